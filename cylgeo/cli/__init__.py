@@ -1,0 +1,36 @@
+"""The `cylgeo` command: one module per subcommand."""
+
+from typing import Annotated
+
+import typer
+
+from cylgeo._version import __version__
+from cylgeo.cli._console import reporting
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"cylgeo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find regimes in data that pair a direction with a quantity."""
+
+
+_COMMANDS: list = []
+for _command in _COMMANDS:
+    app.command()(reporting(_command))
+
+
+def main() -> None:
+    app(prog_name="cylgeo")
