@@ -1,0 +1,76 @@
+"""The ways in which people write a direction, and how each becomes degrees from north."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+COMPASS_POINTS = (
+    "N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW",
+)  # fmt: skip
+
+_BEARINGS = {point: 22.5 * index for index, point in enumerate(COMPASS_POINTS)}
+_SPELT_OUT = (("NORTH", "N"), ("EAST", "E"), ("SOUTH", "S"), ("WEST", "W"), ("-", ""), (" ", ""))
+_BLANK = {"", "NAN", "NA", "N/A", "NONE", "NULL"}
+_RADIANS = {"rad", "rads", "radian", "radians"}
+
+
+def compass_point(degrees: float) -> str:
+    """The nearest of the 16 compass points; empty for an undefined direction."""
+    if not np.isfinite(degrees):
+        return ""
+    return COMPASS_POINTS[int(np.floor(degrees / 22.5 + 0.5)) % 16]
+
+
+def compass_bearing(text: str) -> float | None:
+    """Degrees of a compass point such as ``nnw`` or ``North-East``; None for any other text."""
+    letters = text.strip().upper()
+    for word, letter in _SPELT_OUT:
+        letters = letters.replace(word, letter)
+    return _BEARINGS.get(letters)
+
+
+def parse_compass(text: ArrayLike) -> NDArray[np.float64]:
+    """Degrees of compass points or of numbers written as text. Blanks give NaN, other text infinity."""
+    cells = np.asarray(text, dtype=object)
+    codes, distinct = pd.factorize(cells.ravel())
+    # A missing cell has code -1, which picks the NaN at the end.
+    degrees = np.array([*map(_parse_cell, distinct), np.nan])
+    return degrees[codes].reshape(cells.shape)
+
+
+def _parse_cell(cell: object) -> float:
+    text = (cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)).strip()
+    if text.upper() in _BLANK:
+        return np.nan
+    if (bearing := compass_bearing(text)) is not None:
+        return bearing
+    try:
+        return float(text.removesuffix("°"))
+    except ValueError:
+        return np.inf
+
+
+def from_components(u: ArrayLike, v: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Where a flow with eastward `u` and northward `v` comes from, in [0, 360), and its speed.
+
+    A zero vector has no direction, so gives NaN.
+    """
+    east, north = np.asarray(u, dtype=np.float64), np.asarray(v, dtype=np.float64)
+    speed = np.hypot(east, north)
+    degrees = np.degrees(np.arctan2(-east, -north))
+    degrees = np.where(degrees < 0, degrees + 360, degrees + 0.0)
+    # A tiny negative angle plus 360 rounds to 360.
+    degrees = np.where(degrees >= 360, 0.0, degrees)
+    return np.where(speed == 0, np.nan, degrees), speed
+
+
+def convention(attrs: Mapping[Any, Any]) -> tuple[bool, bool]:
+    """Whether a variable's attributes say that it is in radians, and that it points where the flow goes."""
+    standard_name = str(attrs.get("standard_name", "")).strip()
+    towards = standard_name.endswith("_to_direction") or (
+        standard_name.startswith("direction_of_") and standard_name.endswith("_velocity")
+    )
+    return str(attrs.get("units", "")).strip().lower() in _RADIANS, towards

@@ -1,0 +1,244 @@
+"""Finding variables: by the name that a user typed, or by the part that they play."""
+
+import difflib
+import functools
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from cylgeo._errors import CylgeoError
+
+Direction = str | tuple[str, str]
+
+# Set to "direction" or "speed" by a catalog entry or by wind=; it outranks every guess.
+ROLE_ATTRIBUTE = "cylgeo_role"
+
+_STATED, _STANDARD, _USUAL, _DESCRIBED, _COMPONENTS = range(5)
+
+
+def _any_of(words: str) -> re.Pattern[str]:
+    return re.compile("|".join(words.split()))
+
+
+_WIND = _any_of("winds? wnd vento viento vent vind wiatru veter")
+_DIRECTION = _any_of("dir dirn direc direct directions? direcao direccao direccion direzione richtung")
+_SPEED = _any_of("speeds? spd sp vel velocity velocidade? velocita vitesse geschwindigkeit force")
+_WIND_DIRECTION = _any_of(
+    "wd[rvs]? v?wdi?r wdirn drct ddd? dv dvv ddvec dirv wi?ndd(ir|irection)? winddeg windbearing "
+    "windricht(ung|ing) vind(retning|riktning)"
+)
+_WIND_SPEED = _any_of(
+    "ws[rvs]? v?wspd? wspm wspeed wdsp sknt sped ff ffvec wi?nds(p|pd|peed) windvel(ocity)? "
+    "windgeschwindigkeit windsnelheid vindhastighe[dt]"
+)
+_OTHER_FLOW = _any_of("waves? wv swell sea currents? curr? ice water ocean hue drift")
+_OTHER_DIRECTION = _any_of(
+    "mwd mwdir wvdir wavedir(ection)? swelldir swd wwd mdts mdww vmdr vped dirm dirp cdir curdir hue"
+)
+_DECOY = _any_of(
+    "std stdev stddev sd sdev sig sigma dev deviation var variance variability spread spreading range "
+    "err error uncertainty gusts? gst rajada racha rafale peak pk max maxima maximum min minima minimum "
+    "qc qa flags? status quality count num samples valid calm time code bnds bounds shear"
+)
+_QUALIFIER = _any_of(
+    r"\d+ m s mean avg ave average vec vector scalar resultant from to deg degs degrees? true hourly"
+)
+_EAST = {"u": "v", "U": "V", "east": "north", "East": "North", "zonal": "meridional"}
+_EAST_MARK = re.compile("east|East|zonal|u|U")
+_EASTWARD = re.compile(
+    r"(\d+ )?(m )?(u|ua|uas|uwnd|ugrd|uwind|windu|wspu|u wind|wind u|u component of wind|"
+    r"(eastward|zonal) wind|wind (east|eastward))( \d+)?( m)?"
+)
+
+
+class _Part(NamedTuple):
+    role: str  # "direction", "speed" or ""
+    subject: str  # "wind", "other" or "" when the name does not say
+    qualifiers: frozenset[str] = frozenset()
+
+
+@functools.lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """A name's lower-case words and numbers, without accents: ``WindDir_10m`` is wind, dir, 10, m."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
+
+
+def fold(name: object) -> str:
+    """A name as it is compared: regardless of case and outer spaces."""
+    return unicodedata.normalize("NFC", str(name)).strip().casefold()
+
+
+def match_name(names: Iterable[Hashable], name: object, argument: str, noun: str = "variable") -> str:
+    """The one of `names` that `name` means, or an error that offers the near ones."""
+    known = [str(each) for each in names]
+    if str(name) in known:
+        return str(name)
+    alike = [each for each in known if fold(each) == fold(name)]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise CylgeoError(f"{argument}={name!r} could be any of {listing(alike)}. Give the exact spelling.")
+    close = difflib.get_close_matches(fold(name), [fold(each) for each in known], n=4, cutoff=0.6)
+    near = [each for folded in dict.fromkeys(close) for each in known if fold(each) == folded]
+    near += [each for each in known if fold(name) and fold(name) in fold(each) and each not in near]
+    hint = f" Did you mean {' or '.join(map(repr, near[:4]))}?" if near else ""
+    raise CylgeoError(f"{argument}={name!r}: there is no such {noun}.{hint} Available: {listing(known)}.")
+
+
+def listing(names: Iterable[object], most: int = 40) -> str:
+    """Names in quotes for a message, cut short when there are many."""
+    quoted = [repr(str(name)) for name in names]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more if quoted else "none"
+
+
+def resolve(ds: xr.Dataset, name: str, argument: str) -> str:
+    """The variable that `name` means: itself, or the only one that differs in case or outer spaces."""
+    if isinstance(name, str) and name in ds.variables:
+        return name
+    return match_name([*ds.data_vars, *ds.coords], name, argument)
+
+
+def role_of(name: str) -> str:
+    """What a bare name suggests: ``"direction"``, ``"speed"`` (of the wind) or nothing."""
+    return _read_name(name).role
+
+
+def direction_candidates(ds: xr.Dataset) -> list[Direction]:
+    """The variables, or pairs of components, most likely to be the direction.
+
+    Wind and other flows are ranked apart, so that a well-labelled wave direction never hides the wind's.
+    """
+    found: list[tuple[int, str, Direction]] = []
+    for name, attrs in _variables(ds):
+        tier, part = _classify(name, attrs)
+        if part.role == "direction":
+            found.append((tier, part.subject, name))
+    if stated := [name for tier, _, name in found if tier == _STATED]:
+        return stated
+    if any(tier == _STANDARD for tier, _, _ in found):
+        found = [entry for entry in found if entry[1]]
+    found += [(_COMPONENTS, "wind", pair) for pair in _wind_components(ds)]
+    best: dict[bool, int] = {}
+    for tier, subject, _ in found:
+        best[subject == "other"] = min(tier, best.get(subject == "other", tier))
+    return [name for tier, subject, name in found if tier == best[subject == "other"]] or _current_pairs(ds)
+
+
+def is_wind(ds: xr.Dataset, direction: Direction) -> bool:
+    """False when the direction is evidently that of waves, a current or a colour."""
+    name = direction if isinstance(direction, str) else direction[0]
+    attrs = ds.variables[name].attrs
+    for text in (attrs.get("standard_name"), name, attrs.get("long_name")):
+        if subject := _read_name(str(text or "")).subject:
+            return subject == "wind"
+    return name not in {"uo", "ucur"}
+
+
+def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
+    """The wind speeds that best go with `direction`. Components carry their own speed, so have none."""
+    if not isinstance(direction, str) or not is_wind(ds, direction):
+        return []
+    wanted = _read_name(direction).qualifiers
+    ranks = {}
+    for name, attrs in _variables(ds):
+        tier, part = _classify(name, attrs)
+        if part.role == "speed" and name != direction:
+            own = _read_name(name).qualifiers
+            twin = bool(wanted) and own == wanted
+            ranks[name] = (tier != _STATED, not twin, tier, not part.subject, -len(own & wanted), bool(own))
+    best = min(ranks.values(), default=None)
+    return [name for name, rank in ranks.items() if rank == best]
+
+
+def _variables(ds: xr.Dataset) -> Iterator[tuple[str, Mapping[Any, Any]]]:
+    for name, variable in ds.variables.items():
+        if isinstance(name, str) and variable.dims not in ((), (name,)) and variable.dtype.kind not in "mMb":
+            yield name, variable.attrs
+
+
+def _classify(name: str, attrs: Mapping[Any, Any]) -> tuple[int, _Part]:
+    part = _read_name(name)
+    if (stated := attrs.get(ROLE_ATTRIBUTE)) in ("direction", "speed"):
+        return _STATED, part._replace(role=stated)
+    standard = str(attrs.get("standard_name", "")).strip()
+    if "flag_meanings" in attrs or " " in standard:
+        return _USUAL, _Part("", "")
+    subject = _read_name(standard).subject
+    # Writers often copy the standard name of the wind onto its gusts and spreads.
+    if not (subject == "wind" and _is_decoy(words(name))):
+        if standard == "wind_speed":
+            return _STANDARD, _Part("speed", "wind")
+        if re.fullmatch(r"(?!.*gust)(\w+_(from|to)_direction|direction_of_\w+_velocity)", standard):
+            return _STANDARD, _Part("direction", subject or "other")
+    if part.role and "gust" not in standard:
+        return _USUAL, part._replace(subject=subject or part.subject)
+    described = _read_name(str(attrs.get("long_name", "")))
+    if described.subject and not standard and not _is_decoy(words(name)):
+        return _DESCRIBED, described
+    return _USUAL, _Part("", "")
+
+
+def _is_decoy(parts: tuple[str, ...]) -> bool:
+    # "10 min" is an averaging time, not a minimum.
+    return any(
+        _DECOY.fullmatch(word) and not (word == "min" and before.isdigit())
+        for before, word in zip(("", *parts), parts, strict=False)
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _read_name(name: str) -> _Part:
+    parts = words(name)
+
+    def has(pattern: re.Pattern[str]) -> bool:
+        return any(map(pattern.fullmatch, parts))
+
+    if has(_OTHER_FLOW) or has(_OTHER_DIRECTION):
+        is_direction = has(_DIRECTION) or has(_OTHER_DIRECTION)
+        # The direction at the spectral peak is a wave direction like any other.
+        decoy = _is_decoy(tuple(word for word in parts if word != "peak"))
+        return _Part("direction" if is_direction and not decoy else "", "other")
+    subject = "wind" if has(_WIND) or has(_WIND_DIRECTION) or has(_WIND_SPEED) or "w" in parts[:1] else ""
+    if _is_decoy(parts):
+        return _Part("", subject)
+    marks = (_WIND, _DIRECTION, _SPEED, _WIND_DIRECTION, _WIND_SPEED)
+    without_units = words(re.sub(r"[(\[].*", "", name))
+    rest = frozenset(word for word in without_units if not any(mark.fullmatch(word) for mark in marks))
+    if subject or all(map(_QUALIFIER.fullmatch, rest)):
+        if has(_DIRECTION) or has(_WIND_DIRECTION) or parts in (("wind", "deg"), ("wind", "bearing")):
+            return _Part("direction", subject, rest)
+        if has(_SPEED) or has(_WIND_SPEED):
+            return _Part("speed", subject, rest)
+    return _Part("", subject)
+
+
+def _wind_components(ds: xr.Dataset) -> list[tuple[str, str]]:
+    if pairs := _standard_pairs(ds, "wind"):
+        return pairs
+    names = [name for name, _ in _variables(ds)]
+    for name in filter(_is_eastward, names):
+        twins = (name[: m.start()] + _EAST[m[0]] + name[m.end() :] for m in _EAST_MARK.finditer(name))
+        pairs += [(name, twin) for twin in twins if twin in names][:1]
+    return pairs
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_eastward(name: str) -> bool:
+    return bool(_EASTWARD.fullmatch(" ".join(words(re.sub(r"[(\[].*", "", name)))))
+
+
+def _current_pairs(ds: xr.Dataset) -> list[Direction]:
+    return [*_standard_pairs(ds, "sea_water_velocity")]
+
+
+def _standard_pairs(ds: xr.Dataset, flow: str) -> list[tuple[str, str]]:
+    east, north = (
+        sorted(name for name, attrs in _variables(ds) if attrs.get("standard_name") == f"{way}_{flow}")
+        for way in ("eastward", "northward")
+    )
+    return list(zip(east, north, strict=True)) if len(east) == len(north) else []
