@@ -1,0 +1,67 @@
+"""Threads for kernels, which are serial and release the GIL."""
+
+import contextlib
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_local = threading.local()
+
+
+def available() -> int:
+    """Threads that the caller may start: one if it already runs beside others."""
+    if getattr(_local, "serial", False):
+        return 1
+    if "dask" in sys.modules and (workers := sys.modules["dask"].config.get("num_workers", None)):
+        return int(workers)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def serial(active: bool = True) -> Iterator[None]:
+    """Start no further threads from this one."""
+    before = getattr(_local, "serial", False)
+    _local.serial = before or active
+    try:
+        yield
+    finally:
+        _local.serial = before
+
+
+def spread(function: Callable[[T], R], items: Sequence[T], *, worthwhile: bool = True) -> list[R]:
+    """Map `function` over `items` on the available threads, keeping their order."""
+    count = min(available(), len(items)) if worthwhile and len(items) > 1 else 1
+    if count == 1:
+        return [function(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    failures: list[BaseException] = []
+    waiting = iter(range(len(items)))
+
+    def work() -> None:
+        with serial():
+            try:
+                while not failures and (i := next(waiting, None)) is not None:
+                    results[i] = function(items[i])
+            except BaseException as failure:
+                failures.append(failure)
+
+    # The caller works too, which an executor would not let it: fits last milliseconds.
+    others = [threading.Thread(target=work) for _ in range(count - 1)]
+    for thread in others:
+        thread.start()
+    work()
+    for thread in others:
+        thread.join()
+    if failures:
+        raise failures[0]
+    return results
+
+
+def slices(size: int, length: int) -> list[slice]:
+    """Cut `range(size)` into consecutive slices of at most `length`."""
+    return [slice(start, min(start + length, size)) for start in range(0, size, length)]

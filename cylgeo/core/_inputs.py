@@ -1,0 +1,47 @@
+"""Checks of bare arrays at the public door. The routines behind it trust what they get."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cylgeo._arrays import LARGEST, TURN, Floats, fold
+from cylgeo._errors import CylgeoError
+from cylgeo.core._points import Points, index
+
+
+def column(name: str, values: ArrayLike, like: Floats | None = None) -> Floats:
+    """A fresh one-dimensional array of finite numbers."""
+    try:
+        array = np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
+    except (TypeError, ValueError):
+        raise CylgeoError(f"{name} holds something other than numbers: convert it to floats.") from None
+    if array.ndim != 1 or not array.size:
+        raise CylgeoError(f"{name} has shape {array.shape}: give a one-dimensional array that is not empty.")
+    if like is not None and len(array) != len(like):
+        raise CylgeoError(f"{name} has {len(array)} entries and theta {len(like)}: give one for each angle.")
+    if bad := np.count_nonzero(~(np.abs(array) <= LARGEST)):
+        raise CylgeoError(
+            f"{name} has {bad} entries that are NaN, infinite or too large: drop those records."
+        )
+    return np.ascontiguousarray(array)
+
+
+def angles(theta: ArrayLike) -> Floats:
+    array = column("theta", theta)
+    return fold(array) if array.min() < 0 or array.max() >= TURN else array
+
+
+def frequencies(weights: ArrayLike | None, theta: Floats) -> Floats:
+    if weights is None:
+        return np.ones(len(theta))
+    array = column("weights", weights, theta)
+    if array.min() < 0 or array.max() == 0:
+        raise CylgeoError("weights are negative or all zero: give weights from 0, at least one above it.")
+    return array
+
+
+def indexed(theta: Floats, z: Floats, weight: Floats, k: int) -> Points:
+    counted = weight > 0
+    points = index(theta[counted], z[counted], weight[counted])
+    if points.size < k:
+        raise CylgeoError(f"k={k} is more than the {points.size} distinct points: choose a smaller k.")
+    return points

@@ -1,0 +1,68 @@
+"""How kernels are compiled and cached."""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so numba's reference counting is off: its atomics slow threads down.
+# "contract" only allows fused multiply-adds; unlike full fastmath it leaves NaN and infinity alone.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+
+
+@functools.cache
+def _sources() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _SafeCache(FunctionCache):
+    """A disk cache whose failures (a torn file, a full disk) cost a compilation and nothing more."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # numba looks at the kernel's own file only, but kernels inline helpers from other files.
+        return super()._index_key(sig, codegen), _sources()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def kernel(function: F) -> F:
+    """Compile a serial function that Python calls, on first use, releasing the GIL.
+
+    Call each kernel with one set of argument types: processes that start cold together then
+    write the same cache entry, and it does not matter which of them wins.
+    """
+    compiled = numba.njit(nogil=True, fastmath={"contract"}, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # nowhere writable
+        compiled._cache = _SafeCache(function)
+    return cast(F, compiled)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath={"contract"}, **_OPTIONS)(function))
+
+
+def summing_helper(function: F) -> F:
+    """Like `helper`, but sums may be reordered so that they run in vector lanes."""
+    flags = {"contract", "reassoc"}
+    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath=flags, **_OPTIONS)(function))

@@ -1,0 +1,31 @@
+"""Sums over the members of each cluster."""
+
+import numpy as np
+
+from cylgeo._arrays import Array, Floats
+from cylgeo.core._geometry import unit_vector
+from cylgeo.core._jit import kernel
+
+COUNT, TOTAL, COS, SIN, COST = range(5)
+
+
+@kernel
+def _add(theta: Floats, value: Floats, weight: Floats, label: Array, cost: Floats, sums: Floats) -> None:
+    angle, cos, sin = np.nan, 0.0, 0.0
+    for i in range(len(theta)):
+        if theta[i] != angle:
+            angle = theta[i]
+            cos, sin = unit_vector(angle)
+        row, w = sums[np.uint32(label[i])], weight[i]
+        row[COUNT] += w
+        row[TOTAL] += w * value[i]
+        row[COS] += w * cos
+        row[SIN] += w * sin
+        row[COST] += w * cost[i]
+
+
+def tally(theta: Floats, value: Floats, weight: Floats, label: Array, cost: Floats, k: int) -> Floats:
+    """Per cluster: weight, and the weighted sums of value, cos, sin and cost. They add across chunks."""
+    sums = np.zeros((k, 5))
+    _add(theta, value, weight, label, cost, sums)
+    return sums
