@@ -1,0 +1,42 @@
+"""The account of how a file was read."""
+
+from dataclasses import dataclass, field
+
+from cylgeo._errors import CylgeoError, warn
+
+
+@dataclass
+class Notes:
+    """Collects one file's guesses as sentences, and puts its name on its warnings and errors."""
+
+    name: str
+    format: str = ""
+    sentences: list[str] = field(default_factory=list)
+
+    def add(self, sentence: str) -> None:
+        if sentence not in self.sentences:
+            self.sentences.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.sentences:
+            self.sentences.append(sentence)
+            warn(f"{self.name}: {sentence}")
+
+    def error(self, sentence: str) -> CylgeoError:
+        return CylgeoError(f"{self.name}: {sentence}")
+
+    def damaged(self, kind: str, cause: object) -> CylgeoError:
+        detail = " ".join(str(cause).split())[:160].rstrip(".") or type(cause).__name__
+        return self.error(f"this {kind} is truncated or damaged ({detail}). Download or export it again.")
+
+    def needs(self, extra: str, kind: str) -> CylgeoError:
+        return self.error(f"reading {kind} needs an extra package: pip install 'cylgeo[{extra}]'")
+
+
+def override(name: str) -> str:
+    """An override as it is typed in Python and on the command line."""
+    return f"{name}= (--{'file-tz' if name == 'tz' else name.replace('_', '-')})"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,200 @@
+"""netCDF files and Zarr stores behind one small interface: undecoded variables, and slices of them."""
+
+import contextlib
+import math
+import os
+import struct
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import xarray as xr
+
+from cylgeo._errors import CylgeoError
+from cylgeo.io._notes import Notes
+
+Reader = Callable[[str, Any], np.ndarray]
+
+_CLASSIC_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+_KINDS = {"netcdf": "netCDF file", "zarr": "Zarr store"}
+
+
+@dataclass(slots=True)
+class Variable:
+    """A variable's description. An array of characters is described as the text that it spells."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: dict[str, Any]
+    chunks: tuple[int, ...] | None = None
+    chars: bool = False
+
+    @property
+    def is_text(self) -> bool:
+        return self.dtype.kind in "SUOT"
+
+
+@dataclass
+class Store:
+    """An open file."""
+
+    path: str
+    kind: str
+    variables: dict[str, Variable]
+    attrs: dict[str, Any]
+    read: Reader
+
+    @property
+    def decoded_bytes(self) -> int:
+        return sum(8 * math.prod(variable.shape) for variable in self.variables.values())
+
+    def text(self, name: str) -> np.ndarray:
+        """A variable as an array of Python strings. A fill character is part of the text."""
+        cells = np.asarray(self.read(name, ...))
+        if self.variables[name].chars:
+            cells = np.ascontiguousarray(cells).view(f"S{cells.shape[-1]}")[..., 0]
+        texts = [_decode(cell).partition("\0")[0].strip() for cell in cells.ravel().tolist()]
+        return np.array(texts, dtype=object).reshape(cells.shape)
+
+
+def _decode(cell: object) -> str:
+    if not isinstance(cell, bytes):
+        return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.decode("latin-1")
+
+
+@contextlib.contextmanager
+def _translating(kind: str, notes: Notes) -> Iterator[None]:
+    try:
+        yield
+    except (CylgeoError, Warning):
+        raise
+    except FileNotFoundError:
+        raise notes.error("the file, or a part of it, is no longer there.") from None
+    except Exception as error:  # netCDF, HDF5 and Zarr's codecs each fail in their own ways on damaged bytes
+        raise notes.damaged(_KINDS[kind], getattr(error, "strerror", None) or error) from error
+
+
+@contextlib.contextmanager
+def _netcdf(path: str) -> Iterator[Any]:
+    import netCDF4
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    # The C libraries are not safe under threads. This is xarray's own lock, so its calls wait too.
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
+
+
+def _zarr(path: str, notes: Notes) -> Any:
+    try:
+        import zarr
+    except ImportError:
+        raise notes.needs("zarr", "Zarr") from None
+    return zarr.open_group(path, mode="r")
+
+
+@contextlib.contextmanager
+def reader(path: str, kind: str, notes: Notes) -> Iterator[Reader]:
+    """Open a file just to read slices of it."""
+    with _translating(kind, notes):
+        with _netcdf(path) if kind == "netcdf" else contextlib.nullcontext(_zarr(path, notes)) as file:
+            yield lambda name, key: np.asarray(file[name][key])
+
+
+@contextlib.contextmanager
+def open_store(path: str, kind: str, notes: Notes) -> Iterator[Store]:
+    """Open a file and describe its variables. Nothing stays open afterwards."""
+    with _translating(kind, notes):
+        if kind == "zarr":
+            group = _zarr(path, notes)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", message=".*consolidated")
+                ds = xr.open_zarr(path, decode_cf=False, chunks=None)
+            variables = {
+                str(name): _describe(v.dims, v.shape, v.dtype, dict(v.attrs), v.encoding.get("chunks"))
+                for name, v in ds.variables.items()
+            }
+            yield Store(path, kind, variables, dict(ds.attrs), lambda name, key: np.asarray(group[name][key]))
+            return
+        _refuse_short_classic(path)
+        with _netcdf(path) as file:
+            variables = {
+                name: _describe(v.dimensions, v.shape, np.dtype(v.dtype), v.__dict__, None)
+                for name, v in file.variables.items()
+                if v.dtype is str or isinstance(v.datatype, np.dtype) or hasattr(v.datatype, "enum_dict")
+            }
+            if not variables and file.groups:
+                raise notes.error(
+                    f"its variables are in groups ({', '.join(file.groups)}). Open one with "
+                    "xarray.open_dataset(path, group=...), which has the .cyl accessor too."
+                )
+            yield Store(path, kind, variables, file.__dict__, lambda name, key: np.asarray(file[name][key]))
+
+
+def _describe(dims: Any, shape: Any, dtype: np.dtype, attrs: dict[str, Any], chunks: Any) -> Variable:
+    if dtype == "S1" and dims and shape[-1]:
+        return Variable(dims[:-1], shape[:-1], dtype, attrs, chars=True)
+    return Variable(dims, shape, dtype.newbyteorder("=") if dtype.kind in "iuf" else dtype, attrs, chunks)
+
+
+def _refuse_short_classic(path: str) -> None:
+    """The netCDF library reads past the end of a cut netCDF-3 file as zeros, so check its length."""
+    with open(path, "rb") as file:
+        magic = file.read(4)
+        if magic[:3] != b"CDF":
+            return
+        size = os.fstat(file.fileno()).st_size
+        try:
+            needed = _classic_length(file, magic[3], size)
+        except (struct.error, LookupError, OverflowError):
+            raise EOFError("its header is incomplete") from None
+    if size < needed:
+        raise EOFError(f"it has {size:,} of the {needed:,} bytes that its header describes")
+
+
+def _classic_length(file: IO[bytes], version: int, size: int) -> int:
+    """Where the last value ends, from the header of the classic format."""
+
+    def number(wide: bool = version == 5) -> int:
+        return struct.unpack(">Q" if wide else ">I", file.read(8 if wide else 4))[0]
+
+    def skip(n_bytes: int) -> None:
+        if file.seek(n_bytes + -n_bytes % 4, os.SEEK_CUR) > size:
+            raise struct.error
+
+    def named_items() -> Iterator[None]:
+        number(False)
+        for _ in range(number()):
+            skip(number())
+            yield
+
+    def skip_attributes() -> None:
+        for _ in named_items():
+            skip(_CLASSIC_SIZES[number(False)] * number())
+
+    n_records = number()
+    lengths = [number() for _ in named_items()]
+    skip_attributes()
+    fixed, records = [0], []
+    for _ in named_items():
+        shape = [lengths[number()] for _ in range(number())]
+        skip_attributes()
+        n_bytes = _CLASSIC_SIZES[number(False)] * math.prod(length or 1 for length in shape)
+        number()
+        end = number(version > 1) + n_bytes
+        if shape[:1] == [0]:
+            records.append((end, n_bytes))
+        else:
+            fixed.append(end)
+    if not records or n_records in (0, 2**32 - 1):
+        return max(fixed)
+    stride = records[0][1] if len(records) == 1 else sum(n + -n % 4 for _, n in records)
+    return max(*fixed, max(end for end, _ in records) + (n_records - 1) * stride)
