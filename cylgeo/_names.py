@@ -68,8 +68,8 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def fold(name: object) -> str:
-    """A name as it is compared: regardless of case and outer spaces."""
-    return unicodedata.normalize("NFC", str(name)).strip().casefold()
+    """A name as it is compared: regardless of case and of spare spaces."""
+    return " ".join(unicodedata.normalize("NFC", str(name)).split()).casefold()
 
 
 def match_name(names: Iterable[Hashable], name: object, argument: str, noun: str = "variable") -> str:

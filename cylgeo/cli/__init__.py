@@ -6,6 +6,8 @@ import typer
 
 from cylgeo._version import __version__
 from cylgeo.cli._console import reporting
+from cylgeo.cli.catalog import catalog
+from cylgeo.cli.inspect import inspect
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -27,7 +29,7 @@ def _root(
     """Find regimes in data that pair a direction with a quantity."""
 
 
-_COMMANDS: list = []
+_COMMANDS: list = [inspect, catalog]
 for _command in _COMMANDS:
     app.command()(reporting(_command))
 

@@ -88,13 +88,13 @@ def decode_times(numbers: np.ndarray, attrs: dict[str, Any], notes: Notes) -> np
         return np.asarray(cftime.num2date(numbers, units, calendar))
     except (ValueError, OverflowError, TypeError) as error:
         raise notes.error(
-            f"times in {units!r}, calendar {calendar!r}, cannot be decoded ({error}). The file may be damaged; "
-            f"if another variable holds the time, name it with {override('time')}."
+            f"times in {units!r}, calendar {calendar!r}, cannot be decoded ({error}). The file may be "
+            f"damaged; if another variable holds the time, name it with {override('time')}."
         ) from None
 
 
 def _origin(found: re.Match[str], calendar: str) -> int | None:
-    """Nanoseconds from 1970 to the reference time, as a Python integer since year 1 is out of numpy's reach."""
+    """Nanoseconds from 1970 to the reference time, which may be beyond numpy's reach."""
     import cftime
 
     try:

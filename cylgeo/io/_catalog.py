@@ -11,7 +11,9 @@ from typing import Any
 from cylgeo._errors import CylgeoError
 from cylgeo._names import match_name
 from cylgeo.io import _limits
+from cylgeo.io._notes import count
 from cylgeo.io._options import Options
+from cylgeo.io._sources import expand_sources
 
 SIMULATED = "simulated"
 _NESTED = {
@@ -61,6 +63,17 @@ class Entry:
         if folder and (given := Path(folder).expanduser() / self.file_name).is_file():
             return given
         return cached if (cached := self.cached_path()).is_file() else None
+
+    def status(self) -> str:
+        if self.location == SIMULATED:
+            return "made on demand, with no download"
+        if self.is_remote:
+            path = self.at_hand()
+            return f"at {path}" if path else "downloaded on first use"
+        try:
+            return count(len(expand_sources(self.folder / Path(self.location).expanduser())), "file")
+        except CylgeoError:
+            return "not found"
 
 
 def load_catalog(catalog: str | os.PathLike[str] | None = None) -> dict[str, Entry]:
@@ -147,7 +160,7 @@ def _sha256(path: Path) -> str:
 
 def recognise(path: Path, entries: dict[str, Entry]) -> Entry | None:
     """The entry whose checksum a file has. Only a file of an entry's stated size is hashed."""
-    size = str(path.stat().st_size)
+    size = str(path.stat().st_size) if path.is_file() else None
     alike = [entry for entry in entries.values() if entry.sha256 and entry.size == size]
     digest = _sha256(path) if alike else None
     return next((entry for entry in reversed(alike) if entry.sha256 == digest), None)
@@ -161,8 +174,8 @@ def locate(entry: Entry) -> Path:
         path = entry.folder / Path(entry.location).expanduser()
     if entry.sha256 and path.is_file() and (digest := _sha256(path)) != entry.sha256:
         raise CylgeoError(
-            f"{path} is not the file that the catalog entry {entry.name!r} describes: its sha256 is {digest}, "
-            f"not {entry.sha256}. Replace or delete it, or open it by its path."
+            f"{path} is not the file that the catalog entry {entry.name!r} describes: its sha256 is "
+            f"{digest}, not {entry.sha256}. Replace or delete it, or open it by its path."
         )
     return path
 
@@ -182,9 +195,9 @@ def _download(entry: Entry) -> Path:
     except (OSError, ValueError) as error:
         cause = "what arrived has the wrong sha256" if "SHA256" in str(error) else type(error).__name__
         raise CylgeoError(
-            f"{entry.name!r} could not be downloaded ({cause}). Fetch {entry.location} by other means, and put "
-            f"it as {entry.file_name} in the folder named by the environment variable CYLGEO_DATA_DIR, or in "
-            f"{target.parent}."
+            f"{entry.name!r} could not be downloaded ({cause}). Fetch {entry.location} by other means, "
+            f"and put it as {entry.file_name} in the folder named by the environment variable "
+            f"CYLGEO_DATA_DIR, or in {target.parent}."
         ) from None
     finally:
         log.setLevel(level)

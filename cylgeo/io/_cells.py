@@ -16,15 +16,15 @@ from cylgeo.io._notes import Notes, count, override
 # Spelt as they are usually met, so that the CSV parser can skip them at full speed.
 BLANKS = ("", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 _MISSING = re.compile(
-    r"n[./]?a\.?|#n/a|<na>|-?nan|nat|null|none|nil|no[ _]?data|n[./]?d\.?|missing|not available|m|mm|[-–—.*/?]+|"
-    r"<samp|invld|invalid|down|zero|span|calib|purge|offscan|failpwr|rs232|maint(ain|enance)?|s/d"
+    r"n[./]?a\.?|#n/a|<na>|-?nan|nat|null|none|nil|no[ _]?data|n[./]?d\.?|missing|not available|m|mm|"
+    r"[-–—.*/?]+|<samp|invld|invalid|down|zero|span|calib|purge|offscan|failpwr|rs232|maint(ain|enance)?|s/d"
 )
 _CALM = {"calm", "calma", "calme", "windstil", "windstille", "静风"}
 _VARIABLE = {"vrb", "var", "variable", "cv"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {
     mark: re.compile(
-        rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?", re.ASCII
+        rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?", re.ASCII
     )
     for mark, other in (".,", ",.")
 }

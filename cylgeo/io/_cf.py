@@ -9,7 +9,7 @@ import numpy as np
 
 from cylgeo._names import listing, match_name
 from cylgeo.io._axis import Axis, counts_time
-from cylgeo.io._cells import label
+from cylgeo.io._cells import label, labels
 from cylgeo.io._cf_time import TimeReader, Times, find_time
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import NONE, Options
@@ -83,16 +83,16 @@ def find_layout(store: Store, options: Options, notes: Notes) -> Layout:
     ragged = _read_ragged(store, layout, sizes, notes)
     id_dims = variables[identifier].dims if identifier else ()
     if not ragged and id_dims and id_dims == time_dims:
-        names, layout.codes = np.unique(store.text(str(identifier)), return_inverse=True)
-        layout.stations, layout.record_dim = [label(name) or "unnamed" for name in names], time_dims[0]
+        layout.codes, names = labels(store.text(str(identifier)))
+        layout.stations, layout.record_dim = [name or "unnamed" for name in names], time_dims[0]
         return layout
     if not ragged and options.station != NONE:
         layout.station_dim = id_dims[0] if id_dims else _find_station_dim(store, sizes, time_dims)
     others = [dim for dim in time_dims if dim != layout.station_dim]
     if sum(sizes[dim] > 1 for dim in others) > 1:
         raise notes.error(
-            f"{time!r} has the dimensions {listing(time_dims)}, and none is known to be the station. Name the "
-            f"stations' variable with {override('station')}, or another time with {override('time')}."
+            f"{time!r} has the dimensions {listing(time_dims)}, and none is known to be the station. Name "
+            f"the stations' variable with {override('station')}, or another time with {override('time')}."
         )
     layout.record_dim = max(others, key=sizes.__getitem__, default=None)
     n_stations = sizes[layout.station_dim] if layout.station_dim else 1
@@ -164,7 +164,7 @@ def _read_ragged(store: Store, layout: Layout, sizes: dict[str, int], notes: Not
             codes = np.repeat(np.arange(len(numbers)), numbers)
             layout.codes = np.pad(codes, (0, sizes[samples] - len(codes)), constant_values=-1)
         else:
-            layout.codes = np.where(numbers < sizes[instances], numbers, -1)
+            layout.codes = np.where(numbers < sizes[str(instances)], numbers, -1)
         if store.variables[layout.time].dims != ((samples,) if samples else variable.dims):
             raise notes.error("this ragged file holds profiles, not one time series for each station.")
         layout.station_dim = variable.dims[0] if samples else instances

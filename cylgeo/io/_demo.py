@@ -1,5 +1,7 @@
 """The `demo` network: simulated stations whose sources lie at known bearings."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -9,7 +11,7 @@ _SEED = 1998
 _NAN = float("nan")
 # Name, longitude, latitude, the bearings that the wind comes from, and the NOx (µg/m³) that each brings.
 # The first bearing is the main source's; those that bring nothing are clean air.
-_STATIONS = (
+_STATIONS: tuple[Any, ...] = (
     ("Ashwick Kerb", -1.62, 52.41, (0, 200), (150, 0)),
     ("Brindle Docks", -1.48, 52.33, (120, 290), (110, 0)),
     ("Corvale Works", -1.55, 52.52, (230, 110, 350), (170, 80, 0)),

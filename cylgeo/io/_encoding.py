@@ -83,8 +83,8 @@ def _transcode(data: bytes, encoding: str, notes: Notes) -> bytes:
         text = data.decode(encoding).encode()
     except UnicodeError as error:
         raise notes.error(
-            f"the text is not valid {encoding} ({getattr(error, 'reason', error)}). The file may be truncated "
-            f"or damaged; if not, give the right {override('encoding')}."
+            f"the text is not valid {encoding} ({getattr(error, 'reason', error)}). The file may be "
+            f"truncated or damaged; if not, give the right {override('encoding')}."
         ) from None
     notes.add(f"Read the text as {encoding}.")
     return text

@@ -45,9 +45,10 @@ class Table:
             frame = frame.to_timestamp()
         levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
         kept = {
-            str(level.name or "time"): level
-            for level in levels
-            if (level.name or (len(level) and is_date(str(level[0])))) and level.name not in frame.columns
+            str(level.name or ("time" if dated else f"level {number}")): level
+            for number, level in enumerate(levels)
+            if ((dated := len(level) and is_date(str(level[0]))) or level.name or len(levels) > 1)
+            and level.name not in frame.columns
         }
         heads = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
         rows = [[""] * len(kept) + [str(cell) for cell in row] for row in zip(*heads, strict=True)]
@@ -206,7 +207,7 @@ def _score_names(row: Row) -> tuple[bool, bool, bool, int]:
 def count_footer(last_rows: Iterable[Row], body: Body, notes: Notes) -> int:
     """How many rows at the foot are not data, given the rows from the last one up."""
     footer: list[Row] = []
-    worded = []
+    worded: list[str] = []
     for row in last_rows:
         if body.resembles(row) or len(worded) > _limits.LINES_BELOW_TABLE:
             break

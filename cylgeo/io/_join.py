@@ -108,9 +108,9 @@ def _are_apart(files: list[File], notes: Notes) -> bool:
     for index, (start, end, file) in enumerate(spans):
         for later_start, later_end, other in itertools.islice(spans, index + 1, index + 20):
             common, shortest = min(end, later_end) - later_start, min(end - start, later_end - later_start)
-            if later_start <= end and 2 * common >= shortest and file.variables & other.variables:
-                if not _agree(file, other, notes):
-                    return True
+            overlap = later_start <= end and 2 * common >= shortest and file.variables & other.variables
+            if overlap and not _agree(file, other, notes):
+                return True
     return False
 
 

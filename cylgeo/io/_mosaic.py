@@ -1,5 +1,6 @@
 """Many files as one lazy Dataset: each is a tile, placed by its stations and times, never aligned."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -220,12 +221,12 @@ def _own_times(
     if not too_sparse(n_stations, n_times, sum(lengths)) or n_times < 2 * max(lengths):
         return None
     ordered = [sorted(own.values(), key=lambda axis: axis.first) for own in axes]
-    if any(a.last >= b.first for own in ordered for a, b in zip(own, own[1:], strict=False)):
+    if any(a.last >= b.first for own in ordered for a, b in itertools.pairwise(own)):
         return None
     refuse_oversize(n_stations, max(lengths), 1, notes)
     time = np.full((n_stations, max(lengths)), fill_value(np.dtype("M8[ns]")))
-    for row, own in enumerate(ordered):
-        time[row, : lengths[row]] = np.concatenate([axis.values() for axis in own])
+    for row, series in enumerate(ordered):
+        time[row, : lengths[row]] = np.concatenate([axis.values() for axis in series])
     notes.add(OWN_TIMES)
     return time, [_place(own, piece.axis, time[own[0]]) for own, piece in zip(rows, pieces, strict=True)]
 
@@ -241,9 +242,9 @@ def _overlapping(pieces: list[Piece], places: list[Place], time: np.ndarray) -> 
             rivals.update(still_open)
             open_tiles[row] = [*still_open, index]
         for other in rivals:
-            if not pieces[index].values.keys().isdisjoint(pieces[other].values):
-                if np.intersect1d(place.columns(time), places[other].columns(time)).size:
-                    return True
+            shared = pieces[index].values.keys() & pieces[other].values.keys()
+            if shared and np.intersect1d(place.columns(time), places[other].columns(time)).size:
+                return True
     return False
 
 
@@ -278,7 +279,7 @@ def _natural_chunks(
     chunks: dict[str, Any] = {}
     for dim, size, own in zip(dims, sizes, spans, strict=True):
         edges = sorted({0, size}.union(*own))
-        tidy = own <= set(zip(edges, edges[1:], strict=False))
+        tidy = own <= set(itertools.pairwise(edges))
         chunks[dim] = tuple(np.diff(edges).tolist()) if tidy else (size,)
     widest = max(fields, key=lambda each: math.prod(each.shape))
     series_bytes = 8 * max(chunks[dims[1]])

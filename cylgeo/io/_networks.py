@@ -150,6 +150,12 @@ NETWORKS = {
         has=("samplingpoint", "validity", "verification"),
         rejected=("validity", (-1, -99)),
     ),
+    "openaq": Network(
+        "OpenAQ",
+        has=("locationid", "parameter", "value", "datetime(utc)?"),
+        stamp="end",
+        missing=(-999, -9999),
+    ),
     "ukair": Network(
         "UK-AIR",
         says="supplied by uk-air|all data gmt hour ending",

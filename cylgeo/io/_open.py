@@ -175,16 +175,14 @@ def _open(
     entry = entries.get(source) if _is_bare_name(source) else None
     if entry and entry.name in within:
         raise CylgeoError(f"The catalog entry {entry.name!r} takes its wind from itself.")
-    if entry is None and _is_bare_name(source) and not os.path.exists(source):
-        if near := difflib.get_close_matches(source.lower(), entries, 1):
-            raise CylgeoError(f"There is no file or catalog entry {source!r}. Did you mean {near[0]!r}?")
+    unknown = entry is None and _is_bare_name(source) and not os.path.exists(source)
+    if unknown and (near := difflib.get_close_matches(source.lower(), entries, 1)):
+        raise CylgeoError(f"There is no file or catalog entry {source!r}. Did you mean {near[0]!r}?")
     simulated = entry is not None and entry.location == SIMULATED
     paths = [] if simulated else expand_sources(locate(entry) if entry else source)
     notes = Notes(entry.name if entry else _name_of(paths))
-    if entry is None and len(paths) == 1 and paths[0].is_file():
-        if catalog is not None or format_of(paths[0], notes) != "netcdf":
-            if entry := recognise(paths[0], entries or load_catalog()):
-                notes.add(f"Recognised the catalog entry {entry.name!r} by its checksum.")
+    if entry is None and len(paths) == 1 and (entry := recognise(paths[0], entries or load_catalog())):
+        notes.add(f"Recognised the catalog entry {entry.name!r} by its checksum.")
     stated = entry.options if entry else {}
     options = Options.parse(stated | {k: v for k, v in overrides.items() if v is not None or k not in stated})
 

@@ -14,10 +14,10 @@ from cylgeo.io._options import Options
 from cylgeo.io._store import Reader, Store, Variable, reader
 
 # Attributes that decoding uses up, or that name variables which may not be kept.
-SPENT = frozenset(
-    "_FillValue missing_value scale_factor add_offset valid_range valid_min valid_max _Unsigned _Encoding "
-    "_ChunkSizes coordinates bounds dtype".split()
-)
+SPENT = {
+    "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max",
+    "_Unsigned", "_Encoding", "_ChunkSizes", "coordinates", "bounds", "dtype",
+}  # fmt: skip
 _DEFAULT_FILL = {"i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
 _BAD = re.compile(
     r"(?!no |not (?!valid)).*\b(bad|fail(ed|ure)?|invalid|not valid|missing|erroneous|rejected)\b"
@@ -138,7 +138,8 @@ def packing_of(store: Store, name: str, options: Options) -> Packing:
             np.dtype(np.float32 if narrow else np.float64),
             unsigned,
             tuple(dict.fromkeys(codes)),
-            *limits,
+            low=limits[0],
+            high=limits[1],
             scale=scale,
             offset=offset,
             limits_unpacked=unpacked,
@@ -176,7 +177,8 @@ def _bad_states(flag: Variable, file_attrs: dict[str, Any]) -> tuple[tuple[int, 
     meanings = verdicts.split() if isinstance(verdicts, str) else [str(each) for each in np.ravel(verdicts)]
     masks, values = ([int(n) for n in _numbers(flag.attrs, each)] for each in ("flag_masks", "flag_values"))
     if meanings and len(meanings) == len(masks or values):
-        states = zip(masks or [-1] * len(values), values or [None] * len(masks), meanings, strict=False)
+        wanted: list[Any] = values or [None] * len(masks)
+        states = zip(masks or [-1] * len(values), wanted, meanings, strict=False)
         return tuple((mask, value) for mask, value, meaning in states if _BAD.match(" ".join(words(meaning))))
     # ARM assesses each bit in an attribute, of the flag or else of the file.
     for attrs in (flag.attrs, file_attrs):

@@ -48,16 +48,16 @@ def fill_value(dtype: np.dtype) -> Any:
 
 
 def too_sparse(n_stations: int, n_times: int, n_records: int) -> bool:
-    """Whether one time axis for all stations would be mostly gaps, and large enough for that to matter."""
+    """Whether one time axis for all stations would be mostly gaps, and large enough to matter."""
     return n_stations * n_times > max(4 * n_records, 100_000)
 
 
 def refuse_oversize(n_stations: int, n_times: int, n_variables: int, notes: Notes) -> None:
     if n_stations * n_times * n_variables > _limits.VALUES_IN_MEMORY:
         raise notes.error(
-            f"{count(n_stations, 'station')} by {count(n_times, 'time')} by {count(n_variables, 'variable')} is "
-            f"beyond the limit of {_limits.VALUES_IN_MEMORY:,} values in memory. Check the column named by "
-            f"{override('station')}, or read fewer stations at once."
+            f"{count(n_stations, 'station')} by {count(n_times, 'time')} by {count(n_variables, 'variable')} "
+            f"is beyond the limit of {_limits.VALUES_IN_MEMORY:,} values in memory. Check the column named "
+            f"by {override('station')}, or read fewer stations at once."
         )
 
 
@@ -104,7 +104,8 @@ def station_coords(
             continue
         text = any(isinstance(value, str) for value in known.values())
         cells = [known.get(row, "" if text else np.nan) for row in range(len(stations) or 1)]
-        coords[free_name(name)] = (
+        # netCDF lists coordinates between spaces.
+        coords["_".join(free_name(name).split())] = (
             "station",
             np.array(cells, str if text else None),
             _POSITION_ATTRS.get(name),
@@ -122,10 +123,8 @@ def free_name(name: str) -> str:
 def assemble(parts: list[Records], notes: Notes) -> xr.Dataset:
     """Sort, drop exact duplicates, and lay the records out by station and time."""
     if parts[0].time is None:
-        variables = {
-            name: ("record", values, parts[0].attrs[name]) for name, values in parts[0].values.items()
-        }
-        return xr.Dataset(variables)
+        only = parts[0]
+        return xr.Dataset({name: ("record", only.values[name], only.attrs[name]) for name in only.values})
     stations = list(dict.fromkeys(name for part in parts for name in part.stations))
     row_of = {name: row for row, name in enumerate(stations)}
     rows = [np.array([row_of[name] for name in part.stations] or [0]) for part in parts]
@@ -194,9 +193,10 @@ class _Tally:
             notes.warn(f"Dropped {count(self.copies, 'exact duplicate row')}.")
         if self.repeats:
             notes.warn(
-                f"{count(self.repeats, 'record')} had the same time as another and different values, first at "
-                f"{show_time(self.first_repeat)}. All were kept. If the clocks went back then, give the zone "
-                f"with {override('tz')}; if they are other stations, name the column with {override('station')}."
+                f"{count(self.repeats, 'record')} had the same time as another and different values, "
+                f"first at {show_time(self.first_repeat)}. All were kept. If the clocks went back then, "
+                f"give the zone with {override('tz')}; if they are of other stations, name the column "
+                f"with {override('station')}."
             )
 
 
@@ -214,7 +214,11 @@ def _stack(parts: list[Records], notes: Notes) -> Records:
             columns = [
                 None if c is None else np.where(pd.isna(c), "", c.astype(str)).astype(object) for c in columns
             ]
-        dtype = np.dtype(object) if len(kinds) > 1 else np.result_type(*telling or [float])
+        dtype = (
+            np.dtype(object)
+            if len(kinds) > 1
+            else np.result_type(*{c.dtype for c in telling} or {np.dtype(float)})
+        )
         values[name] = np.concatenate(
             [
                 np.full(len(part.time), fill_value(dtype), dtype)
@@ -228,7 +232,7 @@ def _stack(parts: list[Records], notes: Notes) -> Records:
 
 
 def _tidy(parts: list[Records], tally: _Tally, notes: Notes) -> tuple[Records, np.ndarray]:
-    """The parts' rows in order of station and time, and how many rows before each have its station and time."""
+    """The parts' rows by station and time, and how many rows before each have its station and time."""
     block = _stack(parts, notes)
     time, codes = block.time, block.codes
     same_station = codes[1:] == codes[:-1]

@@ -20,10 +20,10 @@ from cylgeo.io._notes import Notes, override
 
 Source = str | os.PathLike[str]
 
-_DATA_SUFFIXES = frozenset(
-    ".nc .nc3 .nc4 .cdf .netcdf .zarr .csv .tsv .tab .txt .dat .gz .bz2 .xz .zip "
-    ".rda .rdata .rds .xlsx .xlsm .parquet .pq".split()
-)
+_DATA_SUFFIXES = {
+    ".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".zarr", ".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".bz2",
+    ".xz", ".zip", ".rda", ".rdata", ".rds", ".xlsx", ".xlsm", ".parquet", ".pq",
+}  # fmt: skip
 _NOT_DATA = re.compile(r"\.|~\$|readme|licen[cs]e", re.IGNORECASE)
 _SIGNATURES = (
     (rb"CDF[\x01\x02\x05]|\x89HDF", "netcdf"),
@@ -44,7 +44,7 @@ _REFUSED = (
     (rb"version https://git-lfs", "a Git LFS pointer, not the data. Fetch the file with git lfs pull"),
 )
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
-ZIP_ERRORS = (zipfile.BadZipFile, OSError, EOFError, zlib.error, lzma.LZMAError, RuntimeError, ValueError)
+_UNPACK_ERRORS = (zipfile.BadZipFile, OSError, EOFError, zlib.error, lzma.LZMAError, RuntimeError, ValueError)
 
 
 def expand_sources(sources: Source | Iterable[Source]) -> list[Path]:
@@ -136,7 +136,7 @@ def unpack(path: Path, kind: str, member: str | None, notes: Notes) -> tuple[byt
                 data = _read_at_most(archive.open(_choose_member(archive, member, notes)), most, notes)
         except CylgeoError:
             raise
-        except ZIP_ERRORS as error:
+        except _UNPACK_ERRORS as error:
             raise notes.damaged("workbook or zip file" if kind == "zip" else f"{kind} file", error) from None
         kind = _format_of_bytes(data[:256], notes)
     raise notes.error("the file is compressed many times over. Unpack it first.")

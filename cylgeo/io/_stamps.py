@@ -334,9 +334,9 @@ def _settle_order(
             dayfirst = hint is not False
         else:
             raise notes.error(
-                f"every date, such as {dates[differ][0].strip()!r}, fits both day-first and month-first order. "
-                "Say which with dayfirst=True or dayfirst=False (--dayfirst or --monthfirst), or give "
-                f"{override('time_format')}."
+                f"every date, such as {dates[differ][0].strip()!r}, fits both day-first and month-first "
+                "order. Say which with dayfirst=True or dayfirst=False (--dayfirst or --monthfirst), "
+                f"or give {override('time_format')}."
             )
     notes.add(f"Read dates with the {'day' if dayfirst else 'month'} first.")
     return np.where(is_open, dmy if dayfirst else mdy, ymd)

@@ -104,9 +104,11 @@ def _zarr(path: str, notes: Notes) -> Any:
 @contextlib.contextmanager
 def reader(path: str, kind: str, notes: Notes) -> Iterator[Reader]:
     """Open a file just to read slices of it."""
-    with _translating(kind, notes):
-        with _netcdf(path) if kind == "netcdf" else contextlib.nullcontext(_zarr(path, notes)) as file:
-            yield lambda name, key: np.asarray(file[name][key])
+    with (
+        _translating(kind, notes),
+        _netcdf(path) if kind == "netcdf" else contextlib.nullcontext(_zarr(path, notes)) as file,
+    ):
+        yield lambda name, key: np.asarray(file[name][key])
 
 
 @contextlib.contextmanager

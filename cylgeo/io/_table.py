@@ -31,7 +31,8 @@ from cylgeo.io._times import Timing, find_time
 
 _ROW_NUMBER = re.compile(r"|No\.?|X|index|Unnamed: 0|\.\.\.1")
 _SAYS_ZONE = re.compile(
-    r"(?i)\b(?:all data|times?|timestamps?|dates?|hours?)(?: (?:are|is|given|in))* \(?((?:UTC|GMT)(?: ?[-+][\d:]+)?)"
+    r"(?i)\b(?:all data|times?|timestamps?|dates?|hours?)(?: (?:are|is|given|in))* "
+    r"\(?((?:UTC|GMT)(?: ?[-+][\d:]+)?)"
 )
 _SAYS_END = re.compile(
     r"(?i)\b(hour|time|period|interval)[- ]ending\b|\bend of (the )?(averaging|hour|interval)"
@@ -44,7 +45,7 @@ def interpret(table: Table, options: Options, notes: Notes, *, needs_time: bool 
         raise notes.error(f"there are {table.frame.shape[1]:,} columns and the limit is {_limits.COLUMNS:,}.")
     if table.frame.empty:
         raise notes.error("the table has no rows of data.")
-    names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in table.names]
+    names = [re.sub(r"\s*[^\S ]\s*", " ", unicodedata.normalize("NFC", name).strip()) for name in table.names]
     preamble = "\n".join(" ".join(row) for row in table.above)
     network = identify(names, preamble, options.network)
     if network is not UNKNOWN:
@@ -148,7 +149,8 @@ def _drop_timeless_rows(frame: pd.DataFrame, timing: Timing, notes: Notes) -> pd
     if len(lost) or timeless.all():
         cells = (lost if len(lost) else rows[timing.columns]).iloc[0]
         example = " ".join("" if pd.isna(cell) else str(cell) for cell in cells)[:60]
-        found = f"{count(len(lost), 'row')} had no readable time in {listing(timing.columns)}, such as {example!r}"
+        where = listing(timing.columns)
+        found = f"{count(len(lost), 'row')} had no readable time in {where}, such as {example!r}"
         if len(lost) >= (~timeless).sum() or len(lost) > max(10, 0.2 * len(frame)):
             raise notes.error(
                 f"{found}. Name the time's columns with {override('time')}, or their form with "
@@ -198,9 +200,9 @@ def _tells_rows_apart(frame: pd.DataFrame, times: np.ndarray) -> str | None:
             continue
         codes, names = labels(frame[name])
         worded = key(name).endswith("id") or all(re.search(r"[^\W\d_]", each) for each in names)
-        if worded and len(names) <= len(times) / 2:
-            if pd.DataFrame({"name": codes, "time": times}).duplicated().sum() <= 0.01 * repeats:
-                return name
+        pairs = pd.DataFrame({"name": codes, "time": times})
+        if worded and len(names) <= len(times) / 2 and pairs.duplicated().sum() <= 0.01 * repeats:
+            return name
     return None
 
 
@@ -229,7 +231,7 @@ def _settle_times(
     """Each row's time, in UTC if the zone is known and at the start of its interval, and a record of that."""
     stamps = timing.stamps
     attrs: dict[str, Any] = {_zones.ZONE: "UTC"}
-    shift = np.timedelta64(0, "ns")
+    shift: np.timedelta64 = np.timedelta64(0, "ns")
     says_end = network.stamp == "end" or timing.named_end or _SAYS_END.search(preamble) or stamps.ends_at_24
     if options.stamp == "end" or (options.stamp is None and says_end and stamps.has_clock):
         shift = _zones.usual_step(stamps.wall, series) or _zones.HOUR

@@ -119,8 +119,8 @@ def _find_table(data: bytes, sample: list[bytes], options: Options, notes: Notes
             f"{override('header')} and give the separator with {override('sep')}."
         )
     raise notes.error(
-        "no rows of data were found. A table needs a line of column names and, under it, rows with a time and "
-        f"numbers. If it has them, give the separator with {override('sep')}."
+        "no rows of data were found. A table needs a line of column names and, under it, rows with a time "
+        f"and numbers. If it has them, give the separator with {override('sep')}."
     )
 
 
@@ -134,8 +134,8 @@ def _refuse_cut_line(data: bytes, start: int, sep: str, notes: Notes) -> None:
     short = len(last) < min(map(len, before)) or lines[0].count(b'"') % 2
     if short and usual.startswith(shape):
         raise notes.error(
-            f"the file is truncated: its last line ({line_at(data, len(data)):,}) stops part of the way through "
-            "a record. Download or export it again, or delete that line."
+            f"the file is truncated: its last line ({line_at(data, len(data)):,}) stops part of the way "
+            "through a record. Download or export it again, or delete that line."
         )
 
 
@@ -155,7 +155,7 @@ def _align_names(header: Header, body: Body, sep: str, ragged: bool, notes: Note
     if len(names) > body.width and not ragged:
         raise notes.error(
             f"the header has {len(names)} words and the rows have {body.width} values, so names cannot be "
-            "matched to columns. Take the spaces out of the names, or separate the columns with commas or tabs."
+            "matched to columns. Take the spaces out of the names, or separate the columns with commas."
         )
 
 
@@ -228,9 +228,9 @@ class _Rows:
 
     def check_widths(self, n_rows: int, body: Body, ragged: bool, named: int) -> None:
         """Refuse rows whose values cannot be matched to the names, and report those that stop early."""
-        if self.width <= named or body.kinds[named:] == ("blank",) * (self.width - named):
-            if self._has_even_rows(n_rows) and self.width <= named + 1:
-                return
+        all_named = self.width <= named or (self.width == named + 1 and body.kinds[named:] == ("blank",))
+        if all_named and self._has_even_rows(n_rows):
+            return
         short: list[int] = []
         usual = min(body.width, named)
         for line, row in self._records():
@@ -242,7 +242,7 @@ class _Rows:
             if (surplus or len(row) < usual) and body.holds([cell.strip() for cell in row]):
                 if surplus or not ragged:
                     raise self._misfit(line, row, named)
-                short.append(line)
+                short += [line] * ("number" in body.kinds[len(row) :])
         if short and self.sep != " ":
             self.notes.warn(
                 f"{count(len(short), 'line')} had fewer fields than the header, the first being line "

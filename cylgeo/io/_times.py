@@ -153,6 +153,8 @@ def _guess_columns(frame: pd.DataFrame, options: Options) -> list[str]:
     parts = _parts(names)
     clocks = [name for name in names if _holds_clocks(frame[name], name)]
     dated = [name for name in names if not _OTHER_DATE & set(words(name)) and _holds_dates(frame[name], name)]
+    # Seconds from midnight look like spreadsheet dates, but are whole and stand beside a real date.
+    dated = [name for name in dated if name not in clocks or _has_clock(frame[name])] or dated
     if options.time_format and not dated:
         dated = [name for name in names if _DATE_NAME.search(key(name))][:1]
 
@@ -203,7 +205,7 @@ def _are_hours(column: pd.Series) -> bool:
 
 
 def _parts(names: list[str]) -> dict[str, str]:
-    """Columns by the part of a time that they name. The first "mm" is the month, and a later one the minute."""
+    """Columns by the part of a time that they name. The first "mm" is the month, the next the minute."""
     parts: dict[str, str] = {}
     for name in names:
         bare = _without_zone(name)

@@ -34,8 +34,8 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
     unknown = [each["time"].attrs.get(ZONE) == "unknown" for each in (ds, wind)]
     if unknown[0] != unknown[1]:
         notes.warn(
-            f"{'This file' if unknown[0] else source} states no time zone and the other is in UTC, so the wind "
-            "may be matched to the wrong hour. Give the missing zone with default_tz= (--tz)."
+            f"{'This file' if unknown[0] else source} states no time zone and the other is in UTC, so "
+            "the wind may be matched to the wrong hour. Give the missing zone with default_tz= (--tz)."
         )
     times = np.atleast_2d(as_nanoseconds(ds["time"].to_numpy()))
     step = usual_step(times.ravel(), np.arange(times.size) // times.shape[1]) or HOUR
@@ -84,8 +84,8 @@ def _find_wind(wind: xr.Dataset, source: str, notes: Notes) -> tuple[Direction, 
     if len(directions) != 1 or len(speeds) > 1:
         found = f"could be any of {listing(speeds or directions)}" if directions else "was not found"
         raise notes.error(
-            f"the wind in {source} {found}; it has {listing(wind.data_vars, 20)}. Pass as wind= a Dataset with "
-            "just the direction and speed, or a catalog entry that names them."
+            f"the wind in {source} {found}; it has {listing(wind.data_vars, 20)}. Pass as wind= a "
+            "Dataset with just the direction and speed, or a catalog entry that names them."
         )
     return directions[0], next(iter(speeds), None)
 
@@ -133,8 +133,8 @@ def _series(
     main = one[direction if isinstance(direction, str) else direction[0]]
     if main.ndim != 1:
         raise notes.error(
-            f"the wind in {source} has the dimensions {listing(main.dims)}. Select one point with xarray's sel, "
-            "and pass that Dataset as wind=."
+            f"the wind in {source} has the dimensions {listing(main.dims)}. Select one point with "
+            "xarray's sel, and pass that Dataset as wind=."
         )
     calm = np.zeros(main.size, bool)
     if isinstance(direction, str):

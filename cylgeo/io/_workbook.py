@@ -39,8 +39,8 @@ def read_workbook(data: bytes, options: Options, notes: Notes) -> Table:
     tables = {title: table for title in grids if (table := _find_table(grids[title], options, asides[title]))}
     if not tables:
         raise notes.error(
-            f"no rows of data under a row of column names were found in {listing(chosen)}. If there are some, "
-            f"give the row of the names with {override('header')}."
+            f"no rows of data under a row of column names were found in {listing(chosen)}. If there are "
+            f"some, give the row of the names with {override('header')}."
         )
     with_direction = [title for title in tables if "direction" in map(role_of, tables[title].names)]
     best = with_direction or list(tables)
