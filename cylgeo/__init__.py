@@ -1,6 +1,40 @@
-"""Find regimes in data that pair a direction with a quantity."""
+"""Find regimes in data that pair a direction with a quantity.
 
+Importing the package gives every xarray Dataset the `cyl` accessor.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from cylgeo import accessor as accessor
 from cylgeo._errors import CylgeoError, CylgeoWarning
 from cylgeo._version import __version__
 
-__all__ = ["CylgeoError", "CylgeoWarning", "__version__"]
+if TYPE_CHECKING:
+    from cylgeo import core
+    from cylgeo.io import from_dataframe, open_dataset
+
+__all__ = [
+    "CylgeoError",
+    "CylgeoWarning",
+    "__version__",
+    "core",
+    "from_dataframe",
+    "open_dataset",
+]
+
+# Loaded on first use, so that importing cylgeo costs little more than importing xarray.
+_MODULES = ("core",)
+_FUNCTIONS = {"from_dataframe": "io", "open_dataset": "io"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"cylgeo.{name}")
+    if name in _FUNCTIONS:
+        return getattr(importlib.import_module(f"cylgeo.{_FUNCTIONS[name]}"), name)
+    raise AttributeError(f"module 'cylgeo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -10,7 +10,12 @@ import numpy as np
 from cylgeo._errors import CylgeoError
 
 METRICS = ("geodesic", "chordal", "euclidean")
-MODELS = ("shared", "shared-equal", "flat", "flat-equal", "full")
+MODELS = tuple(
+    spreads + slopes + weights
+    for spreads in ("shared", "full")
+    for slopes in ("", "-flat")
+    for weights in ("", "-equal")
+)
 STARTS = ("kmeans", "random")
 
 
@@ -52,3 +57,18 @@ def radius(value: Any) -> float | str:
 def seed(value: Any) -> int:
     """The seed as given, or a fresh one for None, so that the result can record it."""
     return int(np.random.default_rng().integers(2**31)) if value is None else whole("seed", value, 0)
+
+
+def metric(value: Any) -> str:
+    return choice("metric", value, METRICS)
+
+
+def model(value: Any) -> str:
+    return choice("model", value, ("auto", *MODELS))
+
+
+def init(value: Any) -> str:
+    return choice("init", value, STARTS)
+
+
+SETTINGS = {"metric": metric, "radius": radius, "model": model, "init": init}

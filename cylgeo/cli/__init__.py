@@ -7,6 +7,7 @@ import typer
 from cylgeo._version import __version__
 from cylgeo.cli._console import reporting
 from cylgeo.cli.catalog import catalog
+from cylgeo.cli.fit import fit
 from cylgeo.cli.inspect import inspect
 
 app = typer.Typer(
@@ -29,7 +30,7 @@ def _root(
     """Find regimes in data that pair a direction with a quantity."""
 
 
-_COMMANDS: list = [inspect, catalog]
+_COMMANDS: list = [fit, inspect, catalog]
 for _command in _COMMANDS:
     app.command()(reporting(_command))
 

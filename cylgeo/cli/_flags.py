@@ -6,6 +6,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import typer
+
 
 def with_flag_sets(command: Callable[..., None]) -> Callable[..., None]:
     """Show each dataclass parameter of a command to typer as that class's fields.
@@ -31,3 +33,7 @@ def with_flag_sets(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def flag(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)

@@ -9,7 +9,7 @@ bound says that a cut inside it might win.
 import numpy as np
 
 from cylgeo._arrays import TURN, Floats
-from cylgeo.core._geometry import GEODESIC, nearest
+from cylgeo.core._geometry import nearest
 from cylgeo.core._jit import helper
 from cylgeo.core._points import Points
 from cylgeo.core._strips import FIRST, WEIGHT, Work
@@ -55,7 +55,14 @@ def _shell_sort(key: Floats, other: Floats) -> None:
 
 @helper
 def arc_mean(
-    points: Points, centers: Floats, radius: float, j: int, weight: float, moment: float, work: Work
+    points: Points,
+    centers: Floats,
+    metric: int,
+    radius: float,
+    j: int,
+    weight: float,
+    moment: float,
+    work: Work,
 ) -> tuple[float, float]:
     """Frechet mean of the points nearest to centre `j`, and its cost less their squared angles."""
     sums, low, high = work.sums[j], points.low, points.high
@@ -85,7 +92,7 @@ def arc_mean(
         lo, hi = points.start[s], points.start[s + 1]
         theta, mass = points.theta[lo:hi], points.weight[lo:hi]
         angles, weights, label = work.batch[0], work.batch[3], work.tags[0]
-        nearest(theta, points.z[lo:hi], centers, np.int64(GEODESIC), radius, label, work.batch[2])
+        nearest(theta, points.z[lo:hi], centers, metric, radius, label, work.batch[2])
         n = 0
         for i in range(len(theta)):
             if label[i] == j and theta[i] < first:

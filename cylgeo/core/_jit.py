@@ -14,7 +14,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so numba's reference counting is off: its atomics slow threads down.
 # "contract" only allows fused multiply-adds; unlike full fastmath it leaves NaN and infinity alone.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 
 
 @functools.cache
@@ -45,13 +50,17 @@ class _SafeCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    return numba.njit(**_OPTIONS | {"fastmath": {"contract"}} | options)(function)
+
+
 def kernel(function: F) -> F:
     """Compile a serial function that Python calls, on first use, releasing the GIL.
 
     Call each kernel with one set of argument types: processes that start cold together then
     write the same cache entry, and it does not matter which of them wins.
     """
-    compiled = numba.njit(nogil=True, fastmath={"contract"}, **_OPTIONS)(function)
+    compiled = _compiled(function, nogil=True)
     with contextlib.suppress(RuntimeError):  # nowhere writable
         compiled._cache = _SafeCache(function)
     return cast(F, compiled)
@@ -59,10 +68,9 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath={"contract"}, **_OPTIONS)(function))
+    return cast(F, _compiled(function, no_cpython_wrapper=True))
 
 
 def summing_helper(function: F) -> F:
     """Like `helper`, but sums may be reordered so that they run in vector lanes."""
-    flags = {"contract", "reassoc"}
-    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath=flags, **_OPTIONS)(function))
+    return cast(F, _compiled(function, no_cpython_wrapper=True, fastmath={"contract", "reassoc"}))

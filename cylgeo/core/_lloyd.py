@@ -83,7 +83,7 @@ def lloyd(
                 if weight <= 0:
                     continue
                 if metric == GEODESIC:
-                    angle, cost = arc_mean(points, centers, radius, j, weight, first, work)
+                    angle, cost = arc_mean(points, centers, metric, radius, j, weight, first, work)
                 elif metric == CHORDAL:
                     length = math.sqrt(first * first + second * second)
                     angle = math.atan2(second, first) if length > LEVEL * weight else 0.0

@@ -68,7 +68,7 @@ def kmeans(
     """
     theta = _inputs.angles(theta)
     z, weight = _inputs.column("z", z, theta), _inputs.frequencies(weights, theta)
-    k, metric = _checks.whole("k", k), _checks.choice("metric", metric, _checks.METRICS)
+    k, metric = _checks.whole("k", k), _checks.metric(metric)
     budget = _checks.whole("n_init", n_init), _checks.whole("max_iter", max_iter), _checks.seed(seed)
     radius = _checks.radius(radius)
     search = Search(_inputs.indexed(theta, z, weight, k), metric)
@@ -164,6 +164,6 @@ def silhouette(
 
 def _geometry(metric: str, radius: float) -> tuple[str, float]:
     return (
-        _checks.choice("metric", metric, _checks.METRICS),
+        _checks.metric(metric),
         _checks.number("radius", radius, "a number above 0", 1e-50),
     )

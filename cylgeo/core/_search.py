@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._arrays import Array, Floats
 from cylgeo._checks import METRICS
 from cylgeo._threads import available, slices, spread
+from cylgeo.core._geometry import assign
 from cylgeo.core._lloyd import CONVERGED, SCORE, STEPS, lloyd
 from cylgeo.core._points import Points, moments
 from cylgeo.core._seeding import restart_keys, seed_centers
@@ -23,7 +24,7 @@ class Search:
     """k-means on one set of points under one metric, for any k and radius."""
 
     def __init__(self, points: Points, metric: str) -> None:
-        self.metric = METRICS.index(metric)
+        self.given, self.metric = points, METRICS.index(metric)
         self.total, mean, squares = moments(points.z, points.weight)
         self.variance = squares / self.total or 1.0
         # Values far from zero would lose their digits in the prefix sums.
@@ -72,6 +73,12 @@ class Search:
         found = self.descend(self.seeds(k, radius, n_init if k > 1 else 1, seed), radius, max_iter)
         return self.numbered(found, radius, max_iter)
 
+    def labels(self, centers: Floats, radius: float) -> tuple[Array, Floats]:
+        return assign(self.given.theta, self.given.z, centers, METRICS[self.metric], radius)
+
+    def inertia(self, centers: Floats, radius: float) -> float:
+        return float((self.given.weight * self.labels(centers, radius)[1]).sum())
+
     def numbered(self, found: Solution, radius: float, max_iter: int) -> Solution:
         """Renumber from the highest value down. Ties follow the numbers, so settle again after that."""
         for _ in range(max_iter):
@@ -85,7 +92,7 @@ class Search:
         return found
 
 
-def ranking(centers: Floats) -> np.ndarray:
+def ranking(centers: Floats) -> Array:
     """The order of clusters: highest value first; for equal values, lowest angle first."""
     level = centers[:, 1] - centers[0, 1]
     return np.lexsort((centers[:, 0], -np.rint(level * (1e10 / (np.abs(level).max() + 1e-3)))))

@@ -7,7 +7,9 @@ import numpy as np
 
 from cylgeo._arrays import TURN, Array, Floats
 from cylgeo._threads import slices, spread
+from cylgeo.core._geometry import assign
 from cylgeo.core._jit import kernel
+from cylgeo.core._points import Points, sample
 
 EXACT = 5000
 """Records up to which the silhouette is exact; above, it is that of a seeded sample of this size."""
@@ -26,6 +28,13 @@ def _distance_sums(
             dx, dy, dz = abs(xs[i] - x), ys[i] - y, zs[i] - z
             dx = period - dx if dx > period - dx else dx
             row[i] += w * math.sqrt(dx * dx + dy * dy + dz * dz)
+
+
+def silhouettes(points: Points, solutions: Sequence[Floats], metric: str, radius: float, seed: int) -> Floats:
+    """Mean silhouette of the partition by each set of centres, all on one sample."""
+    theta, z, weight = sample(points, EXACT, seed)[:3]
+    labelings = [assign(theta, z, centers, metric, radius)[0] for centers in solutions]
+    return mean_widths(theta, z, weight, labelings, metric, radius)
 
 
 def mean_widths(

@@ -1,0 +1,79 @@
+"""Between labelled variables and the engine's plain arrays."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cylgeo._errors import CylgeoError
+from cylgeo.engine._block import Block
+from cylgeo.engine._task import Column, Task
+from cylgeo.prepare import REASONS, Records
+
+
+def _expanded(variable: xr.Variable, dims: tuple[str, ...]) -> Any:
+    data = variable.transpose(*(dim for dim in dims if dim in variable.dims)).data
+    data = data if variable.chunks is not None else np.asarray(data)
+    if variable.ndim == len(dims):
+        return data
+    return data[tuple(slice(None) if dim in variable.dims else None for dim in dims)]
+
+
+def whole_block(records: Records, task: Task, given: Mapping[str, xr.Variable]) -> Block:
+    """All the data as one block, whose arrays may be lazy."""
+    dims, cells = (*records.group_dims, *records.dims), records.cells
+    known = {}
+    for name, variable in given.items():
+        own = task.columns[name].dims
+        data = _expanded(variable, (*records.group_dims, *cells.sizes, *own))
+        groups, rest = data.shape[: len(records.group_dims)], data.shape[data.ndim - len(own) :]
+        known[name] = data.reshape(*groups, -1, *rest)
+    return Block(
+        {role: _expanded(variable, dims) for role, variable in records.inputs.items()},
+        None if cells.key is None else _expanded(cells.key, dims),
+        known,
+    )
+
+
+def series_length(records: Records) -> int:
+    """The number of input records behind one series."""
+    sizes = {dim: size for variable in records.inputs.values() for dim, size in variable.sizes.items()}
+    return math.prod(sizes[dim] for dim in records.dims)
+
+
+def record_columns(records: Records, task: Task) -> dict[str, Column]:
+    columns = dict(task.per_record)
+    if task.keeps_records:
+        flags = {"flag_values": np.arange(len(REASONS), dtype=np.int8), "flag_meanings": " ".join(REASONS)}
+        linear = records.described["linear"]
+        columns["exclusion"] = Column("why the record was left out", dtype=np.int8, attrs=flags)
+        columns["direction"] = Column("direction of origin, clockwise from north", "degree")
+        columns["linear"] = Column(linear["long_name"], linear["units"])
+    return columns
+
+
+def assemble(records: Records, task: Task, arrays: Mapping[str, Any]) -> xr.Dataset:
+    """Label the results. Their axes are the groups', then the cells' or the records', then their own."""
+    cells = records.cells
+    variables = {}
+    for name, column in (record_columns(records, task) | dict(task.columns)).items():
+        middle = cells.sizes if name in task.columns else records.dims
+        attrs = {"long_name": column.long_name, "units": column.units, **column.attrs}
+        variable = xr.Variable((*records.group_dims, *middle, *column.dims), arrays[name], attrs)
+        variables[name] = variable if name in task.columns else variable.transpose(*records.sizes, ...)
+    if task.keeps_records and cells.category is not None:
+        attrs = {"long_name": f"{records.options.by} of the record", "units": "1"}
+        variables["category"] = xr.Variable(cells.category.dims, cells.category.data, attrs)
+
+    added = [*cells.sizes, *task.coords, *variables]
+    if clash := [name for name in added if name in records.sizes or added.count(name) > 1]:
+        raise CylgeoError(
+            f"The result has a {clash[0]!r} of its own. Rename yours first, as in "
+            f"ds.rename({{{clash[0]!r}: 'my_{clash[0]}'}})."
+        )
+    used = {dim for variable in variables.values() for dim in variable.dims}
+    coords: dict[str, Any] = {name: coord for name, coord in records.coords.items() if name not in added}
+    coords |= cells.coords | {dim: xr.Variable(dim, values) for dim, values in task.coords.items()}
+    return xr.Dataset(variables, {name: coord for name, coord in coords.items() if used >= set(coord.dims)})

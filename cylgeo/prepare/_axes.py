@@ -1,0 +1,126 @@
+"""Which dimensions hold the records of one group, and which coordinates a result keeps."""
+
+import numbers
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cylgeo._errors import CylgeoError
+from cylgeo._names import fold, listing, match_name
+from cylgeo.prepare._clock import in_utc, is_time
+from cylgeo.prepare._options import DataOptions
+
+_STATION_NAMES = {"station", "site", "code", "stn", "stid", "location", "monitor"}
+_STATION_NAMES |= {
+    name + glue + end for name in _STATION_NAMES for glue in ("", "_", " ") for end in ("id", "name", "code")
+}
+_RAGGED = ("sample_dimension", "instance_dimension", "CF:ragged_row_count", "CF:ragged_parent_index")
+
+
+def find_time(ds: xr.Dataset, dims: Collection[Hashable]) -> str | None:
+    """The time of the records: the one named time, else a dimension's own, else the only one."""
+    found = [
+        str(name)
+        for name, variable in ds.variables.items()
+        if variable.dims
+        and set(variable.dims) <= set(dims)
+        and (name in ds.coords or variable.dtype.kind == "M")
+        and is_time(variable)
+    ]
+    for preferred in (
+        [name for name in found if name == "time"],
+        [name for name in found if name in dims],
+        found,
+    ):
+        if len(preferred) == 1:
+            return preferred[0]
+    return None
+
+
+def time_dimension(time: xr.Variable) -> str:
+    return str([dim for dim in time.dims if dim != "station"][-1] if time.ndim > 1 else time.dims[0])
+
+
+def record_dims(ds: xr.Dataset, dims: list[str], time: str | None, options: DataOptions) -> tuple[str, ...]:
+    """The dimensions clustered together, time last."""
+    along = time_dimension(ds.variables[time]) if time else "time" if "time" in dims else None
+    if options.dim is not None:
+        known = [*dims, *([time] if time and time not in dims else [])]
+        named = (match_name(known, dim, "dim", "dimension") for dim in options.dim)
+        chosen = dict.fromkeys(str(along) if dim == time else dim for dim in named)
+        return tuple(sorted(chosen, key=lambda dim: dim == along))
+    if along is None and len(dims) != 1:
+        raise CylgeoError(
+            f"There is no time dimension among {listing(dims)}: name those to cluster along with dim=."
+        )
+    along = along or dims[0]
+    _refuse_hidden_stations(ds, along, time, options.by)
+    return (along,)
+
+
+def _refuse_hidden_stations(ds: xr.Dataset, dim: str, time: str | None, by: str | None) -> None:
+    pool = f"or pool them on purpose with dim={dim!r}."
+    for name, variable in ds.variables.items():
+        if any(key in variable.attrs for key in _RAGGED) and variable.size > 1:
+            if by is None or fold(by) != fold(name):
+                raise CylgeoError(
+                    f"This is a CF ragged array ({name!r} says so), with its stations end to end along "
+                    f"{dim!r}. Open the file with cylgeo.open_dataset to separate them, {pool}"
+                )
+            return
+    stations = [
+        name
+        for name, variable in ds.variables.items()
+        if variable.dims == (dim,)
+        and (fold(name) in _STATION_NAMES or variable.attrs.get("cf_role") == "timeseries_id")
+    ]
+    if by is not None and fold(by) in map(fold, stations):
+        return
+    for name in stations:
+        variable = ds.variables[name]
+        if name != dim and variable.chunks is None and (count := pd.Series(variable.values).nunique()) > 1:
+            raise CylgeoError(
+                f"{name!r} names {count:,} stations along {dim!r}. Fit each with by={name!r}, "
+                f"separate them with cylgeo.from_dataframe(ds.to_dataframe()), {pool}"
+            )
+    if time is None or by is not None or (stamps := ds.variables[time]).ndim > 1 or stamps.chunks is not None:
+        return
+    index = ds.indexes[time] if time == dim and time in ds.indexes else stamps.to_index()
+    if not index.is_unique and index.dropna().duplicated().mean() > 0.25:
+        raise CylgeoError(
+            f"Many records along {dim!r} share their time, as in a long table of several stations. "
+            f"Fit each with by= and the variable that tells them apart, {pool}"
+        )
+
+
+def kept_coords(ds: xr.Dataset, dims: Collection[Hashable]) -> dict[str, xr.Variable]:
+    """The coordinates on `dims`, in forms that survive netCDF unchanged."""
+    kept = {}
+    for name in ds.coords:
+        variable = ds.variables[name]
+        if not set(variable.dims) <= set(dims) or (
+            name in dims and isinstance(ds.indexes.get(name), pd.MultiIndex)
+        ):
+            continue
+        if is_time(variable):
+            variable = in_utc(variable)
+        elif not isinstance(variable.dtype, np.dtype):
+            variable = xr.Variable(variable.dims, np.asarray(variable.values.tolist()), variable.attrs)
+        variable = variable.copy(deep=False)
+        variable.attrs, variable.encoding = storable(variable.attrs), {}
+        kept[str(name)] = variable
+    return kept
+
+
+def storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The attributes that netCDF returns as they were written."""
+    consumed = ("bounds", "coordinates", "missing_value", "scale_factor", "add_offset", "calendar")
+    return {
+        str(key): value
+        for key, value in attrs.items()
+        if isinstance(value, str | numbers.Real) and not isinstance(value, bool)
+        if key not in consumed and not str(key).startswith("_")
+    }

@@ -1,0 +1,208 @@
+"""Records: a description of the clean data, from which any block can be made. Building it reads no data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cylgeo._arrays import Array
+from cylgeo._errors import CylgeoError
+from cylgeo._names import fold
+from cylgeo.prepare import _axes, _cells
+from cylgeo.prepare._cells import NO_CATEGORY, NO_WINDOW, Cells
+from cylgeo.prepare._clean import CLEAN, MISSING, NOT_SAMPLED, USED, Clean, Rules
+from cylgeo.prepare._clock import NEVER, Clock, in_utc
+from cylgeo.prepare._daily import Means, Nearest
+from cylgeo.prepare._options import DataOptions, time_of_day, zone
+from cylgeo.prepare._roles import find_roles
+from cylgeo.prepare._windows import windows
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Turns a block of inputs into clean records. It holds no data, so it is cheap to send to workers."""
+
+    rules: Rules | None
+    """None for records that a fit stored, which are clean already."""
+    daily: Nearest | Means | None = None
+    extras: tuple[str, ...] = ()
+
+    def __call__(self, inputs: Mapping[str, Array], key: Array | None) -> Clean:
+        shape = np.broadcast_shapes(*(array.shape for array in inputs.values()))
+        if self.rules is None:
+            direction, linear, exclusion = (np.broadcast_to(inputs[name], shape) for name in CLEAN)
+            return Clean(direction, linear, exclusion, {name: inputs[name] for name in self.extras})
+        clean, speed = self.rules.clean(inputs, shape)
+        if "speed" in self.extras and speed is not None:
+            clean.extras["speed"] = speed
+            clean.exclude((clean.exclusion == USED) & ~((speed >= 0) & (speed < np.inf)), MISSING)
+        if self.daily is not None:
+            clean = self.daily.apply(clean, inputs)
+        if key is not None:
+            clean.exclude((key == NO_CATEGORY) & (clean.exclusion == USED), MISSING)
+            clean.exclude(key == NO_WINDOW, NOT_SAMPLED)
+        return clean
+
+
+@dataclass
+class Records:
+    inputs: dict[str, xr.Variable]
+    recipe: Recipe
+    group_dims: tuple[str, ...]
+    dims: tuple[str, ...]
+    """Clustered together; time is last."""
+    sizes: dict[str, int]
+    """Of the clean records, in the input's order of dimensions. Daily means are fewer than their inputs."""
+    coords: dict[str, xr.Variable]
+    options: DataOptions
+    """With every name resolved."""
+    described: dict[str, dict[str, Any]]
+    attrs: dict[str, Any]
+    time: str | None
+    cells: Cells = field(default_factory=Cells)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.coords[str(self.time)].values, zone(self.options.tz) if self.options.tz else None)
+
+    def local_time(self, argument: str) -> xr.Variable:
+        """Microseconds on the local clock, for an argument that needs them."""
+        if self.time is None or self.dims[-1] not in self.coords[self.time].dims:
+            raise CylgeoError(
+                f"{argument} needs the time of each record, and {self.dims[-1]!r} has no dates along it. "
+                "Give the dataset a datetime coordinate, or name the column when opening it with time=."
+            )
+        time = self.coords[self.time].transpose(..., self.dims[-1])
+        local = self.clock.local(time.values)
+        if not (local != NEVER).any():
+            raise CylgeoError(f"{argument} needs the time of each record, and {self.time!r} holds none.")
+        return xr.Variable(time.dims, local)
+
+
+def records_of(
+    ds: xr.Dataset, options: DataOptions, *, need_speed: bool = False, like: xr.Dataset | None = None
+) -> Records:
+    """The records that `options` choose from `ds`; with `like`, in the windows and categories of that fit."""
+    roles = find_roles(ds, options, need_speed)
+    inputs = {role: ds.variables[name] for role, name in roles.rules.names.items()}
+    widest = sorted(inputs.values(), key=lambda variable: -variable.ndim)
+    sizes = {str(dim): size for variable in widest for dim, size in variable.sizes.items()}
+    if not sizes or 0 in sizes.values():
+        raise CylgeoError(
+            f"{roles.linear!r} holds no series of records (its sizes are {sizes}): check the selection."
+        )
+    time = _axes.find_time(ds, sizes)
+    dims = _axes.record_dims(ds, list(sizes), time, options)
+    coords = _axes.kept_coords(ds, sizes)
+    tz = options.tz
+    if time is not None:
+        coords.setdefault(time, in_utc(ds.variables[time]))
+        own = getattr(ds.variables[time].dtype, "tz", None)
+        tz = str(own) if tz is None and own is not None else tz
+    options = replace(options, direction=roles.direction, linear=roles.linear, speed=roles.speed, tz=tz)
+    attrs = {"source": str(ds.attrs.get("source", "")), "is_wind": int(roles.wind)}
+    recipe = Recipe(roles.rules, extras=("speed",) if need_speed else ())
+    group_dims = tuple(dim for dim in sizes if dim not in dims)
+    records = Records(inputs, recipe, group_dims, dims, sizes, coords, options, roles.described, attrs, time)
+    if options.daily is not None:
+        _add_daily(records)
+    records.cells = _find_cells(records, ds, options.by, like)
+    return records
+
+
+def stored_records(fit: xr.Dataset, options: DataOptions, extras: Sequence[str] = ()) -> Records:
+    """The records that a fit holds, in its own groups; `extras` are further variables of each record."""
+    if "exclusion" not in fit:
+        raise CylgeoError("This fit holds no records, which are needed here: fit again with records=True.")
+    inputs = {name: fit.variables[name] for name in (*CLEAN, *extras)}
+    sizes = {str(dim): size for dim, size in fit["exclusion"].sizes.items()}
+    time = _axes.find_time(fit, sizes)
+    along = _axes.time_dimension(fit.variables[time]) if time else None
+    group_dims = tuple(dim for dim in sizes if dim in fit["status"].dims)
+    dims = tuple(sorted((dim for dim in sizes if dim not in group_dims), key=lambda dim: dim == along))
+    described = {"linear": dict(fit["linear"].attrs)}
+    recipe, coords = Recipe(None, extras=tuple(extras)), _axes.kept_coords(fit, sizes)
+    records = Records(
+        inputs, recipe, group_dims, dims, sizes, coords, options, described, dict(fit.attrs), time
+    )
+    records.cells = _find_cells(records, fit, "category" if "category" in fit else options.by, fit)
+    return records
+
+
+def _add_daily(records: Records) -> None:
+    options, along = records.options, records.dims[-1]
+    local = records.local_time("daily")
+    if options.by and local.ndim == 1 and len(np.unique(local.values)) < 0.75 * local.size:
+        raise CylgeoError(
+            "daily needs one series per station, and this is a long table. Separate the stations with "
+            "cylgeo.from_dataframe(ds.to_dataframe())."
+        )
+    if options.daily != "mean":
+        records.inputs |= Nearest.inputs(local, time_of_day(options.daily))
+        records.recipe = replace(records.recipe, daily=Nearest())
+        return
+    rule, inputs, midnights = Means.plan(local, records.clock, options.min_capture)
+    days = records.clock.stored(midnights)
+    records.recipe = replace(records.recipe, daily=rule)
+    time = str(records.time)
+    records.inputs = {
+        role: xr.Variable([time if dim == along else dim for dim in variable.dims], variable.data)
+        for role, variable in (records.inputs | inputs).items()
+    }
+    records.coords = {name: coord for name, coord in records.coords.items() if along not in coord.dims}
+    records.coords[time] = xr.Variable(time, days, {"long_name": "start of the day"})
+    records.dims = (*records.dims[:-1], time)
+    records.sizes = dict((time, len(days)) if dim == along else (dim, n) for dim, n in records.sizes.items())
+
+
+def _find_cells(records: Records, ds: xr.Dataset, by: str | None, like: xr.Dataset | None) -> Cells:
+    options = records.options
+    local = bounds = categories = None
+    if options.window is not None:
+        local, clock = records.local_time("window"), records.clock
+        if like is None:
+            known = local.values[local.values != NEVER]
+            bounds = windows(int(known.min()), int(known.max()), options.window, options.step, clock)
+            starts, ends = map(clock.stored, bounds)
+        else:
+            starts, ends = (np.atleast_1d(like[name].values) for name in ("window", "window_end"))
+            bounds = clock.local(starts), clock.local(ends)
+            if (np.diff(bounds[0]) <= 0).any():
+                raise CylgeoError("The fit's windows are out of order: sort them with fit.sortby('window').")
+    if by is not None and fold(by) not in map(fold, records.group_dims):
+        part = _cells.time_field(by, records.time)
+        name = part or str(options.by)
+        labels = None if like is None else np.atleast_1d(like[name].values)
+        if part:
+            categories = _cells.time_categories(part, records.local_time("by"), records.clock, labels)
+        else:
+            categories = _variable_categories(records, ds, by, labels)
+            if like is None:
+                options.by = categories.name
+            categories.name = str(options.by)
+    else:
+        options.by = None
+    cells = _cells.cells_of(local, bounds, categories)
+    if bounds is not None:
+        cells.coords["window"] = xr.Variable("window", starts, {"long_name": "start of the window"})
+        cells.coords["window_end"] = xr.Variable("window", ends, {"long_name": "end of the window, excluded"})
+    return cells
+
+
+def _variable_categories(
+    records: Records, ds: xr.Dataset, by: str, labels: Array | None
+) -> _cells.Categories:
+    categories = _cells.variable_categories(ds, by, labels)
+    along = set(categories.codes.dims)
+    if categories.name in records.dims or not along & set(records.dims) or not along <= set(records.sizes):
+        raise CylgeoError(
+            f"by={by!r} must be a variable that varies along {' or '.join(map(repr, records.dims))} and has "
+            "no dimension that the records lack. To pool stations by kind, add dim=['station', 'time']."
+        )
+    if records.options.daily == "mean" and records.dims[-1] in along:
+        raise CylgeoError(
+            f"by={by!r} can change within a day, so it does not go with daily='mean': drop one."
+        )
+    return categories

@@ -1,0 +1,39 @@
+"""Small simulated datasets for tests."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+def series(wd, value=None, ws=None, time=None, freq="h", start="2021-01-01"):
+    """One station from lists."""
+    time = pd.date_range(start, periods=len(wd), freq=freq) if time is None else time
+    value = np.arange(len(wd), dtype=float) if value is None else value
+    columns = {"wd": wd, "nox": value} | ({} if ws is None else {"ws": ws})
+    return xr.Dataset({name: ("time", np.asarray(each)) for name, each in columns.items()}, {"time": time})
+
+
+def network(stations=3, n=2000, freq="h", stepped=True, seed=0, start="2020-01-01"):
+    """Stations with a polluted regime across north and a clean one from the south-west, calms and gaps."""
+    rng = np.random.default_rng(seed)
+    shape = (stations, n)
+    north = rng.random(shape) < 0.4
+    wd = np.degrees(rng.vonmises(np.where(north, 0, np.radians(220)), 6)) % 360
+    nox = rng.normal(np.where(north, 120, 40), 14) * (1 + np.arange(stations))[:, None]
+    ws = np.where(rng.random(shape) < 0.03, 0, rng.gamma(4, 1, shape))
+    if stepped:
+        wd, nox = np.round(wd, -1), np.round(nox)
+    nox[rng.random(shape) < 0.02] = np.nan
+    dims = ("station", "time")
+    return xr.Dataset(
+        {
+            "wd": (dims, wd, {"units": "degree"}),
+            "ws": (dims, ws, {"units": "m s-1"}),
+            "nox": (dims, nox, {"units": "ppb"}),
+        },
+        {"station": [f"s{i}" for i in range(stations)], "time": pd.date_range(start, periods=n, freq=freq)},
+    )
+
+
+def station(n=2000, **options):
+    return network(1, n, **options).isel(station=0)
