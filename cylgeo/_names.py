@@ -28,11 +28,11 @@ _DIRECTION = _any_of("dir dirn direc direct directions? direcao direccao direcci
 _SPEED = _any_of("speeds? spd sp vel velocity velocidade? velocita vitesse geschwindigkeit force")
 _WIND_DIRECTION = _any_of(
     "wd[rvs]? v?wdi?r wdirn drct ddd? dv dvv ddvec dirv wi?ndd(ir|irection)? winddeg windbearing "
-    "windricht(ung|ing) vind(retning|riktning)"
+    "windricht(ung|ing) vind(retning|riktning) [风風]向"
 )
 _WIND_SPEED = _any_of(
     "ws[rvs]? v?wspd? wspm wspeed wdsp sknt sped ff ffvec wi?nds(p|pd|peed) windvel(ocity)? "
-    "windgeschwindigkeit windsnelheid vindhastighe[dt]"
+    "windgeschwindigkeit windsnelheid vindhastighe[dt] [风風]速"
 )
 _OTHER_FLOW = _any_of("waves? wv swell sea currents? curr? ice water ocean hue drift")
 _OTHER_DIRECTION = _any_of(

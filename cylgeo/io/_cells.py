@@ -147,6 +147,9 @@ def parse_column(
     values = _choose_mark(cells, name, decimal, table_marks, notes)
     values[[*bearings]] = [*bearings.values()]
     values[zero] = 0
+    if calm and role == "speed":
+        values[calm], calm = 0, []
+        notes.add(f"Read the calms in {name!r} as a speed of 0.")
     values[[index for index in bearings if other[index] in given]] = np.nan
     if bearings:
         notes.add(f"Converted the compass points in {name!r} to degrees.")

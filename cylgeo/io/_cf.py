@@ -28,6 +28,7 @@ _ID_ATTRIBUTES = (
     "site_name", "platform_code",
 )  # fmt: skip
 _PROBE_VALUES = 500_000
+_MOST_PLACES = 20_000  # More unnamed positions than this are a model's mesh, not stations.
 
 
 @dataclass(slots=True)
@@ -125,11 +126,11 @@ def _find_identifier(store: Store, time: str, options: Options, notes: Notes) ->
         if len(variable.dims) > 1 or name == time:
             continue
         if variable.attrs.get("cf_role") == "timeseries_id":
+            ranks[name] = -10
+        elif name == "station" and variable.is_text:
             ranks[name] = -9
         elif variable.attrs.get("standard_name") in _ID_STANDARD_NAMES:
             ranks[name] = _ID_STANDARD_NAMES.index(variable.attrs["standard_name"]) - 8
-        elif name == "station" and variable.is_text:
-            ranks[name] = -1
         elif (rank := station_rank(name)) is not None and variable.dtype.kind != "f":
             ranks[name] = rank + 5 * (not variable.is_text)
     return min(ranks, key=ranks.__getitem__, default=None)
@@ -138,6 +139,7 @@ def _find_identifier(store: Store, time: str, options: Options, notes: Notes) ->
 def _find_station_dim(store: Store, sizes: dict[str, int], time_dims: tuple[str, ...]) -> str | None:
     placed = [variable.dims for name, variable in store.variables.items() if _axis_of(name, variable)]
     shared = [dims[0] for dims in placed if len(dims) == 1 and placed.count(dims) > 1]
+    shared = [dim for dim in shared if sizes[dim] <= _MOST_PLACES or dim in time_dims]
     named = [dim for dim in sizes if _STATION_DIM.fullmatch(dim)]
     return next((dim for dim in named + shared if (dim,) != time_dims), None)
 

@@ -91,8 +91,6 @@ class Converter:
         if units := unbracket(raw.units) or unit_in_name(name):
             is_bearing = unit_key(units) == "degree" and role_of(name) == "direction"
             parsed.attrs.setdefault("units", "degree" if is_bearing else units)
-        if parsed.calm is not None and role_of(name) == "speed":
-            self.notes.add(f"Where {name!r} says calm it has no value, so is missing.")
         if codes := self.options.codes(name):
             parsed.values[np.isin(parsed.values, codes)] = np.nan
         self._apply_habits(name, parsed, self.network.columns.get(key(name), Column()))

@@ -23,7 +23,8 @@ _HEADER_ROWS = 6
 _QUANTITY = re.compile(r"(no|nox|o|so|co|pm|bc|ozone|temp|temperature|rh|value|ws|speed)")
 _STATISTIC = re.compile(r"(?i)avg|smp|tot|min|max|std|wvc|tmx|tmn|mean|average|sample")
 _SUMMARY = re.compile(
-    r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|min(imum)?|max(imum)?|count|num|std|end|summary)\b"
+    r"(?i)#|(grand |sub)?(totals?|sum(me|mary)?|mean|median|average|avg|min(imum)?|max(imum)?|count|num|std|"
+    r"st\w*dev|end|data capture)\b|data ?\["
 )
 
 
@@ -105,11 +106,9 @@ class Body:
         """Whether a row is data, even if with a damaged or missing time, rather than a title or a summary."""
         if self.holds(row):
             return True
-        first = next((cell for cell in row if cell), "")
-        stamp = row[self.anchors[0]] if self.anchors[0] < len(row) else ""
-        numbers = sum(kind_of(cell) == "number" for cell in row)
-        starts_like_data = stamp[:1].isdigit() or self.kinds[self.anchors[0]] == "number"
-        return numbers > 0 and starts_like_data and len(row) >= self.width and not _SUMMARY.match(first)
+        numbers = [kind_of(cell) for cell, kind in zip(row, self.kinds, strict=False) if kind == "number"]
+        fits = len(row) >= self.width and numbers.count("number") > numbers.count("text")
+        return fits and not any(_SUMMARY.match(cell) for cell in row[: self.anchors[0] + 2])
 
 
 @dataclass
@@ -154,12 +153,13 @@ def _header_above(rows: list[Row], start: int, body: Body, line: int | None) -> 
     used = sum(kind != "blank" for kind in body.kinds)
     if line is None:
         # Rows of data may come before the first clean run of them.
-        while filled and body.resembles(rows[filled[-1]]):
+        while filled and body.resembles(rows[filled[-1]]) and not any(map(is_time_name, rows[filled[-1]])):
             start = filled.pop()
         candidates = [index for index in filled[-_HEADER_ROWS:] if _may_be_names(rows[index], used)]
         if not candidates:
             return None
         at = max(candidates, key=lambda index: (_score_names(rows[index]), index))
+        at = rows.index(rows[at])  # Loggers write the header again when they restart.
     else:
         at = line - 1
     start = next((index for index in filled if index > at and body.resembles(rows[index])), start)

@@ -22,7 +22,9 @@ _MONTH_NAMES = (
     "jul|juil|lug", "aug|ago|aou", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic",
 )  # fmt: skip
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.IGNORECASE)
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.年] ?)(\d\d?)(?:\2|月)(\d{1,4})[.日]?(?:[ T_](\d\d?|\d{4})h?)?")
+_NUMERIC_DATE = re.compile(
+    r"(\d{1,4})([-/.年] ?)(\d\d?)(?:\2|月)(\d{1,4})[.日]?(?:[ T_](\d\d?|\d{4}|\d\d?(?:\.\d\d){1,2})h?)?"
+)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[ T_]?(\d\d(?:\d\d){0,2}))?")
 _CLOCK = re.compile(
     r"(?<!\d)(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?(?!\d)\s*(?:([AaPp])\.?[Mm]\b\.?)?\s*"
@@ -286,7 +288,7 @@ def _date_fields(text: str) -> tuple[str, float, float, float, float] | None:
 def _inline_seconds(digits: str | None) -> float:
     if not digits:
         return np.nan
-    clock = digits.zfill(2).ljust(6, "0")
+    clock = "".join(part.zfill(2) for part in digits.split(".")).ljust(6, "0")
     return int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + int(clock[4:]) if clock[2] < "6" else np.inf
 
 

@@ -40,15 +40,16 @@ def survey(ds: xr.Dataset) -> Survey:
     }
     span, step, n_steps = ("", "", 0.0) if along is None else _timing(ds, list(shown.values()))
     (tallies,) = dask.compute({name: _tally(variable) for name, variable in shown.items()})
+    # Some stations report more often than the usual step, and no variable can be more than complete.
+    steps = [n * ds.sizes[along] / shown[name].size for name, (n, *_) in tallies.items() if along]
+    n_steps = max(n_steps, 1, *steps)
     variables = {}
     for name, (n_values, *limits) in tallies.items():
         variable = shown[name]
-        sizes = {**variable.sizes, along: max(n_steps, 1)}
+        sizes = {**variable.sizes, along: n_steps}
         units = "text" if variable.dtype.kind in "OUS" else str(variable.attrs.get("units", ""))
         extremes = (float(limits[0]), float(limits[1])) if limits and n_values else None
-        variables[name] = Holding(
-            units, int(n_values), min(n_values / math.prod(sizes.values()), 1), extremes
-        )
+        variables[name] = Holding(units, int(n_values), n_values / math.prod(sizes.values()), extremes)
     return Survey(span, step, variables)
 
 

@@ -150,8 +150,19 @@ def _has_clock(column: pd.Series) -> bool:
 
 def _guess_columns(frame: pd.DataFrame, options: Options) -> list[str]:
     names = list(frame.columns)
-    parts = _parts(names)
     clocks = [name for name in names if _holds_clocks(frame[name], name)]
+    parts = _parts([name for name in names if name in clocks or not re.fullmatch(_PARTS["hour"], key(name))])
+    for coarse, fine in (("hour", "minute"), ("minute", "second")):
+        # Elsewhere in the table, "mm" is rainfall and "min" a minimum.
+        beside = (
+            coarse in parts
+            and fine in parts
+            and abs(names.index(parts[fine]) - names.index(parts[coarse])) == 1
+        )
+        if fine in parts and not (
+            len(key(parts[fine])) > 3 or (beside and _are_whole(frame[parts[fine]], 59))
+        ):
+            del parts[fine]
     dated = [name for name in names if not _OTHER_DATE & set(words(name)) and _holds_dates(frame[name], name)]
     # Seconds from midnight look like spreadsheet dates, but are whole and stand beside a real date.
     dated = [name for name in dated if name not in clocks or _has_clock(frame[name])] or dated
@@ -194,14 +205,16 @@ def _without_zone(name: str) -> str:
 
 def _holds_clocks(column: pd.Series, name: str) -> bool:
     if column.dtype.kind == "m" or _is_numeric(column):
-        return bool(_CLOCK_NAME.fullmatch(_without_zone(name))) and (name != "H" or _are_hours(column))
+        vague = name in ("h", "H", "He", "HR")  # also a height, helium, and humidity in French or Spanish
+        return bool(_CLOCK_NAME.fullmatch(_without_zone(name))) and (not vague or _are_whole(column, 24))
     if _OTHER_DATE & set(words(name)):
         return False
     return _mostly([_stamps.is_clock(text) for text in _sample(column)])
 
 
-def _are_hours(column: pd.Series) -> bool:
-    return bool(np.isin(_numbers(column), np.arange(25)).all())
+def _are_whole(column: pd.Series, most: int) -> bool:
+    numbers = _numbers(column)
+    return bool(np.isin(numbers, np.arange(most + 1)).sum() > 0.95 * np.isfinite(numbers).sum())
 
 
 def _parts(names: list[str]) -> dict[str, str]:

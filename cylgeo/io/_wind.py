@@ -31,11 +31,11 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
         if "time" not in each.variables or each["time"].dtype.kind != "M":
             raise notes.error(f"wind= matches records by time, and {which} has no ordinary time coordinate.")
     direction, speed = _find_wind(wind, source, notes)
-    unknown = [each["time"].attrs.get(ZONE) == "unknown" for each in (ds, wind)]
-    if unknown[0] != unknown[1]:
+    zones = [each["time"].attrs.get(ZONE) for each in (ds, wind)]
+    if set(zones) == {"UTC", "unknown"}:
         notes.warn(
-            f"{'This file' if unknown[0] else source} states no time zone and the other is in UTC, so "
-            "the wind may be matched to the wrong hour. Give the missing zone with default_tz= (--tz)."
+            f"{'This file' if zones[0] == 'unknown' else source} states no time zone and the other is in "
+            "UTC, so the wind may be matched to the wrong hour. Give the missing zone with default_tz= (--tz)."
         )
     times = np.atleast_2d(as_nanoseconds(ds["time"].to_numpy()))
     step = usual_step(times.ravel(), np.arange(times.size) // times.shape[1]) or HOUR
