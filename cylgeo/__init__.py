@@ -11,21 +11,24 @@ from cylgeo._errors import CylgeoError, CylgeoWarning
 from cylgeo._version import __version__
 
 if TYPE_CHECKING:
-    from cylgeo import core
+    from cylgeo import batch, core
+    from cylgeo.batch import run_batch
     from cylgeo.io import from_dataframe, open_dataset
 
 __all__ = [
     "CylgeoError",
     "CylgeoWarning",
     "__version__",
+    "batch",
     "core",
     "from_dataframe",
     "open_dataset",
+    "run_batch",
 ]
 
 # Loaded on first use, so that importing cylgeo costs little more than importing xarray.
-_MODULES = ("core",)
-_FUNCTIONS = {"from_dataframe": "io", "open_dataset": "io"}
+_MODULES = ("batch", "core")
+_FUNCTIONS = {"from_dataframe": "io", "open_dataset": "io", "run_batch": "batch"}
 
 
 def __getattr__(name: str) -> Any:

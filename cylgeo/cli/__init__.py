@@ -6,9 +6,11 @@ import typer
 
 from cylgeo._version import __version__
 from cylgeo.cli._console import reporting
+from cylgeo.cli.batch import batch
 from cylgeo.cli.catalog import catalog
 from cylgeo.cli.fit import fit
 from cylgeo.cli.inspect import inspect
+from cylgeo.cli.quantize import quantize
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -30,7 +32,7 @@ def _root(
     """Find regimes in data that pair a direction with a quantity."""
 
 
-_COMMANDS: list = [fit, inspect, catalog]
+_COMMANDS: list = [fit, batch, inspect, catalog, quantize]
 for _command in _COMMANDS:
     app.command()(reporting(_command))
 

@@ -1,0 +1,168 @@
+"""Writing a batch folder: its lock, the journal that lets a run resume, and moving files into view."""
+
+import contextlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from cylgeo._errors import CylgeoError
+from cylgeo._version import __version__
+from cylgeo.batch import _format
+from cylgeo.batch._format import COMBINED, FIGURES, INDEX, PREVIOUS, PRIVATE, STATIONS, TABLE
+from cylgeo.batch._inputs import Input
+from cylgeo.batch._scratch import Written, cannot_write, checksum, write
+
+_NAMES = (INDEX, TABLE, COMBINED, STATIONS, FIGURES, PREVIOUS)
+_JOURNAL = "journal-1"
+"""Only a cache: a release that changes its lines takes a new name, and the stations are fitted again."""
+
+
+class Journal:
+    """What is known of each input and output, as lines of JSON. A torn line only costs a fit."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / PRIVATE / _JOURNAL
+        self.known: dict[str, dict[str, Any]] = {"input": {}, "output": {}}
+        self.checksums: set[str] = set()
+        """Of all that was written, since a run can die between replacing a line and replacing its file."""
+        with contextlib.suppress(OSError), self.path.open("rb") as lines:
+            for line in lines:
+                with contextlib.suppress(ValueError, TypeError, KeyError):
+                    kind, name, facts = json.loads(line)
+                    self.known[kind][name] = dict(facts)
+                    self.checksums.add(facts.get("checksum"))
+
+    def get(self, kind: str, name: str) -> dict[str, Any]:
+        return self.known[kind].get(name, {})
+
+    def add(self, kind: str, name: str, **facts: Any) -> None:
+        if self.get(kind, name) != facts:
+            self.known[kind][name] = facts
+            with self.path.open("a") as file:
+                file.write("\n" + json.dumps([kind, name, facts]))
+
+    def compact(self, scratch: str) -> None:
+        lines = (json.dumps([kind, *each]) for kind, known in self.known.items() for each in known.items())
+        os.replace(write(scratch, lambda path: path.write_text("\n".join(lines))).path, self.path)
+
+
+class Folder:
+    """A batch folder that this process has locked."""
+
+    def __init__(self, path: Path, scratch: str) -> None:
+        self.path, self.scratch, self.journal = path, scratch, Journal(path)
+        self._begun = False
+
+    def write_index(self, **content: Any) -> None:
+        index = {_format.FORMAT_KEY: _format.FORMAT, "cylgeo_version": __version__, **content}
+        text = json.dumps(index, indent=1, ensure_ascii=False) + "\n"
+        written = write(self.scratch, lambda path: path.write_text(text, "utf-8", "backslashreplace"))
+        os.replace(written.path, self.path / INDEX)
+
+    def _move(self, source: str | Path, name: str) -> None:
+        if not self._begun:  # from here until the run ends, the old index does not describe the folder
+            self.write_index(complete=False)
+            self._begun = True
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        os.replace(source, self.path / name)
+
+    def publish(self, name: str, written: Written, **facts: Any) -> None:
+        self.journal.add("output", name, checksum=written.checksum, **facts)
+        self._move(written.path, name)
+
+    def stored(self, name: str, key: str) -> Written | None:
+        """The output that was made from the inputs and options with this key, if it is still there."""
+        facts = self.journal.get("output", name)
+        if facts.get("key") == key:
+            for path in (self.path / name, self.path / PREVIOUS / name):
+                if path.is_file():
+                    return Written(str(path), facts["checksum"])
+        return None
+
+    def restore(self, name: str, stored: Written) -> None:
+        if stored.path != str(self.path / name):
+            self._move(stored.path, name)
+
+    def set_aside(self, keep: set[str]) -> None:
+        """Move earlier outputs that this run does not stand behind out of the way. None is deleted."""
+        # Listed, not looked up: where case is ignored, a.nc would be taken for the A.nc that replaced it.
+        for folder in ("", STATIONS, FIGURES):
+            for path in sorted((self.path / folder).glob("*")):
+                name = path.relative_to(self.path).as_posix()
+                if name not in keep and self.journal.get("output", name):
+                    self._move(path, f"{PREVIOUS}/{name}")
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[Folder]:
+    """The folder, for this run alone. The system frees the lock however the process ends."""
+    private = path / PRIVATE
+    with contextlib.ExitStack() as stack:
+        try:
+            private.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(private / "lock", timeout=0))
+            for stale in private.glob("scratch-*"):
+                shutil.rmtree(stale, ignore_errors=True)
+            # For its owner only, because workers unpickle what they find there.
+            scratch = tempfile.mkdtemp(prefix="scratch-", dir=private)
+            stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+            yield Folder(path, scratch)
+        except filelock.Timeout:
+            raise CylgeoError(
+                f"Another run is writing to {path}. Wait for it to end, or choose another output folder."
+            ) from None
+        except OSError as error:
+            raise cannot_write(path, error) from error
+
+
+def guarded(path: Path, sources: list[Input], others: Iterable[str]) -> list[Input]:
+    """The sources without the folder's own outputs. Refuses a folder where anything else could be lost."""
+    if os.path.lexists(path) and not path.is_dir():
+        raise CylgeoError(f"The output {path} is a file, and a batch writes a folder: choose another name.")
+    ours = {os.path.realpath(path / name) for name in (*_NAMES, PRIVATE)}
+    real, written = os.path.realpath(path), Journal(path).checksums
+
+    def at_risk(file: str) -> bool:
+        for place in {os.path.realpath(file), _real_folder(file)}:
+            if (real + os.sep).startswith(place + os.sep):  # a Zarr store
+                return True
+            if any(place == each or place.startswith(each + os.sep) for each in ours):
+                return True
+        return False
+
+    # A folder or a glob that takes in the output finds the last run's files too.
+    echoes = {each for each in sources if not each.entry and at_risk(each.source)}
+    echoes = {each for each in echoes if checksum(each.source) in written or _is_index(each.source)}
+    kept = [each for each in sources if each not in echoes]
+    for file in (*(file for each in kept or sources for file in each.files), *others):
+        if at_risk(file):
+            raise CylgeoError(
+                f"{file} is an input, and a batch in {path} would write there: choose another output folder."
+            )
+    if (index := _format.read_index(path)) is not None:
+        _format.refuse_newer(path, index)
+    elif not written - {None} and (taken := [name for name in _NAMES if _holds_something(path / name)]):
+        raise CylgeoError(
+            f"{path} is not a batch folder, and its {taken[0]} could be overwritten. Move that away, or "
+            "choose another output folder."
+        )
+    return kept
+
+
+def _real_folder(file: str) -> str:
+    """Where a link itself is."""
+    return os.path.join(os.path.realpath(os.path.dirname(file)), os.path.basename(file))
+
+
+def _is_index(file: str) -> bool:
+    return os.path.basename(file) == INDEX and _format.is_batch(os.path.dirname(file))
+
+
+def _holds_something(path: Path) -> bool:
+    return bool(os.listdir(path)) if path.is_dir() else os.path.lexists(path)

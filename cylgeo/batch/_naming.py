@@ -1,0 +1,46 @@
+"""Station names as file names and as spreadsheet cells: harmless, and as distinct as they were."""
+
+import hashlib
+import re
+import sys
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+from typing import Any
+
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")  # devices on Windows
+_MOST_BYTES = 100
+
+
+def file_stems(names: Collection[str]) -> dict[str, str]:
+    """The name itself where every file system keeps it apart; else its safe part, `~` and a digest."""
+    twins = Counter(map(_folded, names))
+    stems = {}
+    for name in names:
+        stem = _safe(name)
+        if stem != name or twins[_folded(name)] > 1:
+            # No name that is kept as it is holds a tilde, so the two kinds cannot meet.
+            stem += "~" + hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:12]
+        stems[name] = stem
+    return stems
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).upper().casefold()
+
+
+def _safe(name: str) -> str:
+    encoding = sys.getfilesystemencoding()
+    text = name.encode(encoding, "replace")[:_MOST_BYTES].decode(encoding, "ignore")
+    text = re.sub(r"[^\w .,()+-]", "_", text).lstrip(" .+-").rstrip(" .") or "station"
+    return "_" + text if _RESERVED.match(_folded(text)) else text
+
+
+def cell(value: Any) -> Any:
+    """An apostrophe before text that a spreadsheet would run, and before an apostrophe, to be undone."""
+    return "'" + value if isinstance(value, str) and re.match(r"\s*[-=+@]|['\t\r\n]", value) else value
+
+
+def printable(text: str) -> str:
+    """Text that cannot move a terminal's cursor, or start a line of its own."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

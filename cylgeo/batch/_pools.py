@@ -1,0 +1,221 @@
+"""Where tasks run: on this machine's cores, or on a dask.distributed cluster."""
+
+import contextlib
+import functools
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from cylgeo._errors import CylgeoError
+from cylgeo._version import __version__
+from cylgeo.batch._child import Child, Died
+from cylgeo.batch._scratch import Stop
+
+_IDLE_SECONDS = 10
+
+
+class Task(NamedTuple):
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    then: Callable[[Any], None]
+    """Called in the run's own process with the result, or with a `Died`."""
+
+
+class Pool:
+    depth: int
+    """How many tasks are handed over at once."""
+    waiting_for_workers = False
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        raise NotImplementedError
+
+    def result(self, future: Any) -> Any:
+        return future.result()
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def run(self, tasks: deque[Task]) -> None:
+        """Work through `tasks` from the left. Their `then` may add more."""
+        finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+        running: dict[int, tuple[Any, Task]] = {}
+
+        def report(number: int, _: Any) -> None:
+            finished.put(number)
+
+        while tasks or running:
+            while tasks and len(running) < self.depth:
+                task = tasks.popleft()
+                future = self.submit(task.function, *task.arguments)
+                running[id(future)] = future, task
+                future.add_done_callback(functools.partial(report, id(future)))
+            try:
+                future, task = running.pop(finished.get(timeout=1))
+            except queue.Empty:
+                self.check()
+                continue
+            task.then(self.result(future))
+
+    def check(self) -> None:
+        """Raise if the tasks in hand can never finish."""
+
+
+class _Children:
+    """Child processes for any number of threads, started as they are needed."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[Child] = []
+        self._all: list[Child] = []
+        self.closed = False
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        with self._lock:
+            if self.closed:
+                raise CancelledError
+            if not self._idle:
+                self._all.append(Child())
+                self._idle.append(self._all[-1])
+            child = self._idle.pop()
+        try:
+            return child.call(function, *arguments)
+        except Died as death:
+            return death
+        finally:
+            self._idle.append(child)
+
+    def close(self) -> None:
+        with self._lock:
+            self.closed = True
+        for child in self._all:
+            child.kill()
+
+    def reap(self) -> None:
+        for child in self._all:
+            child.close()
+
+
+class Local(Pool):
+    def __init__(self, workers: int) -> None:
+        self.depth = 4 * workers
+        self._children, self._threads = _Children(), ThreadPoolExecutor(workers)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._threads.submit(self._children.call, function, *arguments)
+
+    def close(self) -> None:
+        self._children.close()
+        self._threads.shutdown(cancel_futures=True)
+        self._children.reap()
+
+
+class _Host:
+    """A dask worker's children, which leave once it has had no task for a while.
+
+    Tasks run in children there too: a damaged file then cannot take the worker down, and the worker's
+    threads do not share the netCDF library.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._children, self._busy = threading.Lock(), _Children(), 0
+        self._timer: threading.Timer | None = None
+
+    @contextlib.contextmanager
+    def children(self) -> Iterator[_Children]:
+        with self._lock:
+            self._busy += 1
+            if self._timer is not None:
+                self._timer.cancel()
+        try:
+            yield self._children
+        finally:
+            with self._lock:
+                self._busy -= 1
+                if not self._busy:
+                    self._timer = threading.Timer(_IDLE_SECONDS, self._dismiss)
+                    self._timer.daemon = True
+                    self._timer.start()
+
+    def _dismiss(self) -> None:
+        with self._lock:
+            if not self._busy:
+                self._children.reap()
+                self._children = _Children()
+
+
+_HOST = _Host()
+
+
+def cylgeo_batch(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A task on a dask worker. Dask shows it by this name."""
+    if version != __version__:
+        raise Stop(f"A worker has cylgeo {__version__}, and this run {version}: install the same on both.")
+    with _HOST.children() as children:
+        return children.call(function, *arguments)
+
+
+class Cluster(Pool):
+    depth = 2000
+
+    def __init__(self, scheduler: Any) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise CylgeoError("scheduler needs an extra package: pip install 'cylgeo[distributed]'") from None
+        self._own = not isinstance(scheduler, distributed.Client)
+        address = getattr(scheduler, "scheduler_address", scheduler)
+        if self._own and not (isinstance(address, str) and address.strip()):
+            raise CylgeoError(
+                f"scheduler={scheduler!r} is not valid: give an address, a dask Client or a cluster."
+            )
+        self._futures: set[Any] = set()
+        try:
+            self._client = distributed.Client(scheduler, set_as_default=False) if self._own else scheduler
+            self.waiting_for_workers = not self._client.nthreads()
+        except Exception as error:
+            raise CylgeoError(
+                f"Could not reach the dask scheduler {address} ({error}). Check the address, such as "
+                "tcp://HOST:8786, and that the scheduler is running."
+            ) from None
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        self.check()
+        # In a partial, so that dask does not look for keys and tasks among the arguments.
+        call = functools.partial(cylgeo_batch, __version__, function, *arguments)
+        future = self._client.submit(call, pure=False)
+        self._futures.add(future)
+        return future
+
+    def result(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        self._futures.discard(future)
+        try:
+            return future.result()
+        except KilledWorker:
+            return Died("was lost each time, with its dask worker")
+        except Stop:
+            raise
+        except Exception as error:
+            raise self._lost(repr(error)) from error
+
+    def check(self) -> None:
+        if self._client.status not in ("running", "connecting"):
+            raise self._lost("the connection to the scheduler closed")
+
+    @staticmethod
+    def _lost(cause: str) -> Stop:
+        return Stop(
+            f"The dask cluster stopped working ({cause}). Check that it is running and that its workers have "
+            "cylgeo, then run the batch again: it keeps the stations that are finished."
+        )
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # a cluster that has gone has nothing to cancel
+            if self._futures and self._client.status == "running":
+                self._client.cancel(list(self._futures))
+        if self._own:
+            self._client.close()

@@ -1,0 +1,127 @@
+"""The door of a batch run."""
+
+import contextlib
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cylgeo import _checks, _threads
+from cylgeo._errors import CylgeoError, warn
+from cylgeo._names import listing
+from cylgeo.batch._result import BatchResult
+
+Source = str | os.PathLike[str]
+
+
+def run_batch(
+    sources: Source | Iterable[Source],
+    output: Source,
+    *,
+    linear: str,
+    method: str = "kmeans",
+    workers: int | None = None,
+    scheduler: Any = None,
+    figures: bool = False,
+    reading: Mapping[str, Any] | None = None,
+    progress: bool = True,
+    **arguments: Any,
+) -> BatchResult:
+    """Fit every station of an archive, each into a file of its own.
+
+    A station that fails does not stop the others. A second run into the same folder skips the stations
+    whose inputs and options are unchanged, so a run that was stopped is finished by running it again.
+
+    Parameters
+    ----------
+    sources
+        Files, globs, folders or catalog names. A station may have many files, and a file many stations.
+        A file that names no station is one, named after the file.
+    output
+        The folder for `stations/NAME.nc`, `summary.csv`, `summary.nc` and `batch.json`.
+    linear
+        The quantity, as for `ds.cyl.kmeans`.
+    method
+        `"kmeans"` or `"mixture"`.
+    workers
+        The number of processes on this machine; by default, one for each core.
+    scheduler
+        Run on a dask.distributed cluster instead: its scheduler's address, a `Client` or the cluster.
+    figures
+        Draw `figures/NAME.png` for each station.
+    reading
+        Arguments for `open_dataset`, such as `{"na_values": [999]}`.
+    progress
+        Show a progress bar on standard error.
+    **arguments
+        The other arguments of `ds.cyl.kmeans` or `ds.cyl.mixture`.
+
+    Returns
+    -------
+    BatchResult
+        The stations that `succeeded` or were `skipped`, the `failures` with their reasons, and the
+        `summary` table. `cylgeo.batch.open_batch(output)` gives the fits.
+
+    Raises
+    ------
+    CylgeoError
+        For a bad argument, a source that does not exist, a folder that another run is using, a full
+        disk or a lost scheduler. The stations that were finished are kept.
+
+    Examples
+    --------
+    >>> import cylgeo, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:  # the demo is simulated
+    ...     result = cylgeo.run_batch("demo", folder, linear="nox", k=3, progress=False)
+    >>> len(result.succeeded), result.failures
+    (4, {})
+    """
+    # Here, so that opening a finished batch loads none of this.
+    from cylgeo.batch import _folder, _inputs, _job, _pools, _progress, _runner
+
+    job = _job.make_job(method, {"linear": linear, **arguments}, figures, reading)
+    count, progress = worker_count(workers, scheduler), _checks.flag("progress", progress)
+    if not isinstance(output, str | os.PathLike) or not os.fspath(output):
+        raise _checks.refuse("output", output, "the name of a folder")
+    path = Path(output).expanduser().resolve()
+    inputs = _folder.guarded(path, _inputs.find_inputs(sources, job.catalog), job.other_files())
+    pool = _pools.Local(count) if scheduler is None else _pools.Cluster(scheduler)
+    with contextlib.ExitStack() as stack:
+        try:
+            folder = stack.enter_context(_folder.locked(path))
+        finally:  # entered last, so the workers are stopped before the folder is let go
+            stack.callback(pool.close)
+        if pool.waiting_for_workers:
+            _progress.say(progress, "The scheduler has no workers yet. Waiting for them.")
+        whole_machine = workers is None and scheduler is None
+        runner = _runner.Runner(job, folder, pool, progress=progress, whole_machine=whole_machine)
+        result = runner.run(inputs)
+    _pass_on({name: station.warnings for name, station in runner.stations.items()})
+    if result.too_few:
+        warn(f"{_stations(list(result.too_few))}: too few records to fit. See the reason in summary.csv.")
+    for remark in runner.remarks:
+        warn(remark)
+    return result
+
+
+def worker_count(workers: Any, scheduler: Any) -> int:
+    if workers is not None and scheduler is not None:
+        raise CylgeoError("Give workers or scheduler, not both: a cluster has its own workers.")
+    return _threads.available() if workers is None else _checks.whole("workers", workers)
+
+
+def _pass_on(said: Mapping[str, list[str]]) -> None:
+    """Each of the workers' warnings once, with the stations that it is about."""
+    from cylgeo.batch._naming import printable
+
+    about = defaultdict(list)
+    for station, messages in said.items():
+        for message in messages:
+            about[message].append(station)
+    for message, names in about.items():
+        warn(printable(f"{_stations(names)}: {message}"))
+
+
+def _stations(names: list[str]) -> str:
+    return f"Station{'s' * (len(names) > 1)} {listing(names, 10)}"

@@ -1,0 +1,78 @@
+"""`cylgeo batch`."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cylgeo._errors import CylgeoError
+from cylgeo.cli._fitting import Fitting
+from cylgeo.cli._flags import flag, with_flag_sets
+from cylgeo.cli._reading import Reading
+
+if TYPE_CHECKING:
+    from cylgeo.batch import BatchResult
+
+_MOST_REASONS = 20
+
+
+@with_flag_sets
+def batch(
+    source: Annotated[list[str], typer.Argument(help="Files, globs, folders or catalog names.")],
+    output: Annotated[Path, flag("The folder for the fits and summaries.", "FOLDER", "-o", "--output")],
+    fitting: Fitting,
+    reading: Reading,
+    workers: Annotated[int | None, flag("Processes on this machine.  [default: one a core]", "N")] = None,
+    scheduler: Annotated[str | None, flag("Run on this dask.distributed cluster.", "ADDRESS")] = None,
+    figures: Annotated[bool, flag("Draw each station's regimes.")] = False,
+    progress: Annotated[bool, flag("Show a progress bar (the default).")] = True,
+) -> None:
+    """Fit every station of an archive into a folder. Run it again to resume."""
+    from cylgeo.batch._job import checked_arguments
+    from cylgeo.batch._run import run_batch, worker_count
+
+    try:
+        arguments = checked_arguments(fitting.method, fitting.arguments(reading.tz), figures)
+        worker_count(workers, scheduler)
+    except CylgeoError as error:
+        raise typer.BadParameter(str(error)) from None
+    result = run_batch(
+        source,
+        output,
+        method=fitting.method,
+        workers=workers,
+        scheduler=scheduler,
+        figures=figures,
+        reading=reading.options(),
+        progress=progress,
+        **arguments,
+    )
+    _print_account(result, output)
+    if not result.ok:
+        raise typer.Exit(1)
+
+
+def _print_account(result: "BatchResult", output: Path) -> None:
+    from cylgeo._names import listing
+    from cylgeo.batch._naming import printable
+
+    def line(title: str, names: list[str]) -> None:
+        if names:
+            typer.echo(printable(f"{title} ({len(names):,}): {listing(names, 10)}"))
+
+    line("Succeeded", [name for name in result.succeeded if name not in result.too_few])
+    line("Skipped, being up to date", [name for name in result.skipped if name not in result.too_few])
+    line("Too few records", list(result.too_few))
+    if result.failures:
+        typer.echo(f"Failed ({len(result.failures):,}):")
+    # With no regimes anywhere, why the records were too few is the news.
+    reasons = result.failures or ({} if result.ok else result.too_few)
+    sharing = defaultdict(list)
+    for name, reason in reasons.items():
+        sharing[reason].append(name)
+    for reason, names in list(sharing.items())[:_MOST_REASONS]:
+        typer.echo(printable(f"  {listing(names, 10)}: {reason}"))
+    if len(sharing) > _MOST_REASONS:
+        typer.echo(f"  {len(sharing) - _MOST_REASONS:,} more reasons are in summary.csv.")
+    typer.echo(printable(f"Wrote {output / 'summary.csv'}"))
