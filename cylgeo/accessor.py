@@ -8,7 +8,8 @@ import xarray as xr
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cylgeo.prepare import DataArguments
+    from cylgeo.plot import PlotMethods
+    from cylgeo.prepare import DataArguments, RecordArguments
 
 Direction = str | tuple[str, str] | None
 
@@ -123,6 +124,92 @@ class CylAccessor:
         )  # fmt: skip
         return kmeans(self._ds, options, SearchOptions(k, n_init, max_iter, seed, records), metric, radius)
 
+    def mixture(
+        self,
+        direction: Direction = None,
+        linear: str | None = None,
+        k: int | Sequence[int] | str = "auto",
+        *,
+        model: str = "auto",
+        init: str = "kmeans",
+        records: bool = True,
+        n_init: int = 50,
+        max_iter: int = 300,
+        seed: int | None = 0,
+        **data: "Unpack[DataArguments]",
+    ) -> xr.Dataset:
+        """Find regimes with a mixture of Mardia-Sutton components, fitted by EM for each group.
+
+        In a component the direction `t` is von Mises, and the scaled value is normal about
+        `intercept + slope_cos * cos(t) + slope_sin * sin(t)`. Other arguments are those of `kmeans`.
+
+        Parameters
+        ----------
+        k
+            A number of components, or candidates of which the lowest BIC wins. `"auto"` is 2 to 6.
+        model
+            `"shared"`: one concentration and one variance for all components, as in the paper.
+            `"full"`: each has its own. Add `"-flat"` for no slopes, then `"-equal"` for equal
+            weights, as in `"shared-flat-equal"`. `"auto"` lets BIC choose among the eight.
+        init
+            `"kmeans"` starts from k-means at seven radii as well as from `n_init` random points.
+            `"random"` uses the random points alone, and runs each to the end.
+
+        Returns
+        -------
+        xarray.Dataset
+            A fit like that of `kmeans`, with `probability`, the parameters, `chosen_model`,
+            `log_likelihood` and `bic`.
+        """
+        from cylgeo.analysis._mixture import mixture
+        from cylgeo.analysis._search_options import SearchOptions
+        from cylgeo.prepare import DataOptions
+
+        search = SearchOptions(k, n_init, max_iter, seed, records)
+        return mixture(self._ds, DataOptions(direction, linear, **data), search, model, init)
+
+    def sweep(
+        self,
+        direction: Direction = None,
+        linear: str | None = None,
+        k: int | Sequence[int] | str = "auto",
+        *,
+        radius: float | Sequence[float] = (0.25, 0.5, 1.0, 2.0, 4.0),
+        metric: str | Sequence[str] = "geodesic",
+        n_init: int = 50,
+        max_iter: int = 300,
+        seed: int | None = 0,
+        **data: "Unpack[DataArguments]",
+    ) -> xr.Dataset:
+        """`silhouette` and `inertia` of k-means for every `metric`, `radius` and `k`, from one index.
+
+        Each is scored under its own distance, so compare along `k` only. Other arguments are those
+        of `kmeans`.
+        """
+        from cylgeo.analysis._search_options import SearchOptions
+        from cylgeo.analysis._sweep import sweep
+        from cylgeo.prepare import DataOptions
+
+        search = SearchOptions(k, n_init, max_iter, seed, False)
+        return sweep(self._ds, DataOptions(direction, linear, **data), search, radius, metric)
+
+    def describe(
+        self, direction: Direction = None, linear: str | None = None, **data: "Unpack[DataArguments]"
+    ) -> xr.Dataset:
+        """Whether direction matters, for each group. On a fit, give no arguments.
+
+        Returns
+        -------
+        xarray.Dataset
+            `r_squared`, of the (transformed) value on the cosine and sine of the direction;
+            `mean_direction`; `circular_variance`, from 0 (one direction) to 1 (none prevails);
+            `wrap_ratio`, the plain variance of the angle over twice its circular variance, which is
+            far above 1 when a cluster lies across north; `mean_linear`, `std_linear` and the counts.
+        """
+        from cylgeo.analysis._describe import describe
+
+        return describe(self._ds, direction, linear, data)
+
     def prepare(
         self, direction: Direction = None, linear: str | None = None, **data: "Unpack[DataArguments]"
     ) -> xr.Dataset:
@@ -160,6 +247,32 @@ class CylAccessor:
 
         return summary(self._ds)
 
+    def bootstrap(
+        self, n_boot: int = 200, *, confidence: float = 0.95, block: int | None = None, seed: int | None = 0
+    ) -> xr.Dataset:
+        """Intervals and stability for a fit's clusters, by refitting resampled blocks of its records.
+
+        Parameters
+        ----------
+        n_boot
+            Number of resamples.
+        confidence
+            Nominal coverage of the intervals.
+        block
+            Consecutive used time steps in a block. None chooses it from the autocorrelation.
+
+        Returns
+        -------
+        xarray.Dataset
+            `center_direction`, `center_linear`, `mean_direction`, `mean_linear`, `share` and
+            `contribution`, each with `_low` and `_high`; a direction's interval runs clockwise from
+            low to high. `stability` is the mean Jaccard index of a cluster with its resampled self
+            (Hennig, 2007): below 0.75 is doubtful.
+        """
+        from cylgeo.analysis._bootstrap import bootstrap
+
+        return bootstrap(self._ds, n_boot, confidence, block, seed)
+
     def align(self, dim: str) -> xr.Dataset:
         """Renumber a fit's clusters so that one regime keeps one number along `dim`.
 
@@ -169,3 +282,84 @@ class CylAccessor:
         from cylgeo.analysis._align import align
 
         return align(self._ds, dim)
+
+    def rose(
+        self,
+        direction: Direction = None,
+        linear: str | None = None,
+        *,
+        sectors: int = 16,
+        bins: int | Sequence[float] | None = None,
+        **data: "Unpack[RecordArguments]",
+    ) -> xr.Dataset:
+        """The table of a rose: each group's records by `sector` and `band` of the value.
+
+        A direction reported in steps is shared among the sectors that its step overlaps, so that no
+        sector is favoured. Lazy input gives a lazy table when `bins` lists the edges.
+
+        Parameters
+        ----------
+        direction, linear
+            As in `kmeans`. Without `linear` it is a wind rose. On a fit, leave both out.
+        sectors
+            Their number. The first is centred on north.
+        bins
+            Edges between bands, each the start of the band above it, or the most bands to make.
+            The first and last bands are open. By default up to 7 with round edges, for all groups.
+        **data
+            The data arguments of `kmeans`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `count`; `frequency`, which with `calm` adds up to 100; `contribution`, the percentage of
+            the summed value; `normalized`, the percentage of each sector; each sector's `mean_linear`;
+            `direction_step`, and whether the table was `corrected` for it; and the counts of records.
+        """
+        from cylgeo.analysis._rose import rose
+
+        return rose(self._ds, direction, linear, sectors, bins, data)
+
+    def kde(
+        self,
+        direction: Direction = None,
+        linear: str | None = None,
+        *,
+        concentration: float | None = None,
+        bandwidth: float | None = None,
+        grid: Sequence[float] | None = None,
+        **data: "Unpack[RecordArguments]",
+    ) -> xr.Dataset:
+        """Each group's density on the cylinder, with a von Mises by Gaussian kernel.
+
+        It is periodic, and integrates to 1 over degrees and the value's units. Lazy input gives a lazy
+        table when `grid` is given.
+
+        Parameters
+        ----------
+        direction, linear
+            As in `kmeans`. On a fit, leave both out.
+        concentration, bandwidth
+            Of the von Mises kernel, and the Gaussian kernel's standard deviation in the value's units.
+            None chooses by Scott's rule, widened where the data come in steps so that none shows.
+        grid
+            Values at which to evaluate. By default 128 to 1,024 of them, which span all the groups.
+        **data
+            The data arguments of `kmeans`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `density` by `direction`, every 2 degrees, and `linear`; the `concentration` and
+            `bandwidth` used; the grid's `coverage` of the records; and the counts of records.
+        """
+        from cylgeo.analysis._kde import Kernels, kde
+
+        return kde(self._ds, direction, linear, Kernels(concentration, bandwidth), grid, data)
+
+    @property
+    def plot(self) -> "PlotMethods":
+        """The figures, such as `plot.rose()`: see `cylgeo.plot.PlotMethods`."""
+        from cylgeo.plot import PlotMethods
+
+        return PlotMethods(self._ds)
