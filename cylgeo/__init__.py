@@ -11,7 +11,7 @@ from cylgeo._errors import CylgeoError, CylgeoWarning
 from cylgeo._version import __version__
 
 if TYPE_CHECKING:
-    from cylgeo import batch, core
+    from cylgeo import batch, core, image, simulate
     from cylgeo.batch import run_batch
     from cylgeo.io import from_dataframe, open_dataset
 
@@ -22,12 +22,14 @@ __all__ = [
     "batch",
     "core",
     "from_dataframe",
+    "image",
     "open_dataset",
     "run_batch",
+    "simulate",
 ]
 
 # Loaded on first use, so that importing cylgeo costs little more than importing xarray.
-_MODULES = ("batch", "core")
+_MODULES = ("batch", "core", "image", "simulate")
 _FUNCTIONS = {"from_dataframe": "io", "open_dataset": "io", "run_batch": "batch"}
 
 

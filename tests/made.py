@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.signal import lfilter
 
 
 def series(wd, value=None, ws=None, time=None, freq="h", start="2021-01-01"):
@@ -37,3 +38,12 @@ def network(stations=3, n=2000, freq="h", stepped=True, seed=0, start="2020-01-0
 
 def station(n=2000, **options):
     return network(1, n, **options).isel(station=0)
+
+
+def persistent(n, seed, memory=0.9):
+    """Two regimes that last, with autoregressive noise in direction and value."""
+    rng = np.random.default_rng(seed)
+    noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(3, n + 200)))[:, 200:]
+    north = noise[0] > 0.25
+    wd = (np.where(north, 0, 200) + 30 * noise[1]) % 360
+    return series(np.round(wd, -1), np.round(np.where(north, 120, 50) + 20 * noise[2]), freq="min")

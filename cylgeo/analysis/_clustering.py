@@ -14,7 +14,7 @@ from cylgeo.analysis._search_options import SearchOptions
 from cylgeo.core._points import Points, index, moments
 from cylgeo.core._tally import COS, COST, COUNT, SIN, TOTAL, tally
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
-from cylgeo.prepare import Records
+from cylgeo.prepare import DataOptions, Records
 from cylgeo.prepare._scaling import Scaling, scaling_columns, transformed
 
 CLUSTER = ("cluster",)
@@ -28,6 +28,13 @@ def flags(meanings: Sequence[str], dtype: Any, first: int = 0) -> dict[str, Any]
 def label_column(k: int) -> Column:
     meanings = ["unused", *(f"cluster_{j}" for j in range(k))]
     return Column("cluster of the record", dtype=np.int16, fill=-1, attrs=flags(meanings, np.int16, -1))
+
+
+def scaled_points(points: Points, options: DataOptions) -> tuple[Points, Scaling]:
+    """Scaling keeps the order of the values, so the index stays valid."""
+    spread = moments(transformed(points.z, options.transform), points.weight)
+    scaling = Scaling.of(options.transform, options.standardize, *spread)
+    return points._replace(z=scaling.apply(points.z)), scaling
 
 
 class Clustering(Task):
@@ -98,14 +105,11 @@ class Clustering(Task):
         row["center_linear"][:k] = self.scaling(row).undo(centers[:, 1])
         row["radius"], row["n_iter"], row["status"] = radius, n_iter, OK if converged else NOT_CONVERGED
 
-    def set_scaling(self, row: Row, count: float, mean: float, squares: float) -> None:
-        scaling = Scaling.of(self.options.transform, self.options.standardize, count, mean, squares)
-        row["offset"], row["scale"] = scaling.offset, scaling.scale
-
     def scaled(self, points: Points, row: Row) -> Points:
-        """Set the row's scaling from the points, and apply it. It keeps their order."""
-        self.set_scaling(row, *moments(transformed(points.z, self.options.transform), points.weight))
-        return points._replace(z=self.scaling(row).apply(points.z))
+        """Scale the points, and store their scaling in the row."""
+        points, scaling = scaled_points(points, self.options)
+        row["offset"], row["scale"] = scaling.offset, scaling.scale
+        return points
 
     def fit(self, group: Group, row: Row) -> None:
         self._fit_points(index(np.multiply(group.direction, RADIAN, out=group.direction), group.linear), row)
@@ -122,7 +126,9 @@ class Clustering(Task):
         if survey.points is not None:
             self._fit_points(survey.points, row)
             return
-        self.set_scaling(row, *survey.moments)
+        row["offset"], row["scale"] = Scaling.of(
+            self.options.transform, self.options.standardize, *survey.moments
+        )[1:]
         source = _large.Source(stream, survey, self.scaling(row), self.options)
         self.solve(source.sample, row)
         self.settle(source, row)

@@ -36,20 +36,23 @@ class KMeans(Clustering):
 
     def solve(self, points: Points, row: Row) -> None:
         search, budget = Search(points, self.metric), self.search.budget
+        feasible = [k for k in self.search.candidates if k <= points.size]
         # Silhouettes under different radii cannot be compared, so k is chosen before the radius.
-        radius = 1.0 if isinstance(self.radius, str) else self.radius
-        found = [search.best(k, radius, *budget) for k in self.search.candidates if k <= points.size]
-        best = found[0]
+        radius, k = 1.0 if isinstance(self.radius, str) else self.radius, feasible[0]
         if self.search.chooses_k:
+            found = [search.best(k, radius, *budget) for k in feasible]
             widths = silhouettes(
                 points, [each.centers for each in found], self.metric, radius, self.search.seed
             )
             row["silhouette"][: len(found)] = widths
             best = found[np.nan_to_num(widths, nan=-2).argmax()]
+            k = len(best.centers)
         if self.radius == "auto":
             from cylgeo.core._radius import choose_radius
 
-            radius, best = choose_radius(search, len(best.centers), *budget)
+            radius, best = choose_radius(search, k, *budget)
+        elif not self.search.chooses_k:
+            best = search.best(k, radius, *budget)
         self.store(row, best.centers, radius, best.n_iter, best.converged)
 
     def settle(self, source: Source, row: Row) -> None:
@@ -60,9 +63,7 @@ class KMeans(Clustering):
             condenser = Condenser(
                 source.sample, found.centers, self.metric, radius, source.room / source.count
             )
-            condensed = source.reduce(
-                lambda theta, z, _, c=condenser: c.condense(theta, z), Condenser.combine
-            )  # type: ignore[misc]
+            condensed = source.reduce(condenser.condense, Condenser.combine)
             search = Search(condenser.points(condensed), self.metric)
             found = search.descend(found.centers[None], radius, max_iter)
             if number == 0:

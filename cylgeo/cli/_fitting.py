@@ -8,7 +8,7 @@ import typer
 import xarray as xr
 
 from cylgeo._errors import CylgeoError
-from cylgeo.cli._flags import flag
+from cylgeo.cli._flags import flag, number_or_word
 
 Text = str | None
 
@@ -54,7 +54,12 @@ class Fitting:
         """The flags that were given, as Python arguments, unchecked."""
         given = {name: value for name, value in dataclasses.asdict(self).items() if value not in (None, [])}
         del given["method"]
-        for name, parse in (("k", _clusters), ("radius", _number), ("calm", _number), ("direction", _pair)):
+        for name, parse in (
+            ("k", _clusters),
+            ("radius", number_or_word),
+            ("calm", number_or_word),
+            ("direction", _pair),
+        ):
             if name in given:
                 given[name] = parse(given[name])
         if "dim" in given:
@@ -84,13 +89,6 @@ def _clusters(text: str) -> Any:
             return [int(each) for each in text.split(",")]
         first, dash, last = text.partition("-")
         return range(int(first), int(last) + 1) if dash else int(text)
-    except ValueError:
-        return text
-
-
-def _number(text: str) -> float | str | None:
-    try:
-        return None if text.lower() in ("none", "off") else float(text)
     except ValueError:
         return text
 

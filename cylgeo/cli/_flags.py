@@ -37,3 +37,10 @@ def with_flag_sets(command: Callable[..., None]) -> Callable[..., None]:
 
 def flag(text: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+def number_or_word(text: str) -> float | str | None:
+    try:
+        return None if text.lower() in ("none", "off") else float(text)
+    except ValueError:
+        return text

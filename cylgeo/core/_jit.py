@@ -16,6 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # "contract" only allows fused multiply-adds; unlike full fastmath it leaves NaN and infinity alone.
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,
+    "fastmath": {"contract"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
@@ -51,7 +52,7 @@ class _SafeCache(FunctionCache):
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    return numba.njit(**_OPTIONS | {"fastmath": {"contract"}} | options)(function)
+    return numba.njit(**_OPTIONS | options)(function)
 
 
 def kernel(function: F) -> F:

@@ -11,6 +11,7 @@ from cylgeo._errors import CylgeoError
 from cylgeo.core import _inputs
 from cylgeo.core._frechet import LEVEL
 from cylgeo.core._geometry import assign, squared_distance
+from cylgeo.core._radius import choose_radius
 from cylgeo.core._search import Search
 from cylgeo.core._silhouette import EXACT, mean_widths
 
@@ -72,7 +73,10 @@ def kmeans(
     budget = _checks.whole("n_init", n_init), _checks.whole("max_iter", max_iter), _checks.seed(seed)
     radius = _checks.radius(radius)
     search = Search(_inputs.indexed(theta, z, weight, k), metric)
-    found = search.best(k, radius, *budget)
+    if isinstance(radius, str):
+        radius, found = choose_radius(search, k, *budget)
+    else:
+        found = search.best(k, radius, *budget)
     labels, cost = assign(theta, z, found.centers, metric, radius)
     return KMeansResult(labels, found.centers, float((weight * cost).sum()), radius, *found[1:])
 

@@ -24,7 +24,7 @@ class Search:
     """k-means on one set of points under one metric, for any k and radius."""
 
     def __init__(self, points: Points, metric: str) -> None:
-        self.given, self.metric = points, METRICS.index(metric)
+        self.given, self.name, self.metric = points, metric, METRICS.index(metric)
         self.total, mean, squares = moments(points.z, points.weight)
         self.variance = squares / self.total or 1.0
         # Values far from zero would lose their digits in the prefix sums.
@@ -74,7 +74,7 @@ class Search:
         return self.numbered(found, radius, max_iter)
 
     def labels(self, centers: Floats, radius: float) -> tuple[Array, Floats]:
-        return assign(self.given.theta, self.given.z, centers, METRICS[self.metric], radius)
+        return assign(self.given.theta, self.given.z, centers, self.name, radius)
 
     def inertia(self, centers: Floats, radius: float) -> float:
         return float((self.given.weight * self.labels(centers, radius)[1]).sum())

@@ -9,7 +9,7 @@ import numpy as np
 from cylgeo import _threads
 from cylgeo._arrays import Array
 from cylgeo._errors import warn
-from cylgeo.engine._task import COUNTS, Column, Group, Row, Task
+from cylgeo.engine._task import COUNTS, Group, Row, Task
 from cylgeo.prepare import USED, Clean, Records
 from cylgeo.prepare._cells import Members, split
 from cylgeo.prepare._clean import CLEAN
@@ -33,20 +33,7 @@ class Job:
         self.single = not records.group_dims and not records.cells.sizes
         self.direction = records.options.direction
         self.warned: set[str] = set()
-        fields: list[Any] = [(name, np.int64, ()) for name in (*COUNTS, *task.notes)] + [
-            ("like_radians", bool, ())
-        ]
-        fields += [
-            (name, column.dtype, self.shape(column))
-            for name, column in task.columns.items()
-            if name not in COUNTS
-        ]
-        self.blank = np.zeros((), np.dtype(fields, align=True))
-        for name, column in task.columns.items():
-            self.blank[name] = column.fill
-
-    def shape(self, column: Column) -> tuple[int, ...]:
-        return tuple(len(self.task.coords[dim]) for dim in column.dims)
+        self.blank = task.blank()
 
     def table(self, groups: tuple[int, ...], given: Mapping[str, Array]) -> Array:
         table = np.empty((*groups, len(self.ranges)), self.blank.dtype)
@@ -65,7 +52,7 @@ class Job:
                 table = self.table(shape[: self.n_group_dims], block.given)
                 table["like_radians"] = clean.like_radians
             results = {
-                name: np.full((*shape, *self.shape(column)), column.fill, column.dtype)
+                name: np.full((*shape, *self.task.shape(column)), column.fill, column.dtype)
                 for name, column in self.task.per_record.items()
             }
             self.visit(clean, block.key, self.ranges, table, results, fits)

@@ -122,7 +122,7 @@ def record_arrays(
     """The variables of each record, from the tasks `source` that ran the blocks."""
     arrays = {}
     for variable, column in record_columns(records, job.task).items():
-        name, own = fresh_name(variable), job.shape(column)
+        name, own = fresh_name(variable), job.task.shape(column)
         take = operator.itemgetter(variable)
         layer = {(name, *at, *(0,) * len(own)): (take, (source, *at)) for at in np.ndindex(*map(len, chunks))}
         shape = (*chunks, *((size,) for size in own))
@@ -160,7 +160,7 @@ def table_arrays(
 
     arrays = {}
     for variable, column in job.task.columns.items():
-        name, rest = fresh_name(variable), (*cells, *job.shape(column))
+        name, rest = fresh_name(variable), (*cells, *job.task.shape(column))
         layer = {(name, *at, *(0,) * len(rest)): (_Field(variable), (gathered, *at)) for at in members}
         shape = (*chunks, *((size,) for size in rest))
         meta = np.empty((0,) * len(shape), column.dtype)

@@ -68,6 +68,22 @@ class Task:
     keeps_records = False
     """Whether the result holds `direction`, `linear` and `exclusion`."""
 
+    def shape(self, column: Column) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in column.dims)
+
+    def blank(self) -> Array:
+        """A row before anything is known, as an array of no dimensions."""
+        fields: list[Any] = [(name, np.int64) for name in (*COUNTS, *self.notes)] + [("like_radians", bool)]
+        fields += [
+            (name, column.dtype, self.shape(column))
+            for name, column in self.columns.items()
+            if name not in COUNTS
+        ]
+        row = np.zeros((), np.dtype(fields, align=True))
+        for name, column in self.columns.items():
+            row[name] = column.fill
+        return row
+
     def fit(self, group: Group, row: Row) -> None:
         """Write the row from the group's used records, which it may overwrite. Counts are there already."""
 

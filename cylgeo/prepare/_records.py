@@ -188,6 +188,11 @@ def _find_cells(records: Records, ds: xr.Dataset, by: str | None, like: xr.Datas
     if bounds is not None:
         cells.coords["window"] = xr.Variable("window", starts, {"long_name": "start of the window"})
         cells.coords["window_end"] = xr.Variable("window", ends, {"long_name": "end of the window, excluded"})
+    for dim in [dim for dim in cells.sizes if like is not None and dim not in like.dims]:
+        del cells.sizes[dim]  # a fit narrowed to one window or category gives results narrowed alike
+        cells.coords = {
+            name: coord.isel({dim: 0}, missing_dims="ignore") for name, coord in cells.coords.items()
+        }
     return cells
 
 

@@ -1,0 +1,50 @@
+"""The circular block bootstrap (Politis and Romano, 1992), for serially dependent records."""
+
+import math
+from collections.abc import Iterable
+from statistics import NormalDist
+
+import numpy as np
+from scipy import fft, special
+
+from cylgeo._arrays import Floats
+
+FEWEST_BLOCKS = 10
+_BIAS = 0.04
+
+
+def block_length(series: Iterable[Floats], n: int) -> int:
+    """A block long enough for the most persistent of several series of length `n`.
+
+    Blocks of length b understate the variance of a mean by `lag / b`, where `lag` is the mean of
+    |h| weighted by the autocovariance at h. The length keeps that near 4%, with ten blocks at least.
+    """
+    lag, size = 0.0, fft.next_fast_len(2 * n, real=True)
+    for values in series:
+        covariance = fft.irfft(np.abs(fft.rfft(values - values.mean(), size)) ** 2, size)[: n // 2 + 1]
+        if covariance[0] > 0:
+            # Beyond the first lag that cannot be told from zero, the estimates are noise.
+            faded = np.append(covariance < covariance[0] / math.sqrt(n), True)
+            kept = covariance[1 : faded.argmax()]
+            lag = max(lag, 2 * (kept @ np.arange(1, len(kept) + 1)) / (covariance[0] + 2 * kept.sum()))
+    return max(1, min(math.ceil(lag / _BIAS), n // FEWEST_BLOCKS))
+
+
+def draw_counts(n: int, block: int, rng: np.random.Generator) -> Floats:
+    """How often each of `n` positions occurs in one resample of length `n`."""
+    starts = rng.integers(n, size=-(-n // block))
+    ends = starts + block
+    ends[-1] -= len(starts) * block - n
+    depth = (np.bincount(starts, minlength=2 * n + 1) - np.bincount(ends, minlength=2 * n + 1)).cumsum()
+    return (depth[:n] + depth[n : 2 * n]).astype(np.float64)
+
+
+def widening(n: int, block: int, confidence: float) -> float:
+    """The factor by which percentile intervals must widen when there are few blocks.
+
+    The blocks vary about the sample's mean and not the true one, and their spread is itself
+    estimated, with about 1.5 degrees of freedom for each block.
+    """
+    upper, blocks = (1 + confidence) / 2, max(n / block, 2)
+    student = special.stdtrit(1.5 * (blocks - 1), upper) / NormalDist().inv_cdf(upper)
+    return float(student / math.sqrt(1 - 1 / blocks))

@@ -1,0 +1,87 @@
+"""The public mixture on bare arrays."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from cylgeo import _checks
+from cylgeo._arrays import Array, Floats
+from cylgeo.core import _em, _inputs
+from cylgeo.core._likelihood import centers_of, probabilities
+from cylgeo.core._mixture import MixtureSearch
+
+
+@dataclass(frozen=True)
+class MixtureResult:
+    """What `mixture` found. Components are numbered from the highest centre value down."""
+
+    labels: Array
+    """The most probable component of each point."""
+    probability: Floats
+    """Of each component, for each point."""
+    centers: Floats
+    """One row for each component: its mean direction in radians, and its mean value in that direction."""
+    weights: Floats
+    """The mixing weights."""
+    concentration: Floats
+    """The von Mises concentration of each component."""
+    coefficients: Floats
+    """One row for each component: intercept, slope on cos and slope on sin."""
+    variance: Floats
+    """Of the value about that regression, for each component."""
+    model: str
+    """The form that was fitted."""
+    log_likelihood: float
+    """In radians and the units of `z`."""
+    bic: float
+    """Parameters times the log of the total weight, less twice the log-likelihood. Lower is better."""
+    n_iter: int
+    """EM steps of the winner's final run."""
+    converged: bool
+    """False if that run stopped at `max_iter`."""
+
+
+def mixture(
+    theta: ArrayLike,
+    z: ArrayLike,
+    k: int,
+    *,
+    model: str = "auto",
+    init: str = "kmeans",
+    n_init: int = 50,
+    max_iter: int = 300,
+    seed: int | None = 0,
+    weights: ArrayLike | None = None,
+) -> MixtureResult:
+    """Fit a mixture of Mardia-Sutton components by EM.
+
+    In each component the angle is von Mises, and the value is normal about
+    `b0 + b1 cos(theta) + b2 sin(theta)`. See `Dataset.cyl.mixture` for `model` and `init`, and
+    `kmeans` for the other arguments.
+
+    Examples
+    --------
+    >>> from cylgeo import simulate
+    >>> import numpy as np
+    >>> ds = simulate.design("COR3")
+    >>> mixture(np.radians(ds.direction), ds.linear, 3).model
+    'shared-equal'
+    """
+    theta = _inputs.angles(theta)
+    z, weight = _inputs.column("z", z, theta), _inputs.frequencies(weights, theta)
+    k, form = _checks.whole("k", k), (_checks.model(model), _checks.init(init))
+    budget = _checks.whole("n_init", n_init), _checks.whole("max_iter", max_iter)
+    found = MixtureSearch(_inputs.indexed(theta, z, weight, k), _checks.seed(seed)).best(k, *form, *budget)
+    parameters = found.parameters
+    probability = probabilities(theta, z, parameters)
+    return MixtureResult(
+        probability.argmax(axis=1),
+        probability,
+        centers_of(parameters),
+        parameters[:, _em.WEIGHT],
+        parameters[:, _em.CONCENTRATION],
+        parameters[:, _em.INTERCEPT : _em.VARIANCE],
+        parameters[:, _em.VARIANCE],
+        _checks.MODELS[found.form],
+        *found[2:],
+    )
