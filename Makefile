@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	mkdir -p build
 	$(BIN)/cylgeo fit demo --linear nox --plot build/demo.png
+	$(BIN)/cylgeo report demo --linear nox -o build/demo.html
 
 test: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ from cylgeo._errors import CylgeoError, CylgeoWarning
 from cylgeo._version import __version__
 
 if TYPE_CHECKING:
-    from cylgeo import batch, core, image, simulate
+    from cylgeo import batch, core, image, plot, simulate
     from cylgeo.batch import run_batch
     from cylgeo.io import from_dataframe, open_dataset
 
@@ -24,12 +24,13 @@ __all__ = [
     "from_dataframe",
     "image",
     "open_dataset",
+    "plot",
     "run_batch",
     "simulate",
 ]
 
 # Loaded on first use, so that importing cylgeo costs little more than importing xarray.
-_MODULES = ("batch", "core", "image", "simulate")
+_MODULES = ("batch", "core", "image", "plot", "simulate")
 _FUNCTIONS = {"from_dataframe": "io", "open_dataset": "io", "run_batch": "batch"}
 
 

@@ -1,6 +1,8 @@
 """`ds.cyl`: typed methods that only forward. Each imports its work when called, so importing is quick."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 import xarray as xr
@@ -356,6 +358,39 @@ class CylAccessor:
         from cylgeo.analysis._kde import Kernels, kde
 
         return kde(self._ds, direction, linear, Kernels(concentration, bandwidth), grid, data)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        data: xr.Dataset | None = None,
+        n_boot: int = 200,
+        detail: int = 12,
+    ) -> Path:
+        """Write a fit as one HTML file, which works offline and prints well. Computes a lazy fit.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        title
+            Replaces the heading.
+        data
+            The Dataset that was fitted. It adds the figure by wind speed, and how the file was read.
+        n_boot
+            Bootstrap resamples for the intervals and stability; 0 leaves them out.
+        detail
+            The number of groups that get figures and intervals. The rest get sentences and tables.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+        """
+        from cylgeo.report import write_report
+
+        return write_report(self._ds, path, title=title, data=data, n_boot=n_boot, detail=detail)
 
     @property
     def plot(self) -> "PlotMethods":

@@ -31,8 +31,14 @@ _MOST_CONCENTRATION = 1500.0
 """The narrowest kernel that a grid of 2 degrees resolves."""
 _PER_STEP = 0.7
 """A kernel this many steps wide leaves ripples of about 0.01% on stepped data."""
+_MOST_INDEPENDENT = 2000
+"""Scott's rule is for independent records. Weather persists, so more of them earn no narrower kernel."""
 _FEWEST_VALUES, _MOST_VALUES = 128, 1024
 _MARGIN = 4.5
+
+
+def _scott(n: int) -> float:
+    return min(n, _MOST_INDEPENDENT) ** (-1 / 6)
 
 
 class Kernels:
@@ -53,7 +59,7 @@ class Kernels:
         # Higher harmonics see the width of opposite or three-fold modes, which the first one misses.
         lengths = np.clip(np.abs(np.fft.rfft(counts)[1:4]) / len(direction), 1e-12, 1)
         spread = (np.sqrt(-2 * np.log(lengths)) / np.arange(1, 4)).min()
-        width = max(spread * n ** (-1 / 6), _PER_STEP * direction_step(direction) * RADIAN, 3 * RADIAN)
+        width = max(spread * _scott(n), _PER_STEP * direction_step(direction) * RADIAN, 3 * RADIAN)
         return float(width**-2)
 
     def bandwidth(self, linear: Floats, n: int) -> float:
@@ -68,7 +74,7 @@ class Kernels:
         starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf))
         gaps, repeats = np.diff(ordered[starts]), np.diff(starts)
         step = np.quantile(gaps, 0.5, weights=repeats, method="inverted_cdf") if len(gaps) > 3 else 0
-        return float(max(spread * n ** (-1 / 6), _PER_STEP * step))
+        return float(max(spread * _scott(n), _PER_STEP * step))
 
 
 class _Survey(Survey):

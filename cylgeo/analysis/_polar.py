@@ -115,26 +115,24 @@ def polar(records: Records, statistic: str, percentile: float) -> xr.Dataset:
     return table
 
 
-def smoothed(cells: xr.Dataset, directions: Floats, speeds: Floats, min_count: int) -> Floats:
+def smoothed(cells: xr.Dataset, directions: Floats, speeds: Floats, min_count: int) -> tuple[Floats, Floats]:
     """One group's cells as a surface: a Gaussian mean in the plane of the wind vector.
 
-    It is NaN where fewer than `min_count` records lie nearby.
+    The second array is its support, which is below 1 where fewer than `min_count` records lie nearby.
     """
-
-    def plane(degrees: Floats, radii: Floats) -> Any:
-        return (np.exp(1j * RADIAN * degrees)[:, None] * radii).ravel()
-
-    known = cells["value"].notnull().values.ravel()
-    count, value = (cells[name].values.ravel()[known] for name in ("count", "value"))
-    sources = plane(cells["sector"].values, cells["ring"].values)[known]
-    targets = plane(directions, speeds)
-    # The kernel spans the gaps between cells, which widen outwards.
-    between = np.abs(targets) * (2 * np.pi / cells.sizes["sector"])
-    width = np.maximum(0.6 * between, max(speeds[-1] / 16, 0.7 * cells["ring"].attrs["width"]))
-    near = np.exp(-0.5 * np.minimum(np.abs(targets[:, None] - sources) / width[:, None], 12) ** 2)
+    sector, ring = np.nonzero(cells["value"].notnull().values)
+    count, value = (cells[name].values[sector, ring] for name in ("count", "value"))
+    angle, radius = cells["sector"].values[sector] * RADIAN, cells["ring"].values[ring]
+    along = max(speeds[-1] / 16, 0.7 * cells["ring"].attrs["width"])
+    # Around the circle the kernel must span the gaps between sectors, which widen outwards.
+    across = np.maximum(0.6 * speeds * 2 * np.pi / cells.sizes["sector"], along)[:, None]
+    turn = 2 * (1 - np.cos(directions[:, None, None] * RADIAN - angle))
+    squares = ((speeds[:, None] - radius) / along) ** 2 + turn * (speeds[:, None] * radius / across**2)
+    near = np.exp(-0.5 * np.minimum(squares, 150))
     # Square roots keep the crowded cells of light winds from flooding their neighbours.
     weight = np.sqrt(count)
     with np.errstate(invalid="ignore"):
         surface = near @ (weight * value) / (near @ weight)
-    enough = (near @ count >= min_count) & (near.max(axis=1, initial=0) > 0.3)
-    return np.where(enough, surface, np.nan).reshape(len(directions), len(speeds))
+    # A crowded cell must not vouch for places far from it, so none counts for more than is needed.
+    support = near @ np.minimum(count, 1.5 * min_count) / min_count
+    return surface, support

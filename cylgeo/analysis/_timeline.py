@@ -37,7 +37,7 @@ def time_dims(fit: xr.Dataset) -> list[str]:
 
 
 def series_of(fit: xr.Dataset) -> Series:
-    """The records of a fit that has no groups but those of `time_dims`, each under its own group's regimes."""
+    """The records of a fit that has no groups but those of `time_dims`, each with its own label."""
     options = data_options(fit)
     time = stored_records(fit, options).time
     if time is None:

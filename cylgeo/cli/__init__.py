@@ -11,6 +11,7 @@ from cylgeo.cli.catalog import catalog
 from cylgeo.cli.fit import fit
 from cylgeo.cli.inspect import inspect
 from cylgeo.cli.quantize import quantize
+from cylgeo.cli.report import report
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -32,7 +33,7 @@ def _root(
     """Find regimes in data that pair a direction with a quantity."""
 
 
-_COMMANDS: list = [fit, batch, inspect, catalog, quantize]
+_COMMANDS: list = [fit, batch, report, inspect, catalog, quantize]
 for _command in _COMMANDS:
     app.command()(reporting(_command))
 

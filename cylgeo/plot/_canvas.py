@@ -15,10 +15,11 @@ from matplotlib.transforms import ScaledTranslation
 from cylgeo import _checks
 from cylgeo._errors import CylgeoError
 from cylgeo._names import listing, match_name
-from cylgeo.plot._style import MUTED, RULE, fitted, literal
+from cylgeo.plot._style import MUTED, RULE, fitted, literal, set_title
 from cylgeo.plot._words import group_name, selection_name
 
 MOST_PANELS = 64
+SIMULATED = "Simulated data."
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ class Layout:
             from matplotlib import pyplot
 
             figure = pyplot.figure(**options)
-        figure.get_layout_engine().set(w_pad=0.08, h_pad=0.06)  # type: ignore[union-attr, call-arg]
+        figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)  # type: ignore[union-attr, call-arg]
         return figure
 
 
@@ -202,12 +203,20 @@ class Canvas:
             width = self._characters(self.grid.shape[1], 1.12)
             for group, axes in zip(groups.each, self.axes, strict=True):
                 name = fitted(group_name(group, groups.dims), width, 2)
-                axes[0].set_title(name, **literal(fontsize="medium", fontweight="bold"))
-        if groups.heading and self.own:
+                set_title(axes[0], name)
+        if groups.heading and self.grid.size == 1 and not groups.dims:
+            ax = self.grid[0, 0]
+            room = self._characters(1, 1.2) * (
+                0.6 if ax.name != "rectilinear" and not self.layout.narrow else 0.85
+            )
+            set_title(
+                ax, fitted(groups.heading, int(room) if self.own else 36, 2), 1.08 * mpl.rcParams["font.size"]
+            )
+        elif groups.heading and self.own:
             text = fitted(groups.heading, self._characters(1, 1.35), 2)
             self.figure.suptitle(text, **literal(fontsize="large", fontweight="bold"))
         elif groups.heading and not groups.dims:
-            self.axes[0][0].set_title(fitted(groups.heading, 36, 2), **literal(fontsize="medium"))
+            set_title(self.axes[0][0], fitted(groups.heading, 36, 2))
 
     def __iter__(self) -> Any:
         return iter(zip(self.groups.each, self.axes, strict=True))
@@ -249,6 +258,8 @@ class Canvas:
 
     def finish(self) -> Drawn:
         self._drop_inner_labels()
+        if self.groups.each[0].attrs.get("source") == "demo":
+            self.note(SIMULATED)
         if self.layout.notes is not None:
             self.layout.notes += [note for note in self.notes if note not in self.layout.notes]
         elif self.notes and self.own:

@@ -21,7 +21,7 @@ from cylgeo.plot._words import Quantity, number, percent
 from cylgeo.prepare import Records, stored_records
 
 _VALUES = 160
-_LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+_LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0])
 
 
 def _range(records: Sequence[Records]) -> Range:
@@ -72,14 +72,14 @@ def fit_density(
 
 
 def _colors(cmap: Any) -> ListedColormap:
-    return ListedColormap(_style.colormap(cmap, "YlGnBu", 0.05, 0.92)(np.linspace(0, 1, len(_LEVELS) - 1)))
+    return ListedColormap(_style.colormap(cmap, "YlGnBu", 0.06, 0.84)(np.linspace(0, 1, len(_LEVELS) - 1)))
 
 
 def _draw(canvas: Canvas, tables: Sequence[xr.Dataset], shown: Range, colors: ListedColormap) -> None:
     quantity = Quantity.of(tables[0])
     peak = max(float(table["density"].fillna(0).max()) for table in tables) or 1.0
     norm = BoundaryNorm(_LEVELS, colors.N)
-    for table, axes in zip(tables, canvas.axes, strict=True):
+    for table, (group, axes) in zip(tables, canvas, strict=True):
         surface = table["density"].transpose("linear", "direction").values / peak
         directions, values = table["direction"].values, table["linear"].values
         for ax in axes:
@@ -92,9 +92,9 @@ def _draw(canvas: Canvas, tables: Sequence[xr.Dataset], shown: Range, colors: Li
                 filled = ax.contourf(x, values, surface[:, around], _LEVELS, cmap=colors, norm=norm)
                 filled.set(edgecolor="face", linewidth=0.2, gid="density")  # no hairlines in PDF and SVG
             reach = np.sqrt(surface).T @ (values - values[0])
-            set_up(ax, shown, quantity, _style.quietest(reach, directions))
+            set_up(ax, shown, quantity, _style.quietest(reach, directions, group.get("center_direction", ())))
     label = f"Density, relative to {'the highest' if canvas.many else 'its'} peak"
-    canvas.colorbar(ScalarMappable(norm, colors), label, ticks=[0.02, 0.1, 0.3, 0.5, 0.7, 1.0], format="%g")
+    canvas.colorbar(ScalarMappable(norm, colors), label, ticks=_LEVELS, format="%g")
     canvas.note(shown.note(quantity))
     if not canvas.many and tables[0]["n_used"]:
         kappa, width = (float(tables[0][name]) for name in ("concentration", "bandwidth"))

@@ -270,7 +270,7 @@ class PlotMethods:
         Parameters
         ----------
         facing
-            The direction, in degrees, that faces the reader. By default, the records' mean direction.
+            The direction, in degrees, that faces the reader. By default, the centres' mean direction.
         max_points, jitter
             As in `scatter`.
         """
@@ -316,8 +316,8 @@ class PlotMethods:
     def drift(self, **panels: Unpack[PanelArguments]) -> Axes | Panels:
         """The direction and value of a fit's centres across its windows.
 
-        Each window numbers its regimes from the highest down. To follow one regime when that order
-        changes, draw `fit.cyl.align("window")`.
+        Each window numbers its regimes from the highest down. To keep one colour for a regime when
+        that order changes, draw `fit.cyl.align("window")`.
         """
         return _time.drift(self._ds, self._layout(panels))
 

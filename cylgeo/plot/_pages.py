@@ -72,9 +72,10 @@ def save_regimes(fit: xr.Dataset, path: str | os.PathLike[str]) -> None:
         drawn = fit_rose(fit, layout)
     else:
         drawn = _rose_and_records(fit, layout)
-    footnote(drawn.figure, [*notes, *left_out])
+    figure: Any = drawn.figure
+    footnote(figure, [*notes, *left_out])
     with replacing(path) as partial:
-        drawn.figure.savefig(partial, dpi=170)  # type: ignore[union-attr]
+        figure.savefig(partial, dpi=170)
 
 
 def _first_groups(fit: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
@@ -98,7 +99,7 @@ def _rose_and_records(fit: xr.Dataset, layout: Layout) -> Drawn:
     shown = _scatter.range_of([cloud])
     canvas = RegimeCanvas(layout, groups, [POLAR, FLAT])
     rose, records = canvas.axes[0]
-    draw_regime_petals(rose, fit, shares, "frequency", 1.06 * shares.sum(axis=1).max() or 10)
+    draw_regime_petals(rose, fit, shares)
     _scatter.draw_points(records, fit, cloud, shown)
     canvas.note(_scatter.CENTERS)
     _scatter.note_clouds(canvas, [cloud], shown, Quantity.of(fit))
@@ -207,8 +208,8 @@ def compare(
     shown = _scatter.range_of(clouds)
     shown = shown._replace(several=len({cloud.percentiles[2] for cloud in clouds}) > 1)
     most = max(len(clusters_of(fit)) for fit in each)
-    figure = Layout(figsize=figsize).new_figure(3.4 * len(each) + 0.4, 6.9 + 0.19 * most)
-    spec = figure.add_gridspec(2, len(each), height_ratios=[1, 1.25])
+    figure = Layout(figsize=figsize).new_figure(3.4 * len(each) + 0.4, 7.1 + 0.19 * most)
+    spec = figure.add_gridspec(2, len(each), height_ratios=[1, 1.25], hspace=0.05)
     axs, notes = np.empty((2, len(each)), object), [_scatter.CENTERS]
     for column, (fit, cloud, title) in enumerate(zip(each, clouds, titles, strict=True)):
         flat = axs[0, column] = figure.add_subplot(spec[0, column])
@@ -216,7 +217,7 @@ def compare(
         canvas = RegimeCanvas(Layout(ax=above, notes=notes), Groups([fit], (), 1, ""), [POLAR])
         for ax in (flat, above):
             _scatter.draw_points(ax, fit, cloud, shown, small=True)
-        flat.set_title(_style.fitted(title, 30, 2), **literal(fontsize="medium", fontweight="bold"))
+        _style.set_title(flat, _style.fitted(title, 30, 2))
         flat.set_ylabel("" if column else flat.get_ylabel())
         _scatter.note_clouds(canvas, clouds, shown, quantity)
         canvas.finish()

@@ -64,7 +64,7 @@ def probability_rose(table: xr.Dataset, layout: Layout, min_count: int, cmap: An
     """The conditional probability function: how often each sector exceeds one percentile of all."""
     quantity, table = Quantity.of(table), table.isel(percentile=0)
     groups = layout.split(table, tuple(map(str, table["n_used"].dims)))
-    top = 1.06 * max(float(group["probability"].fillna(0).max()) for group in groups.each) or 1.0
+    top = min(1, _style.rim(max(float(group["probability"].fillna(0).max()) for group in groups.each) or 1))
     color, level = _style.value_colors(cmap, quantity)(0.55), ordinal(float(table["percentile"]))
     canvas = Canvas(layout, groups, [POLAR])
     for group, (ax,) in canvas:
@@ -77,6 +77,16 @@ def probability_rose(table: xr.Dataset, layout: Layout, min_count: int, cmap: An
         _style.ring_label(ax, _style.fitted(f"Probability that {quantity.name} exceeds", 42), threshold)
         _note_sparse(canvas, group, ax, min_count)
     return canvas.finish()
+
+
+def _surface(ax: Any, grid: tuple[Floats, Floats], surface: Floats, support: Floats, scale: Any) -> None:
+    """Clipped to the contour of its support, which is smooth where a mask would be ragged."""
+    levels = np.linspace(scale.norm.vmin, scale.norm.vmax, 33)
+    filled = ax.contourf(*grid, surface.T, levels, cmap=scale.cmap, norm=scale.norm, extend="both")
+    filled.set(edgecolor="face", linewidth=0.2, gid="surface")
+    outline = ax.contourf(*grid, np.log(support.T), [0, 100])
+    filled.set_clip_path(outline.get_paths()[0], ax.transData)
+    outline.remove()
 
 
 def polar(
@@ -93,8 +103,9 @@ def polar(
     ring, sectors = table["ring"].attrs, table.sizes["sector"]
     top = ring["width"] * table.sizes["ring"]
     if _checks.flag("smooth", smooth):
-        directions, speeds = np.linspace(0, 360, 181), np.linspace(0, top, 56)
-        surfaces = [smoothed(group, directions, speeds, min_count) for group in groups.each]
+        directions, speeds = np.linspace(0, 360, 145), np.linspace(0, top, 40)
+        wholes = [smoothed(group, directions, speeds, min_count) for group in groups.each]
+        surfaces = [np.where(support >= 1, surface, np.nan) for surface, support in wholes]
     else:
         directions = (np.arange(sectors * _ARC + 1) / _ARC - 0.5) * 360 / sectors
         speeds = np.linspace(0, top, table.sizes["ring"] + 1)
@@ -107,18 +118,15 @@ def polar(
     speed = Quantity("wind speed" if quantity.is_wind else "speed", units_text(ring["units"]))
 
     canvas = Canvas(layout, groups, [POLAR], side=1.0)
-    for (group, (ax,)), surface in zip(canvas, surfaces, strict=True):
-        grid = directions * RADIAN, speeds, np.ma.masked_invalid(surface.T)
+    for index, ((group, (ax,)), surface) in enumerate(zip(canvas, surfaces, strict=True)):
+        grid = directions * RADIAN, speeds
         if np.isnan(surface).all():
             _style.say_empty(ax, "Too few records")
         elif smooth:
-            levels = np.linspace(norm.vmin, norm.vmax, 41)  # type: ignore[arg-type]
-            ax.contourf(*grid, levels, cmap=colors, norm=norm, extend="both").set(
-                edgecolor="face", linewidth=0.2
-            )
+            _surface(ax, grid, *wholes[index], ScalarMappable(norm, colors))
         else:
-            ax.pcolormesh(*grid, cmap=colors, norm=norm, rasterized=True)
-        free = _style.quietest(np.nansum(norm(surface).filled(0) + 0.2, axis=1), directions[: len(surface)])
+            ax.pcolormesh(*grid, np.ma.masked_invalid(surface.T), cmap=colors, norm=norm, rasterized=True)
+        free = _style.quietest(np.nansum(np.asarray(norm(surface)) + 0.2, axis=1), directions[: len(surface)])
         _style.compass_axes(ax, 0, top, labels_at=free)
         limit = (
             f"Threshold: {quantity.amount(float(group['threshold']))}" if statistic == "probability" else ""

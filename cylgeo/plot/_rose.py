@@ -55,12 +55,17 @@ def fit_rose(fit: xr.Dataset, layout: Layout, statistic: str = "frequency", sect
     return canvas.finish()
 
 
-def draw_regime_petals(ax: Any, fit: xr.Dataset, shares: Floats, statistic: str, top: float) -> None:
+def draw_regime_petals(
+    ax: Any, fit: xr.Dataset, shares: Floats, statistic: str = "frequency", top: float | None = None
+) -> None:
+    top = top or _top([shares], statistic)
     colors = [_style.regime_color(cluster) for cluster in range(fit.sizes["cluster"])]
     # The lowest regime is innermost, as the lowest band is.
     _petals(ax, shares[:, ::-1], colors[::-1], top)
     sampled = sum(int(fit[f"n_{reason}"]) for reason in ("used", "calm", "invalid", "missing"))
-    calm = f"Calm, left out: {percent(int(fit['n_calm']) / sampled)}" if sampled and _has_calms(fit) else ""
+    calm = ""
+    if sampled and _has_calms(fit):
+        calm = f"Calm: {percent(int(fit['n_calm']) / sampled)}" + (", left out" if fit["n_calm"] else "")
     _style.ring_label(ax, _meaning(statistic, Quantity.of(fit)), calm)
     if not clusters_of(fit):
         _style.say_empty(ax, UNFITTED)
@@ -77,13 +82,14 @@ def _shares(table: xr.Dataset, statistic: str, quantity: Quantity) -> Floats:
     shares = np.nan_to_num(table[statistic].transpose("sector", ...).values)
     if shares[shares < 0].sum() < -1:
         raise CylgeoError(
-            f"{quantity.name} is often negative, so its total has no shares to draw: use statistic='frequency'."
+            f"{quantity.name} is often negative, so has no shares of a total: use statistic='frequency'."
         )
     return np.maximum(shares, 0)
 
 
 def _top(shares: Sequence[Floats], statistic: str) -> float:
-    return 100.0 if statistic == "normalized" else 1.06 * max(own.sum(axis=1).max() for own in shares) or 10.0
+    longest = max(own.sum(axis=1).max() for own in shares)
+    return 100.0 if statistic == "normalized" else _style.rim(longest or 9.0)
 
 
 def _meaning(statistic: str, quantity: Quantity) -> str:

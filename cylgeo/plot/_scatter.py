@@ -104,7 +104,11 @@ def draw_points(ax: Any, fit: xr.Dataset, cloud: Cloud, shown: Range, small: boo
     ax.scatter(x, cloud.linear[inside][which], c=colors, gid="records", **_dots(cloud, small))
     draw_regimes(ax, fit, shown)
     weights = (cloud.linear[inside] - shown.low) ** 2
-    set_up(ax, shown, Quantity.of(fit), _style.quietest(weights, cloud.direction[inside]))
+    free = _style.quietest(weights, cloud.direction[inside], fit["center_direction"].values)
+    set_up(ax, shown, Quantity.of(fit), free)
+    if ax.name != "polar":  # the repeats are paler, so that they are not counted twice
+        for seam, end in ((0, -SEAM), (360, 360 + SEAM)):
+            ax.axvspan(seam, end, color="white", alpha=0.45, linewidth=0, zorder=2)
 
 
 def draw_regimes(ax: Any, fit: xr.Dataset, shown: Range) -> None:
@@ -120,7 +124,7 @@ def draw_regimes(ax: Any, fit: xr.Dataset, shown: Range) -> None:
     x = (around + 0.5) * (RADIAN if ax.name == "polar" else 1)
     for cluster in np.unique(labels):
         # Blurring turns the grid's staircase into the smooth line that it samples.
-        inside = gaussian_filter((labels == cluster).astype(float), 1.3, mode=("nearest", "wrap"))
+        inside = gaussian_filter((labels == cluster).astype(float), 2, mode=("nearest", "wrap"))
         style = {"colors": INK, "linewidths": 0.8, "zorder": 3}
         if inside.min() < 0.5 < inside.max():
             ax.contour(x, values, inside[:, around % 360], [0.5], **style).set_gid("boundary")
@@ -182,8 +186,10 @@ def cylinder(
     shown = range_of(clouds)
     canvas = RegimeCanvas(layout, groups, [SOLID])
     for (group, (ax,)), cloud in zip(canvas, clouds, strict=True):
-        if facing is None:  # the side on which most of the records are
-            facing = float(np.angle(np.exp(1j * RADIAN * cloud.direction).sum()) / RADIAN)
+        if facing is None:  # the side from which most of the centres can be seen
+            facing = float(
+                np.angle(np.nansum(np.exp(1j * RADIAN * group["center_direction"].values))) / RADIAN
+            )
         _draw_cylinder(ax, group, cloud, shown, facing, canvas.many)
     canvas.note("Numbered circles are centres; the far side is paler.")
     note_clouds(canvas, clouds, shown, quantity)
@@ -201,8 +207,9 @@ def _draw_cylinder(ax: Any, fit: xr.Dataset, cloud: Cloud, shown: Range, facing:
     ax.set_proj_type("ortho")
     ax.view_init(elev=20, azim=90 - facing)
     ax.set_axis_off()
+    ax.patch.set_visible(False)
     ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(shown.low, shown.high))
-    ax.set_box_aspect((1, 1, 1.05), zoom=1.22)
+    ax.set_box_aspect((1, 1, 1.05), zoom=1.14)
     ring, text = np.linspace(0, 360, 121), _style.literal(fontsize="small", va="center")
     ticks = _style.round_ticks(shown.low, shown.high)
     for level in ticks:

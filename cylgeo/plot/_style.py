@@ -1,6 +1,7 @@
 """Colours, text and the two kinds of axes. Everything is set on artists, never in `rcParams`."""
 
 import functools
+import re
 import textwrap
 from typing import Any, NamedTuple
 
@@ -114,11 +115,13 @@ def extent(values: Any, pad: float = 0.04) -> tuple[float, float]:
     return 0.0 if 0 <= low < 0.4 * high else low - margin, high + margin
 
 
-def quietest(weights: Floats, directions: Floats) -> float:
+def quietest(weights: Floats, directions: Floats, avoid: Any = ()) -> float:
     """The bearing between two compass labels that has least drawn near it, for the rings' labels."""
     candidates = np.arange(22.5, 360, 45)
     near = np.exp(8 * (np.cos((candidates[:, None] - directions) * RADIAN) - 1))
-    return float(candidates[np.argmin(near @ np.nan_to_num(weights))])
+    load = near @ np.nan_to_num(weights)
+    blocked = (np.cos((candidates[:, None] - np.asarray(avoid)) * RADIAN) > 0.72).any(axis=1)
+    return float(candidates[np.lexsort((load, blocked))[0]])
 
 
 def round_ticks(low: float, high: float) -> Floats:
@@ -126,24 +129,40 @@ def round_ticks(low: float, high: float) -> Floats:
     return ticks[(ticks >= low - slack) & (ticks <= high + slack)]
 
 
+def rim(longest: float) -> float:
+    """The radius of a rose: a round number, if one lies just beyond the longest petal."""
+    ticks = round_ticks(0, 1.14 * longest)
+    return float(ticks[-1] if ticks[-1] >= 1.01 * longest else 1.07 * longest)
+
+
+def set_title(ax: Any, text: str, size: str | float = "medium") -> None:
+    """A title at a stated height, which spares matplotlib a slow search for one at every draw."""
+    pad = {"polar": 2.3, "3d": 3.6}.get(ax.name, 0.8) * mpl.rcParams["font.size"]
+    ax.set_title(text, y=1.0, pad=pad, **literal(fontsize=size, fontweight="bold"))
+
+
 def compass_axes(
     ax: Any, low: float, high: float, *, labels_at: float = 67.5, suffix: str = "", hole: float = 0.0
 ) -> None:
     """North up and clockwise, with rings from `low` to `high`. Every polar figure is set up here."""
     ax.set_theta_zero_location("N")
+    set_title(ax, ax.get_title(), ax.title.get_fontsize())
     ax.set_theta_direction(-1)
-    ax.set_xticks(np.arange(0, 360, 45) * RADIAN, COMPASS_POINTS[::2])
     ax.tick_params(axis="x", pad=0, labelcolor=INK)
+    ax.tick_params(axis="y", labelleft=False)  # drawn below, where they can sit above the data
+    ax.set_xticks(np.arange(0, 360, 45) * RADIAN, COMPASS_POINTS[::2])
     for label in ax.get_xticklabels()[1::2]:
         label.set(fontsize="x-small", color=MUTED)
     ax.set_xlim(0, 2 * np.pi)
     ticks = round_ticks(low, high)
     ticks = ticks[ticks > low + 0.08 * (high - low)]
-    ax.set_yticks(ticks, [""] * len(ticks))
-    for tick in ticks:
-        if tick < high - 0.04 * (high - low) or suffix:
-            text = literal(fontsize="x-small", ha="center", va="center", path_effects=halo(), zorder=6)
-            ax.text(labels_at * RADIAN, tick, plain(tick) + suffix, gid="ring", **text)
+    ax.set_yticks(ticks)
+    # Side by side, long labels would run together.
+    crowded = len(ticks) > 4 and abs(np.sin(labels_at * RADIAN)) > 0.5
+    text = literal(fontsize="x-small", ha="center", va="center", zorder=6, in_layout=False, gid="ring")
+    box = {"boxstyle": "round,pad=0.14,rounding_size=0.4", "color": "white", "alpha": 0.8, "linewidth": 0}
+    for tick in ticks[1::2] if crowded and len(plain(ticks[-1]) + suffix) > 3 else ticks:
+        ax.text(labels_at * RADIAN, tick, plain(tick) + suffix, bbox=box, **text)
     ax.set_ylim(low, high)
     ax.set_rorigin(low - hole * (high - low))
     ax.set_axisbelow(False)
@@ -153,6 +172,7 @@ def compass_axes(
 
 
 def plain_axes(ax: Any, grid: bool = True) -> None:
+    set_title(ax, ax.get_title(), ax.title.get_fontsize())
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set(color=MUTED, linewidth=0.7)
     ax.tick_params(color=MUTED, labelcolor=INK, labelsize="small", length=3, width=0.7)
@@ -168,12 +188,10 @@ def value_ticks(axis: Any) -> None:
 
 
 def unrolled_axes(ax: Any, shown: Range, quantity: Quantity) -> None:
-    """Direction along x, a little over one turn. The repeats are veiled, beyond dashed lines."""
+    """Direction along x, a little over one turn. The repeats lie beyond dashed lines."""
     plain_axes(ax, grid=False)
     ax.set_xticks(range(0, 361, 90), [f"{'NESWN'[i]}\n{90 * i}°" for i in range(5)])
-    ax.set_xticks(range(-45, 406, 45), minor=True)
-    for seam, end in ((0, -SEAM), (360, 360 + SEAM)):
-        ax.axvspan(seam, end, color="white", alpha=0.45, linewidth=0, zorder=4)
+    for seam in (0, 360):
         ax.axvline(seam, color=MUTED, linewidth=0.7, linestyle=(0, (4, 3)), zorder=4)
     ax.set(xlim=(-SEAM, 360 + SEAM), ylim=(shown.low, shown.high))
     value_ticks(ax.yaxis)
@@ -187,7 +205,8 @@ def ring_label(ax: Any, *lines: str) -> None:
 
 def fitted(text: str, width: int = 34, lines: int = 3) -> str:
     """Wrapped to a width in characters, and cut short if it is still too long."""
-    return "\n".join(textwrap.wrap(text, width, max_lines=lines, placeholder="…"))
+    text = re.sub(r"\([^()]{1,14}\)", lambda units: units[0].replace(" ", "\xa0"), text)  # units stay whole
+    return "\n".join(textwrap.wrap(text, width, max_lines=lines, placeholder="…")).replace("\xa0", " ")
 
 
 def say_empty(ax: Any, why: str = "No usable records") -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import dates
+from matplotlib.collections import LineCollection
 from matplotlib.ticker import FormatStrFormatter
 
 from cylgeo import _checks
@@ -13,6 +14,7 @@ from cylgeo._arrays import Array, Floats
 from cylgeo._directions import compass_point
 from cylgeo._errors import CylgeoError
 from cylgeo.analysis import _timeline
+from cylgeo.analysis._align import align
 from cylgeo.analysis._format import group_dims, options_of, without_records
 from cylgeo.plot import _style
 from cylgeo.plot._canvas import Drawn, Groups, Layout, View
@@ -123,7 +125,7 @@ def timeline(
         _stack(ax, table, statistic, left, right)
         _value_axis(ax, tables, statistic, Quantity.of(fit), True)
         _time_axis(ax, clock, left[0], right[-1], 9)
-    what = "mean, divided by what each regime adds to it" if statistic == "contribution" else "records"
+    what = "mean, split into what each regime adds to it" if statistic == "contribution" else "records"
     canvas.note(f"Each bar is one {_PERIOD_NAMES.get(period, f'{period} period')}'s {what}.")
     return canvas.finish()
 
@@ -154,7 +156,7 @@ def profile(fit: xr.Dataset, layout: Layout, cycle: Any = None, statistic: str |
             _value_axis(ax, every, statistic, Quantity.of(fit), ax is axes[0])
             _cycle_axis(ax, name, fit, canvas.many)
     if statistic == "contribution":
-        canvas.note("Each bar is a mean, divided by what each regime adds to it.")
+        canvas.note("Each bar is a mean, split into what each regime adds to it.")
     return canvas.finish()
 
 
@@ -189,15 +191,12 @@ def drift(fit: xr.Dataset, layout: Layout) -> Drawn:
     views = [HALF] * 2
     canvas = RegimeCanvas(layout, groups, views, numbers=False)
     for group, (turning, rising) in canvas:
+        _join_windows(turning, rising, group, middles, cut)
         for cluster in clusters_of(group):
             one = group.isel(cluster=cluster)
             direction = (one["center_direction"].values - cut) % 360 + cut
-            # A line across a leap would join two different regimes that happen to share a number.
-            leaps = np.flatnonzero(np.abs(np.diff(direction)) > 60) + 1
             sizes = (8 + 70 * one["share"].fillna(0).values) * min(1, 30 / len(middles)) ** 0.7
             for ax, values in ((turning, direction), (rising, one["center_linear"].values)):
-                line = (np.insert(each, leaps, np.nan) for each in (middles, values))
-                ax.plot(*line, color=regime_color(cluster), linewidth=1.1)
                 style = {"edgecolors": "white", "linewidths": 0.5, "zorder": 3, "gid": f"regime {cluster}"}
                 ax.scatter(middles, values, sizes, color=regime_color(cluster), **style)
         ticks = np.arange(cut, cut + 361, 45)
@@ -213,7 +212,22 @@ def drift(fit: xr.Dataset, layout: Layout) -> Drawn:
             _style.plain_axes(ax)
             _time_axis(ax, clock, starts.min(), ends.max(), 7)
     canvas.note("Points are at the middle of each window; larger ones hold more of its records.")
+    canvas.note("Lines join matching regimes, and are grey where the number changes.")
     return canvas.finish()
+
+
+def _join_windows(turning: Any, rising: Any, fit: xr.Dataset, middles: Floats, cut: int) -> None:
+    """Lines from each centre to its match in the next window: grey where that has another number."""
+    fit = fit.transpose("window", "cluster", ...)
+    numbers = fit["cluster"].broadcast_like(fit["center_linear"])
+    followed = align(fit.assign(number=numbers), "window")
+    number, linear = followed["number"].values, followed["center_linear"].values
+    direction = (followed["center_direction"].values - cut) % 360 + cut
+    steps = np.argwhere(np.abs(np.diff(direction, axis=0)) < 60)  # a greater leap is to another regime
+    colors = [regime_color(number[i, j]) if number[i, j] == number[i + 1, j] else "#aab0b7" for i, j in steps]
+    for ax, values in ((turning, direction), (rising, linear)):
+        lines = [np.column_stack([middles[i : i + 2], values[i : i + 2, j]]) for i, j in steps]
+        ax.add_collection(LineCollection(lines, colors=colors, linewidths=1.1), autolim=False)
 
 
 def _emptiest(directions: Floats) -> int:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,10 @@ _SPECIES = {
 }  # fmt: skip
 _FORMULA = re.compile(r"(?<![^\W_])(pm ?2[._,]?5|" + "|".join(_SPECIES) + r")(?![^\W_]|\.\d)", re.IGNORECASE)
 _WHOLE_NAMES = {
-    "no": "NO", "co": "CO", "wvht": "wave height", "sig_wvht": "significant wave height",
+    "nitrogen dioxide": "NO₂", "nitrogen oxides": "NOₓ", "nitric oxide": "NO", "ozone": "O₃",
+    "nitrogen oxides as nitrogen dioxide": "NOₓ as NO₂", "carbon monoxide": "CO",
+    "sulphur dioxide": "SO₂", "sulfur dioxide": "SO₂", "no": "NO", "co": "CO",
+    "wvht": "wave height", "sig_wvht": "significant wave height",
     "swh": "significant wave height", "hs": "significant wave height",
 }  # fmt: skip
 _SPELLINGS = {
@@ -77,6 +80,8 @@ class Quantity(NamedTuple):
         long_name = long_name.replace(f"({units})", "").replace(f"[{units}]", "").strip() or name
         text = _WHOLE_NAMES.get(long_name.lower()) or _formulas(long_name)
         text = re.sub(r"^(PM\S+) particulate matter.*", r"\1", text)
+        if re.fullmatch(r"[A-Z][a-z]{3,}( [A-Z]?[a-z]+)*", text):  # plain words, for the middle of a sentence
+            text = text.lower()
         return cls(text, units_text(units), is_wind, is_speed)
 
     @property
@@ -103,6 +108,21 @@ def number(value: float, spread: float | None = None) -> str:
         return f"{value:.3g}".replace("-", "−")
     decimals = max(0, 2 - math.floor(math.log10(size))) if size else 0
     return f"{value:,.{decimals}f}".replace("-", "−")
+
+
+def numbers_like(values: Iterable[float]) -> Callable[[float], str]:
+    """A way to write a column of values, all with the decimals that the largest needs."""
+    known = [value for value in values if np.isfinite(value)] or [0.0]
+    model = number(max(map(abs, known)), max(known) - min(known))
+    if "e" in model:
+        return number
+    decimals = len(model.partition(".")[2])
+    decimals += not decimals and len(model) < 4 and min(map(abs, known)) < 100
+    return lambda value: f"{value:,.{decimals}f}".replace("-", "−") if np.isfinite(value) else "–"
+
+
+def tenths(fraction: float) -> str:
+    return f"{fraction:.1%}".replace("-", "−") if np.isfinite(fraction) else "–"
 
 
 def plain(value: float) -> str:

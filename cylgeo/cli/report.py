@@ -1,0 +1,83 @@
+"""`cylgeo report`."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import xarray as xr
+
+from cylgeo.cli._fitting import Fitting
+from cylgeo.cli._flags import flag, with_flag_sets
+from cylgeo.cli._outputs import protect_inputs
+from cylgeo.cli._reading import Reading
+
+
+@with_flag_sets
+def report(
+    source: Annotated[
+        list[str], typer.Argument(help="Data as for cylgeo fit, a saved fit, or the folder of a batch.")
+    ],
+    fitting: Fitting,
+    reading: Reading,
+    output: Annotated[
+        Path, flag("The page to write.  [default: report.html]", "FILE", "-o", "--output")
+    ] = Path("report.html"),
+    title: Annotated[str | None, flag("The page's heading.", "TEXT")] = None,
+    n_boot: Annotated[int, flag("Resamples for the intervals; 0 for none.  [default: 200]", "N")] = 200,
+    detail: Annotated[int, flag("Groups that get figures and intervals.  [default: 12]", "N")] = 12,
+) -> None:
+    """Write the regimes, their figures and the data capture as one HTML page."""
+    from cylgeo.batch import is_batch, open_batch
+
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise typer.BadParameter("give a name that ends in .html.", param_hint="--output")
+    if n_boot < 0 or n_boot == 1:
+        raise typer.BadParameter("give 0 for no intervals, or a number from 2.", param_hint="--n-boot")
+    if detail < 0:
+        raise typer.BadParameter("give a number from 0.", param_hint="--detail")
+    paths = [Path(each).expanduser() for each in source]
+    fits: Any
+    more: dict[str, Any] = {}
+    if finished := [path for path in paths if is_batch(path) or _is_saved_fit(path)]:
+        if len(paths) > 1:
+            raise typer.BadParameter(
+                f"{finished[0]} is fitted already: report on it alone.", param_hint="SOURCE"
+            )
+        _refuse_flags(finished[0], fitting, reading)
+        if is_batch(paths[0]):
+            fits = open_batch(paths[0])
+            more = {"failures": fits.failures}
+        else:
+            fits = xr.load_dataset(paths[0], engine="netcdf4")
+    else:
+        fitting.arguments(reading.tz)
+        protect_inputs([output], source, reading)
+        data = reading.open(source)
+        fits = fitting.fit(data, reading.tz)
+        more = {"data": data, "opened_with": (source[0] if len(source) == 1 else source, reading.options())}
+
+    from cylgeo.report import write_report
+
+    write_report(fits, output, title=title, n_boot=n_boot, detail=detail, **more)
+    typer.echo(f"Wrote {output}")
+
+
+def _is_saved_fit(path: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError, RuntimeError):  # the readers explain what it is instead
+        with path.open("rb") as file:
+            netcdf = file.read(4).startswith((b"CDF", b"\x89HDF"))
+        if netcdf:
+            with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as ds:
+                return "cylgeo_format" in ds.attrs
+    return False
+
+
+def _refuse_flags(path: Path, fitting: Fitting, reading: Reading) -> None:
+    given = [*fitting.given(), *(["method"] if fitting.method != "kmeans" else [])]
+    given += [name for name, value in vars(reading).items() if value not in (None, [])]
+    if given:
+        raise typer.BadParameter(
+            f"{path} is fitted already: leave this out, or report on the data instead.",
+            param_hint="--" + given[0].replace("_", "-"),
+        )

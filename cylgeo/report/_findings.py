@@ -1,0 +1,186 @@
+"""What a report knows of each group: plain numbers, read from the fits one at a time."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+import xarray as xr
+
+from cylgeo.analysis._bootstrap import bootstrap
+from cylgeo.analysis._describe import describe
+from cylgeo.analysis._format import group_dims, options_of, without_records
+from cylgeo.analysis._members import members
+from cylgeo.plot._pages import is_dated
+from cylgeo.plot._regimes import clusters_of
+from cylgeo.plot._words import Quantity, day, group_name, local_date, selection_name
+from cylgeo.prepare import REASONS
+
+NUMBERS = (
+    "mean_direction",
+    "mean_linear",
+    "share",
+    "contribution",
+    "center_direction",
+    "center_linear",
+    "spread",
+)
+
+
+class Regime(NamedTuple):
+    cluster: int
+    mean_direction: float
+    mean_linear: float
+    share: float
+    contribution: float
+    center_direction: float
+    center_linear: float
+    spread: float
+    n_members: int
+    intervals: Mapping[str, tuple[float, float]]
+    stability: float
+
+
+@dataclass
+class Findings:
+    name: str
+    source: str
+    quantity: Quantity
+    options: Mapping[str, Any]
+    status: int
+    counts: dict[str, int]
+    regimes: list[Regime]
+    scores: dict[int, float]
+    """The silhouette or BIC of each candidate k."""
+    r_squared: float
+    place: tuple[float, float] | None
+    """Longitude and latitude."""
+    period: str = ""
+    absent: int = 0
+    """Times that the series skips, judged by its usual spacing."""
+    block: int = 0
+    figures: list[Any] = field(default_factory=list)
+
+    @property
+    def populated(self) -> list[Regime]:
+        """The regimes that have members, from the highest mean down."""
+        return sorted((each for each in self.regimes if each.n_members), key=lambda each: -each.mean_linear)
+
+    @property
+    def mean(self) -> float:
+        return sum(each.share * each.mean_linear for each in self.populated) if self.regimes else math.nan
+
+    @property
+    def gap(self) -> float:
+        """The range of the regimes' means, which sets how many digits they need."""
+        return self.populated[0].mean_linear - self.populated[-1].mean_linear if self.regimes else 0.0
+
+    @property
+    def capture(self) -> float:
+        """The share of the expected records that were measured, calms included."""
+        expected = sum(self.counts.values()) - self.counts["not_sampled"] + self.absent
+        return (self.counts["used"] + self.counts["calm"]) / expected if expected else math.nan
+
+
+def groups_of(fit: xr.Dataset, most: int, detailed: int) -> Iterator[tuple[xr.Dataset, bool]]:
+    """The first groups of a fit in memory, and whether each is one of the `detailed`, which keep records."""
+    options_of(fit)
+    dims = group_dims(fit)
+    shape = fit["status"].shape
+    count = min(most, math.prod(shape))
+    places = (
+        [dict(zip(dims, np.unravel_index(i, shape), strict=True)) for i in range(count)] if dims else [{}]
+    )
+    if dims:
+        fit = fit.isel({dims[0]: slice(places[-1][dims[0]] + 1)})
+        fit = fit.assign_coords({dim: fit[dim] for dim in dims})
+    table = without_records(fit)
+    if "exclusion" in fit:
+        explained = describe(fit, None, None, {})["r_squared"]
+        # A window or category that was selected comes back as a dimension of length 1.
+        table["r_squared"] = explained.isel({dim: 0 for dim in explained.dims if dim not in dims}).variable
+    # In one call, so that a lazy fit runs once.
+    table, *whole = dask.compute(table, *(fit.isel(at) for at in places[:detailed]))
+    for index, at in enumerate(places):
+        own = table.isel(at)
+        if index < detailed:
+            own = whole[index].assign({name: own[name] for name in own.data_vars.keys() & {"r_squared"}})
+        yield own.assign_attrs(group_name=name_of(own, dims)), index < detailed
+
+
+def name_of(group: xr.Dataset, dims: tuple[str, ...]) -> str:
+    by = str(group.attrs.get("by"))
+    others = [dim for dim in dims if dim not in ("station", "window", by, by.rpartition(".")[2])]
+    return ", ".join(filter(None, [group_name(group, others), selection_name(group)]))
+
+
+def findings_of(group: xr.Dataset, n_boot: int) -> Findings:
+    """`group` is a fit of one group. Intervals and dates need its records."""
+    clusters = clusters_of(group)
+    boot = bootstrap(group, n_boot, 0.95, None, 0) if n_boot and clusters and "exclusion" in group else {}
+    columns = {str(name): np.ravel(values) for name, values in boot.items()}
+    values = {name: group[name].values for name in (*NUMBERS, "n_members")}
+    regimes = [
+        Regime(
+            j,
+            *(float(values[name][j]) for name in NUMBERS),  # type: ignore[arg-type]
+            n_members=int(values["n_members"][j]),
+            intervals={
+                name: (float(columns[f"{name}_low"][j]), float(columns[f"{name}_high"][j]))
+                for name in NUMBERS
+                if f"{name}_low" in columns and np.isfinite(columns[f"{name}_low"][j])
+            },
+            stability=float(columns["stability"][j]) if columns else math.nan,
+        )
+        for j in clusters
+    ]
+    score = group.get("silhouette", group.get("candidate_bic"))
+    found = Findings(
+        name=group.attrs["group_name"],
+        source=str(group.attrs["source"]),
+        quantity=Quantity.of(group),
+        options=options_of(group) | {"method": group.attrs["method"]},
+        status=int(group["status"]),
+        counts={reason: int(group[f"n_{reason}"]) for reason in REASONS},
+        regimes=regimes,
+        scores={}
+        if score is None
+        else dict(zip(score["candidate"].values.tolist(), score.values, strict=True)),
+        r_squared=float(group.get("r_squared", math.nan)),
+        place=_place(group),
+        block=int(np.nan_to_num(columns["block"][0])) if columns else 0,
+    )
+    if is_dated(group):
+        _add_dates(found, group)
+    return found
+
+
+def _place(group: xr.Dataset) -> tuple[float, float] | None:
+    found = {}
+    for name, coord in group.coords.items():
+        for axis, short in (("longitude", ("lon", "long", "lng")), ("latitude", ("lat",))):
+            named = str(name).lower() in (axis, *short) or coord.attrs.get("standard_name") == axis
+            if named and not coord.dims and coord.dtype.kind in "iuf":
+                found[axis] = float(coord)
+    longitude, latitude = (found.get(axis, math.nan) for axis in ("longitude", "latitude"))
+    return (longitude, latitude) if abs(longitude) <= 360 and abs(latitude) <= 90 else None
+
+
+def _add_dates(found: Findings, group: xr.Dataset) -> None:
+    records = members(group)
+    times, used = records["time"].values, records["label"].values >= 0
+    known = records["time"].notnull().values
+    if (used := used & known).any():
+        ends = (day(local_date(end, group)) for end in (times[used].min(), times[used].max()))
+        found.period = " to ".join(dict.fromkeys(ends))
+    # Categories leave gaps on purpose, and a daily time makes most records irrelevant.
+    if times.dtype.kind == "M" and not found.options["by"] and found.options["daily"] in (None, "mean"):
+        gaps = np.diff(np.unique(times[known])).astype(np.int64)
+        if (
+            len(gaps) > 10
+            and len(gaps) + 1 == len(times)
+            and (gaps == (usual := np.median(gaps))).mean() > 0.8
+        ):
+            found.absent = int(np.maximum(np.rint(gaps / usual) - 1, 0).sum())

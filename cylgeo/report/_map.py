@@ -1,0 +1,113 @@
+"""Regimes as small fans of wedges, and their places by longitude and latitude. The template draws the SVG."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cylgeo.plot._style import regime_color, round_ticks
+from cylgeo.plot._words import plain
+from cylgeo.report._findings import Findings
+
+WIDTH = 720
+_MOST_LABELS = 40
+
+
+class Wedge(NamedTuple):
+    path: str
+    color: str
+
+
+def wedges(found: Findings) -> list[Wedge]:
+    """In a unit circle with north up. The longest has the highest mean, and is drawn first."""
+    regimes = found.populated
+    if not regimes:
+        return []
+    high, low = regimes[0].mean_linear, regimes[-1].mean_linear
+    floor = 0 if low > 0 else low - 0.3 * (high - low) - 1e-12
+    shapes = []
+    for regime in regimes:
+        length = max(0.2, (regime.mean_linear - floor) / (high - floor))
+        half = min(max(regime.spread, 6), 179.5) if math.isfinite(regime.spread) else 179.5
+        ends = np.radians(np.nan_to_num(regime.mean_direction) + np.array([-half, half]))
+        (x0, x1), (y0, y1) = length * np.sin(ends), -length * np.cos(ends)
+        arc = f"A{length:.3f} {length:.3f} 0 {int(half > 90)} 1 {x1:.3f} {y1:.3f}"
+        shapes.append(Wedge(f"M0 0L{x0:.3f} {y0:.3f}{arc}Z", regime_color(regime.cluster)))
+    return shapes
+
+
+class Mark(NamedTuple):
+    group: int
+    x: float
+    y: float
+    label: str
+    label_y: float
+
+
+class Map(NamedTuple):
+    height: float
+    radius: float
+    marks: list[Mark]
+    meridians: list[tuple[float, str]]
+    parallels: list[tuple[float, str]]
+    unplaced: int
+    repeated: bool
+    """Whether groups share a place, of which the last is shown."""
+
+
+def map_of(groups: Sequence[Findings]) -> Map | None:
+    """None unless the groups are at two or more known places."""
+    fitted = [(index, each) for index, each in enumerate(groups) if each.populated]
+    known = [(index, each.place) for index, each in fitted if each.place is not None]
+    at = {place: index for index, place in known}
+    if len(at) < 2:
+        return None
+    longitude, latitude = np.array(list(at)).T
+    # Cut the globe in the widest gap, so that a network across Greenwich or the date line stays whole.
+    around = np.sort(longitude % 360)
+    west = around[(np.argmax(np.diff(around, append=around[0] + 360)) + 1) % len(around)]
+    longitude = west + (longitude % 360 - west) % 360
+    squeeze = max(math.cos(math.radians((latitude.min() + latitude.max()) / 2)), 0.1)
+    radius = float(np.clip(150 / len(at) ** 0.5, 9, 42))
+    margin = radius + 44
+    spans = np.maximum([np.ptp(longitude) * squeeze, np.ptp(latitude)], 1e-6)
+    scale = min((WIDTH - 2 * margin - 60) / spans[0], (520 - 2 * margin) / spans[1])
+    height = round(max(spans[1] * scale + 2 * margin, 240))
+    east, north = ((each.min() + each.max()) / 2 for each in (longitude, latitude))
+
+    def x_of(degrees: float) -> float:
+        return round(WIDTH / 2 + (degrees - east) * squeeze * scale, 1)
+
+    def y_of(degrees: float) -> float:
+        return round(height / 2 - (degrees - north) * scale, 1)
+
+    points = [(x_of(lon), y_of(lat)) for lon, lat in zip(longitude, latitude, strict=True)]
+    taken = [(x - 0.7 * radius, y - 0.7 * radius, x + 0.7 * radius, y + 0.7 * radius) for x, y in points]
+    marks = [
+        Mark(index, x, y, *_label(groups[index].name if len(at) <= _MOST_LABELS else "", x, y, radius, taken))
+        for index, (x, y) in zip(at.values(), points, strict=True)
+    ]
+    across, up = (WIDTH / 2 - 50) / (squeeze * scale), (height / 2 - 26) / scale
+    meridians = [
+        (x_of(t), _angle((t + 180) % 360 - 180, "WE")) for t in round_ticks(east - across, east + across)
+    ]
+    parallels = [(y_of(t), _angle(t, "SN")) for t in round_ticks(north - up, north + up) if abs(t) <= 90]
+    return Map(height, radius, marks, meridians, parallels, len(fitted) - len(known), len(at) < len(known))
+
+
+def _label(name: str, x: float, y: float, radius: float, taken: list[tuple[float, ...]]) -> tuple[str, float]:
+    """The name, below or above its mark; nothing where it would cover another."""
+    text = name if len(name) <= 26 else name[:25] + "…"
+    half = 3.6 * len(text)
+    for base in (y + radius + 14, y - radius - 5) if text else ():
+        box = (x - half, base - 11, x + half, base + 3)
+        if not any(box[0] < b[2] and b[0] < box[2] and box[1] < b[3] and b[1] < box[3] for b in taken):
+            taken.append(box)
+            return text, base
+    return "", y
+
+
+def _angle(value: float, sides: str) -> str:
+    value = round(value, 8)
+    return f"{plain(abs(value))}°" + ("" if value % 180 == 0 else sides[int(value > 0)])

@@ -1,0 +1,174 @@
+"""Putting the report together."""
+
+import datetime
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+
+from cylgeo import _checks
+from cylgeo._directions import compass_point
+from cylgeo._errors import CylgeoError
+from cylgeo._files import refuse_overwrite, replacing
+from cylgeo._version import __version__
+from cylgeo.analysis._format import group_dims, options_of
+from cylgeo.analysis._request import checked
+from cylgeo.plot import _words
+from cylgeo.plot._style import regime_color
+from cylgeo.report import _figures, _map, _sentences
+from cylgeo.report._findings import Findings, findings_of, groups_of
+
+MOST_GROUPS = 1000
+_MOST_DRIFTS = 4
+
+
+@dataclass
+class _Contents:
+    groups: list[Findings] = field(default_factory=list)
+    total: int = 0
+    unread: int = 0
+    """Fits that were not opened, because the report was full."""
+    first: xr.Dataset | None = None
+    """A group's table, for what all the groups share."""
+    noun: str = "station"
+    failures: dict[str, str] = field(default_factory=dict)
+    drifts: list[_figures.Picture] = field(default_factory=list)
+
+
+def write_report(
+    fits: xr.Dataset | Mapping[str, xr.Dataset],
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    data: xr.Dataset | None = None,
+    n_boot: int = 200,
+    detail: int = 12,
+    failures: Mapping[str, str] | None = None,
+    opened_with: tuple[Any, Mapping[str, Any]] | None = None,
+) -> Path:
+    """Write the report of a fit, or of several that are read one at a time.
+
+    `failures` gives the reason for each station that has no fit, and `opened_with` the source and
+    options of `open_dataset`, where they are known.
+    """
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
+        raise _checks.refuse("path", str(path), "the name of a file that ends in .html")
+    if _checks.whole("n_boot", n_boot, 0) == 1:
+        raise _checks.refuse("n_boot", n_boot, "0 for no intervals, or a whole number from 2")
+    if data is not None and not isinstance(data, xr.Dataset):
+        raise _checks.refuse("data", type(data), "the Dataset that was fitted")
+    path = Path(path).expanduser()
+    sources = (each.encoding.get("source", "") for each in (fits, data) if isinstance(each, xr.Dataset))
+    refuse_overwrite([path], sources)
+    contents = _gather(fits, data, n_boot, _checks.whole("detail", detail, 0), failures or {})
+    if contents.first is None:
+        why = "".join(f" {name}: {reason}" for name, reason in list(contents.failures.items())[:1])
+        raise CylgeoError(f"There is no fit to report on. Mend what failed, and fit again.{why}")
+    page = _template().render(
+        contents=contents,
+        groups=contents.groups,
+        map=_map.map_of(contents.groups),
+        n_boot=n_boot,
+        detail=detail,
+        **_about(contents, contents.first, title, data, opened_with),
+    )
+    with replacing(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def _gather(
+    fits: xr.Dataset | Mapping[str, xr.Dataset],
+    data: xr.Dataset | None,
+    n_boot: int,
+    detail: int,
+    failures: Mapping[str, str],
+) -> _Contents:
+    contents, alone = _Contents(failures=dict(failures)), isinstance(fits, xr.Dataset)
+    named: Any = {"": fits} if alone else fits
+    for name in named:
+        if len(contents.groups) >= MOST_GROUPS:
+            contents.unread += 1
+            continue
+        try:
+            fit = named[name]
+            options_of(fit)
+        except CylgeoError as error:  # one damaged file must not cost the report of the others
+            if alone:
+                raise
+            contents.failures[name] = str(error)
+            continue
+        contents.total += fit["status"].size
+        expected = fit["status"].size * len(named)
+        level = _figures.FULL if expected == 1 else _figures.USUAL if expected <= 4 else _figures.BRIEF
+        if (dims := group_dims(fit)) and (dims != ("station",)):
+            contents.noun = "window" if dims == ("window",) and alone else "group"
+        if detail:
+            contents.drifts += _figures.drifts(fit, _MOST_DRIFTS - len(contents.drifts))
+        done = len(contents.groups)
+        for group, detailed in groups_of(fit, MOST_GROUPS - done, max(0, detail - done)):
+            found = findings_of(group, n_boot)
+            if detailed and found.populated:
+                found.figures = list(_figures.pictures(group, data, level))
+            contents.groups.append(found)
+            contents.first = group if contents.first is None else contents.first
+    return contents
+
+
+def _about(
+    contents: _Contents, fit: xr.Dataset, title: str | None, data: xr.Dataset | None, opened_with: Any
+) -> dict[str, Any]:
+    quantity, single = contents.groups[0].quantity, contents.total == 1 and not contents.failures
+    source, attrs = str(fit.attrs["source"]), {} if data is None else data.attrs
+    sources = {each.source for each in contents.groups}
+    return {
+        "single": single,
+        "quantity": quantity,
+        "title": title or f"Regimes of {quantity.name} by {quantity.direction_label.lower()}",
+        "place": contents.groups[0].name if single else "",
+        "source": "demo, a simulated network" if source == "demo" else source if len(sources) == 1 else "",
+        "described": "" if source == "demo" else str(attrs.get("title", "")),
+        "credits": [str(attrs[key]) for key in ("citation", "licence", "license") if attrs.get(key)],
+        "method": _words.method_name(fit),
+        "reading": str(attrs.get("cylgeo_reading", "")).splitlines(),
+        "options": {name: _literal(value) for name, value in options_of(fit).items()},
+        "code": _code(fit, opened_with or (source or "your file", {})),
+        "fit_version": fit.attrs["cylgeo_version"],
+        "version": __version__,
+        "today": _words.day(datetime.date.today()),
+    }
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_literal, value)) + "]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+
+
+def _code(fit: xr.Dataset, opened_with: tuple[Any, Mapping[str, Any]]) -> str:
+    """Python that repeats the fit, with only the arguments that differ from their defaults."""
+    method, (source, reading) = fit.attrs["method"], opened_with
+    usual = {name: _literal(value) for name, value in checked(method, {}).items()}
+    given = {name: _literal(value) for name, value in options_of(fit).items()}
+    arguments = ", ".join(f"{name}={value}" for name, value in given.items() if value != usual.get(name))
+    opening = ", ".join([_literal(source), *(f"{name}={_literal(value)}" for name, value in reading.items())])
+    return f"import cylgeo\n\nds = cylgeo.open_dataset({opening})\nfit = ds.cyl.{method}({arguments})"
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cylgeo.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"say": _sentences, "words": _words, "wedges": _map.wedges, "color": regime_color}
+    environment.globals |= {"map_width": _map.WIDTH, "compass": compass_point}
+    environment.filters["commas"] = "{:,}".format
+    return environment.get_template("page.html")

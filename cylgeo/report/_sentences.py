@@ -1,0 +1,183 @@
+"""Findings in plain sentences. Each is made from the numbers, and claims no more than they show."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cylgeo._directions import compass_point
+from cylgeo.analysis._format import NOT_CONVERGED
+from cylgeo.plot._words import Quantity, capital, degrees, number, percent
+from cylgeo.report._findings import Findings, Regime
+
+LITTLE_EXPLAINED = 0.1
+DOUBTFUL, UNSTABLE = 0.75, 0.6
+WEAK_SILHOUETTE = 0.25
+LOW_CAPTURE = 0.75
+DIFFUSE = 75.0
+"""Degrees of circular standard deviation beyond which a regime has no direction worth naming."""
+_SAME_SIDE = 35.0
+_FEW_RECORDS = 100
+
+_WINDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
+_COUNTS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+class Caution(NamedTuple):
+    title: str
+    text: str
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{_COUNTS[count] if count < 10 else f'{count:,}'} {noun}{'' if count == 1 else 's'}"
+
+
+def _joined(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _is_diffuse(regime: Regime) -> bool:
+    return not (regime.spread <= DIFFUSE and math.isfinite(regime.mean_direction))
+
+
+def _origin(regime: Regime) -> str:
+    if _is_diffuse(regime):
+        return "from no one direction"
+    point = "-".join(_WINDS[letter] for letter in compass_point(regime.mean_direction))
+    return f"from the {point} ({degrees(regime.mean_direction)})"
+
+
+def has_total(found: Findings) -> bool:
+    """Whether contributions are shares of a whole, as they are not when some means are negative."""
+    return all(each.mean_linear >= 0 for each in found.populated)
+
+
+def is_load(found: Findings) -> bool:
+    """Whether the value is an amount that the wind brings, so that shares of its total mean something."""
+    quantity = found.quantity
+    level = quantity.units in ("°C", "°F", "K", "hPa", "Pa", "kPa", "mb", "mbar", "%")
+    positive = all(each.mean_linear > 0 for each in found.populated)
+    return quantity.is_wind and not quantity.is_speed and not level and positive
+
+
+def headline(found: Findings) -> str:
+    quantity, regimes = found.quantity, found.populated
+    if not regimes:
+        usable = found.counts["used"]
+        return f"No regimes could be fitted: {counted(usable, 'record')} of {sum(found.counts.values()):,} could be used."
+    high, low, name = regimes[0], regimes[-1], capital(quantity.name)
+    top, bottom = (quantity.amount(each.mean_linear, found.gap) for each in (high, low))
+    wind = "with wind " if quantity.is_wind and not quantity.is_speed else ""
+    if len(regimes) == 1:
+        return f"Taken as one regime, {quantity.name} averages {top}, {wind or 'coming '}{_origin(high)}."
+    start = f"{name} falls into {counted(len(regimes), 'regime')}."
+    apart = abs((high.mean_direction - low.mean_direction + 180) % 360 - 180)
+    if found.gap <= 0.1 * abs(found.mean) and is_load(found):
+        return f"{start} They differ little in level, with means from {bottom} to {top}."
+    if apart < _SAME_SIDE and not (_is_diffuse(high) or _is_diffuse(low)):
+        return (
+            f"{start} The highest averages {top} and the lowest {bottom}, but they differ in level more than "
+            f"in direction: one is {_origin(high)} and the other {_origin(low)}."
+        )
+    ratio = high.mean_linear / low.mean_linear if is_load(found) else 0
+    against = f"{ratio:.1f} times" if 1.15 <= ratio < 100 else "against"
+    return (
+        f"{start} The highest, {wind}{_origin(high)}, averages {top}: {against} the {bottom} of the lowest, "
+        f"{_origin(low)}."
+    )
+
+
+def regime_sentence(found: Findings, regime: Regime) -> str:
+    if not regime.n_members:
+        return "has no members."
+    quantity = found.quantity
+    unit = "days" if found.options["daily"] else "records"
+    text = (
+        f"comes {_origin(regime)} and holds {percent(regime.share)} of the {unit}. "
+        f"Its mean {quantity.name} is {quantity.amount(regime.mean_linear, found.gap)}"
+    )
+    if is_load(found) and len(found.regimes) > 1:
+        return f"{text}, and it accounts for {percent(regime.contribution)} of the total."
+    return f"{text}."
+
+
+def context(found: Findings) -> str:
+    """The overall mean, how much direction explains, and how k was chosen."""
+    if not found.regimes:
+        return ""
+    quantity, k = found.quantity, len(found.regimes)
+    said = [f"The overall mean is {quantity.amount(found.mean, found.gap)}."]
+    if found.r_squared >= LITTLE_EXPLAINED:
+        said.append(f"Direction explains {percent(found.r_squared)} of the variance in {quantity.name}.")
+    if math.isfinite(found.scores.get(k, math.nan)) and len(found.scores) > 1:
+        kmeans = found.options["method"] == "kmeans"
+        best = f"highest mean silhouette ({found.scores[k]:.2f})" if kmeans else "lowest BIC"
+        tried = list(found.scores)
+        unbroken = len(tried) > 2 and tried == list(range(tried[0], tried[-1] + 1))
+        among = f"{tried[0]} to {tried[-1]}" if unbroken else _joined(list(map(str, tried)))
+        said.append(f"Of the fits with {among} regimes, this one has the {best}.")
+    return " ".join(said)
+
+
+def cautions(found: Findings) -> list[Caution]:
+    """Reasons to read the regimes with care."""
+    if not found.regimes:
+        return []
+    said, k = [], len(found.regimes)
+    if found.r_squared < LITTLE_EXPLAINED:
+        text = (
+            f"A regression on its sine and cosine accounts for {percent(found.r_squared)} of the variance in "
+            f"{found.quantity.name}. The regimes may only separate high values from low ones, or one "
+            "direction from another, so do not take them as evidence of where high values come from."
+        )
+        said.append(Caution("Direction explains little", text))
+    for word, low, high in (("unstable", 0, UNSTABLE), ("doubtful", UNSTABLE, DOUBTFUL)):
+        if shaky := [each for each in found.regimes if low <= each.stability < high]:
+            names, one = _joined([str(each.cluster) for each in shaky]), len(shaky) == 1
+            text = (
+                f"In resamples of the records {'it keeps' if one else 'they keep'} a stability of only "
+                f"{_joined([f'{each.stability:.2f}' for each in shaky])}, where 1 is the same members every "
+                "time. Try fewer regimes, or a longer series."
+            )
+            said.append(Caution(f"Regime {names} is {word}" if one else f"Regimes {names} are {word}", text))
+    if found.options["method"] == "kmeans" and found.scores.get(k, math.nan) < WEAK_SILHOUETTE:
+        text = (
+            f"The mean silhouette is {found.scores[k]:.2f}: they divide one cloud of records, with no gaps."
+        )
+        said.append(Caution("The regimes overlap", text))
+    if len(found.scores) > 2 and k == max(found.scores):
+        text = f"k = {k} is the most that was tried, so it may reflect that limit and not a natural number."
+        said.append(Caution("k is at its limit", text))
+    if found.status == NOT_CONVERGED:
+        said.append(Caution("The fit did not converge", "Raise max_iter and fit again."))
+    if found.capture < LOW_CAPTURE:
+        text = f"Only {percent(found.capture)} of the expected records were measured, and gaps can bias the regimes."
+        said.append(Caution("Data capture is low", text))
+    if found.counts["used"] < _FEW_RECORDS:
+        said.append(Caution("There are few records", f"The regimes rest on {found.counts['used']} of them."))
+    return said
+
+
+def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) -> str:
+    fitted = [each for each in groups if each.populated]
+    if not fitted:
+        return f"No {noun} had enough records to fit."
+    ks = sorted({len(each.regimes) for each in fitted})
+    how_many = counted(ks[0], "regime") if len(ks) == 1 else f"{ks[0]} to {ks[-1]} regimes"
+    said = [
+        f"{counted(len(fitted), noun).capitalize()} {'has' if len(fitted) == 1 else 'each have'} {how_many}."
+    ]
+    # Stations of a batch may be in different units, and those cannot be ranked together.
+    if len({each.quantity.units for each in fitted}) == 1 and len(fitted) > 1:
+        top = max(fitted, key=lambda each: each.populated[0].mean_linear)
+        regime, means = top.populated[0], [each.mean for each in fitted]
+        spread = max(means) - min(means)
+        said.append(
+            f"Mean {quantity.name} ranges from {number(min(means), spread)} to {top.quantity.amount(max(means), spread)}. "
+            f"{top.name} has the highest regime of all: {_origin(regime)}, with a mean of "
+            f"{top.quantity.amount(regime.mean_linear, top.gap)} over {percent(regime.share)} of its records."
+        )
+    if flagged := sum(bool(cautions(each)) for each in fitted):
+        said.append(f"{counted(flagged, noun).capitalize()} should be read with care, as the table says.")
+    if unfitted := len(groups) - len(fitted):
+        said.append(f"{counted(unfitted, noun).capitalize()} had too few records to fit.")
+    return " ".join(said)
