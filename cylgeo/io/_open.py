@@ -308,7 +308,8 @@ def _labels(paths: list[Path]) -> list[str]:
         labels = ["/".join(stem.split(os.sep)[-depth:]) for stem in stems]
         if len(set(labels)) == len(labels):
             return labels
-    return [path.name if len({each.name for each in paths}) == len(paths) else str(path) for path in paths]
+    names = [path.name for path in paths]
+    return names if len(set(names)) == len(names) else list(map(str, paths))
 
 
 def _plain_attrs(attrs: dict[str, Any]) -> dict[str, Any]:
