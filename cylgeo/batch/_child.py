@@ -20,6 +20,7 @@ from cylgeo.batch._scratch import Stop
 _START = "from cylgeo.batch._child import serve; serve()"
 # Each core has a process already, and idle BLAS threads spin.
 _SETTINGS = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MPLBACKEND": "agg"}
+_ENDLESS = "never finished reading it"
 
 
 class Died(Exception):
@@ -55,7 +56,7 @@ class Child:
                 raised, value = pickle.load(self._process.stdout)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 self._end()
-                if last or self._closed:
+                if last or self._closed or _ending(self._process.returncode) == _ENDLESS:
                     break
                 continue
             if raised:
@@ -87,7 +88,7 @@ def _ending(status: int) -> str:
     name = next((each.name for each in signal.Signals if each == -status), f"exit status {status}")
     if name == "SIGKILL":
         return "was killed, most likely for lack of memory"
-    return "never finished reading" if name == "SIGPROF" else f"crashed ({name})"
+    return _ENDLESS if name == "SIGPROF" else f"crashed ({name})"
 
 
 def serve() -> None:

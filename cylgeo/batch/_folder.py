@@ -91,11 +91,14 @@ class Folder:
 
     def set_aside(self, keep: set[str]) -> None:
         """Move earlier outputs that this run does not stand behind out of the way. None is deleted."""
-        # Listed, not looked up: where case is ignored, a.nc would be taken for the A.nc that replaced it.
+        current = {name.casefold(): self.path / name for name in keep}
         for folder in ("", STATIONS, FIGURES):
             for path in sorted((self.path / folder).glob("*")):
                 name = path.relative_to(self.path).as_posix()
-                if name not in keep and self.journal.get("output", name):
+                if name in keep or not self.journal.get("output", name):
+                    continue
+                # Where the file system ignores case, a.nc may be the A.nc that replaced it.
+                if name.casefold() not in current or not path.samefile(current[name.casefold()]):
                     self._move(path, f"{PREVIOUS}/{name}")
 
 

@@ -52,7 +52,7 @@ class Job:
         return digest(self.reading_key(), self.method, self.arguments, wind)
 
 
-def checked_arguments(method: str, arguments: Mapping[str, Any], figures: bool) -> dict[str, Any]:
+def checked_arguments(method: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Every argument of the fit. Refuses those that make no sense for one station at a time."""
     arguments = checked(method, arguments)
     if arguments["linear"] is None:
@@ -61,13 +61,11 @@ def checked_arguments(method: str, arguments: Mapping[str, Any], figures: bool) 
         raise CylgeoError(
             "A batch fits each station alone. To pool stations, give that dim to ds.cyl.kmeans or cylgeo fit."
         )
-    if _checks.flag("figures", figures) and not arguments["records"]:
-        raise CylgeoError("figures are drawn from the records: leave out records=False (--no-records).")
     return arguments | ({"by": None} if fold(arguments["by"] or "") == "station" else {})
 
 
 def make_job(method: str, arguments: Mapping[str, Any], figures: bool, reading: Any) -> Job:
-    arguments = checked_arguments(method, arguments, figures)
+    arguments = checked_arguments(method, arguments)
     if not isinstance(reading, Mapping | None):
         raise _checks.refuse("reading", reading, "a dict of open_dataset's arguments")
     overrides = dict(reading or {})
@@ -83,4 +81,4 @@ def make_job(method: str, arguments: Mapping[str, Any], figures: bool, reading: 
             wind = find_inputs(wind, catalog)
         except CylgeoError as error:
             raise CylgeoError(f"wind: {error}") from None
-    return Job(method, arguments, bool(figures), overrides, catalog, wind)
+    return Job(method, arguments, _checks.flag("figures", figures), overrides, catalog, wind)

@@ -103,7 +103,9 @@ class Runner:
             if isinstance(result, Died):
                 what = os.path.basename(sources[0]) + " and the files joined to it" * (len(sources) > 1)
                 remedy = (
-                    "Use fewer workers, or a lower memory" if "memory" in str(result) else "Check the file"
+                    "Use fewer workers, or a lower memory"
+                    if "memory" in str(result)
+                    else "The file is probably damaged: replace it"
                 )
                 result = Outcome(f"The process working on {what} {result}. {remedy}, then run again.")
             then(result)

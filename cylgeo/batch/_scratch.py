@@ -55,6 +55,7 @@ def write(scratch: str, save: Callable[[Path], object], *, lasting: bool = True)
                 file.write(os.urandom(2**20))
                 file.flush()
                 os.fsync(file.fileno())
+            discard(str(path))
             raise
         if lasting:
             with path.open("r+b") as file:

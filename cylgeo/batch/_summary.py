@@ -14,6 +14,7 @@ import xarray as xr
 from cylgeo._names import listing
 from cylgeo.analysis import _format as fits
 from cylgeo.batch._format import FAILED
+from cylgeo.io._units import unit_key
 from cylgeo.prepare._cells import SEASONS
 from cylgeo.prepare._roles import UNKNOWN_UNITS
 
@@ -81,10 +82,11 @@ def summarise(
             f"summary.nc leaves out {listing(others, 10)}, whose dimensions, grid or calendar differ from "
             "the other stations'. They are in summary.csv, and have their own files."
         )
-    if len(kinds := sorted(set(units.values()) - {UNKNOWN_UNITS})) > 1:
+    kinds = {unit_key(each): each for each in sorted(set(units.values()) - {UNKNOWN_UNITS})}
+    if len(kinds) > 1:
         remarks.append(
-            f"The stations' values are in different units ({listing(kinds, 5)}): see the units column of "
-            "summary.csv before comparing them."
+            f"The stations' values are in different units ({listing(kinds.values(), 5)}): see the units "
+            "column of summary.csv before comparing them."
         )
     whole = {"cluster", "n_members", "k", "n_used"}
     frames.append(pd.DataFrame({"station": list(failures), "status": FAILED}))
@@ -163,7 +165,10 @@ def _combine(
                     array[where] = values[()]
                 else:
                     varying.add(name)
-                if known.get("units") != own.get("units"):
+                if (
+                    known.get("units") != own.get("units")
+                    and len({unit_key(str(each.get("units"))) for each in (known, own)}) > 1
+                ):
                     known["units"] = UNKNOWN_UNITS
     variables = {}
     for name, (dims, array, known) in arrays.items():

@@ -5,6 +5,7 @@ Each task takes the run's scratch folder first, and returns an `Outcome`. Only `
 
 import contextlib
 import functools
+import os
 import pickle
 import signal
 import warnings
@@ -22,6 +23,7 @@ from cylgeo._errors import CylgeoError, CylgeoWarning, warn
 from cylgeo.batch import _summary
 from cylgeo.batch._inputs import Input
 from cylgeo.batch._job import Job
+from cylgeo.batch._netcdf import save
 from cylgeo.batch._scratch import Stop, Written, checksum, write
 from cylgeo.io import open_dataset, station_names
 from cylgeo.io._notes import Notes
@@ -33,7 +35,8 @@ from cylgeo.prepare import DataOptions, records_of
 JOB = "job"
 BLOCK_BYTES = 256 * 2**20
 """How much of a many-station file is read at once."""
-_HEADER_SECONDS = 30
+_HEADER_SECONDS = 20
+"""Of processor time, which a slow disk does not use up. A sound header takes milliseconds."""
 _SEARCH = ("k", "metric", "radius", "model", "init")
 
 
@@ -87,7 +90,7 @@ def _reporting() -> Iterator[Outcome]:
 
 @contextlib.contextmanager
 def _processor_time(seconds: float) -> Iterator[None]:
-    """End this process if it works for longer: HDF5 can loop for ever on damaged bytes."""
+    """End this process if it works for longer, unless given 0: HDF5 can loop for ever on damaged bytes."""
     limit = getattr(signal, "setitimer", None)
     if limit:
         limit(signal.ITIMER_PROF, seconds)
@@ -138,7 +141,9 @@ def _open(scratch: str, sources: Sequence[str]) -> xr.Dataset:
     job, (wind, said) = _job(scratch), _wind(scratch)
     for message in said:
         warn(message)
-    ds = open_dataset(list(sources), catalog=job.catalog, wind=wind, **job.overrides)
+    size = Input("", tuple(sources)).size() if os.path.isabs(sources[0]) else None
+    with _processor_time(0 if size is None else 6 * _HEADER_SECONDS + size / 1e4):
+        ds = open_dataset(list(sources), catalog=job.catalog, wind=wind, **job.overrides)
     if "cylgeo_format" in ds.attrs:
         raise CylgeoError(f"{Path(sources[0]).name} is a saved fit, not data. Leave it out of the sources.")
     return ds
@@ -213,22 +218,16 @@ def save_summary(scratch: str, combined: xr.Dataset) -> Outcome:
     return outcome
 
 
-def save(fit: xr.Dataset, path: Path) -> None:
-    fit.to_netcdf(path, engine="netcdf4")
-
-
 def _fit(ds: xr.Dataset, job: Job) -> tuple[xr.Dataset, str]:
     """The fit, and the reason if it has no regimes at all."""
     reason = ""
     with warnings.catch_warnings(record=True) as caught:
         try:
-            fit = getattr(ds.cyl, job.method)(**job.arguments).compute()
-        except Stop:
-            raise
+            fit = getattr(ds.cyl, job.method)(**job.arguments)
         except CylgeoError as error:
             # Too few records are an error for a series alone, and a status for one of a group.
             try:
-                group = getattr(ds.expand_dims("station").cyl, job.method)(**job.arguments).compute()
+                group = getattr(ds.expand_dims("station").cyl, job.method)(**job.arguments)
             except CylgeoError:
                 raise error from None
             fit, reason = group.isel(station=0), str(error)

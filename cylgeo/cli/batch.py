@@ -33,7 +33,7 @@ def batch(
     from cylgeo.batch._run import run_batch, worker_count
 
     try:
-        arguments = checked_arguments(fitting.method, fitting.arguments(reading.tz), figures)
+        arguments = checked_arguments(fitting.method, fitting.arguments(reading.tz))
         worker_count(workers, scheduler)
     except CylgeoError as error:
         raise typer.BadParameter(str(error)) from None
