@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._directions import compass_bearing
+from cylgeo._errors import CylgeoError
 from cylgeo._names import listing, role_of, words
 from cylgeo.io._notes import Notes, count, override
 
@@ -72,6 +73,8 @@ def read_number(cell: object) -> tuple[float, float]:
             return float(cell), float(cell)
         cell = str(cell)
     text = cell.strip()
+    if len(text) > 80:
+        return np.nan, np.nan
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").removesuffix("°")
     if _PLAIN.fullmatch(text):
@@ -84,7 +87,7 @@ def read_number(cell: object) -> tuple[float, float]:
 
 
 def _with_mark(text: str, mark: str) -> float:
-    if len(text) > 40 or not _GROUPED[mark].fullmatch(text):
+    if not _GROUPED[mark].fullmatch(text):
         return np.nan
     try:
         return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
@@ -177,14 +180,18 @@ def _choose_mark(
         cells.texts[index] for index in either if "," in cells.texts[index] or len(cells.marks()) == 2
     ]
     if doubtful and len(marks) != 1:
-        raise notes.error(
-            f"{doubtful[0]!r} in {name!r} may have a decimal mark or a thousands mark. "
-            f"Give the decimal mark, '.' or ',', with {override('decimal')}."
-        )
+        raise doubtful_mark(doubtful[0], name, notes)
     if "," in marks:
         notes.add("Read commas in numbers as decimal marks.")
     first, second = (comma, point) if marks == {","} else (point, comma)
     return np.where(np.isnan(first), second, first)
+
+
+def doubtful_mark(cell: str, name: str, notes: Notes) -> CylgeoError:
+    return notes.error(
+        f"{cell!r} in {name!r} may have a decimal mark or a thousands mark. "
+        f"Give the decimal mark, '.' or ',', with {override('decimal')}."
+    )
 
 
 def _bearings(texts: dict[int, str], role: str) -> dict[int, float]:
@@ -202,7 +209,7 @@ def _bearings(texts: dict[int, str], role: str) -> dict[int, float]:
         if (bearing := compass_bearing(text.translate(table) if text in points else text)) is not None
     }
     # Under another name, a few letters such as N and S are more likely to be flags.
-    return found if role == "direction" or len(set(found.values())) > 4 else {}
+    return found if role == "direction" or sum(each % 90 > 0 for each in set(found.values())) > 2 else {}
 
 
 def warn_of_codes(values: np.ndarray, name: str, notes: Notes) -> None:

@@ -44,7 +44,11 @@ class Converter:
             if raw.cells.dtype.kind not in "iufbmM":
                 self._scanned[id(raw)] = cells = Cells.scan(raw.cells)
                 self._marks |= cells.marks()
-            elif raw.cells.dtype.kind == "f" and (raw.cells.iloc[:1000] % 1 > 0).any():
+            elif (
+                raw.cells.dtype.kind == "f"
+                and "." not in self._marks
+                and (raw.cells.iloc[:1000] % 1 > 0).any()
+            ):
                 self._marks.add(".")
 
     def convert(self, columns: dict[str, Raw]) -> tuple[dict[str, np.ndarray], dict[str, dict[str, Any]]]:

@@ -63,6 +63,8 @@ class Table:
 @functools.lru_cache(maxsize=8192)
 def kind_of(cell: str) -> str:
     """One of blank, number, date, clock and text."""
+    if len(cell) > 80:
+        return "text"
     if is_missing(cell):
         return "blank"
     if not np.isnan(read_number(cell)).all():
@@ -134,7 +136,7 @@ def find_header(rows: Iterable[Row], body: Body, line: int | None) -> Header | N
     run: list[int] = []
     for index, row in enumerate(rows):
         if index > _limits.LINES_ABOVE_TABLE + (line or 0):
-            return None
+            break
         seen.append(row)
         if not any(row) or index < (line or 0):
             continue
@@ -178,7 +180,7 @@ def _header_above(rows: list[Row], start: int, body: Body, line: int | None) -> 
 
 
 def _may_be_names(row: Row, used: int) -> bool:
-    texts = [cell for cell in row if cell and kind_of(cell) in ("text", "blank")]
+    texts = [cell for cell in row if 0 < len(cell) < 1000 and kind_of(cell) in ("text", "blank")]
     enough = len(texts) >= max(min(2, used - 1), 1, used / 2) and len(row) > 1
     return enough and not _is_units(row) and not all(map(_STATISTIC.fullmatch, texts))
 

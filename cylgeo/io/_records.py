@@ -231,13 +231,21 @@ def _stack(parts: list[Records], notes: Notes) -> Records:
     return Records(time, codes, [], values, {})
 
 
+def _in_order(codes: np.ndarray, time: np.ndarray) -> bool:
+    ticks = time.view(np.int64)
+    return bool(((codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (ticks[1:] > ticks[:-1]))).all())
+
+
 def _tidy(parts: list[Records], tally: _Tally, notes: Notes) -> tuple[Records, np.ndarray]:
     """The parts' rows by station and time, and how many rows before each have its station and time."""
     block = _stack(parts, notes)
     time, codes = block.time, block.codes
-    same_station = codes[1:] == codes[:-1]
-    if ((codes[1:] > codes[:-1]) | (same_station & (time[1:] > time[:-1]))).all():
+    if _in_order(codes, time):
         return block, np.zeros(len(time), np.int8)
+    # Stations that take turns, each in order of time, need only the quick sort of small integers.
+    order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    if _in_order(codes[order], time[order]):
+        return block.take(order), np.zeros(len(time), np.int8)
     order = np.lexsort((time, codes))
     origin = np.repeat(np.arange(len(parts)), [len(part.time) for part in parts])[order]
     block = block.take(order)
@@ -282,8 +290,13 @@ def _lay_out(
     blocks: list[tuple[Records, np.ndarray]], n_stations: int, n_variables: int, notes: Notes
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The time coordinate, shared or one row for each station, and where along it each block's rows go."""
-    if n_stations == 1 and len(blocks) == 1:
-        return blocks[0][0].time, [np.arange(len(blocks[0][1]))]
+    if len(blocks) == 1 and len(blocks[0][1]) % n_stations == 0:
+        codes, ticks = (
+            each.reshape(n_stations, -1) for each in (blocks[0][0].codes, blocks[0][0].time.view(np.int64))
+        )
+        if n_stations == 1 or ((codes == np.arange(n_stations)[:, None]).all() and (ticks == ticks[0]).all()):
+            refuse_oversize(n_stations, ticks.shape[1], n_variables, notes)
+            return ticks[0].astype("M8[ns]"), [np.empty(0, np.intp)]  # Every row is in its place already.
     ends = np.cumsum([len(turn) for _, turn in blocks])[:-1]
     codes = np.concatenate([block.codes for block, _ in blocks])
     turns = np.concatenate([turn for _, turn in blocks])

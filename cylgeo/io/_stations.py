@@ -132,7 +132,7 @@ def facts_above(rows: list[Any]) -> dict[str, str]:
     """The "name: value" lines above a table, by the name's key."""
     facts: dict[str, str] = {}
     for row in rows:
-        cells = [cell for cell in row if cell]
+        cells = [cell for cell in row if 0 < len(cell) < 200]
         if len(cells) == 1:
             cells = [part.strip() for part in re.split("[:=]", cells[0], maxsplit=1)]
         if len(cells) == 2 and cells[1]:
@@ -143,7 +143,8 @@ def facts_above(rows: list[Any]) -> dict[str, str]:
 def station_above(rows: list[Any], network: Network) -> tuple[str, dict[str, float]]:
     """The one station that the lines above a table name, if any, and its position."""
     facts = facts_above(rows)
-    ranks = {name: rank for name in facts if (rank := station_rank(name)) is not None}
+    # Above a table, "Location" is more often a description than a name.
+    ranks = {name: rank for name in facts if (rank := station_rank(name)) is not None and name != "location"}
     name = facts[min(ranks, key=ranks.__getitem__)] if ranks else ""
     if network.station_cell and rows:
         row, column = network.station_cell

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import struct
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from cylgeo.io._notes import Notes
 Reader = Callable[[str, Any], np.ndarray]
 
 _CLASSIC_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+_HEAD_BYTES = 2**17
 _KINDS = {"netcdf": "netCDF file", "zarr": "Zarr store"}
 
 
@@ -126,7 +128,7 @@ def open_store(path: str, kind: str, notes: Notes) -> Iterator[Store]:
             }
             yield Store(path, kind, variables, dict(ds.attrs), lambda name, key: np.asarray(group[name][key]))
             return
-        _refuse_short_classic(path)
+        _refuse_damage(path)
         with _netcdf(path) as file:
             variables = {
                 name: _describe(v.dimensions, v.shape, np.dtype(v.dtype), v.__dict__, None)
@@ -147,11 +149,12 @@ def _describe(dims: Any, shape: Any, dtype: np.dtype, attrs: dict[str, Any], chu
     return Variable(dims, shape, dtype.newbyteorder("=") if dtype.kind in "iuf" else dtype, attrs, chunks)
 
 
-def _refuse_short_classic(path: str) -> None:
-    """The netCDF library reads past the end of a cut netCDF-3 file as zeros, so check its length."""
+def _refuse_damage(path: str) -> None:
+    """Find what the netCDF library misses: it reads past the end of a cut netCDF-3 file as zeros."""
     with open(path, "rb") as file:
         magic = file.read(4)
         if magic[:3] != b"CDF":
+            _refuse_endless_heap(file.read(_HEAD_BYTES))
             return
         size = os.fstat(file.fileno()).st_size
         try:
@@ -160,6 +163,17 @@ def _refuse_short_classic(path: str) -> None:
             raise EOFError("its header is incomplete") from None
     if size < needed:
         raise EOFError(f"it has {size:,} of the {needed:,} bytes that its header describes")
+
+
+def _refuse_endless_heap(head: bytes) -> None:
+    """HDF5 loops for ever on a global heap with an entry of no size, which a block of zeros leaves."""
+    for found in re.finditer(rb"GCOL\x01\0\0\0(.{4})\0{4}", head, re.DOTALL):
+        at, end = found.end(), min(found.start() + int.from_bytes(found[1], "little"), len(head))
+        while at + 16 <= end:
+            index, size = struct.unpack_from("<H6xQ", head, at)
+            if index == size == 0:
+                raise ValueError("a block of its metadata is blank")
+            at += 16 + size + -size % 8 if index else size
 
 
 def _classic_length(file: IO[bytes], version: int, size: int) -> int:

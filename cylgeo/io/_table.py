@@ -63,7 +63,7 @@ def interpret(table: Table, options: Options, notes: Notes, *, needs_time: bool 
         )
     spare = [name for name in frame if _is_padding(frame[name], names[position[name]])]
     if timing is not None:
-        frame = _drop_timeless_rows(frame, timing, notes)
+        frame = _drop_timeless_rows(frame, timing, names, notes)
         spare += timing.columns
     frame = unpack_fields(frame.drop(columns=spare), network, options, notes)
     if frame.columns.empty:
@@ -136,15 +136,14 @@ def _is_padding(column: pd.Series, name: str) -> bool:
     return numbers is not None and len(column) > 2 and bool((numbers.diff().iloc[1:] == 1).all())
 
 
-def _drop_timeless_rows(frame: pd.DataFrame, timing: Timing, notes: Notes) -> pd.DataFrame:
+def _drop_timeless_rows(frame: pd.DataFrame, timing: Timing, names: list[str], notes: Notes) -> pd.DataFrame:
     stamps = timing.stamps
     timeless = np.isnat(stamps.wall)
     if not timeless.any():
         return frame
     rows = frame[timeless]
-    first = timing.columns[0]
     empty = np.logical_and.reduce([_is_blank(rows[name]) for name in rows])
-    repeated_header = (rows[first].astype(str).str.strip("# ") == first).to_numpy(bool, na_value=False)
+    repeated_header = _repeats_header(rows, names, notes)
     lost = rows.loc[~empty & ~repeated_header, timing.columns]
     if len(lost) or timeless.all():
         cells = (lost if len(lost) else rows[timing.columns]).iloc[0]
@@ -162,6 +161,24 @@ def _drop_timeless_rows(frame: pd.DataFrame, timing: Timing, notes: Notes) -> pd
     stamps.wall = stamps.wall[~timeless]
     stamps.offset = None if stamps.offset is None else stamps.offset[~timeless]
     return frame[~timeless].reset_index(drop=True)
+
+
+def _repeats_header(rows: pd.DataFrame, names: list[str], notes: Notes) -> np.ndarray:
+    """Which rows are the header again, as where files were pasted together. Another header is an error."""
+    keys = [key(name) for name in names]
+    known = set(keys) - {""}
+    texts = rows.astype(object).fillna("").astype(str)
+    repeats = np.zeros(len(rows), bool)
+    for cells in texts.drop_duplicates().head(1000).itertuples(index=False):
+        own = [key(cell[:200]) for cell in cells]
+        if own == keys:
+            repeats |= (texts == list(cells)).all(axis=1).to_numpy()
+        elif len(known.intersection(own)) >= max(2, len(known) / 2):
+            raise notes.error(
+                f"the columns change part of the way down, to {listing(filter(None, cells), 10)}. "
+                "Save each table as a file of its own; they can be opened together."
+            )
+    return repeats
 
 
 def _stations_in_rows(
@@ -242,7 +259,7 @@ def _settle_times(
         notes.add("Converted times to UTC by the offsets that they carry.")
         if options.tz:
             notes.add(f"Did not use tz={str(options.tz)!r}, since the times carry their own offsets.")
-        return stamps.wall - stamps.offset.astype("m8[s]") - shift, attrs
+        return stamps.wall - (stamps.offset.astype(np.int64) * 10**9).view("m8[ns]") - shift, attrs
     zone = options.tz or _stated_zone(timing, table, preamble, network) or options.default_tz
     if zone is None:
         notes.add(f"No time zone is stated, so times are as written; {override('tz')} converts them to UTC.")

@@ -30,6 +30,7 @@ _CLOCK_NAME = re.compile(
     rf"{_PARTS['hour']}|time|hhmm|hrmn|hourminute|zeit|uhrzeit|tijd|(start|end)time|timeofday"
 )
 _ZONE_WORDS = {"utc", "gmt", "local", "lst", "standard"}
+_START_WORDS = {"start", "begin", "beginning", "from"}
 _END_WORDS = {"end", "ending", "to", "stop", "fin", "ende", "he"}
 _OTHER_DATE = {
     "change",
@@ -122,7 +123,7 @@ def _numbers(column: pd.Series) -> np.ndarray:
 
 def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf" or _mostly(
-        [bool(re.fullmatch(r"\d+([.,]\d*)?([eE][-+]?\d+)?", text)) for text in _sample(column)]
+        [bool(re.fullmatch(r"\d++([.,]\d*+)?([eE][-+]?\d+)?", text)) for text in _sample(column)]
     )
 
 
@@ -130,10 +131,10 @@ def _holds_dates(column: pd.Series, name: str) -> bool:
     if column.dtype.kind == "M":
         return bool(column.notna().any())
     if _is_numeric(column):
+        if not _DATE_NAME.search(key(name)):
+            return False
         sample = _numbers(column.iloc[:: max(1, len(column) // 40)])
-        return (
-            bool(_DATE_NAME.search(key(name))) and _stamps.from_numbers(sample, name, Notes("")) is not None
-        )
+        return _stamps.from_numbers(sample, name, Notes("")) is not None
     return _mostly([_stamps.is_date(text) for text in _sample(column)])
 
 
@@ -188,7 +189,7 @@ def _guess_columns(frame: pd.DataFrame, options: Options) -> list[str]:
     def rank(columns: list[str]) -> tuple[bool, ...]:
         said = set(words(" ".join(columns)))
         timed = len(columns) > 1 or _has_clock(frame[columns[0]])
-        return not timed, bool(said & _END_WORDS), not said & {"utc", "gmt"}, not is_time_name(columns[0])
+        return not timed, not said & _START_WORDS, not said & {"utc", "gmt"}, not is_time_name(columns[0])
 
     if dated:
         return min(map(with_clock, dated), key=rank)
@@ -204,6 +205,8 @@ def _without_zone(name: str) -> str:
 
 
 def _holds_clocks(column: pd.Series, name: str) -> bool:
+    if column.dtype.kind == "M":
+        return False
     if column.dtype.kind == "m" or _is_numeric(column):
         vague = name in ("h", "H", "He", "HR")  # also a height, helium, and humidity in French or Spanish
         return bool(_CLOCK_NAME.fullmatch(_without_zone(name))) and (not vague or _are_whole(column, 24))
@@ -262,7 +265,10 @@ def _read_clocks(frame: pd.DataFrame, names: list[str], notes: Notes) -> Clocks:
 
 def _from_datetimes(column: pd.Series) -> Stamps:
     if column.dt.tz is None:
-        return Stamps(_stamps.as_nanoseconds(column))
+        wall = _stamps.as_nanoseconds(column)
+        return Stamps(wall, has_clock=_has_clock(column))
+    if str(column.dt.tz) == "UTC":
+        return Stamps(_stamps.as_nanoseconds(column.dt.tz_convert(None)), np.zeros(len(column)))
     wall, utc = (
         _stamps.as_nanoseconds(times) for times in (column.dt.tz_localize(None), column.dt.tz_convert(None))
     )

@@ -35,7 +35,7 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
     if set(zones) == {"UTC", "unknown"}:
         notes.warn(
             f"{'This file' if zones[0] == 'unknown' else source} states no time zone and the other is in "
-            "UTC, so the wind may be matched to the wrong hour. Give the missing zone with default_tz= (--tz)."
+            "UTC, so the wind may be matched to the wrong hour. Give the zone with default_tz= (--tz)."
         )
     times = np.atleast_2d(as_nanoseconds(ds["time"].to_numpy()))
     step = usual_step(times.ravel(), np.arange(times.size) // times.shape[1]) or HOUR

@@ -225,8 +225,15 @@ def test_a_truncated_file_is_refused(store, write, kind, unlimited):
     assert cylgeo.open_dataset(path).wd.sum() == 501
     data = path.read_bytes()
     for length in (6, 40, len(data) // 2, len(data) - 1):
-        with pytest.raises(CylgeoError, match="cut.nc: this netCDF file is truncated"):
+        with pytest.raises(CylgeoError, match=r"cut.nc: this netCDF file is truncated"):
             cylgeo.open_dataset(write(data[:length], "cut.nc"))
+
+
+def test_a_blanked_heap_is_refused_before_hdf5_can_loop_on_it(store, write):
+    data = store(time=("time", [0], HOURS), wd=("time", [1])).read_bytes()
+    at = data.index(b"GCOL") + 16
+    with pytest.raises(CylgeoError, match="metadata is blank"):
+        cylgeo.open_dataset(write(data[:at] + bytes(64) + data[at + 64 :]))
 
 
 def test_a_file_without_a_time(store):

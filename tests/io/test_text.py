@@ -48,6 +48,8 @@ SAVED = {
     "a footer": TIDY + "\nTotal,,60,7.5\nFigures are provisional, unratified, partial, and, so, on\n",
     "empty rows": HEAD + "\n" + ROWS[0] + ",,,\n   \n" + "".join(ROWS[1:]),
     "a repeated header": HEAD + ROWS[0] + HEAD + "".join(ROWS[1:]),
+    "each line in quotes": "".join(f'"{line}"\n' for line in TIDY.splitlines()),
+    "a sheet's worth of empty rows": TIDY + ",,,\n" * 100_000,
     "backwards": HEAD + "".join(reversed(ROWS)),
     "R row names": '"",' + HEAD + "".join(f'"{n}",{row}' for n, row in enumerate(ROWS, 1)),
     "R row names without a heading": HEAD + "".join(f'"{n}",{row}' for n, row in enumerate(ROWS, 1)),
@@ -112,6 +114,9 @@ def test_numbers(read, cells, values):
 def test_a_mark_that_could_be_either_is_refused(read):
     with pytest.raises(CylgeoError, match=r"'1,234'.*decimal="):
         column(read, "1,234", "12")
+    with pytest.raises(CylgeoError, match=r"'1.234'.*decimal="):
+        column(read, "1.234", "987")
+    assert_array_equal(column(read, "1.234", "987", decimal=","), [1234, 987])
     assert_array_equal(column(read, "1,234", "12", decimal=","), [1.234, 12])
     assert_array_equal(column(read, "1,234", "12", decimal="."), [1234, 12])
 
@@ -180,6 +185,7 @@ def test_the_letter_o_follows_the_language(read):
         (TIDY.replace("Café,20", '"Café,20'), "quotation mark"),
         (TIDY.replace(",", " ").replace(" 20 ", "    "), "line 3 has 4 fields where 5"),
         (TIDY.replace("20,2.5", "2\0\0\0.5"), "line 3 holds NUL"),
+        (TIDY + HEAD.replace("wd,nox", "nox,wd") + ROWS[0], "the columns change"),
         ("wd,nox\n10,1\n20,2\n", "no column holds dates"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         (bytes(range(256)) * 9, "not a text table"),

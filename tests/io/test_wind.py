@@ -74,5 +74,5 @@ def test_a_poor_match_is_never_silent(read, write):
     with pytest.warns(CylgeoWarning, match="states no time zone"):
         read(MONITORS, wind=in_utc)
     assert read(MONITORS, wind=in_utc, default_tz="-01:00").wind_dir[0, 0] == 90
-    with pytest.raises(CylgeoError, match="the wind in other.csv was not found"):
+    with pytest.raises(CylgeoError, match=r"the wind in other.csv was not found"):
         read(MONITORS, wind=write(MONITORS, "other.csv"))
