@@ -22,6 +22,8 @@ _RADII = (0.5, 1.0, 0.25, 2.0, 0.1, 4.0, 10.0)
 """In standard deviations of the value. At the first, the chord and the value have about the same range."""
 _SHORT, _LONG, _ROUGH = 9, 90, 1e-5
 _FINALISTS = 3
+_SCOUTS = (FLAT | EQUAL, FLAT, 0)
+"""Forms that try every start when BIC chooses. The rest start from their peaks, and do as well so."""
 _LEVEL = 2.0  # a log-likelihood ratio that is no evidence either way
 
 
@@ -92,8 +94,7 @@ class MixtureSearch:
         """The peaks on the sample that are worth finishing."""
         if len(forms) == 1:
             return self._leading(self._scout(starts, forms[0]), _FINALISTS)
-        # Only the two simplest forms try every start: they have the fewest false peaks.
-        leads = [self._preferred(self._scout(starts, form)) for form in (FLAT | EQUAL, EQUAL)]
+        leads = [self._preferred(self._scout(starts, form)) for form in _SCOUTS]
         trials = [(lead.sums, form) for form in forms for lead in leads]
         peaks = self._climb(self.screen, trials, _LONG // 3, _ROUGH)
         return [self._preferred([peak for peak in peaks if peak.form == form]) for form in forms]

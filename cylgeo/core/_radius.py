@@ -1,14 +1,14 @@
 """Choosing the radius, which the k-means objective cannot do: it always prefers a smaller one.
 
-Each radius gives a partition, and each partition the start of a von Mises by normal mixture with
-shared spreads. Likelihoods do compare across radii.
+Each radius gives a partition, and each partition the start of a von Mises by normal mixture, with
+shared spreads or each component's own. Likelihoods, less BIC's penalty, do compare across radii.
 """
 
 import numpy as np
 
-from cylgeo.core._em import FLAT
+from cylgeo.core._em import FLAT, OWN_SPREADS
 from cylgeo.core._geometry import assign
-from cylgeo.core._likelihood import Frame, Likelihood
+from cylgeo.core._likelihood import Frame, Likelihood, n_parameters
 from cylgeo.core._points import sample
 from cylgeo.core._search import Search, Solution
 
@@ -19,6 +19,7 @@ _STEPS = 2
 """EM steps before scoring. Hard edges understate the spreads; many steps would forget the partition."""
 _MARGIN = 10.0
 """Log-likelihood by which a radius must beat radius 1."""
+_FORMS = (FLAT, FLAT | OWN_SPREADS)
 _SCORED = 100_000
 
 
@@ -28,11 +29,14 @@ def choose_radius(search: Search, k: int, n_init: int, max_iter: int, seed: int)
     likelihood = Likelihood(*points[:3], frame)
     radii = [1.0, *((search.variance**0.5 * RADII).tolist() if k > 1 else ())]
     found = [search.best(k, radius, n_init, max_iter, seed) for radius in radii]
-    scores = np.full(len(radii), -np.inf)
+    scores, price = np.full(len(radii), -np.inf), np.log(likelihood.total) / 2
     for i, (radius, solution) in enumerate(zip(radii, found, strict=True)):
         labels = assign(points.theta, points.z, solution.centers, search.name, radius)[0]
         if (sums := likelihood.partition_sums(labels, k))[:, 0].all():
-            scores[i] = likelihood.climb(sums, FLAT, _STEPS, 0).log_likelihood
+            scores[i] = max(
+                likelihood.climb(sums, form, _STEPS, 0).log_likelihood - n_parameters(form, k) * price
+                for form in _FORMS
+            )
     scores[0] += _MARGIN
     best = int(scores.argmax())
     return radii[best], found[best]
