@@ -10,6 +10,9 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
+CACHED = 1 << 16
+"""Records in a slice whose temporary arrays stay in the processor's cache."""
+
 _local = threading.local()
 
 
@@ -35,7 +38,9 @@ def serial(active: bool = True) -> Iterator[None]:
 
 def spread(function: Callable[[T], R], items: Sequence[T], *, worthwhile: bool = True) -> list[R]:
     """Map `function` over `items` on the available threads, keeping their order."""
-    count = min(available(), len(items)) if worthwhile and len(items) > 1 else 1
+    if len(items) == 1:
+        return [function(items[0])]
+    count = min(available(), len(items)) if worthwhile and items else 1
     if count == 1:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
@@ -65,3 +70,8 @@ def spread(function: Callable[[T], R], items: Sequence[T], *, worthwhile: bool =
 def slices(size: int, length: int) -> list[slice]:
     """Cut `range(size)` into consecutive slices of at most `length`."""
     return [slice(start, min(start + length, size)) for start in range(0, size, length)]
+
+
+def shares(count: int, records: int) -> list[slice]:
+    """Cut `range(count)` for threads, if the work covers enough records to pay for starting them."""
+    return slices(count, -(-count // min(1 + records // 100_000, 16)) or 1)

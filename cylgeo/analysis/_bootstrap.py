@@ -85,7 +85,8 @@ class _Bootstrap(Task):
             present
         ]
         method.refit(scaled, start, row, new, self.seed + number)
-        method.describe(method.tally(scaled, points.z, new), new)
+        new["sums"] = method.tally(scaled, points.z, new)
+        method.finish(new)
         order = match(start, method.centers(new)[: len(present)], self.metric, float(row["radius"]))
 
         size = len(row["center_linear"])

@@ -43,11 +43,12 @@ class Clustering(Task):
     method: str
     model_columns: tuple[str, ...] = ("center_direction", "center_linear", "radius", "offset", "scale", "k")
     """What `classify` needs of a row."""
-    notes = ("n_distinct",)
+    skips_unused = True
 
     def __init__(self, records: Records, search: SearchOptions) -> None:
         self.search, self.options = search, records.options
         self.keeps_records = search.records
+        self.notes = {"n_distinct": (np.int64, ()), "sums": (np.float64, (max(search.candidates), 5))}
         self.coords = {"cluster": np.arange(max(search.candidates))}
         if search.chooses_k:
             self.coords |= {"candidate": np.array(search.candidates)}
@@ -101,7 +102,7 @@ class Clustering(Task):
 
     def store(self, row: Row, centers: Floats, radius: float, n_iter: int, converged: bool) -> None:
         k = row["k"] = len(centers)
-        row["center_direction"][:k] = to_degrees(centers[:, 0])
+        row["center_direction"][:k] = [to_degrees(angle) for angle in centers[:, 0].tolist()]
         row["center_linear"][:k] = self.scaling(row).undo(centers[:, 1])
         row["radius"], row["n_iter"], row["status"] = radius, n_iter, OK if converged else NOT_CONVERGED
 
@@ -112,14 +113,14 @@ class Clustering(Task):
         return points
 
     def fit(self, group: Group, row: Row) -> None:
-        self._fit_points(index(np.multiply(group.direction, RADIAN, out=group.direction), group.linear), row)
+        self._fit_points(index(group.direction, group.linear, factor=RADIAN), row)
 
     def _fit_points(self, points: Points, row: Row) -> None:
         row["n_distinct"] = points.size
         if points.size >= min(self.search.candidates):
             scaled = self.scaled(points, row)
             self.solve(scaled, row)
-            self.describe(self.tally(scaled, points.z, row), row)
+            row["sums"] = self.tally(scaled, points.z, row)
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
         survey = _large.survey(stream, self.options, self.search.seed)
@@ -138,23 +139,27 @@ class Clustering(Task):
             z = self.scaling(model).apply(group.linear)
             return self.tally((group.direction * RADIAN, z, np.ones(len(z))), group.linear, model)
 
-        self.describe(stream.reduce(tally_piece, _large.added), row)
+        row["sums"] = stream.reduce(tally_piece, _large.added)
 
     def tally(self, points: Sequence[Floats], values: Floats, row: Row) -> Floats:
         theta, z, weight = points[:3]
-        return tally(theta, values, weight, *self.classify(theta, z, row), len(row["center_linear"]))
+        return tally(
+            theta, values, weight, lambda part: self.classify(theta[part], z[part], row), len(row["sums"])
+        )
 
-    @staticmethod
-    def describe(sums: Floats, row: Row) -> None:
-        k = row["k"]
-        count, total, cos, sin, cost = sums[:k].T[[COUNT, TOTAL, COS, SIN, COST]]
+    def finish(self, table: Array) -> None:
+        count, total, cos, sin, cost = (
+            table["sums"][..., column] for column in (COUNT, TOTAL, COS, SIN, COST)
+        )
+        present = np.where(np.isnan(table["center_linear"]), np.nan, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            length = np.hypot(cos, sin) / count
-            row["mean_direction"][:k] = np.where(length > 1e-12, to_degrees(np.arctan2(sin, cos)), np.nan)
-            row["mean_linear"][:k] = total / count
-            row["spread"][:k] = np.where(length > 1 - 1e-14, 0, np.sqrt(-2 * np.log(length))) / RADIAN
-            row["contribution"][:k] = total / (total.sum() or np.nan)
-        row["n_members"][:k], row["share"][:k], row["inertia"] = count, count / count.sum(), cost.sum()
+            length, overall = np.hypot(cos, sin) / count, total.sum(axis=-1, keepdims=True)
+            table["mean_direction"] = np.where(length > 1e-12, to_degrees(np.arctan2(sin, cos)), np.nan)
+            table["mean_linear"] = total / count
+            table["spread"] = np.where(length > 1 - 1e-14, 0, np.sqrt(-2 * np.log(length))) / RADIAN
+            table["contribution"] = present * total / np.where(overall == 0, np.nan, overall)
+            table["share"] = present * count / count.sum(axis=-1, keepdims=True)
+        table["n_members"], table["inertia"] = count, np.where(table["k"] > 0, cost.sum(axis=-1), np.nan)
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         if not row["k"]:

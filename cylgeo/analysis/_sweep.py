@@ -37,7 +37,7 @@ class _Sweep(Task):
         }
 
     def fit(self, group: Group, row: Row) -> None:
-        points = index(group.direction * RADIAN, group.linear)
+        points = index(group.direction, group.linear, factor=RADIAN)
         if not (feasible := [k for k in self.search.candidates if k <= points.size]):
             return
         points = scaled_points(points, self.options)[0]

@@ -68,14 +68,16 @@ def arc_mean(
     sums, low, high = work.sums[j], points.low, points.high
     mean, best = 0.0, np.inf
     moved = moved_moment = 0.0
+    wide = False
     for s in range(len(low)):
         if sums[s, WEIGHT] > 0:
+            wide |= high[s] > low[s]
             mean, best = _better(weight, moment, moved, moved_moment, mean, best)
             moved += sums[s, WEIGHT]
             moved_moment += sums[s, FIRST]
 
     moved = moved_moment = 0.0
-    for s in range(len(low)):
+    for s in range(len(low) if wide else 0):
         inside, inside_moment = sums[s, WEIGHT], sums[s, FIRST]
         before, before_moment = moved, moved_moment
         moved += inside

@@ -6,8 +6,8 @@ import numpy as np
 
 from cylgeo._arrays import TURN, Array, Floats
 from cylgeo._checks import METRICS
-from cylgeo._threads import slices, spread
-from cylgeo.core._jit import helper, kernel
+from cylgeo._threads import shares, spread
+from cylgeo.core._jit import helper, kernel, writable
 
 GEODESIC, CHORDAL, EUCLIDEAN = range(3)
 
@@ -20,7 +20,7 @@ Without the margin, rounding in the centres would decide ties, and so would the 
 BLOCK = 512
 """Points that a kernel handles at once: they stay in the first-level cache."""
 
-_SERIES = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(11))
+_SERIES = np.array([(-1) ** i / math.factorial(2 * i + 1) for i in range(11)])
 
 
 @helper
@@ -76,10 +76,10 @@ def nearest(
 def assign(theta: Floats, z: Floats, centers: Floats, metric: str, radius: float) -> tuple[Array, Floats]:
     """Each point's nearest centre and its squared distance to it."""
     label, cost = np.empty(len(theta), np.int32), np.empty(len(theta))
-    code = METRICS.index(metric)
+    theta, z, code = writable(theta), writable(z), METRICS.index(metric)
     spread(
         lambda part: nearest(theta[part], z[part], centers, code, radius, label[part], cost[part]),
-        slices(len(theta), 1 << 18),
+        shares(len(theta), len(theta)),
     )
     return label, cost
 

@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
+
+from cylgeo._arrays import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -75,3 +78,10 @@ def helper(function: F) -> F:
 def summing_helper(function: F) -> F:
     """Like `helper`, but sums may be reordered so that they run in vector lanes."""
     return cast(F, _compiled(function, no_cpython_wrapper=True, fastmath={"contract", "reassoc"}))
+
+
+def writable(array: Floats) -> Floats:
+    """The one type of array that kernels take: numba would compile again for a read-only or strided one."""
+    return (
+        array if array.flags.carray and array.dtype == np.float64 else np.array(array, np.float64, order="C")
+    )

@@ -78,7 +78,7 @@ def kmeans(
     else:
         found = search.best(k, radius, *budget)
     labels, cost = assign(theta, z, found.centers, metric, radius)
-    return KMeansResult(labels, found.centers, float((weight * cost).sum()), radius, *found[1:])
+    return KMeansResult(labels, found.centers, float((weight * cost).sum()), radius, *found[1:3])
 
 
 def frechet_mean(theta: ArrayLike, weights: ArrayLike | None = None) -> float:

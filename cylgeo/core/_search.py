@@ -6,9 +6,9 @@ import numpy as np
 
 from cylgeo._arrays import Array, Floats
 from cylgeo._checks import METRICS
-from cylgeo._threads import available, slices, spread
-from cylgeo.core._geometry import assign
-from cylgeo.core._lloyd import CONVERGED, SCORE, STEPS, lloyd
+from cylgeo._threads import available, shares, slices, spread
+from cylgeo.core._geometry import TIE, assign
+from cylgeo.core._lloyd import CLOSE, CONVERGED, EMPTY, SCORE, STEPS, lloyd
 from cylgeo.core._points import Points, moments
 from cylgeo.core._seeding import restart_keys, seed_centers
 from cylgeo.core._strips import prefix_sums, workspace
@@ -18,6 +18,7 @@ class Solution(NamedTuple):
     centers: Floats
     n_iter: int
     converged: bool
+    may_tie: bool = True
 
 
 class Search:
@@ -30,48 +31,79 @@ class Search:
         # Values far from zero would lose their digits in the prefix sums.
         self.shift = mean if mean * mean > 1e-6 * self.variance or squares == 0 else 0.0
         self.points = points = points._replace(z=points.z - self.shift) if self.shift else points
-        self.reach = float(max(-points.z.min(), points.z.max()))
         self.prefix = np.empty((points.size + len(points.low), 4))
-        prefix_sums(points.theta, points.z, points.weight, points.start, self.metric, self.prefix)
+        self.longest = int((points.start[1:] - points.start[:-1]).max())
+        self.reach = max(
+            spread(
+                lambda part: prefix_sums(*points[:4], self.metric, part.start, part.stop, self.prefix),
+                shares(len(points.low), points.size),
+            )
+        )
 
     def seeds(self, k: int, radius: float, n_init: int, seed: int) -> Floats:
         """k-means++ centres for each restart, as (restart, cluster, 2)."""
-        theta, z, weight = self.points[:3]
-        proposal = z * z
-        proposal *= 1 / self.variance
-        proposal += 1
-        proposal *= weight
-        proposal.cumsum(out=proposal)
-        starts = np.empty((n_init, k, 2))
+        starts, scratch = np.empty((n_init, k, 2)), np.empty(self.points.size)
         keys = restart_keys(seed, n_init)
-        seed_centers(theta, z, weight, proposal, self.variance, self.metric, radius, keys, starts)
-        starts[:, :, 1] += self.shift
-        return starts
+        seed_centers(*self.points[:3], scratch, self.variance, self.metric, radius, keys, starts)
+        return starts + np.array([0.0, self.shift]) if self.shift else starts
 
     def descend(self, starts: Floats, radius: float, max_iter: int) -> Solution:
         """Run Lloyd's algorithm from each start; keep the first that reaches the lowest objective."""
         n_init, k = starts.shape[:2]
-        starts = starts - (0.0, self.shift)
-        outcome = np.empty((n_init, 3))
-        reach = max(self.reach, float(np.abs(starts[:, :, 1]).max()))
-
-        def run(part: slice) -> None:
-            work, totals = workspace(self.points, k), np.empty((k, 4))
-            settings = self.metric, radius, reach, max_iter
-            lloyd(self.points, self.prefix, starts[part], *settings, work, totals, outcome[part])
-
+        shift = np.array([0.0, self.shift])
+        starts, outcome = starts - shift, np.empty((n_init, 5))
         effort = n_init * k * k * self.points.size**0.5
-        shares = min(8 * available(), int(effort / 10_000)) if effort > 20_000 and available() > 1 else 1
-        spread(run, slices(n_init, -(-n_init // shares)))
-        score = outcome[:, SCORE]
-        best = (score <= score.min() + 1e-13 * self.total * (40 * radius**2 + self.variance)).argmax()
-        centers = starts[best] + (0.0, self.shift)
-        return Solution(centers, int(outcome[best, STEPS]), bool(outcome[best, CONVERGED]))
+        count = min(8 * available(), int(effort / 8000)) if effort > 16_000 and available() > 1 else 1
+        spread(
+            lambda part: self._run(starts[part], radius, max_iter, outcome[part]),
+            slices(n_init, -(-n_init // count)),
+        )
+        rows = outcome.tolist()
+        for i, row in enumerate(rows):
+            if row[EMPTY] >= 0:
+                rows[i] = self._repair(starts[i], radius, max_iter, row)
+        bar = min(row[SCORE] for row in rows) + 1e-13 * self.total * (40 * radius**2 + self.variance)
+        best, row = next((i, row) for i, row in enumerate(rows) if row[SCORE] <= bar)
+        return Solution(starts[best] + shift, int(row[STEPS]), bool(row[CONVERGED]), bool(row[CLOSE]))
+
+    def _run(self, starts: Floats, radius: float, max_iter: int, outcome: Floats) -> None:
+        k = starts.shape[1]
+        work, totals = workspace(self.points, k, self.longest), np.empty((k, 4))
+        lloyd(
+            self.points, self.prefix, starts, self.metric, radius, self.reach, max_iter, work, totals, outcome
+        )
+
+    def _repair(self, centers: Floats, radius: float, max_iter: int, row: list[float]) -> list[float]:
+        """Move an empty cluster's centre to the point worst served, and go on, in place.
+
+        Among equals, that is the point with the lowest angle and then value.
+        """
+        theta, z, outcome, steps = self.points.theta, self.points.z, np.empty((1, 5)), row[STEPS]
+        repairs = 0
+        # A repaired centre keeps its point, so k repairs are enough for one step.
+        while row[EMPTY] >= 0 and repairs < len(centers):
+            cost = assign(theta, z, centers, self.name, radius)[1]
+            worst = np.flatnonzero(cost >= cost.max() * (1 - TIE))
+            centers[int(row[EMPTY])] = min(zip(theta[worst], z[worst], strict=True))
+            self._run(centers[None], radius, max_iter - int(steps), outcome)
+            row = outcome[0].tolist()
+            repairs = 0 if row[STEPS] else repairs + 1
+            steps = row[STEPS] = steps + row[STEPS]
+        return row
 
     def best(self, k: int, radius: float, n_init: int, max_iter: int, seed: int) -> Solution:
         """The best of `n_init` restarts, its clusters numbered from the highest value down."""
         found = self.descend(self.seeds(k, radius, n_init if k > 1 else 1, seed), radius, max_iter)
-        return self.numbered(found, radius, max_iter)
+        for _ in range(max_iter):
+            order = ranking(found.centers)
+            if order == sorted(order):
+                break
+            if not (found.converged and found.may_tie):
+                return found._replace(centers=found.centers[order])
+            # Ties follow the numbers, so new numbers may move a point.
+            again = self.descend(found.centers[None, order], radius, max_iter)
+            found = again._replace(n_iter=found.n_iter + again.n_iter - 1)
+        return found
 
     def labels(self, centers: Floats, radius: float) -> tuple[Array, Floats]:
         return assign(self.given.theta, self.given.z, centers, self.name, radius)
@@ -79,20 +111,10 @@ class Search:
     def inertia(self, centers: Floats, radius: float) -> float:
         return float((self.given.weight * self.labels(centers, radius)[1]).sum())
 
-    def numbered(self, found: Solution, radius: float, max_iter: int) -> Solution:
-        """Renumber from the highest value down. Ties follow the numbers, so settle again after that."""
-        for _ in range(max_iter):
-            order = ranking(found.centers)
-            if (order[1:] > order[:-1]).all():
-                break
-            if not found.converged:
-                return found._replace(centers=found.centers[order])
-            again = self.descend(found.centers[None, order], radius, max_iter)
-            found = again._replace(n_iter=found.n_iter + again.n_iter - 1)
-        return found
 
-
-def ranking(centers: Floats) -> Array:
-    """The order of clusters: highest value first; for equal values, lowest angle first."""
-    level = centers[:, 1] - centers[0, 1]
-    return np.lexsort((centers[:, 0], -np.rint(level * (1e10 / (np.abs(level).max() + 1e-3)))))
+def ranking(centers: Floats) -> list[int]:
+    """The order of clusters: highest value first; for values equal to rounding, lowest angle first."""
+    angles, values = centers.T.tolist()
+    top = max(values)
+    grain = 1e-10 * (top - min(values) + 1e-3)
+    return sorted(range(len(values)), key=lambda j: (round((top - values[j]) / grain), angles[j]))

@@ -52,8 +52,11 @@ def seed_centers(
     keys: Array,
     starts: Floats,
 ) -> None:
-    """Fill `starts` (restart, cluster, 2). `proposal` is the running total of the proposal's weights."""
-    m = len(theta)
+    """Fill `starts` (restart, cluster, 2). `proposal` is scratch, as long as the points."""
+    m, total = len(theta), 0.0
+    for i in range(m):
+        total += weight[i] * (1 + z[i] * z[i] * (1 / variance))
+        proposal[i] = total
     widest = radius * radius * (4.0 if metric == CHORDAL else 9.87 if metric == GEODESIC else 39.48)
     for restart in range(len(starts)):
         key, draw, lowest = keys[restart], 0, np.inf

@@ -11,8 +11,8 @@ _LN2 = math.log(2)
 _ROUNDER = (
     1.5 * 2**52 + 1023
 )  # adding it leaves the nearest whole number, with a float's bias, in the low bits
-_EXP = tuple(1 / math.factorial(i) for i in range(13))
-_LOG = tuple(2 / (2 * i + 1) for i in range(10))
+_EXP = np.array([1 / math.factorial(i) for i in range(13)])
+_LOG = 2 / (2 * np.arange(10) + 1)
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 

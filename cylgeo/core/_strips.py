@@ -30,9 +30,9 @@ class Work(NamedTuple):
     tags: Array  # their label, strip and position
 
 
-def workspace(points: Points, k: int) -> Work:
-    strips = len(points.low)
-    room = max(BLOCK, int(((points.start[1:] - points.start[:-1]) * (points.high > points.low)).max()))
+def workspace(points: Points, k: int, room: int) -> Work:
+    """`room` is the length of the longest strip."""
+    strips, room = len(points.low), max(room, BLOCK)
     return Work(
         np.empty((k, strips, 4)),
         np.empty((5, k, strips)),
@@ -45,20 +45,25 @@ def workspace(points: Points, k: int) -> Work:
 
 
 @kernel
-def prefix_sums(theta: Floats, z: Floats, weight: Floats, start: Array, metric: int, prefix: Floats) -> None:
-    """Row `i + s` sums the points of strip `s` before point `i`. Each strip starts from zero."""
-    for s in range(len(start) - 1):
-        lo, hi = start[s], start[s + 1]
-        angles, values, weights, rows = theta[lo:hi], z[lo:hi], weight[lo:hi], prefix[lo + s :]
-        total = value = first = second = 0.0
-        for i in range(len(angles) + 1):
-            rows[i, WEIGHT], rows[i, VALUE], rows[i, FIRST], rows[i, SECOND] = total, value, first, second
-            if i < len(angles):
-                a, b = unit_vector(angles[i]) if metric == CHORDAL else (angles[i], 0.0)
-                total += weights[i]
-                value += weights[i] * values[i]
-                first += weights[i] * a
-                second += weights[i] * b
+def prefix_sums(
+    theta: Floats, z: Floats, weight: Floats, start: Array, metric: int, first: int, last: int, prefix: Floats
+) -> float:
+    """Row `i + s` sums the points of strip `s` before point `i`. Returns the largest size of a value."""
+    reach, angle, a, b = 0.0, np.nan, 0.0, 0.0
+    for s in range(first, last):
+        total = value = along = across = 0.0
+        for i in range(start[s], start[s + 1] + 1):
+            at, row = np.uint64(i), np.uint64(i + s)
+            prefix[row, WEIGHT], prefix[row, VALUE] = total, value
+            prefix[row, FIRST], prefix[row, SECOND] = along, across
+            if i < start[s + 1]:
+                if theta[at] != angle:
+                    angle = theta[at]
+                    a, b = unit_vector(angle) if metric == CHORDAL else (angle, 0.0)
+                w = weight[at]
+                total, value, along, across = total + w, value + w * z[at], along + w * a, across + w * b
+                reach = abs(z[at]) if abs(z[at]) > reach else reach
+    return reach
 
 
 @helper
@@ -133,8 +138,11 @@ def _sure_intervals(
 @helper
 def sum_clusters(
     points: Points, prefix: Floats, centers: Floats, metric: int, radius: float, reach: float, work: Work
-) -> None:
-    """Fill `work.sums` for the partition by nearest centre. `reach` bounds the size of the values."""
+) -> bool:
+    """Fill `work.sums` for the partition by nearest centre. `reach` bounds the size of the values.
+
+    Returns whether any point was in a band; if none was, none is tied.
+    """
     theta, z, start = points.theta, points.z, points.start
     sums, hint, bands, lower, upper = work.sums, work.hint, work.bands, work.bounds[3], work.bounds[4]
     _sure_intervals(points.low, points.high, centers, metric, radius, reach, work)
@@ -163,6 +171,7 @@ def sum_clusters(
 
     angles, values, cost = work.batch[0], work.batch[1], work.batch[2]
     label, strip, position = work.tags[0], work.tags[1], work.tags[2]
+    close = n_bands > 0
     while n_bands:
         n = 0
         while n_bands and n < BLOCK:
@@ -184,3 +193,4 @@ def sum_clusters(
             target[VALUE] += v
             target[FIRST] += a
             target[SECOND] += b
+    return close

@@ -1,8 +1,11 @@
 """Sums over the members of each cluster."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cylgeo._arrays import Array, Floats
+from cylgeo._threads import CACHED, slices, spread
 from cylgeo.core._geometry import unit_vector
 from cylgeo.core._jit import kernel
 
@@ -24,8 +27,17 @@ def _add(theta: Floats, value: Floats, weight: Floats, label: Array, cost: Float
         row[COST] += w * cost[i]
 
 
-def tally(theta: Floats, value: Floats, weight: Floats, label: Array, cost: Floats, k: int) -> Floats:
-    """Per cluster: weight, and the weighted sums of value, cos, sin and cost. They add across chunks."""
-    sums = np.zeros((k, 5))
-    _add(theta, value, weight, label, cost, sums)
-    return sums
+def tally(
+    theta: Floats, value: Floats, weight: Floats, classify: Callable[[slice], tuple[Array, Floats]], k: int
+) -> Floats:
+    """Per cluster: weight, and the weighted sums of value, cos, sin and cost. They add across chunks.
+
+    `classify` gives the labels and costs of a slice of the points.
+    """
+
+    def add(part: slice) -> Floats:
+        sums = np.zeros((k, 5))
+        _add(theta[part], value[part], weight[part], *classify(part), sums)
+        return sums
+
+    return sum(spread(add, slices(len(theta), CACHED)), np.zeros((k, 5)))

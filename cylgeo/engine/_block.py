@@ -74,7 +74,7 @@ class Job:
         rows = table.reshape(n_series, -1)
 
         def flat(array: Array) -> Array:
-            return np.broadcast_to(array, shape).reshape(n_series, -1)
+            return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(n_series, -1)
 
         direction, linear, exclusion = flat(clean.direction), flat(clean.linear), flat(clean.exclusion)
         extras = {name: flat(values) for name, values in clean.extras.items()}
@@ -98,15 +98,22 @@ class Job:
                 reasons = exclusion[series][members]
                 count(reasons, row)
                 if fits:
-                    group, used = pick(series, members), reasons == USED
-                    chosen = {name: values[used] for name, values in group.extras.items()}
-                    task.fit(Group(group.direction[used], group.linear[used], chosen), row)
+                    group = pick(series, members)
+                    task.fit(group if task.skips_unused else _only(group, reasons == USED), row)
                 if outputs:
-                    for name, values in task.label(pick(series, owned), row).items():
-                        outputs[name][series][owned] = values
+                    label(series, row, owned)
+
+        def label(series: int, row: Row, owned: Members) -> None:
+            def label_part(part: Members) -> None:
+                for name, values in task.label(pick(series, part), row).items():
+                    outputs[name][series][part] = values
+
+            _threads.spread(label_part, _parts(owned, direction.shape[1]))
 
         todo = list(cells())
         _threads.spread(work, _threads.slices(len(todo), max(1, len(todo) // 64)))
+        if fits:
+            task.finish(table)
 
     def review(self, table: Array) -> Array:
         """Warn about finished rows: once per kind for the whole call, however many blocks it has."""
@@ -131,6 +138,24 @@ class Job:
                 self.warned.add(kind)
                 warn(message)
         return table
+
+
+def _only(group: Group, used: Array) -> Group:
+    return Group(
+        group.direction[used], group.linear[used], {name: v[used] for name, v in group.extras.items()}
+    )
+
+
+def _parts(members: Members, size: int) -> list[Members]:
+    if size <= 2 * _threads.CACHED:
+        return [members]
+    if isinstance(members, slice):
+        first, end, _ = members.indices(size)
+        return [
+            slice(first + part.start, first + part.stop)
+            for part in _threads.slices(end - first, _threads.CACHED)
+        ]
+    return [members[part] for part in _threads.slices(len(members), _threads.CACHED)]
 
 
 def count(reasons: Array, row: Row) -> None:

@@ -61,8 +61,11 @@ def assemble(records: Records, task: Task, arrays: Mapping[str, Any]) -> xr.Data
     for name, column in (record_columns(records, task) | dict(task.columns)).items():
         middle = cells.sizes if name in task.columns else records.dims
         attrs = {"long_name": column.long_name, "units": column.units, **column.attrs}
-        variable = xr.Variable((*records.group_dims, *middle, *column.dims), arrays[name], attrs)
-        variables[name] = variable if name in task.columns else variable.transpose(*records.sizes, ...)
+        variable = xr.Variable(
+            (*records.group_dims, *middle, *column.dims), arrays[name], attrs, fastpath=True
+        )
+        in_order = name in task.columns or variable.dims == tuple(records.sizes)
+        variables[name] = variable if in_order else variable.transpose(*records.sizes, ...)
     if task.keeps_records and cells.category is not None:
         attrs = {"long_name": f"{records.options.by} of the record", "units": "1"}
         variables["category"] = xr.Variable(cells.category.dims, cells.category.data, attrs)

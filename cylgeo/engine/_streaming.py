@@ -126,6 +126,7 @@ class _Passes:
         for cell in np.argsort(ranges[:, 0], kind="stable").tolist():
             if sizes[cell] > self.capacity:
                 self.job.task.fit_stream(stream([cell]), rows[cell])
+                self.job.task.finish(rows[cell : cell + 1])
                 batches.append([])
             elif batches[-1] and stream([batches[-1][0], cell]).size > self.capacity:
                 batches.append([cell])

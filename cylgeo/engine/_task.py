@@ -59,21 +59,24 @@ class Task:
 
     columns: Mapping[str, Column] = {}
     per_record: Mapping[str, Column] = {}
-    notes: tuple[str, ...] = ()
-    """Whole-number fields of the table that only `problems` reads."""
+    notes: Mapping[str, tuple[Any, tuple[int, ...]]] = {}
+    """Type and shape of further fields of the table, which the result leaves out."""
     coords: Mapping[str, Array] = {}
     """Values along each dimension that the columns add."""
     fits = True
     """False when the table is given, and records are only labelled."""
     keeps_records = False
     """Whether the result holds `direction`, `linear` and `exclusion`."""
+    skips_unused = False
+    """Whether `fit` takes the unused records too, as NaN, which saves a copy."""
 
     def shape(self, column: Column) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in column.dims)
 
     def blank(self) -> Array:
         """A row before anything is known, as an array of no dimensions."""
-        fields: list[Any] = [(name, np.int64) for name in (*COUNTS, *self.notes)] + [("like_radians", bool)]
+        fields: list[Any] = [(name, np.int64) for name in COUNTS] + [("like_radians", bool)]
+        fields += [(name, *kind) for name, kind in self.notes.items()]
         fields += [
             (name, column.dtype, self.shape(column))
             for name, column in self.columns.items()
@@ -85,11 +88,14 @@ class Task:
         return row
 
     def fit(self, group: Group, row: Row) -> None:
-        """Write the row from the group's used records, which it may overwrite. Counts are there already."""
+        """Write the row from the group's used records. Its counts are there already."""
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
         """As `fit`, for a group beyond the memory budget. By default its used records are gathered."""
         self.fit(stream.reduce(lambda group: group, join), row)
+
+    def finish(self, table: Array) -> None:
+        """Complete many fitted rows at once, where that is quicker than one by one."""
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         """The `per_record` values of records that the row owns. Unused ones are NaN in `group`."""

@@ -1,8 +1,8 @@
 """Cleaning a block of records, with a reason for each one left out."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from cylgeo._arrays import LARGEST, RADIAN, TURN, Array, Floats
 from cylgeo._directions import from_components, parse_compass
 from cylgeo._errors import CylgeoError
+from cylgeo._threads import CACHED, slices, spread
 
 USED, NOT_SAMPLED, CALM, INVALID, MISSING = range(5)
 REASONS = ("used", "not_sampled", "calm", "invalid", "missing")
@@ -47,67 +48,74 @@ class Rules:
 
     def clean(self, inputs: Mapping[str, Array], shape: tuple[int, ...]) -> tuple[Clean, Array | None]:
         """The clean records, and the speed of each where it is known."""
-        speed = self._numbers(inputs, "speed") if "speed" in inputs else None
-        calm, like_radians = [], False
-        if "u" in inputs:
-            direction, length = from_components(self._numbers(inputs, "u"), self._numbers(inputs, "v"))
-            direction = _own(direction, shape)
-            speed = length if speed is None else speed
-            invalid = _own(np.isinf(length), shape, bool)
-            calm.append(length == 0)
-        else:
-            given = inputs["direction"]
-            direction = _own(given if given.dtype.kind in "iuf" else parse_compass(given), shape)
-            invalid, like_radians = self._to_degrees(direction)
-        linear = _own(self._numbers(inputs, "linear") if "linear" in inputs else speed, shape)
+        given = {role: self._numbers(inputs, role) for role in self.names}
+        if "u" in given:
+            given["direction"], given["length"] = from_components(given.pop("u"), given.pop("v"))
+            given.setdefault("speed", given["length"])
+        if "linear" not in given:
+            given["linear"] = given["speed"]
+        clean = Clean(np.empty(shape), np.empty(shape), np.empty(shape, np.int8))
+        clean.like_radians = "length" not in given and not self.radians and _like_radians(given["direction"])
+        whole = {
+            role: each if each.shape == shape else np.broadcast_to(each, shape)
+            for role, each in given.items()
+        }
+
+        def fill(part: tuple[slice, ...]) -> None:
+            piece = {role: values[part] for role, values in whole.items()}
+            self._fill(piece, clean.direction[part], clean.linear[part], clean.exclusion[part])
+
+        spread(fill, _pieces(shape))
+        return clean, given.get("speed")
+
+    def _fill(self, given: Mapping[str, Array], direction: Floats, linear: Floats, exclusion: Array) -> None:
+        direction[...], linear[...] = given["direction"], given["linear"]
+        invalid, calm = self._to_degrees(direction, derived="length" in given), []
         invalid |= linear > LARGEST
         invalid |= linear < (0 if self.linear_is_speed else -LARGEST)
         missing = np.isnan(direction)
         missing |= np.isnan(linear)
-        if "calm_flag" in inputs and self.calm is not None:
-            calm.append(inputs["calm_flag"] == 1)
-        if speed is not None and self.calm is not None:
+        if "length" in given:
+            calm.append(given["length"] == 0)
+            invalid |= np.isinf(given["length"])
+        if "calm_flag" in given and self.calm is not None:
+            calm.append(given["calm_flag"] == 1)
+        if "speed" in given and self.calm is not None:
+            speed = given["speed"]
             # The comparison is in the speed's own precision: 0.7 in float32 is not below calm=0.7.
             calm.append((speed >= 0) & (speed < self.calm) if self.calm else speed == 0)
             invalid |= (speed < 0) | (speed == np.inf)
             missing |= np.isnan(speed)
 
-        exclusion = missing.view(np.int8) * np.int8(MISSING)
+        np.multiply(missing.view(np.int8), MISSING, out=exclusion)
         for reason, where in [(INVALID, invalid), *((CALM, each) for each in calm)]:
-            exclusion += where.view(np.int8) * (np.int8(reason) - exclusion)
-        unused = np.flatnonzero(exclusion)
+            exclusion += where.view(np.int8) * (reason - exclusion)
+        unused = np.flatnonzero(exclusion != USED)
         direction.ravel()[unused] = linear.ravel()[unused] = np.nan
-        return Clean(direction, linear, exclusion, like_radians=like_radians), speed
 
-    def _to_degrees(self, direction: Floats) -> tuple[Array, bool]:
-        """Convert in place. Returns where it is invalid, and whether a series looks like radians."""
-        like_radians = False
-        if self.radians:
+    def _to_degrees(self, direction: Floats, derived: bool) -> Array:
+        """Convert in place, and return where the direction is invalid."""
+        if self.radians and not derived:
             direction /= RADIAN
             # Rounding, above all in float32, must not carry a whole or half turn out of range.
             direction[np.abs(direction - 360) < 1e-4] = 360
             direction[np.abs(direction + 180) < 1e-4] = -180
-        elif direction.size:
-            rows = direction.reshape(-1, direction.shape[-1])
-            for row in np.flatnonzero(~(rows[:, :64] > TURN + 0.02).any(axis=1)):
-                values = rows[row][np.abs(rows[row]) <= 360]
-                like_radians |= bool(
-                    len(values) >= 8 and np.abs(values).max() <= TURN + 0.02 and (values % 1).any()
-                )
         invalid = direction > 360
         invalid |= direction < (-180 if self.wrap else 0)
-        if self.towards:
+        if self.towards and not derived:
             direction += 180
         if self.wrap:
             np.add(direction, 360, out=direction, where=direction < 0)
         flat = direction.ravel()
         flat[np.flatnonzero(flat >= 360)] -= 360
-        return invalid, like_radians
+        return invalid
 
     def _numbers(self, inputs: Mapping[str, Array], role: str) -> Array:
         values = inputs[role]
         if values.dtype.kind in "iuf":
             return values
+        if role == "direction":
+            return parse_compass(values)
         if values.dtype.kind == "b":
             return values.astype(np.float64)
         name = self.names[role]
@@ -127,7 +135,19 @@ class Rules:
         return numbers.to_numpy(np.float64, na_value=np.nan).reshape(values.shape)
 
 
-def _own(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
-    copy = np.empty(shape, dtype)
-    copy[...] = values
-    return copy
+def _pieces(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
+    """Contiguous parts of an array, each small enough to be cleaned within the cache."""
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= 2 * CACHED)
+    parts = slices(shape[axis], 2 * CACHED // max(math.prod(shape[axis + 1 :]), 1))
+    return [(*(slice(i, i + 1) for i in at), part) for at in np.ndindex(shape[:axis]) for part in parts]
+
+
+def _like_radians(direction: Array) -> bool:
+    """Whether some series is all within a turn of zero, in radians, and not whole numbers."""
+    limit = TURN + 0.02
+    for at in np.argwhere(~(direction[..., :64] > limit).any(axis=-1)):
+        series = direction[tuple(at)]
+        values = series[np.abs(series) <= 360]
+        if len(values) >= 8 and np.abs(values).max() <= limit and (values % 1).any():
+            return True
+    return False
