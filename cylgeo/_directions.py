@@ -1,5 +1,6 @@
 """The ways in which people write a direction, and how each becomes degrees from north."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,7 +27,7 @@ def compass_point(degrees: float) -> str:
 
 def compass_bearing(text: str) -> float | None:
     """Degrees of a compass point such as ``nnw`` or ``North-East``; None for any other text."""
-    letters = text.strip().upper()
+    letters = unicodedata.normalize("NFKC", text).strip().upper().replace(".", "")
     for word, letter in _SPELT_OUT:
         letters = letters.replace(word, letter)
     return _BEARINGS.get(letters)

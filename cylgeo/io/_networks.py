@@ -158,7 +158,7 @@ NETWORKS = {
     ),
     "ukair": Network(
         "UK-AIR",
-        says="supplied by uk-air|all data gmt hour ending",
+        says="supplied by uk-air",
         tz="UTC",
         stamp="end",
         dayfirst=True,

@@ -1,6 +1,7 @@
 """Wide and long tables to blocks of columns that share their rows."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -137,6 +138,7 @@ def long_blocks(
     unit, instrument = _first(frame, _UNIT), _first(frame, _INSTRUMENT)
     unit_codes, units = labels(frame[unit]) if unit else (np.zeros(len(frame), np.intp), [""])
     slots = pd.DataFrame({"station": stations, "time": times})
+    codes = _unify_spellings(codes, names, slots, notes)
 
     blocks = []
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
@@ -159,6 +161,18 @@ def long_blocks(
     if dropped := [name for name in others if name not in shared]:
         notes.add(f"Left out the columns {listing(dropped, 20)}, which describe single values.")
     return blocks
+
+
+def _unify_spellings(codes: np.ndarray, names: list[str], slots: pd.DataFrame, notes: Notes) -> np.ndarray:
+    """Read "NOx" and "NOX" as one parameter, unless they occur together, as CO and Co (cobalt) may."""
+    alike: dict[str, list[int]] = {}
+    for code, name in enumerate(names):
+        alike.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), []).append(code)
+    for group in alike.values():
+        if len(group) > 1 and not slots[rows := np.isin(codes, group)].duplicated().any():
+            codes = np.where(rows, np.bincount(codes[rows]).argmax(), codes)
+            notes.add(f"Read {listing(names[code] for code in group)} as one parameter.")
+    return codes
 
 
 def _follows_time(column: pd.Series, slots: pd.DataFrame) -> bool:

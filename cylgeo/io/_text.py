@@ -21,6 +21,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _SAMPLE_LINES = 80
 _FILLER = b",;|\t \n"
 _ONE_CELL = re.compile(rb'"(?:[^"\n]|"")*+"\n?')
+_WRAPPED = re.compile(rb'(?:[^"\n]*+(?<![^,;|\t\n ])"(?:[^"]|""){0,200}+"(?![^,;|\t\n]))++[^"\n]*+\n')
 _ISO_FORM = re.compile(r"0000-00-00([ T]00:00(:00(Z|[-+]\d\d:\d\d)?)?)?")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
@@ -33,14 +34,14 @@ def read_text(data: bytes, options: Options, notes: Notes) -> Table:
     notes.format = f"text, separated by {_SEPARATORS.get(sep, repr(sep))}"
     if header.above:
         notes.add(f"Took the column names from line {len(header.above) + 1}.")
-    start = sum(map(len, itertools.islice(io.BytesIO(data), header.start)))
+    start = sum(map(len, itertools.islice(_whole_lines(data), header.start)))
     _refuse_cut_line(data, start, sep, notes)
     n_footer = count_footer((split_line(line, sep) for line in _lines_backwards(data, start)), body, notes)
     end = len(data) - sum(map(len, itertools.islice(_lines_backwards(data, start), n_footer)))
 
     ragged = sep != " " or identify(header.names, "", options.network).short_rows
     _align_names(header, body, sep, ragged, notes)
-    first = data[start : data.find(b"\n", start) + 1 or None]
+    first = next(_whole_lines(data, start), b"")
     seen = [split_line(first, sep), *filter(body.holds, (split_line(line, sep) for line in sample))]
     rows = Rows(data, start, end, sep, max(body.width, len(header.names)), notes)
     frame = rows.parse(_column_types(seen, body, header.names, sep, options, notes))
@@ -98,6 +99,16 @@ def _are_plain_iso(cells: tuple[str, ...]) -> bool:
     return modern and len(forms) == 1 and bool(_ISO_FORM.fullmatch(forms.pop()))
 
 
+def _whole_lines(data: bytes, start: int = 0) -> Iterator[bytes]:
+    """Lines, with those that a quoted cell runs over joined. A lone quotation mark joins nothing."""
+    while start < len(data):
+        end = data.find(b"\n", start) + 1 or len(data)
+        if data.count(b'"', start, end) % 2 and (found := _WRAPPED.match(data, start, start + 100_000)):
+            end = found.end()
+        yield data[start:end]
+        start = end
+
+
 def _lines_backwards(data: bytes, start: int) -> Iterator[bytes]:
     end = len(data)
     while end > start:
@@ -138,7 +149,7 @@ def _find_table(data: bytes, sample: list[bytes], options: Options, notes: Notes
             continue
         if body := Body.of(rows):
             has_rows = True
-            if header := find_header(_cells_of(io.BytesIO(data), sep, notes), body, options.header):
+            if header := find_header(_cells_of(_whole_lines(data), sep, notes), body, options.header):
                 return sep, body, header
     if has_rows:
         raise notes.error(

@@ -75,6 +75,18 @@ def test_a_long_table_with_unusual_names(read):
     assert read(table.replace("wd", "x"), parameter="what", value="amount").x.values.tolist() == [10, 20]
 
 
+def test_spellings_of_a_parameter_are_one_unless_they_occur_together(read):
+    ds = read("""
+        date,parameter,value
+        2021-01-01,NOx,1
+        2021-01-02,NOX,2
+        2021-01-03,NOx,3
+        2021-01-01,CO,4
+        2021-01-01,Co,5
+        """)
+    assert (list(ds), ds.NOx.values.tolist()) == (["CO", "Co", "NOx"], [1, 2, 3])
+
+
 def test_units_are_never_mixed(read):
     with pytest.warns(CylgeoWarning, match="'no2' comes in the units"):
         ds = read("date,parameter,value,unit\n2021-01-01,no2,0.02,ppm\n2021-01-02,no2,38,ug/m3\n")

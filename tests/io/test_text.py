@@ -87,6 +87,13 @@ def test_another_script_is_guessed_aloud_or_named(read):
         read(data, encoding="utf-8")
 
 
+def test_line_breaks_inside_cells(read):
+    rows = "".join(f"2021-01-0{day},dry,{day}0,1\n" for day in range(2, 6))
+    ds = read('A 12" gauge\n"Start\ndate",note,"Wind\nDirection",nox\n2021-01-01,"wet\nday",10,1\n' + rows)
+    assert ds["Wind Direction"].values.tolist() == [10, 20, 30, 40, 50]
+    assert ds.note[0] == "wet\nday"
+
+
 def test_units_come_from_a_row_or_a_name(read):
     ds = read("date,wd,ws [m/s],NO2 (ug m-3),PM (hourly)\n,deg,,,µg/m³\n2021-01-01,1,2,3,4\n")
     assert [ds[name].units for name in ds] == ["degree", "m/s", "ug m-3", "µg/m³"]
