@@ -56,6 +56,7 @@ def table_rows(folder: Path, n: int) -> list[tuple[str, float, float, str, str]]
         lambda: open_dataset(large),
         lambda: pd.read_csv(large, parse_dates=["date"]),
         lambda: open_dataset(small),
+        repeats=7,
     )
     memory = megabytes(lambda: open_dataset(large)), megabytes(lambda: open_dataset(small))
     return [
