@@ -33,6 +33,7 @@ _PER_STEP = 0.7
 """A kernel this many steps wide leaves ripples of about 0.01% on stepped data."""
 _MOST_INDEPENDENT = 2000
 """Scott's rule is for independent records. Weather persists, so more of them earn no narrower kernel."""
+_MOST_STEPS = 2000
 _FEWEST_VALUES, _MOST_VALUES = 128, 1024
 _MARGIN = 4.5
 
@@ -73,7 +74,8 @@ class Kernels:
         # The step is the gap above a typical record, so that a few readings off the steps do not hide it.
         starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf))
         gaps, repeats = np.diff(ordered[starts]), np.diff(starts)
-        step = np.quantile(gaps, 0.5, weights=repeats, method="inverted_cdf") if len(gaps) > 3 else 0
+        stepped = 3 < len(gaps) < _MOST_STEPS
+        step = np.quantile(gaps, 0.5, weights=repeats, method="inverted_cdf") if stepped else 0
         return float(max(spread * _scott(n), _PER_STEP * step))
 
 

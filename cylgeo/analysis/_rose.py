@@ -12,8 +12,6 @@ import xarray as xr
 from cylgeo import _checks
 from cylgeo._arrays import Array, Floats
 from cylgeo.analysis import _sectors
-from cylgeo.analysis._format import options_of
-from cylgeo.analysis._members import members
 from cylgeo.analysis._tables import (
     Additive,
     added,
@@ -42,14 +40,27 @@ class _PairedRules(Rules):
         return clean, speed
 
 
+def calm_share(counts: Any, of_fit: bool) -> float:
+    """Calms as a fraction of the complete records.
+
+    A fit counts calms whether or not they have a value, so there it is of all the sampled records.
+    """
+    reasons = ("used", "calm", "invalid", "missing") if of_fit else ("used", "calm")
+    total = sum(int(counts[f"n_{reason}"]) for reason in reasons)
+    return int(counts["n_calm"]) / total if total else math.nan
+
+
 class _Rose(Additive):
     def __init__(self, records: Records, sectors: int, cuts: Floats) -> None:
         name, units = (records.described["linear"][key] for key in ("long_name", "units"))
-        self.sectors = sectors
+        self.sectors, self.stored = sectors, records.recipe.rules is None
         # A reading of 0.7 stored as float32 is just below 0.7, but belongs to the band that starts there.
         self.cuts = cuts - np.abs(cuts) * 1e-7
         self.coords = {"sector": np.arange(sectors) * 360 / sectors, "band": np.arange(len(cuts) + 1)}
-        flags = {"flag_values": np.int8([0, 1]), "flag_meanings": "counted_whole shared_between_sectors"}
+        flags = {
+            "flag_values": np.array([0, 1], np.int8),
+            "flag_meanings": "counted_whole shared_between_sectors",
+        }
         self.columns = {
             "count": Column("number of records", "1", _CELL, fill=0),
             "frequency": Column("share of the used and calm records", "%", _CELL),
@@ -73,8 +84,8 @@ class _Rose(Additive):
         row["count"], row["direction_step"] = count, step
         row["corrected"] = step and (_sectors.overlaps(step, self.sectors) % 1).any()
         with np.errstate(divide="ignore", invalid="ignore"):
-            percent = 100 / np.float64(row["n_used"] + row["n_calm"])
-            row["frequency"], row["calm"] = count * percent, row["n_calm"] * percent
+            row["calm"] = 100 * calm_share(row, self.stored)
+            row["frequency"] = count / max(row["n_used"], 1) * (100 - row["calm"])
             row["contribution"] = 100 * total / (total.sum() or np.nan)
             row["normalized"] = 100 * count / count.sum(axis=1, keepdims=True)
             row["mean_linear"] = total.sum(axis=1) / count.sum(axis=1)
@@ -107,7 +118,7 @@ def _round_cuts(records: Records, most: int) -> Floats:
     found = survey(records)
     if not len(found["n_used"]):
         return np.empty(0)
-    low, high = (np.average(found[name], weights=found["n_used"]) for name in ("p01", "p95"))
+    low, high = (float(np.average(found[name], weights=found["n_used"])) for name in ("p01", "p95"))
     if high - low <= 1e-6 * abs(high):  # nearly all one value, as rainfall is
         low, high = found["least"].min(), found["greatest"].max()
     if high - low <= 1e-6 * abs(high):
@@ -117,23 +128,3 @@ def _round_cuts(records: Records, most: int) -> Floats:
     step = round_step((high - low) / most)
     first, last = math.floor(low / step) + 1, math.floor(high / step)
     return np.array([float(f"{step * i:.12g}") for i in range(first, max(first, last) + 1)][: most - 1])
-
-
-def regime_rose(fit: xr.Dataset, sectors: int) -> xr.Dataset:
-    """The members of a fit of one group, by sector and cluster. The percentages add up to 100."""
-    options_of(fit)
-    records = members(fit)
-    used = records["label"].values >= 0
-    direction, linear, label = (records[name].values[used] for name in ("direction", "linear", "label"))
-    step = _sectors.direction_step(direction)
-    count, total = _sectors.sector_sums(direction, linear, label, fit.sizes["cluster"], sectors, step)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shares = {
-            "frequency": 100 * count / count.sum(),
-            "contribution": 100 * total / (total.sum() or np.nan),
-            "normalized": 100 * count / count.sum(axis=1, keepdims=True),
-        }
-    return xr.Dataset(
-        {name: (("sector", "cluster"), values) for name, values in shares.items()},
-        {"sector": np.arange(sectors) * 360 / sectors},
-    )

@@ -128,7 +128,7 @@ class Survey(Additive):
 
     def look(self, sample: Group, row: Row) -> None:
         row["step"] = direction_step(sample.direction)
-        found = np.percentile(sample.linear, list(PERCENTILES.values()))
+        found = np.percentile(np.sort(sample.linear), list(PERCENTILES.values()))
         for name, value in zip(PERCENTILES, found, strict=True):
             row[name] = value
 

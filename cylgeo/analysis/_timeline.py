@@ -47,10 +47,10 @@ def series_of(fit: xr.Dataset) -> Series:
     if dims := group_dims(fit):
         # Overlapping windows would count a record twice, so there each keeps the label that the fit gave it.
         if options.step is not None:
-            label = fit["label"]
+            given = fit["label"]
             if "category" in fit:
-                label = label.where(fit["category"] == fit[str(options.by)], -1)
-            parts = [[each.values.ravel() for each in xr.broadcast(label, fit["linear"], fit[time])]]
+                given = given.where(fit["category"] == fit[str(options.by)], -1)
+            parts = [[each.values.ravel() for each in xr.broadcast(given, fit["linear"], fit[time])]]
         else:
             places = np.ndindex(*(fit.sizes[dim] for dim in dims))
             parts = [_flat(fit.isel(dict(zip(dims, at, strict=True)))) for at in places]

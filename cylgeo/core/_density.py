@@ -11,7 +11,7 @@ _REACH = 6.0
 _CELLS_PER_WIDTH = 7
 """Keeps the error of the expansion below 0.05% of the peak, even if every point is in a cell's corner."""
 _MOST_CELLS = 4_000_000
-_BLOCK = 1 << 15
+_BLOCK = 1 << 14
 
 
 def kernel_sums(
@@ -38,37 +38,45 @@ def kernel_sums(
 
 
 def _moments(theta: Floats, z: Floats, n_angles: int, n_values: int, origin: float, width: float) -> Floats:
-    """Sums of 1, a, b, a², ab and b² in each cell, where (a, b) is the offset from its middle, in cells."""
+    """Sums of 1, a, a², b, ab and b² in each cell, where (a, b) is the offset from its middle, in cells."""
     sums = np.zeros((6, (n_angles + 1) * n_values))
     for first in range(0, len(z), _BLOCK):
         a = theta[first : first + _BLOCK] * (n_angles / TURN)
         # Far values land in the end cells, which are out of the kernel's reach.
         b = np.clip((z[first : first + _BLOCK] - origin) / width, 0, n_values - 1)
-        row, column = np.rint(a), np.rint(b)
-        a -= row
-        b -= column
-        cell = (row * n_values + column).astype(np.intp)
-        for total, terms in zip(sums, (1.0, a, b, a * a, a * b, b * b), strict=True):
+        column, row = np.rint(a), np.rint(b)
+        a -= column
+        b -= row
+        cell = (row * (n_angles + 1) + column).astype(np.intp)
+        np.add.at(sums[0], cell, 1.0)
+        for total, terms in zip(sums[1:], (a, a * a, b, a * b, b * b), strict=True):
             np.add.at(total, cell, terms)
-    cells = sums.reshape(6, n_angles + 1, n_values)
-    cells[:, 0] += cells[:, -1]
-    return cells[:, :-1]
+    cells = sums.reshape(6, n_values, n_angles + 1)
+    cells[..., 0] += cells[..., -1]
+    return cells[..., :-1]
 
 
 def _expand(moments: Floats, angles: Floats, values: Floats, concentration: float) -> Floats:
-    """`values` are in bandwidths from the first cell."""
-    count, a, b, aa, ab, bb = moments
-    step, rise = TURN / len(count), 1 / _CELLS_PER_WIDTH
-    gap = angles[:, None] - step * np.arange(len(count))
+    """`values` are in bandwidths from the first cell.
+
+    The products are small, so `einsum` does them: starting BLAS's threads would cost more than they save.
+    """
+    n_angles, rise = moments.shape[2], 1 / _CELLS_PER_WIDTH
+    by_order = np.empty((len(values), 3, n_angles))  # of the derivative in the angle
+    for index, value in enumerate(values):
+        first = max(0, round((value - _REACH) / rise))
+        window = moments[:, first : round((value + _REACH) / rise) + 1]
+        u = value - rise * np.arange(first, first + window.shape[1])
+        along = np.exp(-0.5 * u**2)
+        along_1, along_2 = along * u * rise, along * (u**2 - 1) * rise**2 / 2
+        terms = np.einsum("mv,mva->ma", [along, along, along, along_1, along_1, along_2], window)
+        by_order[index] = terms[0] + terms[3] + terms[5], terms[1] + terms[4], terms[2]
+    step = TURN / n_angles
+    gap = angles[:, None] - step * np.arange(n_angles)
     around, slope = np.exp(concentration * (np.cos(gap) - 1)), concentration * np.sin(gap)
-    around_1 = around * slope * step
-    around_2 = around * (slope**2 - concentration * np.cos(gap)) * step**2 / 2
-    u = np.clip(values - rise * np.arange(count.shape[1])[:, None], -12, 12)  # no slow subnormal numbers
-    along = np.exp(-0.5 * u**2)
-    sums = (around @ count + around_1 @ a + around_2 @ aa) @ along
-    sums += (around @ b + around_1 @ ab) @ (along * u * rise)
-    sums += (around @ bb) @ (along * (u**2 - 1) * rise**2 / 2)
-    return np.maximum(sums, 0)
+    curve = (slope**2 - concentration * np.cos(gap)) * step**2 / 2
+    kernels = np.hstack([around, around * slope * step, around * curve])
+    return np.maximum(np.einsum("ac,vc->av", kernels, by_order.reshape(len(values), -1)), 0)
 
 
 def _scaled_i0(concentration: float) -> float:

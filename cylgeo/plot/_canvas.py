@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import ScaledTranslation
 
 from cylgeo import _checks
@@ -64,6 +65,24 @@ class Groups(NamedTuple):
     dims: tuple[str, ...]
     columns: int
     heading: str
+
+
+class _Engine(ConstrainedLayoutEngine):
+    """Measures round axes as if they filled their cells.
+
+    The plain engine counts the slack around a circle as room for its labels, then enlarges the circle,
+    and so runs one row's key into the next row's titles.
+    """
+
+    def execute(self, fig: Any) -> Any:
+        circles = [ax for ax in fig.axes if ax.name == "polar"]
+        for ax in circles:
+            ax.set_aspect("auto")
+        try:
+            return super().execute(fig)
+        finally:
+            for ax in circles:
+                ax.set_aspect("equal")
 
 
 @dataclass
@@ -124,15 +143,15 @@ class Layout:
         )
 
     def new_figure(self, width: float, height: float) -> Figure:
-        options: dict[str, Any] = {"figsize": self.figsize or (width, height), "layout": "constrained"}
+        options: dict[str, Any] = {
+            "figsize": self.figsize or (width, height),
+            "layout": _Engine(w_pad=0.08, h_pad=0.08),
+        }
         if self.headless:
-            figure = Figure(**options)
-        else:
-            from matplotlib import pyplot
+            return Figure(**options)
+        from matplotlib import pyplot
 
-            figure = pyplot.figure(**options)
-        figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)  # type: ignore[union-attr, call-arg]
-        return figure
+        return pyplot.figure(**options)
 
 
 def _dimension(source: xr.Dataset, dims: Sequence[str], argument: str, name: str) -> str:
@@ -154,8 +173,9 @@ class Canvas:
         self.layout, self.groups, self.views = layout, groups, views
         self.many, self.own = len(groups.each) > 1, layout.ax is None
         self.notes: list[str] = []
+        self.side = side * layout.add_legend
         if self.own:
-            self._make(side * layout.add_legend, below * layout.add_legend)
+            self._make(self.side, below * layout.add_legend)
         else:
             self._borrow()
         self._add_titles()
@@ -177,7 +197,9 @@ class Canvas:
         across = self.groups.columns if len(views) == 1 else 1
         rows, scale = math.ceil(count / across), 0.76 if self.many else 1.0
         width = scale * across * sum(view.width for view in views) + side
-        height = rows * (scale * max(view.height for view in views) + below + 0.25 * self.many) + 0.3
+        height = (
+            rows * (scale * max(view.height for view in views) + below + 0.3 * len(self.groups.dims)) + 0.45
+        )
         text_size = mpl.rcParams["font.size"] / 10
         self.figure = self.layout.new_figure(width * text_size, height * text_size)
         spec = self.figure.add_gridspec(
@@ -194,26 +216,21 @@ class Canvas:
 
     def _characters(self, columns: int, size: float) -> int:
         """About how many characters of a relative size fit across a share of the figure."""
-        inches = self.figure.bbox.width / self.figure.dpi / columns
+        inches = (self.figure.bbox.width / self.figure.dpi - self.side) / columns
         return max(12, int(inches * 72 / (0.6 * size * mpl.rcParams["font.size"])))
 
     def _add_titles(self) -> None:
         groups = self.groups
         if groups.dims:
-            width = self._characters(self.grid.shape[1], 1.12)
+            width = self._characters(self.grid.shape[1], 1.15)
             for group, axes in zip(groups.each, self.axes, strict=True):
-                name = fitted(group_name(group, groups.dims), width, 2)
+                name = "\n".join(fitted(group_name(group, [dim]), width) for dim in groups.dims)
                 set_title(axes[0], name)
         if groups.heading and self.grid.size == 1 and not groups.dims:
-            ax = self.grid[0, 0]
-            room = self._characters(1, 1.2) * (
-                0.6 if ax.name != "rectilinear" and not self.layout.narrow else 0.85
-            )
-            set_title(
-                ax, fitted(groups.heading, int(room) if self.own else 36, 2), 1.08 * mpl.rcParams["font.size"]
-            )
+            text = fitted(groups.heading, self._characters(1, 1.25) if self.own else 36)
+            set_title(self.grid[0, 0], text, 1.08 * mpl.rcParams["font.size"])
         elif groups.heading and self.own:
-            text = fitted(groups.heading, self._characters(1, 1.35), 2)
+            text = fitted(groups.heading, self._characters(1, 1.35))
             self.figure.suptitle(text, **literal(fontsize="large", fontweight="bold"))
         elif groups.heading and not groups.dims:
             set_title(self.axes[0][0], fitted(groups.heading, 36, 2))
@@ -229,7 +246,12 @@ class Canvas:
         """A key for the whole figure, or for the one panel that it is `beneath`."""
         if not self.layout.add_legend or not handles:
             return
-        style = {"handles": handles, "title": title or None, "frameon": False, "alignment": "left"}
+        style: dict[str, Any] = {
+            "handles": handles,
+            "title": title or None,
+            "frameon": False,
+            "alignment": "left",
+        }
         style |= {"fontsize": "small", "handlelength": 1.1, "handleheight": 1.1, "handletextpad": 0.6} | more
         if beneath is not None:
             lines = 1.2 * beneath.get_xlabel().count("\n") + (beneath.name == "rectilinear") * 1.2
@@ -239,7 +261,9 @@ class Canvas:
         elif self.own:
             key = self.figure.legend(loc="outside right center", **style)
         else:
-            key = self.axes[0][-1].legend(loc="center left", bbox_to_anchor=(1.08, 0.5), **style)
+            key = self.axes[0][-1].legend(
+                loc="center left", bbox_to_anchor=(1, 0.5), borderaxespad=2.4, **style
+            )
         for text in key.get_texts():
             text.set(**literal())
         key.get_title().set(**literal(fontsize="small", fontweight="bold"))

@@ -15,7 +15,7 @@ from cylgeo._errors import CylgeoError
 from cylgeo._files import replacing
 from cylgeo.analysis._format import group_dims, options_of, without_records
 from cylgeo.analysis._kde import Kernels
-from cylgeo.analysis._rose import regime_rose
+from cylgeo.analysis._regime_rose import regime_rose
 from cylgeo.analysis._timeline import series_of
 from cylgeo.plot import _scatter, _style, _time
 from cylgeo.plot._canvas import FLAT, POLAR, Drawn, Groups, Layout, Panels, footnote
@@ -136,7 +136,7 @@ def overview(fit: xr.Dataset, layout: Layout) -> Panels:
     figure = layout.new_figure(8.27, 11.69 if dated else 7.6)
     title = heading(fit) if layout.title is None else layout.title
     figure.suptitle(_style.fitted(title, 68, 2), **literal(fontsize="large", fontweight="bold"))
-    rows = figure.subfigures(len(heights), 1, height_ratios=heights)
+    rows: Any = figure.subfigures(len(heights), 1, height_ratios=heights)
     if keys:
         key = rows[0].legend(
             handles=keys,
@@ -217,7 +217,7 @@ def compare(
         canvas = RegimeCanvas(Layout(ax=above, notes=notes), Groups([fit], (), 1, ""), [POLAR])
         for ax in (flat, above):
             _scatter.draw_points(ax, fit, cloud, shown, small=True)
-        _style.set_title(flat, _style.fitted(title, 30, 2))
+        _style.set_title(flat, _style.fitted(title, 30))
         flat.set_ylabel("" if column else flat.get_ylabel())
         _scatter.note_clouds(canvas, clouds, shown, quantity)
         canvas.finish()

@@ -10,7 +10,8 @@ from matplotlib.patches import Patch
 from cylgeo import _checks
 from cylgeo._arrays import RADIAN, Floats
 from cylgeo._errors import CylgeoError
-from cylgeo.analysis._rose import regime_rose
+from cylgeo.analysis._regime_rose import regime_rose
+from cylgeo.analysis._rose import calm_share
 from cylgeo.analysis._sectors import checked_sectors
 from cylgeo.plot import _style
 from cylgeo.plot._canvas import POLAR, Canvas, Drawn, Layout
@@ -62,10 +63,9 @@ def draw_regime_petals(
     colors = [_style.regime_color(cluster) for cluster in range(fit.sizes["cluster"])]
     # The lowest regime is innermost, as the lowest band is.
     _petals(ax, shares[:, ::-1], colors[::-1], top)
-    sampled = sum(int(fit[f"n_{reason}"]) for reason in ("used", "calm", "invalid", "missing"))
     calm = ""
-    if sampled and _has_calms(fit):
-        calm = f"Calm: {percent(int(fit['n_calm']) / sampled)}" + (", left out" if fit["n_calm"] else "")
+    if _has_calms(fit):
+        calm = f"Calm: {percent(calm_share(fit, of_fit=True))}" + (", left out" if fit["n_calm"] else "")
     _style.ring_label(ax, _meaning(statistic, Quantity.of(fit)), calm)
     if not clusters_of(fit):
         _style.say_empty(ax, UNFITTED)

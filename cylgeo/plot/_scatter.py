@@ -117,7 +117,7 @@ def draw_regimes(ax: Any, fit: xr.Dataset, shown: Range) -> None:
     if not clusters:
         _style.say_empty(ax, UNFITTED)
         return
-    directions, values = np.arange(360) + 0.5, np.linspace(shown.low, shown.high, 240)
+    directions, values = np.linspace(0.5, 359.5, 360), np.linspace(shown.low, shown.high, 240)
     labels = classify(fit, directions[None], values[:, None])
     margin = 1 if ax.name == "polar" else SEAM + 1
     around = np.arange(-margin, 360 + margin)
@@ -237,10 +237,10 @@ def _draw_cylinder(ax: Any, fit: xr.Dataset, cloud: Cloud, shown: Range, facing:
             colors = _colors(fit)[cloud.label[some]]
             ax.scatter(*at(cloud.direction[some]), cloud.linear[some], c=colors, depthshade=False, **style)
     for cluster in clusters_of(fit):
-        degrees, value = (float(fit[f"center_{name}"][cluster]) for name in ("direction", "linear"))
+        angle, value = (float(fit[f"center_{name}"][cluster]) for name in ("direction", "linear"))
         rim = {"boxstyle": "circle,pad=0.3", "facecolor": "white", "edgecolor": _style.regime_color(cluster)}
-        rim |= {"linewidth": 1.8, "alpha": 1 if is_near(degrees) else 0.7}  # type: ignore[dict-item]
+        rim |= {"linewidth": 1.8, "alpha": 1 if is_near(angle) else 0.7}  # type: ignore[dict-item]
         style = text | {"fontsize": 8, "fontweight": "bold", "ha": "center", "bbox": rim, "zorder": 7}
-        ax.text(*at(degrees), min(max(value, shown.low), shown.high), str(cluster), **style)
+        ax.text(*at(angle), min(max(value, shown.low), shown.high), str(cluster), **style)
     if not clusters_of(fit):
         ax.text2D(0.5, 0.5, UNFITTED, transform=ax.transAxes, ha="center", **text)

@@ -115,11 +115,17 @@ def extent(values: Any, pad: float = 0.04) -> tuple[float, float]:
     return 0.0 if 0 <= low < 0.4 * high else low - margin, high + margin
 
 
+def _is_sideways(degrees: Any) -> Any:
+    return np.abs(np.sin(degrees * RADIAN)) > 0.5
+
+
 def quietest(weights: Floats, directions: Floats, avoid: Any = ()) -> float:
     """The bearing between two compass labels that has least drawn near it, for the rings' labels."""
     candidates = np.arange(22.5, 360, 45)
     near = np.exp(8 * (np.cos((candidates[:, None] - directions) * RADIAN) - 1))
-    load = near @ np.nan_to_num(weights)
+    # Labels stacked upwards have more room than labels side by side.
+    weights = np.nan_to_num(weights)
+    load = near @ weights + 0.02 * weights.sum() * _is_sideways(candidates)
     blocked = (np.cos((candidates[:, None] - np.asarray(avoid)) * RADIAN) > 0.72).any(axis=1)
     return float(candidates[np.lexsort((load, blocked))[0]])
 
@@ -157,11 +163,11 @@ def compass_axes(
     ticks = round_ticks(low, high)
     ticks = ticks[ticks > low + 0.08 * (high - low)]
     ax.set_yticks(ticks)
-    # Side by side, long labels would run together.
-    crowded = len(ticks) > 4 and abs(np.sin(labels_at * RADIAN)) > 0.5
+    # Side by side, long labels would run together; and on a rose, many would hide a petal.
+    crowded = len(ticks) > 4 and (_is_sideways(labels_at) or bool(suffix))
     text = literal(fontsize="x-small", ha="center", va="center", zorder=6, in_layout=False, gid="ring")
     box = {"boxstyle": "round,pad=0.14,rounding_size=0.4", "color": "white", "alpha": 0.8, "linewidth": 0}
-    for tick in ticks[1::2] if crowded and len(plain(ticks[-1]) + suffix) > 3 else ticks:
+    for tick in ticks[1::2] if crowded and len(plain(ticks[-1]) + suffix) > 2 else ticks:
         ax.text(labels_at * RADIAN, tick, plain(tick) + suffix, bbox=box, **text)
     ax.set_ylim(low, high)
     ax.set_rorigin(low - hole * (high - low))

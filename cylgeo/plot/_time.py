@@ -58,7 +58,7 @@ def _layers(table: xr.Dataset, statistic: str) -> Floats:
     return np.maximum(np.nan_to_num(table[statistic].values), 0)[:, ::-1].cumsum(axis=1)[:, ::-1].T
 
 
-def _stack(ax: Any, table: xr.Dataset, statistic: str, left: Floats, right: Floats) -> None:
+def _stack(ax: Any, table: xr.Dataset, statistic: str, left: Array, right: Array) -> None:
     tops = _layers(table, statistic)
     gap = (right - left) * (0.07 if len(left) <= 130 else 0)
     # One outline for each regime draws far faster than a bar for each period.
@@ -200,7 +200,7 @@ def drift(fit: xr.Dataset, layout: Layout) -> Drawn:
                 style = {"edgecolors": "white", "linewidths": 0.5, "zorder": 3, "gid": f"regime {cluster}"}
                 ax.scatter(middles, values, sizes, color=regime_color(cluster), **style)
         ticks = np.arange(cut, cut + 361, 45)
-        turning.set_yticks(ticks, [compass_point(tick) for tick in ticks])
+        turning.set_yticks(ticks, [compass_point(tick) for tick in ticks.tolist()])
         turning.set_ylim(cut - 8, cut + 368)
         turning.set_ylabel("Direction of the centre", **literal())
         values = table["center_linear"].values[np.isfinite(table["center_linear"].values)]

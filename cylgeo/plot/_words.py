@@ -176,7 +176,9 @@ def _window(ds: xr.Dataset) -> str:
     elif start.month == end.month == 1:
         ends = str(start.year), str(last.year)
     else:
-        ends = f"{MONTHS[start.month - 1]} {start.year}", f"{MONTHS[last.month - 1]} {last.year}"
+        within_year = start.year == last.year and start.month != last.month
+        first = MONTHS[start.month - 1] + ("" if within_year else f" {start.year}")
+        ends = first, f"{MONTHS[last.month - 1]} {last.year}"
     return " – ".join(dict.fromkeys(ends))
 
 

@@ -27,7 +27,7 @@ from cylgeo.report._findings import name_of
 
 BRIEF, USUAL, FULL = range(3)
 _DPI = 170
-_SQUARE, _WIDE, _THIRD = (4.4, 3.9), (8.0, 2.9), (3.1, 2.6)
+_SQUARE, _WIDE, _THIRD = (4.4, 3.9), (7.6, 2.8), (3.1, 2.6)
 
 
 class Picture(NamedTuple):

@@ -17,6 +17,7 @@ from cylgeo.plot._pages import is_dated
 from cylgeo.plot._regimes import clusters_of
 from cylgeo.plot._words import Quantity, day, group_name, local_date, selection_name
 from cylgeo.prepare import REASONS
+from cylgeo.prepare._axes import find_time
 
 NUMBERS = (
     "mean_direction",
@@ -107,7 +108,7 @@ def groups_of(fit: xr.Dataset, most: int, detailed: int) -> Iterator[tuple[xr.Da
         own = table.isel(at)
         if index < detailed:
             own = whole[index].assign({name: own[name] for name in own.data_vars.keys() & {"r_squared"}})
-        yield own.assign_attrs(group_name=name_of(own, dims)), index < detailed
+        yield own.assign_attrs(group_name=name_of(own, dims), absent=_absent(fit.isel(at))), index < detailed
 
 
 def name_of(group: xr.Dataset, dims: tuple[str, ...]) -> str:
@@ -125,7 +126,7 @@ def findings_of(group: xr.Dataset, n_boot: int) -> Findings:
     regimes = [
         Regime(
             j,
-            *(float(values[name][j]) for name in NUMBERS),  # type: ignore[arg-type]
+            **{name: float(values[name][j]) for name in NUMBERS},
             n_members=int(values["n_members"][j]),
             intervals={
                 name: (float(columns[f"{name}_low"][j]), float(columns[f"{name}_high"][j]))
@@ -137,7 +138,7 @@ def findings_of(group: xr.Dataset, n_boot: int) -> Findings:
         for j in clusters
     ]
     score = group.get("silhouette", group.get("candidate_bic"))
-    found = Findings(
+    return Findings(
         name=group.attrs["group_name"],
         source=str(group.attrs["source"]),
         quantity=Quantity.of(group),
@@ -150,11 +151,10 @@ def findings_of(group: xr.Dataset, n_boot: int) -> Findings:
         else dict(zip(score["candidate"].values.tolist(), score.values, strict=True)),
         r_squared=float(group.get("r_squared", math.nan)),
         place=_place(group),
+        period=_period(group) if is_dated(group) else "",
+        absent=group.attrs["absent"],
         block=int(np.nan_to_num(columns["block"][0])) if columns else 0,
     )
-    if is_dated(group):
-        _add_dates(found, group)
-    return found
 
 
 def _place(group: xr.Dataset) -> tuple[float, float] | None:
@@ -168,19 +168,26 @@ def _place(group: xr.Dataset) -> tuple[float, float] | None:
     return (longitude, latitude) if abs(longitude) <= 360 and abs(latitude) <= 90 else None
 
 
-def _add_dates(found: Findings, group: xr.Dataset) -> None:
+def _period(group: xr.Dataset) -> str:
     records = members(group)
-    times, used = records["time"].values, records["label"].values >= 0
-    known = records["time"].notnull().values
-    if (used := used & known).any():
-        ends = (day(local_date(end, group)) for end in (times[used].min(), times[used].max()))
-        found.period = " to ".join(dict.fromkeys(ends))
+    times = records["time"].values[(records["label"].values >= 0) & records["time"].notnull().values]
+    ends = (times.min(), times.max()) if len(times) else ()
+    return " to ".join(dict.fromkeys(day(local_date(end, group)) for end in ends))
+
+
+def _absent(group: xr.Dataset) -> int:
+    """The times that a regular series skips. It reads only coordinates, so a lazy fit stays so."""
+    options = options_of(group)
     # Categories leave gaps on purpose, and a daily time makes most records irrelevant.
-    if times.dtype.kind == "M" and not found.options["by"] and found.options["daily"] in (None, "mean"):
-        gaps = np.diff(np.unique(times[known])).astype(np.int64)
-        if (
-            len(gaps) > 10
-            and len(gaps) + 1 == len(times)
-            and (gaps == (usual := np.median(gaps))).mean() > 0.8
-        ):
-            found.absent = int(np.maximum(np.rint(gaps / usual) - 1, 0).sum())
+    if "exclusion" not in group or group["exclusion"].ndim > 1 or options["by"] or options["daily"]:
+        return 0
+    time = find_time(group, group["exclusion"].dims)
+    if time is None or group[time].dtype.kind != "M":
+        return 0
+    times = group[time].values[~np.isnat(group[time].values)]
+    if options["window"]:
+        times = times[(times >= group["window"].values) & (times < group["window_end"].values)]
+    gaps = np.diff(np.sort(times)).astype(np.int64)
+    if len(gaps) < 10 or not (usual := np.median(gaps)) or (gaps == usual).mean() < 0.8:
+        return 0
+    return int(np.maximum(np.rint(gaps / usual) - 1, 0).sum())

@@ -12,6 +12,7 @@ from cylgeo.report._findings import Findings
 
 WIDTH = 720
 _MOST_LABELS = 40
+_Box = tuple[float, float, float, float]
 
 
 class Wedge(NamedTuple):
@@ -96,7 +97,7 @@ def map_of(groups: Sequence[Findings]) -> Map | None:
     return Map(height, radius, marks, meridians, parallels, len(fitted) - len(known), len(at) < len(known))
 
 
-def _label(name: str, x: float, y: float, radius: float, taken: list[tuple[float, ...]]) -> tuple[str, float]:
+def _label(name: str, x: float, y: float, radius: float, taken: list[_Box]) -> tuple[str, float]:
     """The name, below or above its mark; nothing where it would cover another."""
     text = name if len(name) <= 26 else name[:25] + "…"
     half = 3.6 * len(text)

@@ -3,6 +3,7 @@
 import datetime
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import jinja2
 import xarray as xr
+from markupsafe import Markup
 
 from cylgeo import _checks
 from cylgeo._directions import compass_point
@@ -25,6 +27,7 @@ from cylgeo.report._findings import Findings, findings_of, groups_of
 
 MOST_GROUPS = 1000
 _MOST_DRIFTS = 4
+_CREDITS = ("citation", "licence", "license")
 
 
 @dataclass
@@ -133,7 +136,7 @@ def _about(
         "place": contents.groups[0].name if single else "",
         "source": "demo, a simulated network" if source == "demo" else source if len(sources) == 1 else "",
         "described": "" if source == "demo" else str(attrs.get("title", "")),
-        "credits": [str(attrs[key]) for key in ("citation", "licence", "license") if attrs.get(key)],
+        "credits": [f"{key.capitalize()}: {attrs[key]}" for key in _CREDITS if attrs.get(key)],
         "method": _words.method_name(fit),
         "reading": str(attrs.get("cylgeo_reading", "")).splitlines(),
         "options": {name: _literal(value) for name, value in options_of(fit).items()},
@@ -160,6 +163,13 @@ def _code(fit: xr.Dataset, opened_with: tuple[Any, Mapping[str, Any]]) -> str:
     return f"import cylgeo\n\nds = cylgeo.open_dataset({opening})\nfit = ds.cyl.{method}({arguments})"
 
 
+def _unbroken(text: str, units: str) -> Markup:
+    """The text, escaped, with each amount and its units kept on one line."""
+    parts = re.split(rf"((?:[−\d.,]+ |\(){re.escape(units)}\)?)(?!\w)", text) if units else [text]
+    kept = Markup('<span class="amount">{}</span>')
+    return Markup().join(kept.format(part) if index % 2 else part for index, part in enumerate(parts))
+
+
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cylgeo.report", "templates"),
@@ -171,4 +181,5 @@ def _template() -> jinja2.Template:
     environment.globals |= {"say": _sentences, "words": _words, "wedges": _map.wedges, "color": regime_color}
     environment.globals |= {"map_width": _map.WIDTH, "compass": compass_point}
     environment.filters["commas"] = "{:,}".format
+    environment.filters["unbroken"] = _unbroken
     return environment.get_template("page.html")

@@ -27,8 +27,12 @@ class Caution(NamedTuple):
     text: str
 
 
+def _spelt(count: int) -> str:
+    return _COUNTS[count] if count < len(_COUNTS) else f"{count:,}"
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{_COUNTS[count] if count < 10 else f'{count:,}'} {noun}{'' if count == 1 else 's'}"
+    return f"{_spelt(count)} {noun}{'' if count == 1 else 's'}"
 
 
 def _joined(items: Sequence[str]) -> str:
@@ -62,8 +66,8 @@ def is_load(found: Findings) -> bool:
 def headline(found: Findings) -> str:
     quantity, regimes = found.quantity, found.populated
     if not regimes:
-        usable = found.counts["used"]
-        return f"No regimes could be fitted: {counted(usable, 'record')} of {sum(found.counts.values()):,} could be used."
+        used, total = found.counts["used"], sum(found.counts.values())
+        return f"There are too few records to fit: {used:,} of {total:,} could be used."
     high, low, name = regimes[0], regimes[-1], capital(quantity.name)
     top, bottom = (quantity.amount(each.mean_linear, found.gap) for each in (high, low))
     wind = "with wind " if quantity.is_wind and not quantity.is_speed else ""
@@ -150,7 +154,7 @@ def cautions(found: Findings) -> list[Caution]:
     if found.status == NOT_CONVERGED:
         said.append(Caution("The fit did not converge", "Raise max_iter and fit again."))
     if found.capture < LOW_CAPTURE:
-        text = f"Only {percent(found.capture)} of the expected records were measured, and gaps can bias the regimes."
+        text = f"Only {percent(found.capture)} of the expected records are there. Gaps can bias the regimes."
         said.append(Caution("Data capture is low", text))
     if found.counts["used"] < _FEW_RECORDS:
         said.append(Caution("There are few records", f"The regimes rest on {found.counts['used']} of them."))
@@ -162,7 +166,7 @@ def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) 
     if not fitted:
         return f"No {noun} had enough records to fit."
     ks = sorted({len(each.regimes) for each in fitted})
-    how_many = counted(ks[0], "regime") if len(ks) == 1 else f"{ks[0]} to {ks[-1]} regimes"
+    how_many = counted(ks[0], "regime") if len(ks) == 1 else f"{_spelt(ks[0])} to {counted(ks[-1], 'regime')}"
     said = [
         f"{counted(len(fitted), noun).capitalize()} {'has' if len(fitted) == 1 else 'each have'} {how_many}."
     ]
@@ -171,8 +175,9 @@ def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) 
         top = max(fitted, key=lambda each: each.populated[0].mean_linear)
         regime, means = top.populated[0], [each.mean for each in fitted]
         spread = max(means) - min(means)
+        least, greatest = number(min(means), spread), top.quantity.amount(max(means), spread)
         said.append(
-            f"Mean {quantity.name} ranges from {number(min(means), spread)} to {top.quantity.amount(max(means), spread)}. "
+            f"Mean {quantity.name} ranges from {least} to {greatest}. "
             f"{top.name} has the highest regime of all: {_origin(regime)}, with a mean of "
             f"{top.quantity.amount(regime.mean_linear, top.gap)} over {percent(regime.share)} of its records."
         )
