@@ -74,8 +74,14 @@ class Rows:
             parse_dates=dates,
             na_values={index: list(BLANKS) for index in types if types[index] == "float64"},
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=self._is_padded(),
         )
+
+    def _is_padded(self) -> bool:
+        """Whether spaces follow the separators. Skipping them slows pandas by nearly half."""
+        gap = f"{self.sep} ".encode()
+        head = self.data[self.start : self.start + 2**16]
+        return head.startswith(b" ") or gap in head or (b'"' in self.data and gap + b'"' in self.data)
 
     def _records(self) -> Iterator[tuple[int, Row]]:
         """Each record with the number of its last line."""
