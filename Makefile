@@ -1,10 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCH := build/bench-venv/bin
 
-.PHONY: demo test
+.PHONY: demo test docs reproduce bench
 
 demo: .venv/.installed
-	mkdir -p build
 	$(BIN)/cylgeo fit demo --linear nox --plot build/demo.png
 	$(BIN)/cylgeo report demo --linear nox -o build/demo.html
 
@@ -12,7 +12,16 @@ test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
+
+reproduce: .venv/.installed-dev
+	$(BIN)/python -m reproduce $(PARTS)
+
+bench: build/bench-venv/.installed
+	$(BENCH)/python -m benchmarks $(PARTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -24,3 +33,11 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.installed
+
+# The peers pin their own dependencies and do not install everywhere, so they get an environment apart.
+build/bench-venv/.installed: pyproject.toml
+	$(PYTHON) -m venv build/bench-venv
+	$(BENCH)/python -m pip install --quiet --editable ".[distributed,image]"
+	-$(BENCH)/python -m pip install --quiet scikit-learn-intelex
+	-$(BENCH)/python -m pip install --quiet dask-ml
+	touch $@

@@ -20,7 +20,8 @@ def available() -> int:
     """Threads that the caller may start: one if it already runs beside others."""
     if getattr(_local, "serial", False):
         return 1
-    if "dask" in sys.modules and (workers := sys.modules["dask"].config.get("num_workers", None)):
+    config = sys.modules.get("dask.config")  # importing dask would cost more than many fits
+    if workers := config.get("num_workers", None) if config else os.environ.get("DASK_NUM_WORKERS"):
         return int(workers)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cylgeo._errors import CylgeoError
 from cylgeo._files import replacing
 from cylgeo.cli._fitting import Fitting
 from cylgeo.cli._flags import flag, with_flag_sets
@@ -26,11 +27,13 @@ def fit(
     fitting.arguments(reading.tz)
     if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise typer.BadParameter("give a name that ends in .png, .pdf or .svg.", param_hint="--plot")
-    if plot is not None and (fitting.records is False or plot == output):
-        raise typer.BadParameter("it needs the records, and a name other than -o.", param_hint="--plot")
+    if plot is not None and plot == output:
+        raise typer.BadParameter("give it a name other than that of -o.", param_hint="--plot")
     protect_inputs([output, plot], source, reading)
     result = fitting.fit(reading.open(source), reading.tz)
     print_fit(result)
+    if not result["k"].any():
+        raise CylgeoError("No group could be fitted: see what was left out, or choose a smaller k.")
     if output is not None:
         with replacing(output) as partial:
             result.to_netcdf(partial)
@@ -38,6 +41,5 @@ def fit(
     if plot is not None:
         from cylgeo.plot import save_regimes
 
-        with replacing(plot) as partial:
-            save_regimes(result, partial)
+        save_regimes(result, plot)
         typer.echo(f"Wrote {plot}")

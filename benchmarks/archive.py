@@ -1,0 +1,134 @@
+"""Many stations from netCDF files, one file each."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import dask
+import netCDF4
+import xarray as xr
+from sklearn.cluster import KMeans
+
+import cylgeo
+from benchmarks.common import (
+    Table,
+    chordal_objective,
+    duration,
+    embedded,
+    fastest,
+    in_process,
+    seconds,
+    simulated,
+)
+
+HOURS = 87_600
+NAMES = ("wd", "ws", "nox")
+
+
+def write(folder, count):
+    for number in range(count):
+        ds = simulated(HOURS, seed=number, freq="h").astype("f4").assign_coords(station=f"S{number:04}")
+        ds.to_netcdf(folder / f"{number:04}.nc", encoding={"time": {"dtype": "i4"}})
+
+
+def first(folder, count):
+    return sorted(Path(folder).glob("*.nc"))[:count]
+
+
+def fit(folder, count, metric="geodesic", records=False):
+    ds = cylgeo.open_dataset(first(folder, count), chunks={})
+    return ds.cyl.kmeans("wd", "nox", 3, metric=metric, n_init=10, records=records).compute()
+
+
+def batch(folder, count):
+    with tempfile.TemporaryDirectory() as output:
+        cylgeo.run_batch(first(folder, count), output, linear="nox", k=3, n_init=10, progress=False)
+
+
+def loop(paths):
+    objective = 0.0
+    for path in paths:
+        with xr.open_dataset(path) as ds:
+            points = embedded(*(ds[name].values for name in NAMES))
+        objective += chordal_objective(points, KMeans(3, n_init=10, random_state=0).fit(points).labels_)
+    return objective
+
+
+def read_with_xarray(paths):
+    for path in paths:
+        with xr.open_dataset(path) as ds:
+            ds[list(NAMES)].load()
+
+
+def read_with_netcdf4(paths):
+    for path in paths:
+        with netCDF4.Dataset(path) as file:
+            for name in NAMES:
+                file[name][:]
+
+
+def on_one_core(call):
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        with dask.config.set(scheduler="synchronous", num_workers=1):
+            call()
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        write(Path(folder), 2000)
+        paths = first(folder, 200)
+        table = Table(
+            "200 stations of 10 hourly years from netCDF, k=3, 10 restarts", "work", "time", "ratio"
+        )
+        theirs, objective = fastest(lambda: loop(paths), repeats=1)
+        table.row("a loop of xarray and scikit-learn", duration(theirs), "")
+        quality = float(fit(folder, 200, "chordal").inertia.sum()) / objective
+        geodesic, chordal, plain, raw = seconds(
+            lambda: fit(folder, 200, records=True),
+            lambda: fit(folder, 200, "chordal", records=True),
+            lambda: read_with_xarray(paths),
+            lambda: read_with_netcdf4(paths),
+        )
+        table.row(
+            "geodesic, with labels", duration(geodesic), f"**{theirs / geodesic:.0f}×** (must reach 20×)"
+        )
+        table.row(
+            "chordal, with labels", duration(chordal), f"**{theirs / chordal:.0f}×**; objective {quality:.4f}"
+        )
+        table.row(
+            "only reading, with xarray", duration(plain), f"the fit takes {geodesic / plain:.1f} times this"
+        )
+        table.row(
+            "only reading, with netCDF4", duration(raw), f"the fit takes {geodesic / raw:.1f} times this"
+        )
+        if hasattr(os, "sched_setaffinity"):
+            one, two = seconds(
+                lambda: on_one_core(lambda: fit(folder, 200, records=True)),
+                lambda: fit(folder, 200, records=True),
+            )
+            table.row(
+                "geodesic, on one core",
+                duration(one),
+                f"all cores are {one / two:.2f}× faster (must reach 1.6×)",
+            )
+        (taken,) = seconds(lambda: batch(folder, 200), repeats=2)
+        table.row("`run_batch`, which also writes each fit", duration(taken), f"**{theirs / taken:.0f}×**")
+
+        columns = (
+            "way",
+            "200",
+            "2,000",
+            "time ratio (at most 11)",
+            "peak memory",
+            "memory ratio (at most 1.5)",
+        )
+        table = Table("Ten times the stations", *columns)
+        for name, call in (("accessor, `records=False`", "fit"), ("`run_batch` (its main process)", "batch")):
+            few, many = (in_process("archive", f"{call}({folder!r}, {count})") for count in (200, 2000))
+            memory = f"{few[1] / 1e6:.0f} and {many[1] / 1e6:.0f} MB"
+            ratios = (f"{b / a:.2f}" for a, b in zip(few, many, strict=True))
+            table.row(name, duration(few[0]), duration(many[0]), next(ratios), memory, next(ratios))
