@@ -9,20 +9,17 @@ import xarray as xr
 
 from cylgeo import _checks
 from cylgeo._arrays import RADIAN, Floats
-from cylgeo.analysis._sectors import direction_step
 from cylgeo.analysis._tables import (
-    Additive,
+    SURVEYED,
     Survey,
     added,
     increasing,
-    sample_of,
     survey,
     table_records,
     tabulate,
-    without_ends,
 )
 from cylgeo.core._density import kernel_sums
-from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream
+from cylgeo.engine import Column, Group, Row, Stream
 from cylgeo.prepare import Records
 from cylgeo.prepare._roles import UNKNOWN_UNITS
 
@@ -53,14 +50,14 @@ class Kernels:
             bandwidth = _checks.number("bandwidth", bandwidth, "a width above 0, or None", 1e-100)
         self.given = {"concentration": concentration, "bandwidth": bandwidth}
 
-    def concentration(self, direction: Floats, n: int) -> float:
+    def concentration(self, direction: Floats, step: float, n: int) -> float:
         if self.given["concentration"] is not None:
             return self.given["concentration"]
         counts = np.bincount(np.rint(direction).astype(np.intp) % 360, minlength=360)
         # Higher harmonics see the width of opposite or three-fold modes, which the first one misses.
         lengths = np.clip(np.abs(np.fft.rfft(counts)[1:4]) / len(direction), 1e-12, 1)
         spread = (np.sqrt(-2 * np.log(lengths)) / np.arange(1, 4)).min()
-        width = max(spread * _scott(n), _PER_STEP * direction_step(direction) * RADIAN, 3 * RADIAN)
+        width = max(spread * _scott(n), _PER_STEP * step * RADIAN, 3 * RADIAN)
         return float(width**-2)
 
     def bandwidth(self, linear: Floats, n: int) -> float:
@@ -80,45 +77,63 @@ class Kernels:
 
 
 class _Survey(Survey):
-    def __init__(self, kernels: Kernels) -> None:
+    """Chooses each group's kernels."""
+
+    sample_size = 20_000
+
+    def __init__(self, kernels: Kernels, units: str = "1") -> None:
         super().__init__()
-        self.kernels, self.columns = kernels, {**self.columns, "bandwidth": Column("bandwidth")}
+        self.kernels = kernels
+        self.columns = {
+            **self.columns,
+            "concentration": Column("concentration of the von Mises kernel"),
+            "bandwidth": Column("standard deviation of the Gaussian kernel", units),
+        }
 
     def look(self, sample: Group, row: Row) -> None:
         super().look(sample, row)
+        row["concentration"] = self.kernels.concentration(sample.direction, row["step"], row["n_used"])
         row["bandwidth"] = self.kernels.bandwidth(sample.linear, row["n_used"])
 
 
-class _Density(Additive):
-    def __init__(self, records: Records, kernels: Kernels, grid: Floats) -> None:
+class _Density(_Survey):
+    """With no grid, a group chooses its own, which spares a single series a first pass."""
+
+    def __init__(self, records: Records, kernels: Kernels, grid: Floats | None) -> None:
         units = records.described["linear"]["units"]
-        self.kernels, self.coords = kernels, {"direction": DIRECTIONS, "linear": grid}
+        super().__init__(kernels, units)
+        self.grid = grid
+        self.coords = {
+            "direction": DIRECTIONS,
+            "linear": np.arange(_MOST_VALUES if grid is None else len(grid)),
+        }
         per = UNKNOWN_UNITS if units == UNKNOWN_UNITS else f"degree-1 ({units})-1"
         self.columns = {
             "density": Column("probability density", per, ("direction", "linear")),
-            "concentration": Column("concentration of the von Mises kernel"),
-            "bandwidth": Column("standard deviation of the Gaussian kernel", units),
             "coverage": Column("fraction of the used records within the grid"),
-            **COUNT_COLUMNS,
+            "grid": Column("values of the grid", dims=("linear",)),
+            **self.columns,
         }
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        sample = without_ends(sample_of(stream))
-        if not (n := int(row["n_used"])):
+        super().fit_stream(stream, row)
+        if not row["n_used"]:
             return
-        kappa = row["concentration"] = self.kernels.concentration(sample.direction, n)
-        width = row["bandwidth"] = self.kernels.bandwidth(sample.linear, n)
-        grid = self.coords["linear"]
+        grid = (
+            _whole_grid({name: np.ravel(row[name]) for name in self.columns})
+            if self.grid is None
+            else self.grid
+        )
+        widths = float(row["concentration"]), float(row["bandwidth"])
 
         def sums(group: Group) -> Floats:
             inside = np.count_nonzero((group.linear >= grid[0]) & (group.linear <= grid[-1]))
-            found = kernel_sums(
-                group.direction * RADIAN, group.linear, DIRECTIONS * RADIAN, grid, kappa, width
-            )
+            found = kernel_sums(group.direction * RADIAN, group.linear, DIRECTIONS * RADIAN, grid, *widths)
             return np.append(found, inside)
 
-        means = stream.reduce(sums, added) / n
-        row["density"], row["coverage"] = means[:-1].reshape(-1, len(grid)) * RADIAN, means[-1]
+        means = stream.reduce(sums, added) / row["n_used"]
+        row["density"][:, : len(grid)] = means[:-1].reshape(-1, len(grid)) * RADIAN
+        row["grid"][: len(grid)], row["coverage"] = grid, means[-1]
 
 
 def kde(
@@ -126,7 +141,8 @@ def kde(
 ) -> xr.Dataset:
     records = table_records(ds, direction, linear, data)
     if grid is None:
-        return density(records, kernels, _whole_grid(survey(records, _Survey(kernels))))
+        several = records.group_dims or records.cells.sizes
+        return density(records, kernels, _whole_grid(survey(records, _Survey(kernels))) if several else None)
     wanted = "two or more rising values, such as numpy.linspace(0, 600, 121)"
     values = increasing("grid", grid, wanted)
     if len(values) < 2 or np.isinf(values).any():
@@ -134,11 +150,18 @@ def kde(
     return density(records, kernels, values)
 
 
-def density(records: Records, kernels: Kernels, grid: Floats) -> xr.Dataset:
+def density(records: Records, kernels: Kernels, grid: Floats | None) -> xr.Dataset:
+    """`grid` may be None for a single series."""
     table = tabulate(records, _Density(records, kernels, grid), "kde", **kernels.given)
+    if grid is None:
+        table = table.compute()
+        grid = (
+            table["grid"].dropna("linear").values if table["n_used"] else _whole_grid({"n_used": np.empty(0)})
+        )
+        table = table.isel(linear=slice(len(grid)))
+    described = {key: records.described["linear"][key] for key in ("long_name", "units")}
     table["direction"].attrs = {"long_name": "direction of origin, clockwise from north", "units": "degree"}
-    table["linear"].attrs = {key: records.described["linear"][key] for key in ("long_name", "units")}
-    return table
+    return table.drop_vars(["grid", *SURVEYED]).assign_coords(linear=("linear", grid, described))
 
 
 def _whole_grid(found: Mapping[str, Floats]) -> Floats:

@@ -19,8 +19,8 @@ from cylgeo.prepare import DataOptions, RecordArguments, Records, records_of, st
 
 T = TypeVar("T")
 
-_SAMPLE = 100_000
 PERCENTILES = {"p01": 1, "p95": 95, "p99": 99}
+SURVEYED = ("least", "greatest", "step", *PERCENTILES)
 
 
 def is_fit(ds: xr.Dataset) -> bool:
@@ -78,9 +78,9 @@ def added(parts: list[Any]) -> Any:
     return np.sum(parts, axis=0)
 
 
-def sample_of(stream: Stream, values_of: Callable[[Group], Floats] = lambda group: group.linear) -> Group:
+def sample_of(stream: Stream, values_of: Callable[[Group], Floats], most: int) -> Group:
     """Evenly spaced records, whatever the chunks. The first two hold the least and greatest value."""
-    stride = math.ceil(stream.size / _SAMPLE) or 1
+    stride = math.ceil(stream.size / most) or 1
     while math.gcd(stride, 2 * 3 * 5 * 7) > 1:  # a stride of 24 would see one hour of the day
         stride += 1
 
@@ -106,25 +106,25 @@ def sample_of(stream: Stream, values_of: Callable[[Group], Floats] = lambda grou
     return stream.reduce(leaf, combine)
 
 
-def without_ends(sample: Group) -> Group:
-    return Group(sample.direction[2:], sample.linear[2:], {}) if len(sample.linear) > 2 else sample
-
-
 class Survey(Additive):
     """Where each group's values lie, and the step of its directions."""
 
+    sample_size = 100_000
+
     def __init__(self) -> None:
-        self.columns = {name: Column(name) for name in ("least", "greatest", "step", *PERCENTILES)}
+        self.columns = {name: Column(name) for name in SURVEYED}
         self.columns |= COUNT_COLUMNS
 
     def values(self, group: Group) -> Floats:
         return group.linear
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        sample = sample_of(stream, self.values)
+        sample = sample_of(stream, self.values, self.sample_size)
         if len(sample.linear):
             row["least"], row["greatest"] = sample.linear[:2]
-            self.look(without_ends(sample), row)
+            self.look(
+                Group(sample.direction[2:], sample.linear[2:], {}) if len(sample.linear) > 2 else sample, row
+            )
 
     def look(self, sample: Group, row: Row) -> None:
         row["step"] = direction_step(sample.direction)

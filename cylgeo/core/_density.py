@@ -8,7 +8,7 @@ from cylgeo._arrays import TURN, Floats
 
 _REACH = 6.0
 """Bandwidths beyond which the Gaussian kernel counts as zero: it is below 2e-8 of its peak."""
-_CELLS_PER_WIDTH = 7
+_CELLS_PER_WIDTH = 6
 """Keeps the error of the expansion below 0.05% of the peak, even if every point is in a cell's corner."""
 _MOST_CELLS = 4_000_000
 _BLOCK = 1 << 14

@@ -16,7 +16,7 @@ from matplotlib.transforms import ScaledTranslation
 from cylgeo import _checks
 from cylgeo._errors import CylgeoError
 from cylgeo._names import listing, match_name
-from cylgeo.plot._style import MUTED, RULE, fitted, literal, set_title
+from cylgeo.plot._style import INK, MUTED, RULE, fitted, literal, set_title
 from cylgeo.plot._words import group_name, selection_name
 
 MOST_PANELS = 64
@@ -96,8 +96,6 @@ class Layout:
     add_legend: bool = True
     headless: bool = False
     """Make the figure without pyplot, which is safe in workers and needs no closing."""
-    narrow: bool = False
-    """Put legends beneath, for a figure that must fit a column."""
     notes: list[str] | None = None
     """Collects the footnotes, for a page that prints them itself."""
 
@@ -147,6 +145,7 @@ class Layout:
             "figsize": self.figsize or (width, height),
             "layout": _Engine(w_pad=0.08, h_pad=0.08),
         }
+        options["facecolor"] = "white"  # the inks are dark, whatever the style
         if self.headless:
             return Figure(**options)
         from matplotlib import pyplot
@@ -208,7 +207,9 @@ class Canvas:
         self.grid = np.empty((rows, across * len(views)), object)
         for row, column in np.ndindex(self.grid.shape):
             projection = views[column % len(views)].projection
-            self.grid[row, column] = self.figure.add_subplot(spec[row, column], projection=projection)
+            self.grid[row, column] = self.figure.add_subplot(
+                spec[row, column], projection=projection, facecolor="white"
+            )
         cells = self.grid.reshape(-1, len(views))
         self.axes = cells[:count].tolist()
         for ax in cells[count:].flat:
@@ -277,7 +278,7 @@ class Canvas:
         )
         bar.set_label(fitted(label, 38), **literal(fontsize="small"))
         bar.outline.set(edgecolor=RULE, linewidth=0.6)
-        bar.ax.tick_params(labelsize="small", color=MUTED, length=2)
+        bar.ax.tick_params(labelsize="small", labelcolor=INK, color=MUTED, length=2)
         return bar
 
     def finish(self) -> Drawn:
@@ -306,6 +307,8 @@ class Canvas:
 
 def footnote(figure: Any, notes: Sequence[str]) -> None:
     width = int(figure.get_figwidth() * 72 / (0.46 * mpl.rcParams["font.size"]))
+    length = len(" ".join(notes))
+    width = min(width, length // (length // width + 1) + 12)  # lines of about equal length
     figure.supxlabel(
         fitted(" ".join(notes), width, 8), **literal(fontsize=0.78 * mpl.rcParams["font.size"], color=MUTED)
     )

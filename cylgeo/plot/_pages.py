@@ -18,7 +18,7 @@ from cylgeo.analysis._kde import Kernels
 from cylgeo.analysis._regime_rose import regime_rose
 from cylgeo.analysis._timeline import series_of
 from cylgeo.plot import _scatter, _style, _time
-from cylgeo.plot._canvas import FLAT, POLAR, Drawn, Groups, Layout, Panels, footnote
+from cylgeo.plot._canvas import FLAT, POLAR, SIMULATED, Drawn, Groups, Layout, Panels, footnote
 from cylgeo.plot._density import fit_density
 from cylgeo.plot._regimes import UNFITTED, RegimeCanvas, clusters_of, fit_groups, need_records, regime_keys
 from cylgeo.plot._rose import draw_regime_petals, fit_rose
@@ -168,6 +168,7 @@ def overview(fit: xr.Dataset, layout: Layout) -> Panels:
     if dated:
         _time.timeline(fit, on(rows[3].subplots()))
         _time.profile(fit, dataclasses.replace(on(rows[4].subplots(1, len(cycles))), notes=[]), cycles)
+    notes.sort(key=SIMULATED.__eq__)
     footnote(figure, [f"{method_name(fit)}; {int(fit['n_used']):,} records.", *notes])
     return Panels(figure, np.array([[ax for row in rows for ax in row.axes]], dtype=object))
 

@@ -68,9 +68,7 @@ class RegimeCanvas(Canvas):
         self.clusters = sorted({cluster for fit in groups.each for cluster in clusters_of(fit)})
         count = len(groups.each)
         self.numbers = numbers and count <= _MOST_OWN_KEYS and (count == 1 or len(views) == 1)
-        self.beneath = (
-            self.numbers and len(views) == 1 and (count > 1 or layout.narrow or layout.ax is not None)
-        )
+        self.beneath = self.numbers and len(views) == 1 and (count > 1 or layout.ax is not None)
         most = max(len(clusters_of(fit)) for fit in groups.each)
         self.brief = self.beneath or most > 8
         side = 0 if self.beneath else 2.7 * -(-most // 18) if self.numbers else 1.2

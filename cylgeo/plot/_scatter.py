@@ -117,17 +117,19 @@ def draw_regimes(ax: Any, fit: xr.Dataset, shown: Range) -> None:
     if not clusters:
         _style.say_empty(ax, UNFITTED)
         return
-    directions, values = np.linspace(0.5, 359.5, 360), np.linspace(shown.low, shown.high, 240)
+    directions, values = np.linspace(0.25, 359.75, 720), np.linspace(shown.low, shown.high, 300)
     labels = classify(fit, directions[None], values[:, None])
-    margin = 1 if ax.name == "polar" else SEAM + 1
-    around = np.arange(-margin, 360 + margin)
-    x = (around + 0.5) * (RADIAN if ax.name == "polar" else 1)
-    for cluster in np.unique(labels):
-        # Blurring turns the grid's staircase into the smooth line that it samples.
-        inside = gaussian_filter((labels == cluster).astype(float), 2, mode=("nearest", "wrap"))
-        style = {"colors": INK, "linewidths": 0.8, "zorder": 3}
-        if inside.min() < 0.5 < inside.max():
-            ax.contour(x, values, inside[:, around % 360], [0.5], **style).set_gid("boundary")
+    margin = 1 if ax.name == "polar" else 2 * SEAM + 1
+    around = np.arange(-margin, 720 + margin)
+    x = (around + 0.5) / 2 * (RADIAN if ax.name == "polar" else 1)
+    # Blurring turns the grid's staircase into the smooth line that it samples.
+    inside = np.array([labels == cluster for cluster in np.unique(labels)], np.float32)
+    inside = gaussian_filter(inside, (0, 2.5, 4), mode=("nearest", "nearest", "wrap"))
+    for index in range(len(inside)) if len(inside) > 1 else ():
+        lead = inside[index] - np.delete(inside, index, axis=0).max(axis=0)
+        if lead.max() > 0:
+            lines = ax.contour(x, values, lead[:, around % 720], [0], colors=INK, linewidths=0.7, zorder=3)
+            lines.set_gid("boundary")
     _draw_centers(ax, fit, clusters, shown)
 
 

@@ -103,8 +103,14 @@ def _time_axis(ax: Any, clock: Clock, first: float, last: float, ticks: int) -> 
     else:
         locator = dates.AutoDateLocator(minticks=3, maxticks=ticks, tz="UTC")  # times are local already
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))
-        ax.xaxis.get_offset_text().set_fontsize("small")
+        formats = {
+            "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
+            "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+        }
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC", show_offset=False, **formats))
+        if last - first < 380:  # no tick need show the year
+            years = (str(dates.num2date(each, "UTC").year) for each in (first, last - 1e-5))
+            ax.set_xlabel(" – ".join(dict.fromkeys(years)), **literal())
 
 
 def timeline(
@@ -119,7 +125,7 @@ def timeline(
         raise CylgeoError(f"period={period!r} gives {count:,} bars, too many to see: choose a longer one.")
     if layout.col_wrap is None and len(groups.dims) == 1:
         groups = groups._replace(columns=1 + len(groups.each) // 7)
-    canvas = _canvas(layout, groups, [HALF._replace(width=5.4) if layout.narrow else WIDE])
+    canvas = _canvas(layout, groups, [WIDE])
     left, right = (_positions(clock, tables[0][name].values) for name in ("start", "end"))
     for (_, (ax,)), table in zip(canvas, tables, strict=True):
         _stack(ax, table, statistic, left, right)

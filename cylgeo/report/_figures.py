@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
@@ -46,10 +47,11 @@ def _picture(title: str, size: str, draw: Callable[[Layout], Any], key: bool = F
     inches = {"half": _SQUARE, "wide": _WIDE, "third": _THIRD}[size]
     inches = (inches[0] + 0.6 * key, inches[1])
     layout = Layout(figsize=inches, title="", add_legend=key, headless=True, notes=notes)
-    figure = draw(layout).figure
-    figure.set(dpi=_DPI, facecolor="white")
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # once, where savefig would draw twice
+    with style.context("default"):  # the sizes here leave no room for a user's larger fonts
+        figure = draw(layout).figure
+        figure.set_dpi(_DPI)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()  # once, where savefig would draw twice
     image, encoded = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()), io.BytesIO()  # type: ignore[arg-type]
     image.convert("RGB").save(encoded, "WEBP", quality=88, method=2)
     source = "data:image/webp;base64," + base64.b64encode(encoded.getvalue()).decode()

@@ -9,6 +9,8 @@ import dask
 import numpy as np
 import xarray as xr
 
+from cylgeo._arrays import Array
+from cylgeo._errors import CylgeoError
 from cylgeo.analysis._bootstrap import bootstrap
 from cylgeo.analysis._describe import describe
 from cylgeo.analysis._format import group_dims, options_of, without_records
@@ -16,7 +18,7 @@ from cylgeo.analysis._members import members
 from cylgeo.plot._pages import is_dated
 from cylgeo.plot._regimes import clusters_of
 from cylgeo.plot._words import Quantity, day, group_name, local_date, selection_name
-from cylgeo.prepare import REASONS
+from cylgeo.prepare import REASONS, USED
 from cylgeo.prepare._axes import find_time
 
 NUMBERS = (
@@ -61,6 +63,8 @@ class Findings:
     period: str = ""
     absent: int = 0
     """Times that the series skips, judged by its usual spacing."""
+    every: int = 1
+    """The value is reported in one of this many records, as hourly waves are in a ten-minute file."""
     block: int = 0
     figures: list[Any] = field(default_factory=list)
 
@@ -82,7 +86,8 @@ class Findings:
     def capture(self) -> float:
         """The share of the expected records that were measured, calms included."""
         expected = sum(self.counts.values()) - self.counts["not_sampled"] + self.absent
-        return (self.counts["used"] + self.counts["calm"]) / expected if expected else math.nan
+        measured = self.every * self.counts["used"] + self.counts["calm"]
+        return min(measured / expected, 1.0) if expected else math.nan
 
 
 def groups_of(fit: xr.Dataset, most: int, detailed: int) -> Iterator[tuple[xr.Dataset, bool]]:
@@ -90,7 +95,8 @@ def groups_of(fit: xr.Dataset, most: int, detailed: int) -> Iterator[tuple[xr.Da
     options_of(fit)
     dims = group_dims(fit)
     shape = fit["status"].shape
-    count = min(most, math.prod(shape))
+    if not (count := min(most, math.prod(shape))):
+        raise CylgeoError("The fit has no group to report on: check the selection.")
     places = (
         [dict(zip(dims, np.unravel_index(i, shape), strict=True)) for i in range(count)] if dims else [{}]
     )
@@ -108,7 +114,8 @@ def groups_of(fit: xr.Dataset, most: int, detailed: int) -> Iterator[tuple[xr.Da
         own = table.isel(at)
         if index < detailed:
             own = whole[index].assign({name: own[name] for name in own.data_vars.keys() & {"r_squared"}})
-        yield own.assign_attrs(group_name=name_of(own, dims), absent=_absent(fit.isel(at))), index < detailed
+        spacing = _spacing(own if index < detailed else fit.isel(at))
+        yield own.assign_attrs(group_name=name_of(own, dims), spacing=spacing), index < detailed
 
 
 def name_of(group: xr.Dataset, dims: tuple[str, ...]) -> str:
@@ -152,7 +159,8 @@ def findings_of(group: xr.Dataset, n_boot: int) -> Findings:
         r_squared=float(group.get("r_squared", math.nan)),
         place=_place(group),
         period=_period(group) if is_dated(group) else "",
-        absent=group.attrs["absent"],
+        absent=group.attrs["spacing"][0],
+        every=group.attrs["spacing"][1],
         block=int(np.nan_to_num(columns["block"][0])) if columns else 0,
     )
 
@@ -175,19 +183,32 @@ def _period(group: xr.Dataset) -> str:
     return " to ".join(dict.fromkeys(day(local_date(end, group)) for end in ends))
 
 
-def _absent(group: xr.Dataset) -> int:
-    """The times that a regular series skips. It reads only coordinates, so a lazy fit stays so."""
+def _spacing(group: xr.Dataset) -> tuple[int, int]:
+    """`Findings.absent` and `every`. The second needs records in memory, so that a lazy fit stays so."""
     options = options_of(group)
     # Categories leave gaps on purpose, and a daily time makes most records irrelevant.
     if "exclusion" not in group or group["exclusion"].ndim > 1 or options["by"] or options["daily"]:
-        return 0
+        return 0, 1
     time = find_time(group, group["exclusion"].dims)
     if time is None or group[time].dtype.kind != "M":
-        return 0
-    times = group[time].values[~np.isnat(group[time].values)]
+        return 0, 1
+    times = group[time].values
+    own = ~np.isnat(times)
     if options["window"]:
-        times = times[(times >= group["window"].values) & (times < group["window_end"].values)]
-    gaps = np.diff(np.sort(times)).astype(np.int64)
-    if len(gaps) < 10 or not (usual := np.median(gaps)) or (gaps == usual).mean() < 0.8:
-        return 0
-    return int(np.maximum(np.rint(gaps / usual) - 1, 0).sum())
+        own &= (times >= group["window"].values) & (times < group["window_end"].values)
+    steps = _steps(times[own])
+    if not (usual := _usual(steps)):
+        return 0, 1
+    every = 1
+    if group["exclusion"].chunks is None:
+        every = max(1, round(_usual(_steps(times[own & (group["exclusion"].values == USED)])) / usual))
+    return int(np.maximum(np.rint(steps / usual) - 1, 0).sum()), every
+
+
+def _steps(times: Array) -> Array:
+    return np.diff(np.sort(times)).astype(np.int64)
+
+
+def _usual(steps: Array) -> float:
+    """The step that most are; 0 for an irregular series."""
+    return float(np.median(steps)) if len(steps) >= 10 and (steps == np.median(steps)).mean() >= 0.8 else 0.0

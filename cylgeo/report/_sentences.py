@@ -83,9 +83,9 @@ def headline(found: Findings) -> str:
             f"in direction: one is {_origin(high)} and the other {_origin(low)}."
         )
     ratio = high.mean_linear / low.mean_linear if is_load(found) else 0
-    against = f"{ratio:.1f} times" if 1.15 <= ratio < 100 else "against"
+    against = f": {ratio:.1f} times" if 1.15 <= ratio < 100 else ", against"
     return (
-        f"{start} The highest, {wind}{_origin(high)}, averages {top}: {against} the {bottom} of the lowest, "
+        f"{start} The highest, {wind}{_origin(high)}, averages {top}{against} the {bottom} of the lowest, "
         f"{_origin(low)}."
     )
 

@@ -78,7 +78,7 @@ def test_constant_and_empty_groups():
     ds = network(3, 200)
     ds.nox[1], ds.nox[2] = np.nan, 50
     table = ds.cyl.kde("wd", "nox")
-    assert table.density[1].isnull().all()
+    assert table.density[1].isnull().all() and ds.isel(station=1).cyl.kde("wd", "nox").density.isnull().all()
     assert [integral(table.isel(station=i)) for i in (0, 2)] == pytest.approx([1, 1], abs=1e-3)
 
 

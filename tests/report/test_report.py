@@ -89,13 +89,20 @@ def test_it_says_when_records_are_few_or_skipped_or_k_is_at_its_limit():
     assert "k is at its limit" in cautions(four.cyl.kmeans("wd", "nox", k=[2, 3, 4]))
 
 
+def test_hourly_values_in_a_ten_minute_file_are_not_low_capture():
+    ds = station(1200, freq="10min")
+    fit = ds.assign(nox=ds.nox.where(ds.time.dt.minute == 50)).cyl.kmeans("wd", "nox", k=2, calm=None)
+    (found,) = findings(fit)
+    assert found.capture == pytest.approx(int(fit.n_used) / 200) and not cautions(fit)
+
+
 @pytest.mark.parametrize(
     ("directions", "values", "k", "phrase"),
     [
         ([90, 95, 90, 95], [10, 11, 50, 51], 2, "differ in level more than in direction"),
         ([90, 90, 270, 270], [50, 51, 50, 52], 2, "differ little in level"),
         ([0, 90, 180, 270], [5, 5, 5, 5], 1, "averages 5.00, with wind from no one direction"),
-        ([90, 90, 270, 270], [-5, -6, 10, 11], 2, "averages 10.5: against the −5.50 of the lowest"),
+        ([90, 90, 270, 270], [-5, -6, 10, 11], 2, "averages 10.5, against the −5.50 of the lowest"),
     ],
 )
 def test_headlines_claim_no_more_than_the_numbers(directions, values, k, phrase):
@@ -167,6 +174,7 @@ def test_bad_arguments_write_nothing(one, tmp_path):
     ds, fit, _ = one
     for dataset, name, more, message in (
         (ds, "a.html", {}, "A fit is needed"),
+        (network(2, 50).cyl.kmeans("wd", "nox", k=1).isel(station=[]), "a.html", {}, "no group"),
         (fit, "a.nc", {}, r"ends in \.html"),
         (fit, "a.html", {"n_boot": 1}, "n_boot=1"),
         (fit, "a.html", {"data": "mine.csv"}, "the Dataset that was fitted"),

@@ -1,0 +1,56 @@
+"""Redraw the pictures in docs/images from the simulated `demo` network: `python docs/make_images.py`."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from PIL import Image
+
+import cylgeo
+
+FOLDER = Path(__file__).parent / "images"
+
+
+def shrink(path):
+    """To a palette image, which is a third of the size."""
+    with Image.open(path) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3, dither=0)
+    small.save(path, optimize=True)
+
+
+def main():
+    plt.switch_backend("agg")
+    FOLDER.mkdir(exist_ok=True)
+    network = cylgeo.open_dataset("demo")
+    ds = network.sel(station="Corvale Works")
+    fit = ds.cyl.kmeans("wd", "nox")
+    metrics = [
+        ds.cyl.kmeans("wd", "nox", k=3, daily="12:00", metric=each) for each in ("euclidean", "geodesic")
+    ]
+
+    cylgeo.plot.save_regimes(fit, FOLDER / "regimes.png")
+    shrink(FOLDER / "regimes.png")
+    gallery = {
+        "rose": lambda: ds.cyl.plot.rose("wd", "nox"),
+        "seasons": lambda: ds.cyl.plot.rose(col="time.season"),
+        "percentile_rose": lambda: ds.cyl.plot.percentile_rose("wd", "nox"),
+        "probability": lambda: ds.cyl.plot.percentile_rose("wd", "nox", above=75),
+        "polar": lambda: ds.cyl.plot.polar("wd", "nox"),
+        "stations": network.cyl.kmeans("wd", "nox").cyl.plot.rose,
+        "scatter": fit.cyl.plot.scatter,
+        "kde": fit.cyl.plot.kde,
+        "cylinder": fit.cyl.plot.cylinder,
+        "selection": fit.cyl.plot.selection,
+        "timeline": fit.cyl.plot.timeline,
+        "profile": fit.cyl.plot.profile,
+        "drift": ds.cyl.kmeans("wd", "nox", k=3, window="QS").cyl.plot.drift,
+        "compare": lambda: cylgeo.plot.compare(metrics),
+        "overview": fit.cyl.plot.overview,
+    }
+    for name, draw in gallery.items():
+        draw().figure.savefig(FOLDER / f"{name}.png", dpi=80 if name == "overview" else 95)
+        plt.close()
+        shrink(FOLDER / f"{name}.png")
+
+
+if __name__ == "__main__":
+    main()
