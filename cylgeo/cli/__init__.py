@@ -1,5 +1,6 @@
 """The `cylgeo` command: one module per subcommand."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -39,4 +40,9 @@ for _command in _COMMANDS:
 
 
 def main() -> None:
-    app(prog_name="cylgeo")
+    # A short run is mostly imports, whose objects last: searching them for cycles is wasted time.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="cylgeo")
+    finally:
+        gc.freeze()

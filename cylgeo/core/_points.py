@@ -41,7 +41,7 @@ def index(theta: Floats, z: Floats, weight: Floats | None = None, factor: float 
     theta, z = writable(theta), writable(z)
     weight = _UNWEIGHTED if weight is None else writable(weight)
     columns = np.empty((3, len(theta)))
-    table = np.zeros(1 << min((2 * len(theta)).bit_length() + 1, 18), np.uint32)
+    table = np.zeros(1 << min(max(len(theta).bit_length(), 13), 18), np.uint32)
     columns = columns[:, : collect(theta, z, weight, factor, table, columns)]
     while True:
         points = _arranged(*columns)

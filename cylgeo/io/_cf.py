@@ -255,7 +255,7 @@ def _field(
     if variable.is_text:
         return Field(arrange(store.text(name), axes), np.dtype(object), _kept(variable.attrs), dims, shape)
     packing = packing_of(store, name, options)
-    stored = Stored(store.path, store.kind, name, packing, axes, len(variable.dims))
+    stored = Stored(store.path, store.kind, store.visit, name, packing, axes, len(variable.dims))
     chunks = None
     if variable.chunks:
         renamed = {layout.station_dim: "station", layout.record_dim: "time"}

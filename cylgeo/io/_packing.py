@@ -197,10 +197,11 @@ def _bad_states(flag: Variable, file_attrs: dict[str, Any]) -> tuple[tuple[int, 
 
 @dataclass(frozen=True, slots=True)
 class Stored:
-    """A variable in a file, seen with the axes (station, time, ...). The file is open only during a read."""
+    """A variable in a file, seen with the axes (station, time, ...). The file is not kept open."""
 
     path: str
     kind: str
+    visit: str
     name: str
     packing: Packing
     axes: tuple[int | None, ...]  # where each of those axes is in the file; None where it has none
@@ -208,7 +209,7 @@ class Stored:
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         file_name = self.path.replace("\\", "/").rpartition("/")[2]
-        with reader(self.path, self.kind, Notes(file_name)) as read:
+        with reader(self.path, self.kind, self.visit, Notes(file_name)) as read:
             return self.read(read, key, file_name)
 
     def read(self, read: Reader, key: tuple[slice, ...], file_name: str) -> np.ndarray:

@@ -7,7 +7,7 @@ import re
 import struct
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
@@ -20,6 +20,8 @@ Reader = Callable[[str, Any], np.ndarray]
 
 _CLASSIC_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 _HEAD_BYTES = 2**17
+_SMALL_FILE, _MOST_COPIES = 8 * 2**20, 4
+_copies: dict[tuple[str, object], Any] = {}
 _KINDS = {"netcdf": "netCDF file", "zarr": "Zarr store"}
 
 
@@ -48,6 +50,8 @@ class Store:
     variables: dict[str, Variable]
     attrs: dict[str, Any]
     read: Reader
+    visit: str = field(default_factory=lambda: os.urandom(8).hex())
+    """Tells this opening from any other of the same path, whose content may differ."""
 
     @property
     def decoded_bytes(self) -> int:
@@ -84,15 +88,42 @@ def _translating(kind: str, notes: Notes) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _netcdf(path: str) -> Iterator[Any]:
+def _netcdf(path: str, visit: object = None) -> Iterator[Any]:
     import netCDF4
     from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
     # The C libraries are not safe under threads. This is xarray's own lock, so its calls wait too.
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
-        file.set_auto_maskandscale(False)
-        file.set_auto_chartostring(False)
-        yield file
+    with NETCDF4_PYTHON_LOCK:
+        if (file := _copy_in_memory(path, visit)) is not None:
+            yield file
+            return
+        with netCDF4.Dataset(path) as file:
+            yield _raw(file)
+
+
+def _raw(file: Any) -> Any:
+    file.set_auto_maskandscale(False)
+    file.set_auto_chartostring(False)
+    return file
+
+
+def _copy_in_memory(path: str, visit: object) -> Any:
+    """The last few small HDF5 files, so that a station's variables share one open, which costs more than
+    reading them. A copy holds no lock on its file, and serves only the `visit` that asked for it.
+    """
+    import netCDF4
+
+    if visit is None or (path, visit) in _copies:
+        return _copies.get((path, visit))
+    with open(path, "rb", buffering=0) as file:
+        if os.fstat(file.fileno()).st_size > _SMALL_FILE or file.read(4) != b"\x89HDF":
+            return None
+        file.seek(0)
+        content = file.readall()
+    if len(_copies) >= _MOST_COPIES:
+        _copies.pop(next(iter(_copies))).close()
+    _copies[path, visit] = _raw(netCDF4.Dataset("copy", memory=content))
+    return _copies[path, visit]
 
 
 def _zarr(path: str, notes: Notes) -> Any:
@@ -104,11 +135,11 @@ def _zarr(path: str, notes: Notes) -> Any:
 
 
 @contextlib.contextmanager
-def reader(path: str, kind: str, notes: Notes) -> Iterator[Reader]:
+def reader(path: str, kind: str, visit: str, notes: Notes) -> Iterator[Reader]:
     """Open a file just to read slices of it."""
     with (
         _translating(kind, notes),
-        _netcdf(path) if kind == "netcdf" else contextlib.nullcontext(_zarr(path, notes)) as file,
+        _netcdf(path, visit) if kind == "netcdf" else contextlib.nullcontext(_zarr(path, notes)) as file,
     ):
         yield lambda name, key: np.asarray(file[name][key])
 
