@@ -4,7 +4,6 @@ import os
 import tempfile
 from pathlib import Path
 
-import dask
 import netCDF4
 import xarray as xr
 from sklearn.cluster import KMeans
@@ -67,16 +66,6 @@ def read_with_netcdf4(paths):
                 file[name][:]
 
 
-def on_one_core(call):
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    try:
-        with dask.config.set(scheduler="synchronous", num_workers=1):
-            call()
-    finally:
-        os.sched_setaffinity(0, cores)
-
-
 def main():
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder), 2000)
@@ -105,18 +94,22 @@ def main():
         table.row(
             "only reading, with netCDF4", duration(raw), f"the fit takes {geodesic / raw:.1f} times this"
         )
-        if hasattr(os, "sched_setaffinity"):
-            one, two = seconds(
-                lambda: on_one_core(lambda: fit(folder, 200, records=True)),
-                lambda: fit(folder, 200, records=True),
-            )
-            table.row(
-                "geodesic, on one core",
-                duration(one),
-                f"all cores are {one / two:.2f}× faster (must reach 1.6×)",
-            )
-        (taken,) = seconds(lambda: batch(folder, 200), repeats=2)
+        taken = min(in_process("archive", f"batch({folder!r}, 200)")[0] for _ in range(2))
         table.row("`run_batch`, which also writes each fit", duration(taken), f"**{theirs / taken:.0f}×**")
+
+        if hasattr(os, "sched_setaffinity"):
+            table = Table(
+                "That archive, two cores against one", "way", "one", "two", "faster by (must reach 1.6×)"
+            )
+            for name, call in (
+                ("`run_batch`, on processes", "batch"),
+                ("accessor, on dask's threads", "fit"),
+            ):
+                one, two = (
+                    min(in_process("archive", f"{call}({folder!r}, 200)", cores)[0] for _ in range(3))
+                    for cores in (1, 2)
+                )
+                table.row(name, duration(one), duration(two), f"**{one / two:.2f}×**")
 
         columns = (
             "way",

@@ -36,9 +36,11 @@ def peak_bytes(call):
     return peak
 
 
-def in_process(module, call):
-    """Seconds that `call` takes in a fresh process, and that process's peak resident bytes."""
+def in_process(module, call, cores=None):
+    """Seconds that `call` takes in a fresh, warmed process, and that process's peak resident bytes."""
     code = f"from benchmarks import common, {module}; common.report_cost(lambda: {module}.{call})"
+    if cores:
+        code = f"import os; os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}]); {code}"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
     )

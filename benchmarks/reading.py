@@ -1,14 +1,7 @@
-"""How fast files open, as ratios to pandas and xarray measured in the same run.
+"""How fast files open, against pandas and xarray."""
 
-Run with ``python benchmarks/reading.py``.
-"""
-
-import argparse
 import shutil
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from pathlib import Path
 
 import netCDF4
@@ -16,27 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo.io import open_dataset
+from benchmarks.common import Table, peak_bytes, seconds
+from cylgeo import open_dataset
 
 
-def seconds(*calls: Callable[[], object], repeats: int = 3) -> list[float]:
-    """The best time of each call. They take turns, so that a busy moment falls on all alike."""
-    best = [np.inf] * len(calls)
-    for _ in range(repeats):
-        for index, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            best[index] = min(best[index], time.perf_counter() - start)
-    return best
-
-
-def megabytes(call: Callable[[], object]) -> float:
-    """The peak of what Python and numpy allocate during a call."""
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+def megabytes(call):
+    return peak_bytes(call) / 1e6
 
 
 def records(n: int, step: str) -> pd.DataFrame:
@@ -99,13 +77,6 @@ def archive_rows(folder: Path, n: int) -> list[tuple[str, float, float, str, str
 def main(rows: int = 1_000_000, files: int = 200) -> None:
     with tempfile.TemporaryDirectory() as folder:
         results = table_rows(Path(folder), rows) + archive_rows(Path(folder), files)
-    print("| opening | cylgeo | reference | ratio | at most |\n|---|---|---|---|---|")
+    table = Table("Opening files", "work", "cylgeo", "reference", "ratio", "at most")
     for case, ours, reference, unit, most in results:
-        print(f"| {case} | {ours:.3g} {unit} | {reference:.3g} {unit} | {ours / reference:.2f} | {most} |")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--files", type=int, default=200)
-    main(**vars(parser.parse_args()))
+        table.row(case, f"{ours:.3g} {unit}", f"{reference:.3g} {unit}", f"{ours / reference:.2f}", most)

@@ -37,8 +37,25 @@ def serial(active: bool = True) -> Iterator[None]:
         _local.serial = before
 
 
-def spread(function: Callable[[T], R], items: Sequence[T], *, worthwhile: bool = True) -> list[R]:
-    """Map `function` over `items` on the available threads, keeping their order."""
+def outside_turn(kernel: Callable[..., None], *arguments: Any) -> None:
+    """Call a long kernel, and let a thread that takes turns with this one run meanwhile."""
+    if (turn := getattr(_local, "turn", None)) is None:
+        return kernel(*arguments)
+    turn.release()
+    try:
+        return kernel(*arguments)
+    finally:
+        turn.acquire()
+
+
+def spread(
+    function: Callable[[T], R], items: Sequence[T], *, worthwhile: bool = True, take_turns: bool = False
+) -> list[R]:
+    """Map `function` over `items` on the available threads, keeping their order.
+
+    Work that is mostly many short calls should `take_turns`: only one thread then runs, except in
+    `outside_turn`. Handing over the GIL at every short call costs more than the calls.
+    """
     if len(items) == 1:
         return [function(items[0])]
     count = min(available(), len(items)) if worthwhile and items else 1
@@ -48,13 +65,18 @@ def spread(function: Callable[[T], R], items: Sequence[T], *, worthwhile: bool =
     failures: list[BaseException] = []
     waiting = iter(range(len(items)))
 
+    turn = threading.Lock() if take_turns else None
+
     def work() -> None:
-        with serial():
+        with serial(), turn or contextlib.nullcontext():
+            _local.turn = turn
             try:
                 while not failures and (i := next(waiting, None)) is not None:
                     results[i] = function(items[i])
             except BaseException as failure:
                 failures.append(failure)
+            finally:
+                _local.turn = None
 
     # The caller works too, which an executor would not let it: fits last milliseconds.
     others = [threading.Thread(target=work) for _ in range(count - 1)]

@@ -28,6 +28,7 @@ class KMeans(Clustering):
     def __init__(self, records: Records, search: SearchOptions, metric: str, radius: float | str) -> None:
         super().__init__(records, search)
         self.metric, self.radius = _checks.metric(metric), _checks.radius(radius)
+        self.takes_turns = not search.chooses_k and self.radius != "auto"
         if search.chooses_k:
             self.columns = {
                 **self.columns,

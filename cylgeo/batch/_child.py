@@ -15,6 +15,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from cylgeo.batch import _fork
 from cylgeo.batch._scratch import Stop
 
 _START = "from cylgeo.batch._child import serve; serve()"
@@ -36,7 +37,10 @@ class Child:
 
     def _start(self) -> None:
         self._ready = False
-        self._process: Any = subprocess.Popen(
+        if _fork.is_safe():
+            self._process: Any = _fork.Forked(serve)
+            return
+        self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

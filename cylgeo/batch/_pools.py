@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from cylgeo._errors import CylgeoError
 from cylgeo._version import __version__
+from cylgeo.batch import _fork
 from cylgeo.batch._child import Child, Died
 from cylgeo.batch._scratch import Stop
 
@@ -66,10 +67,10 @@ class Pool:
 class _Children:
     """Child processes for any number of threads, started as they are needed."""
 
-    def __init__(self) -> None:
+    def __init__(self, ready: int = 0) -> None:
         self._lock = threading.Lock()
-        self._idle: list[Child] = []
-        self._all: list[Child] = []
+        self._all = [Child() for _ in range(ready)]
+        self._idle = self._all.copy()
         self.closed = False
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -101,7 +102,9 @@ class _Children:
 class Local(Pool):
     def __init__(self, workers: int) -> None:
         self.depth = 4 * workers
-        self._children, self._threads = _Children(), ThreadPoolExecutor(workers)
+        # Copies of this process can be made only now: before its threads start, and it locks the folder.
+        self._children = _Children(workers if _fork.is_safe() else 0)
+        self._threads = ThreadPoolExecutor(workers)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._threads.submit(self._children.call, function, *arguments)

@@ -110,9 +110,7 @@ class Condenser:
         return theta, np.tile(z / weight, 2), np.tile(weight / 2, 2), np.tile(label, 2)
 
     def points(self, condensed: Condensed) -> Points:
-        return index(
-            *map(np.concatenate, zip(self.stand_ins(condensed)[:3], condensed.kept[:3], strict=True))
-        )
+        return merge([self.stand_ins(condensed), condensed.kept])
 
     def is_exact_at(self, condensed: Condensed, centers: Floats) -> bool:
         """Whether a Lloyd step from `centers` gives the same on the stand-in as on all the points."""

@@ -40,19 +40,21 @@ def index(theta: Floats, z: Floats, weight: Floats | None = None, factor: float 
     """Index the points whose angle is not NaN. Times `factor`, angles are in [0, 2 pi]."""
     theta, z = writable(theta), writable(z)
     weight = _UNWEIGHTED if weight is None else writable(weight)
+    points = _arranged(*_collected(theta, z, weight, factor))
+    repeated = (points.z[1:] == points.z[:-1]) & (points.theta[1:] == points.theta[:-1])
+    if not repeated.any():
+        return points
+    # Strips must be cut from the distinct points, or the index would depend on the repeats.
+    first = np.flatnonzero(np.append(True, ~repeated))
+    theta, z, weight = points.theta[first], points.z[first], np.add.reduceat(points.weight, first)
+    del points
+    return _arranged(theta, z, weight)
+
+
+def _collected(theta: Floats, z: Floats, weight: Floats, factor: float) -> Floats:
     columns = np.empty((3, len(theta)))
     table = np.zeros(1 << min(max(len(theta).bit_length(), 13), 18), np.uint32)
-    columns = columns[:, : collect(theta, z, weight, factor, table, columns)]
-    while True:
-        points = _arranged(*columns)
-        theta, z, weight = points[:3]
-        repeated = (z[1:] == z[:-1]) & (theta[1:] == theta[:-1])
-        if not repeated.any():
-            return points
-        # Strips must be cut from the distinct points, or the index would depend on the repeats.
-        first = np.flatnonzero(np.append(True, ~repeated))
-        columns = theta[first], z[first], np.add.reduceat(weight, first)  # type: ignore[assignment]
-        del points
+    return columns[:, : collect(theta, z, weight, factor, table, columns)]
 
 
 def _arranged(theta: Floats, z: Floats, weight: Floats) -> Points:
@@ -85,9 +87,10 @@ def _arranged(theta: Floats, z: Floats, weight: Floats) -> Points:
     )
 
 
-def merge(parts: Sequence[Points]) -> Points:
-    """The index of all the points of several indexes."""
-    return index(*(np.concatenate([part[column] for part in parts]) for column in range(3)))
+def merge(parts: Sequence[Sequence[Floats]]) -> Points:
+    """The index of all the points of several indexes, or of several (angle, value, weight)."""
+    theta, z, weight = (np.concatenate([part[column] for part in parts]) for column in range(3))
+    return index(theta, z, weight)
 
 
 def sample(points: Points, size: int, seed: int) -> Points:

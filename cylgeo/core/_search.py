@@ -6,7 +6,7 @@ import numpy as np
 
 from cylgeo._arrays import Array, Floats
 from cylgeo._checks import METRICS
-from cylgeo._threads import available, shares, slices, spread
+from cylgeo._threads import available, outside_turn, shares, slices, spread
 from cylgeo.core._geometry import TIE, assign
 from cylgeo.core._lloyd import CLOSE, CONVERGED, EMPTY, SCORE, STEPS, lloyd
 from cylgeo.core._points import Points, moments
@@ -69,9 +69,8 @@ class Search:
     def _run(self, starts: Floats, radius: float, max_iter: int, outcome: Floats) -> None:
         k = starts.shape[1]
         work, totals = workspace(self.points, k, self.longest), np.empty((k, 4))
-        lloyd(
-            self.points, self.prefix, starts, self.metric, radius, self.reach, max_iter, work, totals, outcome
-        )
+        settings = self.metric, radius, self.reach, max_iter
+        outside_turn(lloyd, self.points, self.prefix, starts, *settings, work, totals, outcome)
 
     def _repair(self, centers: Floats, radius: float, max_iter: int, row: list[float]) -> list[float]:
         """Move an empty cluster's centre to the point worst served, and go on, in place.

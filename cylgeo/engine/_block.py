@@ -14,6 +14,8 @@ from cylgeo.prepare import USED, Clean, Records
 from cylgeo.prepare._cells import Members, split
 from cylgeo.prepare._clean import CLEAN
 
+_SMALL_GROUP = 10_000
+
 
 class Block(NamedTuple):
     """Arrays with an axis for every dimension, of length 1 where they lack it: groups first, time last."""
@@ -111,7 +113,8 @@ class Job:
             _threads.spread(label_part, _parts(owned, direction.shape[1]))
 
         todo = list(cells())
-        _threads.spread(work, _threads.slices(len(todo), max(1, len(todo) // 64)))
+        small = task.takes_turns and direction.size < _SMALL_GROUP * len(todo)
+        _threads.spread(work, _threads.slices(len(todo), max(1, len(todo) // 64)), take_turns=small)
         if fits:
             task.finish(table)
 

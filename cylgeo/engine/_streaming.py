@@ -13,12 +13,13 @@ from typing import Any, TypeVar
 
 import dask
 import dask.array as da
+import dask.threaded
 import numpy as np
 from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 
 from cylgeo._arrays import Array
-from cylgeo._threads import serial, slices
+from cylgeo._threads import available, serial, slices
 from cylgeo.engine._block import Block, Job, count
 from cylgeo.engine._graph import Chunks, Grid, fresh_name, input_chunks, limited, record_arrays, table_arrays
 from cylgeo.engine._task import COUNTS, Group, Row
@@ -289,7 +290,10 @@ def _scheduler() -> Iterator[Any]:
             worker = sys.modules["distributed"].get_worker()
     if worker is None:
         chosen = dask.config.get("scheduler", None)
-        yield chosen if chosen in ("sync", "synchronous", "single-threaded") else "threads"
+        if chosen in ("sync", "synchronous", "single-threaded"):
+            yield chosen
+        else:  # off the main thread, dask would start four more threads than cores, each with a piece
+            yield functools.partial(dask.threaded.get, num_workers=available())
     else:
         with sys.modules["distributed"].worker_client() as client:
             yield client

@@ -67,6 +67,8 @@ class Task:
     """False when the table is given, and records are only labelled."""
     keeps_records = False
     """Whether the result holds `direction`, `linear` and `exclusion`."""
+    takes_turns = False
+    """Whether a small group's long kernels all run in `outside_turn`."""
     skips_unused = False
     """Whether `fit` takes the unused records too, as NaN, which saves a copy."""
 
