@@ -4,7 +4,7 @@ import difflib
 import functools
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -87,6 +87,13 @@ def match_name(names: Iterable[Hashable], name: object, argument: str, noun: str
     near += [each for each in known if fold(name) and fold(name) in fold(each) and each not in near]
     hint = f" Did you mean {' or '.join(map(repr, near[:4]))}?" if near else ""
     raise CylgeoError(f"{argument}={name!r}: there is no such {noun}.{hint} Available: {listing(known)}.")
+
+
+def refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
+    """For keyword arguments that are passed on as a mapping, which Python cannot check."""
+    for name in given:
+        if name not in known:
+            raise CylgeoError(f"Write {match_name(known, name, 'option', 'option')}=.")
 
 
 def listing(names: Iterable[object], most: int = 40) -> str:

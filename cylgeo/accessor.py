@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from cylgeo.plot import PlotMethods
-    from cylgeo.prepare import DataArguments, RecordArguments
+    from cylgeo.prepare import CleaningArguments, DataArguments, RecordArguments
 
 Direction = str | tuple[str, str] | None
 
@@ -168,7 +168,7 @@ class CylAccessor:
         from cylgeo.prepare import DataOptions
 
         search = SearchOptions(k, n_init, max_iter, seed, records)
-        return mixture(self._ds, DataOptions(direction, linear, **data), search, model, init)
+        return mixture(self._ds, DataOptions.of(direction, linear, data), search, model, init)
 
     def sweep(
         self,
@@ -193,7 +193,7 @@ class CylAccessor:
         from cylgeo.prepare import DataOptions
 
         search = SearchOptions(k, n_init, max_iter, seed, False)
-        return sweep(self._ds, DataOptions(direction, linear, **data), search, radius, metric)
+        return sweep(self._ds, DataOptions.of(direction, linear, data), search, radius, metric)
 
     def describe(
         self, direction: Direction = None, linear: str | None = None, **data: "Unpack[DataArguments]"
@@ -223,25 +223,18 @@ class CylAccessor:
         from cylgeo.analysis._prepared import prepare
         from cylgeo.prepare import DataOptions
 
-        return prepare(self._ds, DataOptions(direction, linear, **data))
+        return prepare(self._ds, DataOptions.of(direction, linear, data))
 
-    def predict(
-        self,
-        fit: xr.Dataset,
-        *,
-        direction: Direction = None,
-        linear: str | None = None,
-        speed: str | None = None,
-    ) -> xr.DataArray:
+    def predict(self, fit: xr.Dataset, **changes: "Unpack[CleaningArguments]") -> xr.DataArray:
         """The cluster of each record under `fit`, or -1 where the record is left out.
 
         Records are cleaned with the fit's options and scaled as its own were. Stations are matched
-        by name; a fit of one group serves all. Give `direction`, `linear` or `speed` where the
-        variables are named differently here.
+        by name; a fit of one group serves all. `direction`, `linear`, `speed`, `calm`, `daily`,
+        `min_capture` and `wrap` may be given anew: `daily=None` labels every hour with a fit of noons.
         """
         from cylgeo.analysis._predict import predict
 
-        return predict(self._ds, fit, direction=direction, linear=linear, speed=speed)
+        return predict(self._ds, fit, dict(changes))
 
     def summary(self) -> "pd.DataFrame":
         """A fit as a table, with one row for each group and cluster. Computes a lazy fit."""

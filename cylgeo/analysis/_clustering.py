@@ -13,7 +13,7 @@ from cylgeo.analysis._format import NOT_CONVERGED, OK, STATUSES, TOO_FEW, attrib
 from cylgeo.analysis._search_options import SearchOptions
 from cylgeo.core._points import Points, index, moments
 from cylgeo.core._tally import COS, COST, COUNT, SIN, TOTAL, tally
-from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
+from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, added, run
 from cylgeo.prepare import DataOptions, Records
 from cylgeo.prepare._scaling import Scaling, scaling_columns, transformed
 
@@ -139,7 +139,7 @@ class Clustering(Task):
             z = self.scaling(model).apply(group.linear)
             return self.tally((group.direction * RADIAN, z, np.ones(len(z))), group.linear, model)
 
-        row["sums"] = stream.reduce(tally_piece, _large.added)
+        row["sums"] = stream.reduce(tally_piece, added)
 
     def tally(self, points: Sequence[Floats], values: Floats, row: Row) -> Floats:
         theta, z, weight = points[:3]

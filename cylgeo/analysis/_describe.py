@@ -84,6 +84,6 @@ def describe(ds: xr.Dataset, direction: Any, linear: str | None, data: Mapping[s
     if direction is None and linear is None and not data and "cylgeo_format" in ds.attrs:
         records = stored_records(ds, data_options(ds))
     else:
-        records = records_of(ds, DataOptions(direction, linear, **data))
+        records = records_of(ds, DataOptions.of(direction, linear, data))
     names = {name: str(getattr(records.options, name)) for name in ("direction", "linear")}
     return run(records, _Describe(records)).assign_attrs(names)

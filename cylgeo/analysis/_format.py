@@ -39,6 +39,10 @@ def _plain(value: Any) -> str | int | float:
     return value if isinstance(value, float) else str(value)
 
 
+def is_fit(ds: xr.Dataset) -> bool:
+    return ds.attrs.get("method") in METHODS and "cylgeo_options" in ds.attrs
+
+
 def options_of(fit: Any) -> dict[str, Any]:
     """The arguments that made a fit, with every name resolved. Refuses anything but a fit."""
     attrs: Mapping[str, Any] = fit.attrs if isinstance(fit, xr.Dataset) else {}
@@ -47,7 +51,7 @@ def options_of(fit: Any) -> dict[str, Any]:
             f"This fit has format {attrs['cylgeo_format']}, from cylgeo {attrs.get('cylgeo_version')}, and "
             f"this version reads formats up to {FORMAT}: upgrade cylgeo."
         )
-    if attrs.get("method") not in METHODS or "cylgeo_options" not in attrs or "center_direction" not in fit:
+    if not (attrs and is_fit(fit) and "center_direction" in fit):
         raise CylgeoError(
             "A fit is needed here, and this is not one: use the result of ds.cyl.kmeans(...) or "
             "ds.cyl.mixture(...), with its variables and attributes."

@@ -9,17 +9,9 @@ import xarray as xr
 
 from cylgeo import _checks
 from cylgeo._arrays import RADIAN, Floats
-from cylgeo.analysis._tables import (
-    SURVEYED,
-    Survey,
-    added,
-    increasing,
-    survey,
-    table_records,
-    tabulate,
-)
+from cylgeo.analysis._tables import SURVEYED, Survey, increasing, survey, table_records, tabulate
 from cylgeo.core._density import kernel_sums
-from cylgeo.engine import Column, Group, Row, Stream
+from cylgeo.engine import Column, Group, Row, Stream, added
 from cylgeo.prepare import Records
 from cylgeo.prepare._roles import UNKNOWN_UNITS
 

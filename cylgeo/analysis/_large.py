@@ -86,7 +86,3 @@ class Source:
         return self.stream.reduce(
             lambda group: leaf(group.direction * RADIAN, scaling.apply(group.linear)), combine
         )
-
-
-def added(parts: list[Floats]) -> Floats:
-    return np.sum(parts, axis=0)

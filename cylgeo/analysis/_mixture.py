@@ -9,14 +9,14 @@ import xarray as xr
 from cylgeo import _checks
 from cylgeo._arrays import RADIAN, Array, Floats
 from cylgeo.analysis._clustering import CLUSTER, Clustering, fit_with, flags
-from cylgeo.analysis._large import Source, added
+from cylgeo.analysis._large import Source
 from cylgeo.analysis._search_options import SearchOptions
 from cylgeo.core import _em
 from cylgeo.core._geometry import squared_distance
 from cylgeo.core._likelihood import Frame, Likelihood, Peak, centers_of, probabilities
 from cylgeo.core._mixture import Components, MixtureSearch, components
 from cylgeo.core._points import Points
-from cylgeo.engine import Column, Group, Row
+from cylgeo.engine import Column, Group, Row, added
 from cylgeo.prepare import DataOptions, Records, records_of
 
 _PARAMETERS = {

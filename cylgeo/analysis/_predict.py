@@ -8,16 +8,19 @@ import pandas as pd
 import xarray as xr
 
 from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import fold, listing
+from cylgeo._names import fold, listing, refuse_unknown
 from cylgeo.analysis._format import data_options, group_dims, without_records
 from cylgeo.analysis._stored import method_of, table_of
 from cylgeo.engine import run
-from cylgeo.prepare import DataOptions, Records, records_of
+from cylgeo.prepare import CleaningArguments, DataOptions, Records, records_of
 from cylgeo.prepare._roles import UNKNOWN_UNITS
 
 
-def predict(ds: xr.Dataset, fit: xr.Dataset, **names: Any) -> xr.DataArray:
-    options = _options_for(ds, fit, {role: name for role, name in names.items() if name is not None})
+def predict(ds: xr.Dataset, fit: xr.Dataset, changes: dict[str, Any]) -> xr.DataArray:
+    refuse_unknown(changes, CleaningArguments.__annotations__)
+    if "time" in ds.coords and not ds["time"].dims:  # one moment
+        return predict(ds.expand_dims("time"), fit, changes).isel(time=0)
+    options = _options_for(ds, fit, changes)
     records = records_of(ds, options, like=fit)
     _warn_of_differences(records, fit)
     table = _matching_groups(without_records(fit), records)
@@ -28,7 +31,7 @@ def predict(ds: xr.Dataset, fit: xr.Dataset, **names: Any) -> xr.DataArray:
     return run(records, task, table_of(table, task.model_columns))["label"]
 
 
-def _options_for(ds: xr.Dataset, fit: xr.Dataset, names: dict[str, Any]) -> DataOptions:
+def _options_for(ds: xr.Dataset, fit: xr.Dataset, changes: dict[str, Any]) -> DataOptions:
     options, groups = data_options(fit), group_dims(fit)
     if options.speed is not None and fold(options.speed) not in map(fold, ds.variables):
         options.speed = None
@@ -39,7 +42,7 @@ def _options_for(ds: xr.Dataset, fit: xr.Dataset, names: dict[str, Any]) -> Data
         options.by = None
     if options.dim is not None:
         options.dim = [dim for dim in options.dim if dim in ds.dims] or None
-    return replace(options, **names)
+    return replace(options, **changes)
 
 
 def _matching_groups(table: xr.Dataset, records: Records) -> xr.Dataset:
@@ -47,6 +50,8 @@ def _matching_groups(table: xr.Dataset, records: Records) -> xr.Dataset:
     for dim in group_dims(table):
         if dim in records.cells.sizes:
             continue
+        if dim in records.dims:
+            raise CylgeoError(f"The fit has a group for each {dim}: give the data a time dimension too.")
         if dim in records.coords and dim in table.coords and records.coords[dim].dims in ((), (dim,)):
             wanted = records.coords[dim]
             known, asked = pd.Index(table[dim].values), np.atleast_1d(wanted.values)

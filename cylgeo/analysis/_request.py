@@ -6,7 +6,7 @@ from typing import Any
 
 from cylgeo import _checks
 from cylgeo._errors import CylgeoError
-from cylgeo._names import match_name
+from cylgeo._names import refuse_unknown
 from cylgeo.analysis._format import METHODS
 from cylgeo.analysis._search_options import SearchOptions
 from cylgeo.prepare import DataOptions
@@ -25,8 +25,7 @@ def checked(method: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     for name in arguments:
         if name not in own and (other := [each for each in METHODS if name in _OWN[each]]):
             raise CylgeoError(f"{name} belongs to method={other[0]!r}: leave it out, or change the method.")
-        if name not in (*_DATA, *_SEARCH, *own):
-            raise CylgeoError(f"Write {match_name([*_DATA, *_SEARCH, *own], name, 'option', 'option')}=.")
+    refuse_unknown(arguments, [*_DATA, *_SEARCH, *own])
     data = DataOptions(**{name: arguments[name] for name in _DATA if name in arguments})
     search = SearchOptions(**{name: arguments[name] for name in _SEARCH if name in arguments})
     settings = {name: _checks.SETTINGS[name](arguments.get(name, default)) for name, default in own.items()}

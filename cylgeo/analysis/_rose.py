@@ -12,17 +12,9 @@ import xarray as xr
 from cylgeo import _checks
 from cylgeo._arrays import Array, Floats
 from cylgeo.analysis import _sectors
-from cylgeo.analysis._tables import (
-    Additive,
-    added,
-    increasing,
-    is_fit,
-    round_step,
-    survey,
-    table_records,
-    tabulate,
-)
-from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream
+from cylgeo.analysis._format import is_fit
+from cylgeo.analysis._tables import Additive, increasing, round_step, survey, table_records, tabulate
+from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, added
 from cylgeo.prepare import Clean, Records
 from cylgeo.prepare._clean import CALM, MISSING, Rules
 

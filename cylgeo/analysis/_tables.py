@@ -11,8 +11,8 @@ import xarray as xr
 from cylgeo._arrays import Floats
 from cylgeo._checks import refuse
 from cylgeo._errors import CylgeoError
-from cylgeo._names import match_name
-from cylgeo.analysis._format import METHODS, attributes, data_options
+from cylgeo._names import refuse_unknown
+from cylgeo.analysis._format import attributes, data_options, is_fit
 from cylgeo.analysis._sectors import direction_step
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
 from cylgeo.prepare import DataOptions, RecordArguments, Records, records_of, stored_records
@@ -23,18 +23,11 @@ PERCENTILES = {"p01": 1, "p95": 95, "p99": 99}
 SURVEYED = ("least", "greatest", "step", *PERCENTILES)
 
 
-def is_fit(ds: xr.Dataset) -> bool:
-    return ds.attrs.get("method") in METHODS and "cylgeo_options" in ds.attrs
-
-
 def table_records(
     ds: xr.Dataset, direction: Any, linear: str | None, data: Mapping[str, Any], need_speed: bool = False
 ) -> Records:
     """The records that the arguments choose; those of a fit, if it is one."""
-    for name in data:
-        if name not in RecordArguments.__annotations__:
-            known = match_name(RecordArguments.__annotations__, name, "option", "option")
-            raise CylgeoError(f"Write {known}=.")
+    refuse_unknown(data, RecordArguments.__annotations__)
     if not is_fit(ds):
         return records_of(ds, DataOptions(direction, linear, **data), need_speed=need_speed)
     refuse_on_fit({"direction": direction, "linear": linear, **data})
@@ -72,10 +65,6 @@ class Additive(Task):
 
     def fit(self, group: Group, row: Row) -> None:
         self.fit_stream(_Whole(group, len(group.linear)), row)
-
-
-def added(parts: list[Any]) -> Any:
-    return np.sum(parts, axis=0)
 
 
 def sample_of(stream: Stream, values_of: Callable[[Group], Floats], most: int) -> Group:

@@ -27,7 +27,8 @@ def choose_radius(search: Search, k: int, n_init: int, max_iter: int, seed: int)
     points = sample(search.given, _SCORED, seed)
     frame = Frame.of(points)
     likelihood = Likelihood(*points[:3], frame)
-    radii = [1.0, *((search.variance**0.5 * RADII).tolist() if k > 1 else ())]
+    radii = [1.0, *(float(f"{radius:.3g}") for radius in search.variance**0.5 * RADII if k > 1)]
+    radii = list(dict.fromkeys(radii))
     found = [search.best(k, radius, n_init, max_iter, seed) for radius in radii]
     scores, price = np.full(len(radii), -np.inf), np.log(likelihood.total) / 2
     for i, (radius, solution) in enumerate(zip(radii, found, strict=True)):

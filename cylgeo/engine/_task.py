@@ -108,6 +108,11 @@ class Task:
         return {}
 
 
+def added(parts: list[Any]) -> Any:
+    """The `combine` of sums."""
+    return np.sum(parts, axis=0)
+
+
 def join(groups: list[Group]) -> Group:
     direction, linear, extras = zip(*groups, strict=True)
     joined = {name: np.concatenate([each[name] for each in extras]) for name in extras[0]}

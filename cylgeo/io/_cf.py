@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cylgeo._directions import convention
 from cylgeo._names import listing, match_name
 from cylgeo.io._axis import Axis, counts_time
 from cylgeo.io._cells import label, labels
@@ -212,6 +213,11 @@ def read_store(
     if not fields:
         raise notes.error(
             f"no variable changes with {layout.time!r}. Name another time with {override('time')}."
+        )
+    if towards := [name for name, each in fields.items() if convention(each.attrs)[1]]:
+        notes.add(
+            f"The standard name of {listing(towards)} says that it points where the flow goes, so analyses "
+            "turn it by 180 degrees. If the file is wrong about that, delete its standard_name attribute."
         )
     shared = layout.codes is None and (
         len(layout.stations) < 2 or layout.station_dim not in variables[layout.time].dims

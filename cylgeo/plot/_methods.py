@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from cylgeo._errors import CylgeoError
-from cylgeo._names import fold, match_name
+from cylgeo._names import fold, refuse_unknown
 from cylgeo.analysis import _polar as polar_tables
+from cylgeo.analysis._format import is_fit
 from cylgeo.analysis._kde import Kernels
 from cylgeo.analysis._rose import rose
-from cylgeo.analysis._tables import is_fit, refuse_on_fit, table_records
+from cylgeo.analysis._tables import refuse_on_fit, table_records
 from cylgeo.plot import _density, _pages, _polar, _rose, _scatter, _selection, _time
 from cylgeo.plot._canvas import Layout, Panels
 from cylgeo.prepare import RecordArguments
@@ -66,9 +67,7 @@ class PlotMethods:
         self, options: Mapping[str, Any], *, for_records: bool = True
     ) -> tuple[Layout, dict[str, Any]]:
         known = (PlotArguments if for_records else PanelArguments).__annotations__
-        for name in options:
-            if name not in known:
-                raise CylgeoError(f"Write {match_name(known, name, 'option', 'option')}=.")
+        refuse_unknown(options, known)
         layout = Layout(**{name: options[name] for name in options if name in PanelArguments.__annotations__})
         data = {name: options[name] for name in options if name not in PanelArguments.__annotations__}
         if "cylgeo_options" not in self._ds.attrs:

@@ -109,7 +109,8 @@ def _time_axis(ax: Any, clock: Clock, first: float, last: float, ticks: int) -> 
         }
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC", show_offset=False, **formats))
         if last - first < 380:  # no tick need show the year
-            years = (str(dates.num2date(each, "UTC").year) for each in (first, last - 1e-5))
+            inset = (last - first) / 50  # the first and last weeks of a year reach a little beyond it
+            years = (str(dates.num2date(each, "UTC").year) for each in (first + inset, last - inset))
             ax.set_xlabel(" – ".join(dict.fromkeys(years)), **literal())
 
 

@@ -2,7 +2,7 @@
 
 from cylgeo.prepare._cells import Cells
 from cylgeo.prepare._clean import REASONS, USED, Clean
-from cylgeo.prepare._options import DataArguments, DataOptions, RecordArguments
+from cylgeo.prepare._options import CleaningArguments, DataArguments, DataOptions, RecordArguments
 from cylgeo.prepare._records import Records, records_of, stored_records
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "USED",
     "Cells",
     "Clean",
+    "CleaningArguments",
     "DataArguments",
     "DataOptions",
     "RecordArguments",

@@ -80,12 +80,7 @@ def time_categories(part: str, local: xr.Variable, clock: Clock, labels: Array |
 def variable_categories(ds: xr.Dataset, by: str, labels: Array | None = None) -> Categories:
     name = resolve(ds, by, "by")
     variable = ds.variables[name]
-    if variable.chunks is not None and labels is None:
-        raise CylgeoError(
-            f"by={name!r} is lazy, and its categories set the shape of the result. "
-            f"Load it first: ds[{name!r}].load()."
-        )
-    values = np.asarray(variable.values)
+    values = np.asarray(variable.values)  # even if lazy: its categories set the shape of the result
     if values.dtype.kind in "OSTU":
         text = values.astype(object)
         values = np.where(pd.isna(text), "", np.char.decode(values) if values.dtype.kind == "S" else text)

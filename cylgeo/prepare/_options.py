@@ -3,18 +3,31 @@
 import datetime
 import re
 import zoneinfo
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from cylgeo import _checks
 from cylgeo._checks import refuse
 from cylgeo._errors import CylgeoError
+from cylgeo._names import refuse_unknown
 from cylgeo.prepare._scaling import TRANSFORMS
 from cylgeo.prepare._windows import Span
 
 BYTES_PER_RECORD = 100
 """What a fit in memory needs at its peak."""
+
+
+class CleaningArguments(TypedDict, total=False):
+    """The data arguments that `predict` may change: they leave the fit's groups and scaling alone."""
+
+    direction: str | tuple[str, str] | None
+    linear: str
+    speed: str | None
+    calm: float | None
+    daily: str | None
+    min_capture: float
+    wrap: bool
 
 
 class RecordArguments(TypedDict, total=False):
@@ -59,6 +72,11 @@ class DataOptions:
     tz: str | None = None
     wrap: bool = False
     memory: int | str = "1GiB"
+
+    @classmethod
+    def of(cls, direction: Any, linear: Any, data: Mapping[str, Any]) -> "DataOptions":
+        refuse_unknown(data, DataArguments.__annotations__)
+        return cls(direction, linear, **data)
 
     def __post_init__(self) -> None:
         if self.direction is not None and not isinstance(self.direction, str):

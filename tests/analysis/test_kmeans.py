@@ -209,3 +209,25 @@ def test_align_keeps_one_number_for_one_regime(dim, lazy):
     assert (np.cos(np.radians(aligned.center_direction.sel(cluster=0))) > 0.9).all()
     np.testing.assert_array_equal(aligned.label, ds.cyl.predict(aligned))
     np.testing.assert_array_equal((aligned.label == 0).sum("time"), aligned.n_members[..., 0].sum("window"))
+
+
+def test_predict_can_clean_differently_and_label_one_moment():
+    ds = network()
+    fit = ds.cyl.kmeans(linear="nox", k=2, daily="12:00")
+    hourly = ds.cyl.predict(fit, daily=None)
+    np.testing.assert_array_equal(hourly >= 0, ds.cyl.prepare(linear="nox").exclusion == 0)
+    np.testing.assert_array_equal(hourly[:, 12::24], fit.label[:, 12::24])
+    xr.testing.assert_identical(ds.isel(time=12).cyl.predict(fit), fit.label.isel(time=12))
+    with pytest.raises(CylgeoError, match="no such option"):
+        ds.cyl.predict(fit, transform="sqrt")
+
+
+def test_hashing_repeats_and_sorting_them_give_the_same_fit():
+    rng = np.random.default_rng(1)
+    wd, value = rng.uniform(0, 360, 6000), rng.normal(size=6000)
+    late_repeats = series(np.tile(wd, 2), np.tile(value, 2))
+    early_repeats = series(np.repeat(wd, 2), np.repeat(value, 2))
+    one, two = (
+        ds.cyl.kmeans(linear="nox", k=4, n_init=2, records=False) for ds in (late_repeats, early_repeats)
+    )
+    xr.testing.assert_identical(one, two)

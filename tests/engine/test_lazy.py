@@ -44,7 +44,7 @@ def counted(ds):
 @given(stations=st.integers(1, 4), hours=st.integers(200, 2000), memory=st.sampled_from(["1GB", "50kB"]))
 def test_chunks_and_budget_do_not_change_the_fit(options, stations, hours, memory):
     ds = network(4).assign(kind=(("station", "time"), np.arange(8000).reshape(4, -1) % 3))
-    lazy = ds.chunk(station=stations, time=hours).assign(kind=ds.kind)
+    lazy = ds.chunk(station=stations, time=hours)
     xr.testing.assert_equal(fit_of(lazy, memory=memory, **options).compute(), fit_of(ds, **options))
 
 
@@ -85,7 +85,10 @@ def test_a_station_alone_in_a_group_and_on_workers_gets_the_same_labels():
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as client:
         xr.testing.assert_identical(fit_of(lazy, k="auto").compute(), together)
         xr.testing.assert_equal(fit_of(lazy.persist(), k="auto", memory="50kB").compute(), together)
+        long = station(250_000, stepped=False, freq="min")
+        streamed = fit_of(long.chunk(time=60_000), memory="1MB").compute()
         assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    np.testing.assert_array_equal(streamed.label, fit_of(long, memory="1MB").label)
 
 
 def test_lazy_problems_show_when_computed():

@@ -241,3 +241,16 @@ def test_a_file_without_a_time(store):
     with pytest.raises(CylgeoError, match="no variable holds times"):
         cylgeo.open_dataset(path)
     assert cylgeo.open_dataset(path, time="none").sizes == {"sample": 2}
+
+
+def test_a_direction_that_points_the_other_way_is_noted(tmp_path):
+    waves = ("time", [10.0, 20.0], {"standard_name": "sea_surface_wave_to_direction"})
+    xr.Dataset({"mwd": waves}, {"time": pd.date_range("2020", periods=2)}).to_netcdf(tmp_path / "buoy.nc")
+    assert "'mwd' says that it points where" in cylgeo.open_dataset(tmp_path / "buoy.nc").cylgeo_reading
+
+
+def test_a_file_that_was_read_lazily_can_be_replaced_and_read_again(tmp_path):
+    for value in (1.0, 2.0):
+        ds = xr.Dataset({"wd": ("time", [value] * 2)}, {"time": pd.date_range("2020", periods=2)})
+        ds.to_netcdf(tmp_path / "a.nc")
+        assert_array_equal(cylgeo.open_dataset(tmp_path / "a.nc", chunks={}).wd, [value] * 2)

@@ -204,3 +204,8 @@ def test_marylebone_is_capped_as_in_the_paper(marylebone):
     panels = marylebone.cyl.kmeans("wd", "nox", k=2, daily="12:00").cyl.plot.scatter()
     for phrase in ("99th percentile, 569 ppb", "SSW (212°) mean 284 ppb, 59%", "N (357°) mean 103 ppb, 41%"):
         assert phrase in words(panels)
+
+
+def test_a_calendar_year_in_weeks_is_labelled_with_that_year_alone():
+    ds = series(np.arange(8760) % 36 * 10, start="2019-01-01")
+    assert ds.cyl.kmeans("wd", "nox", k=2).cyl.plot.timeline(period="W").get_xlabel() == "2019"

@@ -217,6 +217,7 @@ def test_stations_with_their_own_times():
         ({"dim": "tiem"}, "Did you mean 'time'"),
         ({"by": "time.seson"}, "'time.season'"),
         ({"by": "ws"}, "bands"),
+        ({"dayly": "mean"}, "Did you mean 'daily'"),
         ({"calm": -1}, "calm=-1"),
         ({"memory": "lots"}, "'500MB'"),
         ({"direction": ("wd",)}, "a pair"),
