@@ -1,4 +1,4 @@
-"""The von Mises by Gaussian kernel density on a grid, in numpy alone."""
+"""The von Mises by Gaussian kernel density on a grid."""
 
 import math
 
@@ -11,13 +11,13 @@ _REACH = 6.0
 _CELLS_PER_WIDTH = 6
 """Keeps the error of the expansion below 0.05% of the peak, even if every point is in a cell's corner."""
 _MOST_CELLS = 4_000_000
-_BLOCK = 1 << 14
 
 
 def kernel_sums(
     theta: Floats, z: Floats, angles: Floats, values: Floats, concentration: float, bandwidth: float
 ) -> Floats:
     """The sum of the points' kernels at `angles` x `values`. Each kernel integrates to 1.
+    `theta` is in [0, 2 pi].
 
     Many points are gathered into small cells, and each cell's kernels are expanded to second order
     about its middle, so the cost is one pass over the points whatever the grid.
@@ -31,36 +31,16 @@ def kernel_sums(
             around = np.exp(concentration * (np.cos(angles[:, None] - theta[part]) - 1))
             sums += around @ np.exp(-0.5 * ((z[part, None] - values) / bandwidth) ** 2)
     else:
+        from cylgeo.core._cell_moments import cell_moments  # few points are not worth loading numba for
+
         origin = values.min() - _REACH * bandwidth
-        moments = _moments(theta, z, n_angles, math.ceil(n_values) + 1, origin, bandwidth / _CELLS_PER_WIDTH)
+        moments = cell_moments(theta, z, n_angles, math.ceil(n_values) + 1, origin, bandwidth / _CELLS_PER_WIDTH)
         sums = _expand(moments, angles, (values - origin) / bandwidth, concentration)
     return sums / (TURN * _scaled_i0(concentration) * math.sqrt(TURN) * bandwidth)
 
 
-def _moments(theta: Floats, z: Floats, n_angles: int, n_values: int, origin: float, width: float) -> Floats:
-    """Sums of 1, a, a², b, ab and b² in each cell, where (a, b) is the offset from its middle, in cells."""
-    sums = np.zeros((6, (n_angles + 1) * n_values))
-    for first in range(0, len(z), _BLOCK):
-        a = theta[first : first + _BLOCK] * (n_angles / TURN)
-        # Far values land in the end cells, which are out of the kernel's reach.
-        b = np.clip((z[first : first + _BLOCK] - origin) / width, 0, n_values - 1)
-        column, row = np.rint(a), np.rint(b)
-        a -= column
-        b -= row
-        cell = (row * (n_angles + 1) + column).astype(np.intp)
-        np.add.at(sums[0], cell, 1.0)
-        for total, terms in zip(sums[1:], (a, a * a, b, a * b, b * b), strict=True):
-            np.add.at(total, cell, terms)
-    cells = sums.reshape(6, n_values, n_angles + 1)
-    cells[..., 0] += cells[..., -1]
-    return cells[..., :-1]
-
-
 def _expand(moments: Floats, angles: Floats, values: Floats, concentration: float) -> Floats:
-    """`values` are in bandwidths from the first cell.
-
-    The products are small, so `einsum` does them: starting BLAS's threads would cost more than they save.
-    """
+    """`values` are in bandwidths from the first cell."""
     n_angles, rise = moments.shape[2], 1 / _CELLS_PER_WIDTH
     by_order = np.empty((len(values), 3, n_angles))  # of the derivative in the angle
     for index, value in enumerate(values):
@@ -76,7 +56,7 @@ def _expand(moments: Floats, angles: Floats, values: Floats, concentration: floa
     around, slope = np.exp(concentration * (np.cos(gap) - 1)), concentration * np.sin(gap)
     curve = (slope**2 - concentration * np.cos(gap)) * step**2 / 2
     kernels = np.hstack([around, around * slope * step, around * curve])
-    return np.maximum(np.einsum("ac,vc->av", kernels, by_order.reshape(len(values), -1)), 0)
+    return np.maximum(kernels @ by_order.reshape(len(values), -1).T, 0)
 
 
 def _scaled_i0(concentration: float) -> float:
