@@ -24,9 +24,13 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
+        @functools.cache  # a file that is read twice gives its warnings twice
+        def show(message: str) -> None:
+            typer.echo(f"Warning: {message}", err=True)
+
         with warnings.catch_warnings():
-            warnings.simplefilter("default", CylgeoWarning)
-            warnings.showwarning = lambda message, *_, **__: typer.echo(f"Warning: {message}", err=True)
+            warnings.simplefilter("always", CylgeoWarning)
+            warnings.showwarning = lambda message, *_, **__: show(str(message))
             try:
                 command(*args, **kwargs)
             except (CylgeoError, OSError) as error:

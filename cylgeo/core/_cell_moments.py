@@ -20,10 +20,10 @@ def _gather(theta: Floats, z: Floats, origin: float, width: float, sums: Floats)
         cell[3], cell[4], cell[5] = cell[3] + b, cell[4] + a * b, cell[5] + b * b
 
 
-def cell_moments(theta: Floats, z: Floats, n_angles: int, n_values: int, origin: float, width: float) -> Floats:
+def cell_moments(
+    theta: Floats, z: Floats, n_angles: int, n_values: int, origin: float, width: float
+) -> Floats:
     """Sums of 1, a, a², b, ab and b² in each cell, where (a, b) is the offset from its middle, in cells."""
     sums = np.zeros((n_values, n_angles, 6))
     _gather(writable(theta), writable(z), float(origin), float(width), sums)
     return sums.transpose(2, 0, 1).copy()
-
-

@@ -34,7 +34,9 @@ def kernel_sums(
         from cylgeo.core._cell_moments import cell_moments  # few points are not worth loading numba for
 
         origin = values.min() - _REACH * bandwidth
-        moments = cell_moments(theta, z, n_angles, math.ceil(n_values) + 1, origin, bandwidth / _CELLS_PER_WIDTH)
+        moments = cell_moments(
+            theta, z, n_angles, math.ceil(n_values) + 1, origin, bandwidth / _CELLS_PER_WIDTH
+        )
         sums = _expand(moments, angles, (values - origin) / bandwidth, concentration)
     return sums / (TURN * _scaled_i0(concentration) * math.sqrt(TURN) * bandwidth)
 

@@ -7,6 +7,7 @@ from cylgeo.core._jit import kernel
 
 SMALL = 24
 BUCKETS = 4096
+_ONE, _MIX = np.uint64(1), np.uint64(0x9E3779B97F4A7C15)
 
 
 @kernel
@@ -22,15 +23,13 @@ def collect(angle: Floats, z: Floats, weight: Floats, factor: float, table: Arra
         if a != a:
             continue
         if hashing:
-            bits = np.float64(a * 1e3 + x).view(np.uint64)
-            slot = (bits ^ bits >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40) & mask
-            while table[slot] and (
-                angles[table[slot] - np.uint64(1)] != a or values[table[slot] - np.uint64(1)] != x
-            ):
-                slot = slot + np.uint64(1) & mask
+            bits = np.float64(a).view(np.uint64) * _MIX ^ np.float64(x).view(np.uint64)
+            slot = (bits ^ bits >> np.uint64(32)) * _MIX >> np.uint64(40) & mask
+            while table[slot] and (angles[table[slot] - _ONE] != a or values[table[slot] - _ONE] != x):
+                slot = slot + _ONE & mask
             seen += 1
             if table[slot]:
-                weights[table[slot] - np.uint64(1)] += w
+                weights[table[slot] - _ONE] += w
                 continue
             table[slot] = m + 1
             hashing = 2 * m < len(table) - 2 and (m < 4096 or m < 0.98 * seen)

@@ -91,3 +91,11 @@ def test_bad_data_is_one_message_and_status_1(source, tmp_path):
         errors = [line for line in result.stderr.splitlines() if line.startswith("Error: ")]
         assert (result.exit_code, len(errors), "Traceback" in result.output) == (1, 1, False)
         assert message in errors[0]
+
+
+def test_a_warning_is_printed_once(tmp_path):
+    ds = station()
+    ds.nox.attrs["valid_max"] = 100.0
+    ds.to_netcdf(tmp_path / "limited.nc")
+    for command in (["fit", "--linear", "nox"], ["inspect"]):
+        assert CliRunner().invoke(app, [*command, str(tmp_path / "limited.nc")]).stderr.count("Warning:") == 1
