@@ -114,5 +114,5 @@ def main(folder):
     means = {name: each.mean(axis=0) for name, each in results.items()} | {"mean of the ten": overall}
     means |= {name: scores(design).mean(axis=0) for name, design in FURTHER.items()}
     for name, row in means.items():
-        table.row(name, *(f"{value:.3f}" for value in (*row[1:3], *row[4:])))
+        table.row(name, *(f"{value:z.3f}" for value in (*row[1:3], *row[4:])))
     box_plots(results, folder / "simulation.png")
