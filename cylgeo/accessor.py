@@ -87,9 +87,10 @@ class CylAccessor:
         dim
             Dimension or dimensions clustered together; by default, time. Every other dimension
             indexes independent fits.
-        window, step
+        window
             A pandas frequency such as `"YS"`, `"QS-DEC"` or `"30D"`, for a fit in each window.
-            With `step`, windows overlap, and a record takes its label from the one whose middle is
+        step
+            Makes windows overlap, and a record takes its label from the one whose middle is
             nearest.
         by
             One fit for each category: `"time.season"`, `"time.hour"` or a variable's name.
@@ -99,8 +100,12 @@ class CylAccessor:
             Accept directions from -180 as well.
         records
             False leaves the variables of each record out of the fit.
-        n_init, max_iter, seed
-            Number of k-means++ restarts, the most steps in each, and their seed.
+        n_init
+            Number of k-means++ restarts.
+        max_iter
+            The most steps in a restart.
+        seed
+            Seeds the restarts.
         memory
             Budget for fitting one series, at 100 bytes a record. A longer one is read in pieces.
 
@@ -334,9 +339,10 @@ class CylAccessor:
         ----------
         direction, linear
             As in `kmeans`. On a fit, leave both out.
-        concentration, bandwidth
-            Of the von Mises kernel, and the Gaussian kernel's standard deviation in the value's units.
-            None chooses by Scott's rule, widened where the data come in steps so that none shows.
+        concentration
+            Of the von Mises kernel. None chooses by Scott's rule, widened so that no step in the data shows.
+        bandwidth
+            The Gaussian kernel's standard deviation, in the value's units. None chooses likewise.
         grid
             Values at which to evaluate. By default 128 to 1,024 of them, which span all the groups.
         **data

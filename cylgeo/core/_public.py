@@ -50,14 +50,20 @@ def kmeans(
 
     Parameters
     ----------
-    theta, z
-        Angles in radians, and values, which are used as they are: scale them first.
+    theta
+        Angles in radians.
+    z
+        Values, which are used as they are: scale them first.
     k
         Number of clusters, from 1.
     metric, radius
         See `distance`. `radius="auto"` estimates the radius from the data.
-    n_init, max_iter, seed
-        Number of k-means++ restarts, the most Lloyd steps in each, and their seed.
+    n_init
+        Number of k-means++ restarts.
+    max_iter
+        The most Lloyd steps in a restart.
+    seed
+        Seeds the restarts.
     weights
         Weight of each point; a whole number acts as that many repeats.
 

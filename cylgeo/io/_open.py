@@ -79,12 +79,18 @@ def open_dataset(
         Which end of its interval a stamp marks. Stamps at the end are moved to the start.
     station : str or list of str
         The column or variable that names the station, or "none".
-    parameter, value : str
-        The columns of a long table. ``parameter="none"`` reads the table as wide.
+    parameter : str
+        The column of a long table that names the quantity. "none" reads the table as wide.
+    value : str
+        The column of a long table that holds the readings.
     na_values : list or dict of lists
         More marks of a missing value, as numbers or text: for all columns, or by column.
-    encoding, sep, decimal : str
-        The text encoding, the separator (a character, "tab" or "space") and the decimal mark.
+    encoding : str
+        The text encoding.
+    sep : str
+        The separator: a character, "tab" or "space".
+    decimal : str
+        The decimal mark.
     header : int
         The line or row that holds the column names, counting from 1.
     sheet : str or int
@@ -93,8 +99,10 @@ def open_dataset(
         The data frame in an R workspace, or the file in a zip archive.
     network : str
         The network whose habits apply, such as "knmi", or "none".
-    valid_range, quality_flags : bool
-        False keeps values that a file's valid range, or its quality flags, would remove.
+    valid_range : bool
+        False keeps values outside a file's valid range.
+    quality_flags : bool
+        False keeps values that a file's quality flags would remove.
     join : {"time", "station"}
         Whether files that name no station are one series or one station each.
     wind_station : str
