@@ -90,8 +90,8 @@ class CylAccessor:
         window
             A pandas frequency such as `"YS"`, `"QS-DEC"` or `"30D"`, for a fit in each window.
         step
-            Makes windows overlap, and a record takes its label from the one whose middle is
-            nearest.
+            A pandas frequency at which windows start, so that they can overlap. A record takes its
+            label from the one whose middle is nearest.
         by
             One fit for each category: `"time.season"`, `"time.hour"` or a variable's name.
         tz

@@ -48,10 +48,11 @@ class PlotMethods:
     ----------
     ax
         Axes to draw on, with the projection that the figure needs; a list for several views.
-    row, col, col_wrap
-        Dimensions of groups to lay out as panels on one scale, and the number of columns at which
-        to wrap. Groups get panels even without these. For records, `col="time.season"` or a
-        variable's name also makes the groups.
+    row, col
+        A dimension of groups to lay out as panels on one scale. Groups get panels even without it.
+        For records, `"time.season"` or a variable's name also makes the groups.
+    col_wrap
+        The number of columns at which to wrap.
     figsize
         Width and height in inches.
     title
