@@ -7,12 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from cylgeo import accessor as accessor
-from cylgeo._errors import CylgeoError, CylgeoWarning
-from cylgeo._progress import set_progress
+from cylgeo._runtime.progress import set_progress
+from cylgeo._util.errors import CylgeoError, CylgeoWarning
 from cylgeo._version import __version__
 
 if TYPE_CHECKING:
-    from cylgeo import batch, core, image, plot, simulate
+    from cylgeo import batch, core, image, io, plot, simulate
     from cylgeo.batch import run_batch
     from cylgeo.io import from_dataframe, open_dataset
 
@@ -24,6 +24,7 @@ __all__ = [
     "core",
     "from_dataframe",
     "image",
+    "io",
     "open_dataset",
     "plot",
     "run_batch",
@@ -32,7 +33,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that importing cylgeo costs little more than importing xarray.
-_MODULES = ("batch", "core", "image", "plot", "simulate")
+_MODULES = ("batch", "core", "image", "io", "plot", "simulate")
 _FUNCTIONS = {"from_dataframe": "io", "open_dataset": "io", "run_batch": "batch"}
 
 

@@ -8,9 +8,10 @@ import xarray as xr
 from matplotlib.colors import hsv_to_rgb, rgb_to_hsv
 from PIL import Image, ImageOps
 
-from cylgeo import _checks, core
-from cylgeo._arrays import TURN, Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo import core
+from cylgeo._util import checks
+from cylgeo._util.arrays import TURN, Array, Floats
+from cylgeo._util.errors import CylgeoError
 
 __all__ = ["METHODS", "quantize", "to_dataset"]
 
@@ -57,13 +58,13 @@ def quantize(
     >>> quantize(reds, 2).tolist()
     [[[250, 0, 0], [250, 0, 0], [0, 0, 200]]]
     """
-    k = _checks.whole("k", k)
-    _checks.choice("method", method, METHODS)
-    _checks.radius(radius)
+    k = checks.integer("k", k)
+    checks.choice("method", method, METHODS)
+    checks.radius(radius)
     search: dict[str, Any] = {
-        "n_init": _checks.whole("n_init", n_init),
-        "max_iter": _checks.whole("max_iter", max_iter),
-        "seed": _checks.seed(seed),
+        "n_init": checks.integer("n_init", n_init),
+        "max_iter": checks.integer("max_iter", max_iter),
+        "seed": checks.seed(seed),
     }
     pixels = _pixels(image)
     colours, weights, colour_of_pixel = _distinct_colours(pixels)

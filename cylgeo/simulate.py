@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import RADIAN, to_degrees
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN, to_degrees
+from cylgeo._util.errors import CylgeoError
 
 __all__ = ["DESIGNS", "design", "mardia_sutton"]
 
@@ -83,7 +83,7 @@ def mardia_sutton(
     >>> dict(mardia_sutton([100, 50], direction=[0, 180], mean=[3, 1], concentration=8).sizes)
     {'record': 150}
     """
-    counts = [_checks.whole("n", each) for each in np.ravel(np.array(n, dtype=object))]
+    counts = [checks.integer("n", each) for each in np.ravel(np.array(n, dtype=object))]
     try:
         given = (
             np.asarray(each, float) for each in (direction, mean, concentration, variance, rho_cos, rho_sin)
@@ -99,7 +99,7 @@ def mardia_sutton(
         raise CylgeoError(
             "Give finite numbers, with concentration >= 0, variance > 0 and rho_cos**2 + rho_sin**2 < 1."
         )
-    rng = np.random.default_rng(_checks.seed(seed))
+    rng = np.random.default_rng(checks.seed(seed))
     center = center * RADIAN
     theta = rng.vonmises(center, kappa)
     slant = rho1 * (np.cos(theta) - np.cos(center)) + rho2 * (np.sin(theta) - np.sin(center))
@@ -126,5 +126,5 @@ def design(name: _Design, *, n: int = 100, seed: int | None = 0) -> xr.Dataset:
     >>> int(design("LL6").label.max())
     5
     """
-    parameters = DESIGNS[_checks.choice("name", name, list(DESIGNS))]
+    parameters = DESIGNS[checks.choice("name", name, list(DESIGNS))]
     return mardia_sutton(n, **parameters, seed=seed).assign_attrs(source=f"simulated design {name}")

@@ -7,8 +7,8 @@ import pytest
 
 SCRIPT = """
 import os, time
-from cylgeo._beside import beside
-from cylgeo._processes import can_fork
+from cylgeo._runtime.beside import beside
+from cylgeo._runtime.processes import can_fork
 
 here = os.getpid()
 def dies_in_a_copy():

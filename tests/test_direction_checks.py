@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning
-from cylgeo._directions import convention
-from cylgeo._names import direction_candidates, role_of, speed_candidates
+from cylgeo._conventions.directions import convention
+from cylgeo._conventions.variables import direction_candidates, role_of, speed_candidates
 
 TIME = {"time": pd.date_range("2021", periods=24, freq="h")}
 GRID = ("time", "y", "x")

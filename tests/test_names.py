@@ -3,8 +3,15 @@ import pytest
 import xarray as xr
 
 from cylgeo import CylgeoError
-from cylgeo._directions import COMPASS_POINTS, compass_point, convention, from_components, parse_compass
-from cylgeo._names import direction_candidates, is_wind, resolve, speed_candidates
+from cylgeo._conventions.directions import (
+    COMPASS_POINTS,
+    compass_point,
+    convention,
+    from_components,
+    parse_compass,
+)
+from cylgeo._conventions.variables import direction_candidates, is_wind, speed_candidates
+from cylgeo._util.names import find_variable
 
 
 def dataset(*names, **standard_names):
@@ -15,15 +22,15 @@ def dataset(*names, **standard_names):
 
 def test_names_match_regardless_of_case_and_outer_spaces():
     ds = dataset("NOx ", "MM", "mm")
-    assert resolve(ds, "nox", "linear") == "NOx "
-    assert resolve(ds, "mm", "linear") == "mm"
+    assert find_variable(ds, "nox", "linear") == "NOx "
+    assert find_variable(ds, "mm", "linear") == "mm"
     with pytest.raises(CylgeoError, match="'MM', 'mm'"):
-        resolve(ds, "Mm", "linear")
+        find_variable(ds, "Mm", "linear")
 
 
 def test_a_misspelt_name_lists_the_near_and_the_available():
     with pytest.raises(CylgeoError, match=r"linear='noxx'.*Did you mean 'nox'.*Available: 'wd', 'nox'"):
-        resolve(dataset("wd", "nox"), "noxx", "linear")
+        find_variable(dataset("wd", "nox"), "noxx", "linear")
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ import xarray as xr
 from made import network, station
 
 import cylgeo
-from cylgeo import CylgeoError, _files
-from cylgeo._processes import Ended, Process
+from cylgeo import CylgeoError
+from cylgeo._runtime.processes import Ended, Process
+from cylgeo._util import files
 from cylgeo.cli._wording import in_flags
 
 
@@ -66,7 +67,7 @@ def hold_open(monkeypatch, name):
 def test_work_is_kept_beside_a_file_that_is_held_open(tmp_path, monkeypatch):
     (tmp_path / "page.html").write_text("old")
     hold_open(monkeypatch, "page.html")
-    with pytest.raises(CylgeoError, match="saved as"), _files.replacing(tmp_path / "page.html") as partial:
+    with pytest.raises(CylgeoError, match="saved as"), files.atomic_write(tmp_path / "page.html") as partial:
         partial.write_text("new")
     assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["new", "old"]
 
@@ -101,13 +102,11 @@ def test_a_batch_pads_resumes_and_names_a_file_that_is_held_open(tmp_path, monke
 def test_a_fit_is_saved_and_read_where_netcdf_cannot_open_the_path(tmp_path, monkeypatch):
     from cylgeo.batch import _netcdf
 
-    for module in (_files, _netcdf):
+    for module in (files, _netcdf):
         monkeypatch.setattr(module, "troubles_netcdf", lambda path: True)
     fit = station(200).cyl.kmeans(linear="nox", k=2)
     _netcdf.save(fit, tmp_path / "Łódź.nc")
-    xr.testing.assert_equal(
-        xr.load_dataset(_files.netcdf_source(tmp_path / "Łódź.nc"), engine="netcdf4"), fit
-    )
+    xr.testing.assert_equal(xr.load_dataset(files.netcdf_source(tmp_path / "Łódź.nc"), engine="netcdf4"), fit)
 
 
 def test_a_worker_that_spins_is_ended_without_posix_timers():

@@ -58,7 +58,7 @@ def test_kernels_run_with_nowhere_to_cache_them():
     assert python(refuse + KERNEL).stdout == "(3.0, 1.0, 2.0)\n"
 
 
-@pytest.mark.parametrize("changed", ["_arrays.py", "core/geometry/_distance.py"])
+@pytest.mark.parametrize("changed", ["_util/arrays.py", "core/geometry/_distance.py"])
 def test_kernels_are_compiled_again_when_a_file_that_they_inline_changes(tmp_path, monkeypatch, changed):
     shutil.copytree(ROOT / "cylgeo", tmp_path / "cylgeo", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(_jit, "__file__", str(tmp_path / "cylgeo" / "core" / "_jit.py"))

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from cylgeo._processes import Ended, Raised, SharedProcess
+from cylgeo._runtime.processes import Ended, Raised, SharedProcess
 
 
 @pytest.fixture

@@ -21,8 +21,8 @@ from jupyter_client.manager import start_new_kernel
 from typer.testing import CliRunner
 
 import cylgeo
-from cylgeo import _progress, _threads
-from cylgeo._progress_display import Status, Terminal, sentence
+from cylgeo._runtime import progress, threads
+from cylgeo._runtime.progress_display import Status, Terminal, sentence
 from cylgeo.analysis._bootstrap import _Bootstrap
 from cylgeo.cli import app
 from cylgeo.methods import Clustering
@@ -71,9 +71,9 @@ def defaults(monkeypatch):
 def shown(monkeypatch):
     """The outermost steps that are given to be drawn, as if there were a terminal."""
     steps = []
-    monkeypatch.setattr(_progress, "find_display", lambda: Terminal(Screen()))
+    monkeypatch.setattr(progress, "find_display", lambda: Terminal(Screen()))
     monkeypatch.setattr(
-        _progress._painter, "showing", lambda step, _: contextlib.nullcontext(steps.append(step))
+        progress._painter, "showing", lambda step, _: contextlib.nullcontext(steps.append(step))
     )
     return steps
 
@@ -123,10 +123,10 @@ def test_files_a_batch_and_a_report_are_each_one_line(shown, tmp_path):
 
 
 def test_nothing_shows_before_the_delay_and_inner_steps_share_the_line():
-    with _progress.step("Fitting", 200, "groups") as outer, _progress.step("Refitting", 9, "resamples"):
+    with progress.step("Fitting", 200, "groups") as outer, progress.step("Refitting", 9, "resamples"):
         outer.done = 50
-        assert not _progress.statuses(outer, outer.began + _progress.DELAY / 2)
-        line = sentence(_progress.statuses(outer, outer.began + 10))
+        assert not progress.statuses(outer, outer.began + progress.DELAY / 2)
+        line = sentence(progress.statuses(outer, outer.began + 10))
     assert line == "Fitting 50/200 groups, 0:10, about 0:30 left | Refitting 0/9 resamples"
 
 
@@ -150,7 +150,7 @@ def test_the_flag_holds_for_one_command(shown):
 
 def test_a_pipe_has_no_display(monkeypatch):
     monkeypatch.setattr(sys, "stderr", io.StringIO())
-    assert _progress.find_display() is None
+    assert progress.find_display() is None
 
 
 @posix
@@ -159,7 +159,8 @@ def test_workers_are_silent(shown):
     thread.start()
     thread.join()
     assert not shown
-    code = "from cylgeo import _progress as p; import os\nif not os.fork(): os._exit(7 * p._is_worker())\n"
+    code = "from cylgeo._runtime import progress as p; import os\n"
+    code += "if not os.fork(): os._exit(7 * p._is_worker())\n"
     code += "print(p._is_worker(), os.waitstatus_to_exitcode(os.wait()[1]))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "7"]
 
@@ -169,7 +170,7 @@ def test_a_warning_gets_a_line_of_its_own():
     terminal = Terminal(screen)
     with warnings.catch_warnings(action="always"):
         warnings.showwarning = before = lambda message, *_: print(message, file=screen)
-        with _progress._painter.showing(_progress.Step(""), terminal):
+        with progress._painter.showing(progress.Step(""), terminal):
             terminal.draw([Status("Fitting", 1, 5, "groups", 3.0)])
             warnings.warn("Look.", stacklevel=1)
             terminal.draw([Status("Fitting", 2, 5, "groups", 3.0)])
@@ -186,10 +187,10 @@ def press_ctrl_c_during(monkeypatch, owner, method):
 
     def counted(*arguments):
         with lock:
-            calls.append(_progress.current())
+            calls.append(progress.current())
             if len(calls) == 5:
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        _threads.run_unlocked(time.sleep, 0.01)
+        threads.run_unlocked(time.sleep, 0.01)
         return original(*arguments)
 
     monkeypatch.setattr(owner, method, counted)
@@ -226,11 +227,11 @@ def test_ctrl_c_stops_a_bootstrap_and_leaves_the_old_report(monkeypatch, tmp_pat
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-@pytest.mark.parametrize("goes_on", [_progress.advance, lambda: None])
+@pytest.mark.parametrize("goes_on", [progress.advance, lambda: None])
 def test_ctrl_c_in_a_callback_from_c_is_not_lost(goes_on):
     callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))
     hook = sys.unraisablehook
-    with pytest.raises(KeyboardInterrupt), _progress.step("Compiling"):
+    with pytest.raises(KeyboardInterrupt), progress.step("Compiling"):
         callback()
         goes_on()
     assert sys.unraisablehook is hook
@@ -239,13 +240,14 @@ def test_ctrl_c_in_a_callback_from_c_is_not_lost(goes_on):
 # Each group's fit lasts until Ctrl-C.
 ENDLESS = """
 import time, cylgeo
-from cylgeo import _progress, _threads
+from cylgeo._runtime import progress
+from cylgeo._runtime import threads
 from cylgeo.methods import Clustering
 def endless(*_):
     while True:
-        _threads.map_threads(time.sleep, [0.01])
+        threads.map_threads(time.sleep, [0.01])
 Clustering.fit = endless
-_progress.DELAY = 0
+progress.DELAY = 0
 """
 
 

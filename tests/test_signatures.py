@@ -10,8 +10,8 @@ from made import station
 from cylgeo import CylgeoError
 from cylgeo.accessor import CylAccessor
 from cylgeo.cli import app
-from cylgeo.methods import all_methods
 from cylgeo.prepare import TRANSFORMS, DataOptions
+from cylgeo.registry import METHODS
 
 DATA = {name: option.default for name, option in DataOptions.described().items()}
 SCALING = {"standardize", "transform"}
@@ -33,10 +33,10 @@ def test_every_argument_is_spelt_out(name):
     assert inspect.Parameter.VAR_KEYWORD not in kinds
 
 
-@pytest.mark.parametrize("name", [name for name in all_methods() if name in PUBLIC])
+@pytest.mark.parametrize("name", [name for name in METHODS if name in PUBLIC])
 def test_a_method_takes_the_registered_options(name):
-    own = {option.name: option.default for option in all_methods()[name].options}
-    data = {key: default for key, default in DATA.items() if all_methods()[name].scales or key not in SCALING}
+    own = {option.name: option.default for option in METHODS[name].options}
+    data = {key: default for key, default in DATA.items() if METHODS[name].scales or key not in SCALING}
     assert defaults(name) == data | own
 
 
@@ -61,14 +61,14 @@ def test_a_table_takes_the_data_options(name, left_out):
 
 @pytest.mark.parametrize("command", ["fit", "batch", "report"])
 def test_every_option_has_a_flag(command):
-    own = {option.name for method in all_methods().values() for option in method.options}
+    own = {option.name for method in METHODS.values() for option in method.options}
     assert flags(command) >= {"method", *DATA, *own}
 
 
 def test_the_choices_in_a_signature_are_those_that_are_accepted():
     hints = typing.get_type_hints(CylAccessor.kmeans) | typing.get_type_hints(CylAccessor.mixture)
     assert set(typing.get_args(typing.get_args(hints["transform"])[0])) == set(TRANSFORMS)
-    options = {option.name: option for method in all_methods().values() for option in method.options}
+    options = {option.name: option for method in METHODS.values() for option in method.options}
     for name in ("metric", "model", "init"):
         choices = typing.get_args(hints[name])
         assert [options[name].check(choice) for choice in choices] == list(choices)
@@ -84,5 +84,5 @@ def test_a_misspelt_argument_is_offered_the_right_one():
 def test_a_method_runs_by_name():
     by_name = station().cyl.fit("kmeans", linear="nox", k=2)
     assert by_name.identical(station().cyl.kmeans(linear="nox", k=2))
-    with pytest.raises(CylgeoError, match="model belongs to method='mixture'"):
+    with pytest.raises(CylgeoError, match="model= belongs to method='mixture'"):
         station().cyl.fit("kmeans", linear="nox", model="full")

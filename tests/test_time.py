@@ -4,7 +4,7 @@ import dateutil.tz
 import numpy as np
 import pytest
 
-from cylgeo._time import parse_zone, usual_step, zone_name
+from cylgeo._conventions.time import parse_zone, usual_step, zone_name
 
 
 @pytest.mark.parametrize(

@@ -36,14 +36,9 @@ class Base:
         return PlotMethods(self._ds)
 
 
-def given(local_names: Mapping[str, Any]) -> dict[str, Any]:
-    """A method's arguments by name, from `locals()` on its first line."""
-    return {name: value for name, value in local_names.items() if name != "self"}
-
-
 def data_arguments(local_names: Mapping[str, Any]) -> dict[str, Any]:
     """The data options among a method's `locals()` that are not at their defaults, but the two variables."""
     from cylgeo.prepare import DataOptions
 
-    changed = DataOptions.changed(local_names)
+    changed = DataOptions.among(local_names).given()
     return {name: value for name, value in changed.items() if name not in ("direction", "linear")}

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
-from cylgeo._signatures import explains_typos
-from cylgeo.accessor._base import AS_FITTED, AsFitted, Base, Direction, given
+from cylgeo import analysis, registry, tables
+from cylgeo._util.options import suggests_keywords
+from cylgeo.accessor._base import AS_FITTED, AsFitted, Base, Direction
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class FitMethods(Base):
-    @explains_typos
+    @suggests_keywords
     def predict(
         self,
         fit: xr.Dataset,
@@ -34,12 +35,12 @@ class FitMethods(Base):
         by name; a fit of one group serves all. `direction`, `linear`, `speed`, `calm`, `daily`,
         `min_capture` and `wrap` may be given anew: `daily=None` labels every hour with a fit of noons.
         """
-        arguments = given(locals())
-        from cylgeo.analysis import predict
-
-        del arguments["fit"]
+        arguments = {
+            "direction": direction, "linear": linear, "speed": speed, "calm": calm, "daily": daily,
+            "min_capture": min_capture, "wrap": wrap,
+        }  # fmt: skip
         changes = {name: value for name, value in arguments.items() if value is not AS_FITTED}
-        return predict(self._ds, fit, changes)
+        return analysis.predict(self._ds, fit, changes)
 
     def summary(self, other: xr.Dataset | xr.DataArray | None = None) -> "pd.DataFrame":
         """A fit as a table, with one row for each group and cluster. Computes a lazy fit.
@@ -56,11 +57,9 @@ class FitMethods(Base):
             with a warning if half the members or more have no value. For a fit of daily means, each is first
             averaged over all its hours of the day, calm ones included.
         """
-        from cylgeo.analysis import summary
+        return registry.summary(self._ds, other)
 
-        return summary(self._ds, other)
-
-    @explains_typos
+    @suggests_keywords
     def timeline(self, period: str | None = None) -> xr.Dataset:
         """The table of a fit's timeline: its regimes by `period` and `cluster`. It is lazy if the fit is.
 
@@ -77,19 +76,15 @@ class FitMethods(Base):
             `share`, the percentage of the period's records; `contribution`, in the value's units, which adds
             up to the period's mean; and its `count` of records. `is_signed` marks an often negative value.
         """
-        from cylgeo.tables import fit_timeline
+        return tables.fit_timeline(self._ds, period)
 
-        return fit_timeline(self._ds, period)
-
-    @explains_typos
+    @suggests_keywords
     def profile(self, cycle: Literal["hour", "weekday", "month"] | None = None) -> xr.Dataset:
         """The table of a fit's profile: as `timeline`, by `hour`, `weekday` (Monday is 0) or `month`.
 
         Times are in the fit's zone. The default is the hour, or the month for daily records.
         """
-        from cylgeo.tables import fit_profile
-
-        return fit_profile(self._ds, cycle)
+        return tables.fit_profile(self._ds, cycle)
 
     def bootstrap(
         self, n_boot: int = 200, *, confidence: float = 0.95, block: int | None = None, seed: int | None = 0
@@ -115,9 +110,7 @@ class FitMethods(Base):
             low to high. `stability` is the mean Jaccard index of a cluster with its resampled self
             (Hennig, 2007): below 0.75 is doubtful.
         """
-        from cylgeo.analysis import bootstrap
-
-        return bootstrap(self._ds, n_boot, confidence, block, seed)
+        return analysis.bootstrap(self._ds, n_boot, confidence, block, seed)
 
     def align(self, dim: str) -> xr.Dataset:
         """Renumber a fit's clusters so that one regime keeps one number along `dim`.
@@ -125,9 +118,7 @@ class FitMethods(Base):
         Scaled centres are paired optimally under the fit's metric: each window with where the
         regimes were last seen, and each station with the regimes' average positions.
         """
-        from cylgeo.analysis import align
-
-        return align(self._ds, dim)
+        return analysis.align(self._ds, dim)
 
     def report(
         self,

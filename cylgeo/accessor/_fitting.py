@@ -5,13 +5,14 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from cylgeo._checks import Init, Metric, Model, Transform
-from cylgeo._signatures import explains_typos
-from cylgeo.accessor._base import Base, Direction, given
+from cylgeo import analysis, methods, prepare, registry
+from cylgeo._util.checks import Init, Metric, Model, Transform
+from cylgeo._util.options import suggests_keywords
+from cylgeo.accessor._base import Base, Direction
 
 
 class FittingMethods(Base):
-    @explains_typos
+    @suggests_keywords
     def kmeans(
         self,
         direction: Direction = None,
@@ -113,9 +114,17 @@ class FittingMethods(Base):
         >>> ds.cyl.kmeans(direction="wd", linear="nox", k=3).share.dims
         ('station', 'cluster')
         """
-        return self.fit("kmeans", **given(locals()))
+        data = prepare.DataOptions(
+            direction, linear, standardize=standardize, transform=transform, daily=daily,
+            min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+            wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return registry.Request(
+            methods.KMEANS, data, metric=metric, radius=radius, k=k, n_init=n_init, max_iter=max_iter,
+            seed=seed, records=records,
+        ).run(self._ds)  # fmt: skip
 
-    @explains_typos
+    @suggests_keywords
     def mixture(
         self,
         direction: Direction = None,
@@ -165,9 +174,17 @@ class FittingMethods(Base):
             A fit like that of `kmeans`, with `probability`, the parameters, `chosen_model`,
             `log_likelihood` and `bic`.
         """
-        return self.fit("mixture", **given(locals()))
+        data = prepare.DataOptions(
+            direction, linear, standardize=standardize, transform=transform, daily=daily,
+            min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+            wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return registry.Request(
+            methods.MIXTURE, data, model=model, init=init, k=k, n_init=n_init, max_iter=max_iter,
+            seed=seed, records=records,
+        ).run(self._ds)  # fmt: skip
 
-    @explains_typos
+    @suggests_keywords
     def polar_cluster(
         self,
         direction: Direction = None,
@@ -205,7 +222,14 @@ class FittingMethods(Base):
             A fit like that of `kmeans`, with `center_speed`, each record's `speed`, and the `surface`.
             `fit.cyl.plot.regions()` draws it.
         """
-        return self.fit("polar_cluster", **given(locals()))
+        data = prepare.DataOptions(
+            direction, linear, standardize=standardize, transform=transform, daily=daily,
+            min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+            wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return registry.Request(
+            methods.POLAR_CLUSTER, data, k=k, n_init=n_init, max_iter=max_iter, seed=seed, records=records,
+        ).run(self._ds)  # fmt: skip
 
     def fit(
         self,
@@ -226,11 +250,10 @@ class FittingMethods(Base):
         **arguments
             The data arguments of `kmeans`, and that method's own, by name.
         """
-        from cylgeo.methods import Request
+        arguments |= {"direction": direction, "linear": linear}
+        return registry.Request.by_name(method, arguments).run(self._ds)
 
-        return Request.of(method, {"direction": direction, "linear": linear, **arguments}).run(self._ds)
-
-    @explains_typos
+    @suggests_keywords
     def sweep(
         self,
         direction: Direction = None,
@@ -261,10 +284,12 @@ class FittingMethods(Base):
         Each is scored under its own distance, so compare along `k` only. Other arguments are those
         of `kmeans`.
         """
-        arguments = given(locals())
-        from cylgeo.analysis import sweep
-        from cylgeo.methods import SearchOptions
-        from cylgeo.prepare import DataOptions
-
-        search = SearchOptions.among(arguments | {"records": False})
-        return sweep(self._ds, DataOptions.among(arguments), search, radius, metric)
+        data = prepare.DataOptions(
+            direction, linear, standardize=standardize, transform=transform, daily=daily,
+            min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+            wrap=wrap, memory=memory,
+        )  # fmt: skip
+        search = methods.SearchOptions.among(
+            {"k": k, "n_init": n_init, "max_iter": max_iter, "seed": seed, "records": False}
+        )
+        return analysis.sweep(self._ds, data, search, radius, metric)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from cylgeo._signatures import explains_typos
-from cylgeo.accessor._base import Base, Direction, given
+from cylgeo import attribution, prepare, registry
+from cylgeo._util.options import suggests_keywords
+from cylgeo.accessor._base import Base, Direction
 
 
 class SourceMethods(Base):
-    @explains_typos
+    @suggests_keywords
     def peaks(
         self,
         direction: Direction = None,
@@ -66,12 +67,15 @@ class SourceMethods(Base):
         >>> round(float(ds.cyl.peaks(linear="nox").bearing[0]), -1)
         120.0
         """
-        arguments = given(locals())
-        from cylgeo.methods import Request
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return registry.Request(
+            registry.PEAKS, data, max_peaks=max_peaks, confidence=confidence, seed=seed, records=records
+        ).run(self._ds)
 
-        return Request.of("peaks", arguments).run(self._ds)
-
-    @explains_typos
+    @suggests_keywords
     def locate(
         self,
         direction: Direction = None,
@@ -119,13 +123,13 @@ class SourceMethods(Base):
         >>> round(float(ds.cyl.locate(linear="so2").source_latitude), 2)
         53.21
         """
-        arguments = given(locals())
-        from cylgeo.attribution import locate
-        from cylgeo.prepare import DataOptions
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, window=window,
+            step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return attribution.locate(self._ds, data, confidence=confidence, seed=seed)
 
-        return locate(self._ds, DataOptions.among(arguments), confidence=confidence, seed=seed)
-
-    @explains_typos
+    @suggests_keywords
     def change(
         self,
         direction: Direction = None,
@@ -169,9 +173,10 @@ class SourceMethods(Base):
             and `_high`, which are NaN if a period is too short to test: see `status`. `surface` is the
             change by `direction` and `speed`.
         """
-        arguments = given(locals())
-        from cylgeo.attribution import change
-        from cylgeo.prepare import DataOptions
-
-        options = DataOptions.among(arguments)
-        return change(self._ds, options, before=before, after=after, confidence=confidence, seed=seed)
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, by=by,
+            tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return attribution.change(
+            self._ds, data, before=before, after=after, confidence=confidence, seed=seed
+        )

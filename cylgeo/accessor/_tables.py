@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from cylgeo._checks import PolarStatistic, Transform
-from cylgeo._signatures import explains_typos
+from cylgeo._util.checks import PolarStatistic, Transform
+from cylgeo._util.options import suggests_keywords
 from cylgeo.accessor._base import Base, Direction, data_arguments
 
 
 class TableMethods(Base):
-    @explains_typos
+    @suggests_keywords
     def describe(
         self,
         direction: Direction = None,
@@ -43,11 +43,12 @@ class TableMethods(Base):
             `wrap_ratio`, the plain variance of the angle over twice its circular variance, which is
             far above 1 when a cluster lies across north; `mean_linear`, `std_linear` and the counts.
         """
+        from cylgeo.prepare import DataOptions
         from cylgeo.tables import describe
 
-        return describe(self._ds, direction, linear, data_arguments(locals()))
+        return describe(self._ds, DataOptions.among(locals()))
 
-    @explains_typos
+    @suggests_keywords
     def prepare(
         self,
         direction: Direction = None,
@@ -77,7 +78,7 @@ class TableMethods(Base):
 
         return prepare(self._ds, DataOptions.among(locals()))
 
-    @explains_typos
+    @suggests_keywords
     def rose(
         self,
         direction: Direction = None,
@@ -125,7 +126,7 @@ class TableMethods(Base):
 
         return rose(self._ds, direction, linear, sectors, bins, data_arguments(locals()))
 
-    @explains_typos
+    @suggests_keywords
     def kde(
         self,
         direction: Direction = None,
@@ -175,7 +176,7 @@ class TableMethods(Base):
         kernels = Kernels(concentration, bandwidth)
         return kde(self._ds, direction, linear, kernels, grid, data_arguments(locals()))
 
-    @explains_typos
+    @suggests_keywords
     def polar(
         self,
         direction: Direction = None,
@@ -249,7 +250,7 @@ class TableMethods(Base):
 
         return polar(self._ds, direction, linear, arguments, data_arguments(arguments))
 
-    @explains_typos
+    @suggests_keywords
     def percentile_rose(
         self,
         direction: Direction = None,

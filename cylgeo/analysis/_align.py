@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import RADIAN, Array, Floats, wrap_angle
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import match_name
-from cylgeo.analysis._own_labels import OTHER_LABELS, gives_other_labels
+from cylgeo._util.arrays import RADIAN, Array, Floats, wrap_angle
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import match_name
+from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels, stored_records
 from cylgeo.core.geometry import squared_distance
 from cylgeo.engine import Column, Group, Row, Task, run
 from cylgeo.fit import Fit, in_stored_order
@@ -175,5 +175,5 @@ def _renumber_records(fit: Fit, order: xr.Variable) -> xr.Dataset:
     if has_probability:  # the engine carries one value for each record, so each cluster's goes apart
         probability = fit.ds["probability"].variable
         columns = {f"probability_{j}": probability.isel(cluster=j) for j in range(fit.size)}
-    records = Fit(fit.ds.assign(columns)).records(["label", *columns])
+    records = stored_records(Fit(fit.ds.assign(columns)), ["label", *columns])
     return run(records, _Renumber(fit.size, has_probability), {"order": order})

@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks, _progress
-from cylgeo._arrays import RADIAN, Array, Floats, wrap_angle
-from cylgeo._errors import CylgeoError
-from cylgeo._threads import map_threads
+from cylgeo._runtime import progress
+from cylgeo._runtime.threads import map_threads
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN, Array, Floats, wrap_angle
+from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis._align import cheapest_pairing, match
-from cylgeo.analysis._own_labels import OTHER_LABELS, gives_other_labels
-from cylgeo.analysis._recount import recounted
+from cylgeo.analysis._recount import recount
+from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels, stored_records
 from cylgeo.core.geometry import Points
 from cylgeo.core.resampling import FEWEST_BLOCKS, block_length, draw_counts, widening
 from cylgeo.engine import Column, Group, Row, Task, run
-from cylgeo.fit import MAP_DIMS, Fit, as_listed, in_stored_order
+from cylgeo.fit import MAP_DIMS, Fit, in_stored_order, in_user_order
 from cylgeo.methods import CLUSTER, Clustering, task_of
 from cylgeo.prepare import Records
 
@@ -74,10 +75,10 @@ class _Bootstrap(Task):
             drawn = np.flatnonzero(weight)
             points = self.clustering.index(measured.only(drawn), weight[drawn])
             draw = self._refit(points, present, row, self.seed + number)
-            _progress.advance()
+            progress.advance()
             return draw
 
-        with _progress.step("Refitting", self.n_boot, "resamples"):
+        with progress.step("Refitting", self.n_boot, "resamples"):
             draws = map_threads(resample, range(self.n_boot), worthwhile=len(group.linear) > 5000)
         row["stability"][present] = np.nan_to_num([draw["jaccard"] for draw in draws]).mean(axis=0)
         factor = widening(n_steps, block, self.confidence)
@@ -162,24 +163,25 @@ def bootstrap(
     ds: xr.Dataset, n_boot: int, confidence: float, block: int | None, seed: int | None
 ) -> xr.Dataset:
     """See `ds.cyl.bootstrap`."""
-    n_boot = _checks.whole("n_boot", n_boot, 2)
-    seed = _checks.seed(seed)
-    confidence = _checks.confidence(confidence)
-    block = None if block is None else _checks.whole("block", block)
+    n_boot = checks.integer("n_boot", n_boot, 2)
+    seed = checks.seed(seed)
+    confidence = checks.confidence(confidence)
+    block = None if block is None else checks.integer("block", block)
     handed = ds
     ds = in_stored_order(ds)
     fit = Fit(ds)
     fit.require_all_variables()
     # A lazy fit is not read twice for this. Its task refuses one that was cut.
     if "label" in ds and "exclusion" in ds and ds["label"].chunks is None:
-        if np.any(recounted(ds).get("is_cut", False)):
+        if np.any(recount(ds).get("is_cut", False)):
             raise CylgeoError(_CUT)
         if gives_other_labels(fit):
             raise CylgeoError(OTHER_LABELS)
-    records = Fit(ds.assign(time_order=_time_order(fit.records()))).records(["time_order"])
+    records = stored_records(fit)
+    records = records.carrying("time_order", _time_order(records))
     task = _Bootstrap(task_of(fit, records), n_boot=n_boot, confidence=confidence, block=block, seed=seed)
     result = run(task.clustering.with_extras(records), task, fit.variables(task.from_fit))
-    result = as_listed(result.drop_vars(set(task.from_fit) - set(ESTIMATES)), handed)
+    result = in_user_order(result.drop_vars(set(task.from_fit) - set(ESTIMATES)), handed)
     if fit.lists_variables:
         result = result.assign_coords(ds["variable"].coords)
     result = result.drop_dims(MAP_DIMS, errors="ignore")
@@ -189,8 +191,8 @@ def bootstrap(
 def _time_order(records: Records) -> xr.Variable:
     """For each record, a number that rises with its time."""
     along = records.dims[-1]
-    if records.time is not None and along in records.coords[records.time].dims:
-        time = records.coords[records.time]
+    if records.is_dated:
+        time = records.coords[str(records.time)]
         if time.ndim > 1 or not time.to_index().is_monotonic_increasing:
             rank = np.unique(time.values, return_inverse=True)[1]
             return xr.Variable(time.dims, rank.reshape(time.shape))

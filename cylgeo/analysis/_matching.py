@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._errors import CylgeoError, warn
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo.analysis._select import select_records
 from cylgeo.engine import Task, run
-from cylgeo.prepare import DOUBTS, DataOptions, records_of
+from cylgeo.prepare import QUALITY_WARNINGS, DataOptions
 
 
 def at_own_place(values: xr.DataArray, label: xr.DataArray) -> xr.DataArray:
@@ -29,8 +30,10 @@ def daily_means(values: xr.DataArray, fitted: DataOptions) -> xr.DataArray:
     options = DataOptions(
         "north", "value", daily="mean", min_capture=fitted.min_capture, calm=None, tz=fitted.tz
     )
-    records = records_of(xr.Dataset({"north": xr.zeros_like(values).drop_attrs(), "value": values}), options)
-    records.warned |= set(DOUBTS)  # a vane that was made up is stuck
+    records = select_records(
+        xr.Dataset({"north": xr.zeros_like(values).drop_attrs(), "value": values}), options
+    )
+    records.warned |= set(QUALITY_WARNINGS)  # a vane that was made up is stuck
     task = Task()
     task.keeps_records = True
     return run(records, task)["linear"].rename(values.name)

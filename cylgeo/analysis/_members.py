@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis._stored import stored_records
 from cylgeo.engine import Group
 from cylgeo.fit import Fit, all_variables, one_variable
 from cylgeo.methods import regions_at_nodes, task_of
@@ -40,7 +41,7 @@ def members(ds: xr.Dataset) -> xr.Dataset:
 
 def _own_labels(fit: Fit) -> Array:
     """The cluster of every record that a fit of one group holds, by that group's own centres."""
-    records = fit.records()
+    records = stored_records(fit)
     flat = {
         role: each.set_dims(records.sizes).transpose(*records.dims).values.ravel()
         for role, each in records.inputs.items()
@@ -81,4 +82,4 @@ def _records_of_one_group(fit: Fit) -> Records:
         raise CylgeoError(
             f"One group is needed here, and the fit has several: choose with fit.isel({fit.group_dims[0]}=0)."
         )
-    return fit.records()
+    return stored_records(fit)

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import RADIAN, Array, Floats
-from cylgeo._checks import refuse
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import direction_candidates
+from cylgeo._conventions.variables import direction_candidates
+from cylgeo._util.arrays import RADIAN, Array, Floats
+from cylgeo._util.checks import invalid_argument
+from cylgeo._util.errors import CylgeoError, warn
 from cylgeo.analysis._matching import at_own_place, daily_means, on_records
+from cylgeo.analysis._stored import stored_records
 from cylgeo.engine import Column, Group, Row, Stream, Task, add_up, run
 from cylgeo.fit import Fit
 from cylgeo.methods import CLUSTER, Clustering, task_of
-from cylgeo.prepare import doubt_warning, valid_values, value_doubt
+from cylgeo.prepare import find_suspect_value, valid_values, warning_message
 
 _DEGREES = ("degree", "degrees", "deg", "degt", "degrees_true")
 _SPARSE = 0.5
@@ -21,7 +22,7 @@ _SPARSE = 0.5
 _MEMBERS, _KNOWN, _TOTAL = range(3)
 
 
-class _Means(Task):
+class _RegimeMeans(Task):
     """For the extra in each of `roles`: its mean in each cluster, and the share of members that have it."""
 
     def __init__(self, fit: Fit, roles: list[str], model: Clustering | None) -> None:
@@ -76,23 +77,25 @@ def means_by_regime(ds: xr.Dataset, other: xr.Dataset | xr.DataArray) -> xr.Data
     if isinstance(other, xr.DataArray):
         other = other.to_dataset(name=other.name or "other")
     if not isinstance(other, xr.Dataset):
-        raise refuse("other", type(other), "a Dataset of further variables, as in ds[['pm10', 'o3']]")
+        raise invalid_argument(
+            "other", type(other), "a Dataset of further variables, as in ds[['pm10', 'o3']]"
+        )
     fit = Fit(ds)
-    records = fit.records(["label"])
+    records = stored_records(fit, ["label"])
     roles = {name: f"other_{place}" for place, name in enumerate(_names_to_average(other, fit))}
     inputs = {}
     cautions: dict[str, dict[str, float]] = {name: {} for name in roles}
     for name, role in roles.items():
         values = at_own_place(valid_values(other, name), ds["label"])
-        if doubt := value_doubt(values):
-            warn(doubt_warning(doubt.kind, doubt.reading, doubt.amount, {"linear": name}))
+        if doubt := find_suspect_value(values):
+            warn(warning_message(doubt.kind, doubt.reading, doubt.amount, {"linear": name}))
             cautions[name]["doubted_value"] = doubt.reading
         if records.options.averages_days:
             values = daily_means(values, records.options)
         inputs[role] = on_records(values, ds["label"])
     recipe = replace(records.recipe, extras=(*records.recipe.extras, *inputs))
     # Where windows overlap, a record's label is that of just one of its windows.
-    task = _Means(fit, list(inputs), task_of(fit, records) if records.options.step else None)
+    task = _RegimeMeans(fit, list(inputs), task_of(fit, records) if records.options.step else None)
     records = replace(records, inputs=records.inputs | inputs, recipe=recipe)
     table = run(records, task, fit.variables(task.given)).compute()
     means = xr.Dataset(coords={"cluster": task.numbers})

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import fold, listing
-from cylgeo.analysis._own_labels import OTHER_LABELS, gives_other_labels
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import normalize_name, quoted_names
+from cylgeo.analysis._select import select_records
+from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels
 from cylgeo.engine import run
 from cylgeo.fit import Fit, in_stored_order, is_renumbered
-from cylgeo.methods import method_of, task_of
-from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records, further_role, records_of
+from cylgeo.methods import clustering_of, task_of
+from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records, further_role
 
 
 def predict(ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any]) -> xr.DataArray:
@@ -35,21 +36,28 @@ def predict(ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any]) -> xr.D
             label = predict(ds.unstack(dim), fitted, changes)
             return label if options.averages_days else _stacked_like(label, ds, str(dim))
     if "min_capture" in changes:
-        options.refuse_idle_capture()
+        options.check_min_capture_applies()
     fit.variables(["window", "window_end"] if options.window else [])
     fit.require_all_variables()
     if not _has_same_form(options.linear, fit.options["linear"]):
         raise CylgeoError(
             f"The fit is of {fit.options['linear']!r}: give linear= in the same form and order."
         )
-    records = records_of(ds, options, need_speed=method_of(fit).needs_speed, like=fit.ds, several=True)
+    records = select_records(
+        ds,
+        options,
+        need_speed=clustering_of(fit).needs_speed,
+        like=fit.ds,
+        allow_list=True,
+        allow_stored=False,
+    )
     _warn_of_differences(records, fit)
     if gives_other_labels(fit):
         warn(OTHER_LABELS)
     if is_renumbered(fitted):
         warn(
-            f"The labels are the fit's own numbers, not your {listing(fitted['cluster'].values)}. Match them "
-            "to the summary's cluster_label column, or name the clusters with words."
+            f"The labels are the fit's own numbers, not your {quoted_names(fitted['cluster'].values)}. Match "
+            "them to the summary's cluster_label column, or name the clusters with words."
         )
     model = Fit(_matching_groups(fit, records))
     task = task_of(fit, records)
@@ -68,8 +76,8 @@ def _has_same_form(given: Any, fitted: Any) -> bool:
     """Whether names for `linear` can stand for the fit's: as many, and none of its own in another's place."""
     if np.shape(given) != np.shape(fitted):
         return False
-    own = [fold(name) for name in np.atleast_1d(fitted).tolist()]
-    new = [fold(name) for name in np.atleast_1d(given).tolist()]
+    own = [normalize_name(name) for name in np.atleast_1d(fitted).tolist()]
+    new = [normalize_name(name) for name in np.atleast_1d(given).tolist()]
     return all(name == expected or name not in own for name, expected in zip(new, own, strict=True))
 
 
@@ -104,9 +112,9 @@ def _options_for(ds: xr.Dataset, fit: Fit) -> DataOptions:
     options = fit.data_options
     if options.speed is None and isinstance(options.direction, str) and options.calm:
         options.calm = 0.0  # version 0.1.0 stored a limit that it had no speed to apply to
-    if options.speed is not None and fold(options.speed) not in map(fold, ds.variables):
+    if options.speed is not None and normalize_name(options.speed) not in map(normalize_name, ds.variables):
         options.speed = None
-    if fit.has_regions and fold(options.linear) not in map(fold, ds.variables):
+    if fit.has_regions and normalize_name(options.linear) not in map(normalize_name, ds.variables):
         options.linear = "speed"  # a region depends on the wind alone, so any value will do
     # A fit narrowed to one window or category serves every record.
     if "window" not in fit.group_dims:
@@ -147,7 +155,7 @@ def _select_by_name(table: xr.Dataset, dim: str, wanted: xr.Variable) -> xr.Data
     places = known.get_indexer(asked)
     if (places < 0).any():
         raise CylgeoError(
-            f"The fit has no {dim} {listing(asked[places < 0], 5)}; it has {listing(known, 10)}. "
+            f"The fit has no {dim} {quoted_names(asked[places < 0], 5)}; it has {quoted_names(known, 10)}. "
             f"Select the ones that it has, or apply one of them to all with fit.sel({dim}=...)."
         )
     return table.isel({dim: places.reshape(wanted.shape)})

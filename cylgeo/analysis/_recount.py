@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import RADIAN, Array, Floats
-from cylgeo._errors import CylgeoError, warn
-from cylgeo.analysis._own_labels import OTHER_LABELS, gives_other_labels
+from cylgeo._util.arrays import RADIAN, Array, Floats
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels, stored_records, with_masks_shared
 from cylgeo.core import geometry
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, add_up, run
-from cylgeo.fit import MAP_DIMS, TOO_FEW, Fit, in_stored_order, is_fit
+from cylgeo.fit import MAP_DIMS, TOO_FEW, Fit, Result, in_stored_order, is_fit, restore_form
 from cylgeo.methods import MEMBER_COLUMNS, N_SUMS, Clustering, describe_members, task_of
-from cylgeo.prepare import MISSING, NOT_SAMPLED, USED, further_role
+from cylgeo.prepare import MISSING, REASONS, USED, further_role
 
 _COUNTS = tuple(COUNT_COLUMNS)
 _OF_RECORDS = ("exclusion", "direction", "linear", "label")
@@ -120,7 +120,7 @@ class _Recount(Task):
             row["center_linear"] = np.nan
 
 
-def as_handed(ds: xr.Dataset, *, allow_some: bool = False) -> xr.Dataset:
+def validate_and_recount(ds: xr.Dataset, *, allow_some: bool = False) -> xr.Dataset:
     """A fit in its stored form, whose members' counts and means are those of the records that it now holds.
 
     The centres stay as fitted. `is_cut` marks the groups whose records have changed. A lazy fit stays lazy,
@@ -132,7 +132,7 @@ def as_handed(ds: xr.Dataset, *, allow_some: bool = False) -> xr.Dataset:
     if not _can_be_recounted(Fit(ds)):
         _refuse_if_cut(Fit(ds))
         return ds
-    ds = recounted(ds)
+    ds = recount(ds)
     # The table of whole fits holds whatever their options were, so they may be joined to be compared.
     if (not allow_some or "is_cut" in ds) and gives_other_labels(Fit(ds)):
         warn(OTHER_LABELS)
@@ -164,7 +164,7 @@ def _refuse_if_cut(fit: Fit) -> None:
     exclusion = xr.where(is_used, USED, MISSING).astype(np.int8)
     counting = Task()
     counting.columns = COUNT_COLUMNS
-    held = run(Fit(ds.assign(exclusion=exclusion, direction=zero, linear=zero)).records(), counting)
+    held = run(stored_records(Fit(ds.assign(exclusion=exclusion, direction=zero, linear=zero))), counting)
     if ((held["n_used"].variable != ds["n_used"].variable) & (ds["k"].variable > 0)).any():
         raise CylgeoError(
             "The fit was cut to some of its records, and lacks variables or clusters that are needed to "
@@ -172,11 +172,11 @@ def _refuse_if_cut(fit: Fit) -> None:
         )
 
 
-def recounted(ds: xr.Dataset) -> xr.Dataset:
+def recount(ds: xr.Dataset) -> xr.Dataset:
     """A fit in stored order that has its records, with the table of those. Edited records are refused."""
-    ds = _with_masks_shared(ds)
+    ds = with_masks_shared(ds)
     fit = Fit(ds)
-    records = fit.records(["label"])
+    records = stored_records(fit, ["label"])
     # Where windows overlap, a record's label is that of just one of its windows.
     task = _Recount(fit, task_of(fit, records) if records.options.step else None)
     fitted = fit.variables(["n_used"])["n_used"]
@@ -192,26 +192,18 @@ def recounted(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign(changed | {"is_cut": table["is_cut"].variable | was_cut})
 
 
-def _with_masks_shared(ds: xr.Dataset) -> xr.Dataset:
-    """The fit with each record that lost its label, direction or value left out of all three."""
-    label, exclusion, direction, linear = (
-        Fit(ds).variables(["label", "exclusion", "direction", "linear"]).values()
-    )
-    listed = {"variable"} & set(linear.dims) if Fit(ds).lists_variables else set()
-    if not set(label.dims) == set(exclusion.dims) == set(direction.dims) == set(linear.dims) - listed:
+def validate_result(ds: xr.Dataset) -> xr.Dataset:
+    """A result that is no fit, repaired. It is refused if it has lost records, as it cannot be recounted."""
+    result = Result(ds := restore_form(ds))
+    if "label" not in ds or ds["n_used"].chunks is not None:
+        return ds
+    counted = ds[[f"n_{reason}" for reason in REASONS]].to_dataarray().sum("variable")
+    cells = [dim for dim in result.group_dims if dim not in ds["label"].dims]
+    counted = counted.max(cells) if result.options.get("step") else counted.sum(cells)
+    held = np.prod([size for dim, size in ds["label"].sizes.items() if dim not in result.group_dims])
+    if (counted > held).any():
         raise CylgeoError(
-            "The fit's label, direction and linear no longer match: use the fit as it was made."
+            f"This result of {result.method} was cut to some of its records, and its numbers are still those "
+            "of all. Select the records first, and run it again on those."
         )
-    if label.chunks is not None:
-        return ds
-    fitted = ds["k"].variable.min() > 0  # the records of a group that was not fitted never had labels
-    masked = (exclusion == USED) & (direction.isnull() | linear.isnull().any(listed) | ((label < 0) & fitted))
-    if not masked.any():
-        return ds
-    fills: Mapping[str, float] = {
-        "label": -1,
-        "exclusion": NOT_SAMPLED,
-        "direction": np.nan,
-        "linear": np.nan,
-    }
-    return ds.assign({name: ds.variables[name].where(~masked, fill) for name, fill in fills.items()})
+    return ds

@@ -1,34 +1,32 @@
-"""A result as a flat table, laid out by the method that made it."""
+"""A fit as a flat table, which describes the records that it now holds."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
 from cylgeo.analysis._other_variables import means_by_regime
-from cylgeo.analysis._recount import as_handed
-from cylgeo.fit import TOO_FEW, Fit, Result, as_listed, cluster_numbers, is_fit, is_renumbered, repaired
-from cylgeo.methods import MEMBER_COLUMNS, free_column, method_of
-from cylgeo.prepare import REASONS
+from cylgeo.analysis._recount import validate_and_recount
+from cylgeo.fit import (
+    TOO_FEW,
+    Fit,
+    Result,
+    cluster_numbers,
+    in_user_order,
+    is_renumbered,
+    restore_form,
+)
+from cylgeo.methods import MEMBER_COLUMNS, clustering_of, free_column
 
 
-def summary(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None = None) -> pd.DataFrame:
-    """See `ds.cyl.summary`."""
-    method = method_of(Result(ds))
-    if is_fit(ds):
-        return _summary_of_fit(_with_cluster_dim(ds), other)
-    if other is not None:
-        raise CylgeoError(f"Only regimes are described by other variables: leave them out for {method.name}.")
-    return method.summary(Result(uncut(ds)))
-
-
-def _summary_of_fit(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None) -> pd.DataFrame:
-    whole = as_handed(ds, allow_some=True)
+def fit_summary(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None) -> pd.DataFrame:
+    """A fit with a row for each group and cluster, and a column for the mean of each `other` variable."""
+    ds = _with_cluster_dim(ds)
+    whole = validate_and_recount(ds, allow_some=True)
     group_dims = Result(whole).group_dims
-    listed = as_listed(whole, ds)
-    frame = method_of(Result(ds)).summary(Result(listed))
+    listed = in_user_order(whole, ds)
+    frame = clustering_of(Result(ds)).summary(Result(listed))
     if is_renumbered(ds):
-        numbers = dict(zip(ds["cluster"].values, cluster_numbers(Fit(repaired(ds))), strict=True))
+        numbers = dict(zip(ds["cluster"].values, cluster_numbers(Fit(restore_form(ds))), strict=True))
         frame.insert(list(frame).index("cluster") + 1, "cluster_label", frame["cluster"].map(numbers))
     if ds["status"].dtype.kind == "f" or "is_cut" in whole:
         # A group that was masked, or whose records were all cut away, did not fail.
@@ -38,7 +36,7 @@ def _summary_of_fit(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None) -> 
         frame.loc[rows["is_gone"].to_numpy(bool), "status"] = "no records"
     if other is None:
         return frame
-    return _with_means(frame, as_listed(means_by_regime(whole, other), ds), group_dims)
+    return _with_means(frame, in_user_order(means_by_regime(whole, other), ds), group_dims)
 
 
 def _with_cluster_dim(ds: xr.Dataset) -> xr.Dataset:
@@ -66,20 +64,3 @@ def _with_means(frame: pd.DataFrame, means: xr.Dataset, group_dims: tuple[str, .
         if column not in frame or not np.allclose(frame[column], listed[name], equal_nan=True):
             frame[free_column(frame, column)] = listed[name].to_numpy()
     return frame
-
-
-def uncut(ds: xr.Dataset) -> xr.Dataset:
-    """A result that is no fit, repaired. It is refused if it has lost records, as it cannot be recounted."""
-    result = Result(ds := repaired(ds))
-    if "label" not in ds or ds["n_used"].chunks is not None:
-        return ds
-    counted = ds[[f"n_{reason}" for reason in REASONS]].to_dataarray().sum("variable")
-    cells = [dim for dim in result.group_dims if dim not in ds["label"].dims]
-    counted = counted.max(cells) if result.options.get("step") else counted.sum(cells)
-    held = np.prod([size for dim, size in ds["label"].sizes.items() if dim not in result.group_dims])
-    if (counted > held).any():
-        raise CylgeoError(
-            f"This result of {result.method} was cut to some of its records, and its numbers are still those "
-            "of all. Select the records first, and run it again on those."
-        )
-    return ds

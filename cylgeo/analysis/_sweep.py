@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import RADIAN, Array
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN, Array
+from cylgeo.analysis._select import select_records
 from cylgeo.core.geometry import index_points
 from cylgeo.core.lloyd import Search, silhouettes
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task, run
 from cylgeo.fit import attributes
 from cylgeo.methods import SearchOptions, scaled_points
-from cylgeo.prepare import DataOptions, records_of
+from cylgeo.prepare import DataOptions
 
 
 class _Sweep(Task):
@@ -65,10 +66,10 @@ def sweep(
 ) -> xr.Dataset:
     """See `ds.cyl.sweep`."""
     radii = _listed(
-        "radius", radius, lambda each: _checks.number("radius", each, "numbers above 0", 1e-50, 1e50)
+        "radius", radius, lambda each: checks.number("radius", each, "numbers above 0", 1e-50, 1e50)
     )
-    metrics = _listed("metric", metric, _checks.metric)
-    records = records_of(ds, options)
+    metrics = _listed("metric", metric, checks.metric)
+    records = select_records(ds, options, allow_stored=False)
     result = run(records, _Sweep(options, search, radii, metrics))
     return result.assign_attrs(attributes(records, "sweep", radius=radii, metric=metrics, **asdict(search)))
 
@@ -77,5 +78,5 @@ def _listed(name: str, given: Any, check: Callable[[Any], Any]) -> list[Any]:
     """One value or several, each checked, as a list without repeats."""
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not values:
-        raise _checks.refuse(name, given, "at least one value")
+        raise checks.invalid_argument(name, given, "at least one value")
     return list(dict.fromkeys(map(check, values)))

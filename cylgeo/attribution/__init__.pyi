@@ -5,6 +5,5 @@ from ._peaks import direction_test as direction_test
 from ._peaks import peaks as peaks
 from ._plane import Plane as Plane
 from ._plane import find_positions as find_positions
-from ._series import gathered as gathered
-from ._series import timed_records as timed_records
-from ._series import with_times as with_times
+from ._series import gather_series as gather_series
+from ._series import series_records as series_records

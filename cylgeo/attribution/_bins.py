@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats, turn_between
+from cylgeo._util.arrays import Array, Floats, angle_difference
 from cylgeo.core.sectors import direction_step, sector_of
 
 _FINEST = 5.0
 
 
-def summit(values: Floats) -> tuple[Floats, Floats]:
+def interpolate_maximum(values: Floats) -> tuple[Floats, Floats]:
     """The place and height of the top of values round a circle, by a parabola through the highest three."""
     top = values.argmax(axis=-1)[..., None]
     before, at, after = (
@@ -22,7 +22,7 @@ def summit(values: Floats) -> tuple[Floats, Floats]:
 
 def bump(directions: Floats, bearing: Floats | float, width: Floats | float) -> Floats:
     """A Gaussian of height 1 about `bearing`, with standard deviation `width`. All are in degrees."""
-    return np.exp(-0.5 * (turn_between(bearing, directions) / width) ** 2)
+    return np.exp(-0.5 * (angle_difference(bearing, directions) / width) ** 2)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cylgeo._arrays import Floats, turn_between
+from cylgeo._util.arrays import Floats, angle_difference
 from cylgeo.attribution._bins import Bins, bump
 from cylgeo.attribution._codes import could_be_codes, evident_codes
-from cylgeo.attribution._significance import WIDEST, Trials, trial_bumps, weigh
+from cylgeo.attribution._significance import WIDEST, Trials, sign_flip_test, trial_bumps
 from cylgeo.attribution._sums import BlockSums
 
 HEIGHT, BEARING, LOG_WIDTH = range(3)
@@ -28,7 +28,7 @@ def _slopes(bumps: Floats, directions: Floats) -> Floats:
     """The derivatives of the summed excess: (..., 3 * bump, direction)."""
     height, bearing, log_width = (bumps[..., column, None] for column in (HEIGHT, BEARING, LOG_WIDTH))
     width = np.exp(log_width)
-    distance = turn_between(bearing, directions) / width
+    distance = angle_difference(bearing, directions) / width
     unit = np.exp(-0.5 * distance**2)
     slopes = np.stack([unit, height * unit * distance / width, height * unit * distance**2], axis=-2)
     return slopes.reshape(*bumps.shape[:-2], -1, len(directions))
@@ -87,7 +87,7 @@ def without_codes(sums: BlockSums, codes: list[int], weights: Floats) -> tuple[F
 
 
 @dataclass
-class Search:
+class BumpSearch:
     """The bumps of one series, whose values are in units of their standard deviation."""
 
     sums: BlockSums
@@ -100,7 +100,7 @@ class Search:
     p_value: float = 1.0
     """Of the best single bump: the test of whether direction matters at all."""
 
-    def run(self, level: float, most: int) -> "Search":
+    def run(self, level: float, most: int) -> "BumpSearch":
         """Add bumps while each has a p-value of at most `level`, up to `most` of them."""
         self.codes = evident_codes(self.sums)
         trials = trial_bumps(self.sums.bins)
@@ -111,7 +111,7 @@ class Search:
     def _add_one(self, trials: Trials, level: float) -> bool:
         """Add the bump, or set aside the code, that explains most of what remains. False if there is none."""
         fitted = self._fitted()
-        evidence = weigh(self.sums, trials.shape, self.signs, *fitted)
+        evidence = sign_flip_test(self.sums, trials.shape, self.signs, *fitted)
         if not len(self.bumps):
             self.p_value = float(evidence.p_value.min(initial=1))
         else:
@@ -137,11 +137,13 @@ class Search:
     def _code_behind(self, new: Floats, gain: float, fitted: tuple[Floats, Floats]) -> int | None:
         """A bin under the top of the `new` bump that alone explains more than the bump's `gain`, if any."""
         bins = self.sums.bins
-        is_suspect = could_be_codes(bins) & (np.abs(turn_between(new[BEARING], bins.direction)) <= bins.step)
+        is_suspect = could_be_codes(bins) & (
+            np.abs(angle_difference(new[BEARING], bins.direction)) <= bins.step
+        )
         is_suspect[self.codes] = False
         if not is_suspect.any():
             return None
-        gains = weigh(self.sums, np.eye(bins.size)[is_suspect], self.signs, *fitted).gain
+        gains = sign_flip_test(self.sums, np.eye(bins.size)[is_suspect], self.signs, *fitted).gain
         return int(np.flatnonzero(is_suspect)[gains.argmax()]) if gains.max() >= gain else None
 
     def _fitted(self) -> tuple[Floats, Floats]:

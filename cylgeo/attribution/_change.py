@@ -12,16 +12,16 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.attribution._bins import Bins, find_bins
 from cylgeo.attribution._curve import DIRECTIONS, smooth_means, smoother
-from cylgeo.attribution._intervals import reach, standard_error, with_ends
+from cylgeo.attribution._intervals import standard_error, t_multiplier, with_interval_columns
 from cylgeo.attribution._peaks import untested_groups
 from cylgeo.attribution._periods import AFTER, BEFORE, in_two_periods
-from cylgeo.attribution._series import SeriesTask, in_time_order, timed_records
-from cylgeo.attribution._strata import DAY, run_numbers
+from cylgeo.attribution._series import SeriesTask, in_time_order, series_records
+from cylgeo.attribution._strata import DAY_SECONDS, run_numbers
 from cylgeo.core.resampling import mean_lag
 from cylgeo.core.sectors import sector_of
 from cylgeo.core.surface import mean_surface, speed_grid
@@ -33,7 +33,6 @@ from cylgeo.fit import (
     TOO_SHORT,
     attributes,
     flag_attributes,
-    is_result,
     quantity_attributes,
 )
 from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records
@@ -156,7 +155,7 @@ class _Change(SeriesTask):
         }
         statuses = flag_attributes(TEST_STATUSES, np.int8)
         self.columns = {
-            **with_ends(estimates, confidence),
+            **with_interval_columns(estimates, confidence),
             "p_value": Column("chance of so large a change between periods that are alike"),
             "mean_before": Column(f"mean {name} before", units),
             "mean_after": Column(f"mean {name} after", units),
@@ -185,7 +184,7 @@ class _Change(SeriesTask):
         bins = find_bins(series.direction)
         classes = _wind_classes(series, bins, min(map(len, periods)))
         rng = np.random.default_rng(self.seed)
-        days = [run_numbers(series.extras["seconds"][own] // DAY) for own in periods]
+        days = [run_numbers(series.extras["seconds"][own] // DAY_SECONDS) for own in periods]
         is_testable = min(day[-1] + 1 for day in days) >= FEWEST_DAYS
 
         def by_day(place: Array, n_places: int) -> list[_Days]:
@@ -221,8 +220,8 @@ class _Change(SeriesTask):
             name: widening * standard_error(values[1:] - values[0]) for name, values in estimates.items()
         }
         for name, error in errors.items():
-            row[f"{name}_low"] = row[name] - reach(n_blocks, self.confidence) * error
-            row[f"{name}_high"] = row[name] + reach(n_blocks, self.confidence) * error
+            row[f"{name}_low"] = row[name] - t_multiplier(n_blocks, self.confidence) * error
+            row[f"{name}_high"] = row[name] + t_multiplier(n_blocks, self.confidence) * error
         ratio = abs(row["total"]) * np.sqrt(1 - 1 / n_blocks) / max(float(errors["total"]), 1e-300)
         row["p_value"] = 2 * special.stdtr(n_blocks - 1, -ratio)
 
@@ -259,7 +258,7 @@ def _surface_change(series: Group, periods: list[Array]) -> Floats:
     smoothed = {}
     for period in sorted((BEFORE, AFTER), key=lambda each: len(parts[each].linear)):
         direction, linear, extras = parts[period]
-        day = extras["seconds"] // DAY
+        day = extras["seconds"] // DAY_SECONDS
         surface = mean_surface(direction, extras["speed"], linear, day, grid=grid, widths=widths)
         widths = surface.widths
         smoothed[period] = surface.at(DIRECTIONS[:, None], SPEEDS)
@@ -270,11 +269,10 @@ def change(
     ds: xr.Dataset, options: DataOptions, *, before: Any, after: Any, confidence: float, seed: int | None
 ) -> xr.Dataset:
     """See `ds.cyl.change`."""
-    confidence = _checks.confidence(confidence)
-    seed = _checks.seed(seed)
-    if is_result(ds.attrs):
-        raise CylgeoError("This compares records: call it on the Dataset that was fitted.")
-    records, ends = in_two_periods(timed_records(ds, options), before, after)
+    confidence = checks.confidence(confidence)
+    seed = checks.seed(seed)
+    # A fit keeps no speeds, so the wind's part of the change would come out differently from it.
+    records, ends = in_two_periods(series_records(ds, options, allow_stored=False), before, after)
     found = run(records, _Change(records, confidence, seed))
 
     found["direction"].attrs = {"long_name": "direction of origin, clockwise from north", "units": "degree"}

@@ -7,7 +7,7 @@ coarse steps, but it does not make its direction more common, and a code does.
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.attribution._bins import Bins
 from cylgeo.attribution._sums import BlockSums
 

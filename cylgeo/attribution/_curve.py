@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.attribution._bins import Bins, bump
 
 DIRECTIONS = np.arange(0, 360, 2.0)

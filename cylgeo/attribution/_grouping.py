@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats, turn_between
-from cylgeo.attribution._bins import Bins, summit
+from cylgeo._util.arrays import Array, Floats, angle_difference
+from cylgeo.attribution._bins import Bins, interpolate_maximum
 from cylgeo.attribution._bumps import BEARING, LOG_WIDTH, shapes_of
 
 _LEAST_DIP = 0.15
@@ -56,7 +56,7 @@ def peak_shapes(bumps: Floats, leaders: list[int], directions: Floats, bins: Bin
     peaks = shapes[:, leaders]
     if len(leaders) < bumps.shape[1]:
         own = bumps[:, leaders, :, None]
-        distance = turn_between(own[:, :, BEARING], directions) / np.exp(own[:, :, LOG_WIDTH])
+        distance = angle_difference(own[:, :, BEARING], directions) / np.exp(own[:, :, LOG_WIDTH])
         pull = 1 / ((distance * distance) ** 2 + 1e-9)
         shoulders = total - peaks.sum(axis=1, keepdims=True)
         peaks = peaks + shoulders * pull / pull.sum(axis=1, keepdims=True)
@@ -76,8 +76,8 @@ def measure(bumps: Floats, leaders: list[int], bins: Bins, frequency: Floats) ->
     """Each peak's top, and what it adds to the mean if the wind is in each bin with this `frequency`."""
     shapes = peak_shapes(bumps, leaders, _GRID, bins)
     # A top is sought only where there was wind: beyond that, a bump's height is a guess.
-    gaps = np.abs(turn_between(_GRID[:, None], bins.direction[frequency > 0])).min(axis=1)
-    top, height = summit(np.where(gaps <= bins.step, shapes, 0))
+    gaps = np.abs(angle_difference(_GRID[:, None], bins.direction[frequency > 0])).min(axis=1)
+    top, height = interpolate_maximum(np.where(gaps <= bins.step, shapes, 0))
     return Measures(
         bearing=_GRID_STEP * top % 360,
         height=height,

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.engine import Column
 
 N_BOOT = 200
 
 
-def reach(n_blocks: float, confidence: float) -> float:
+def t_multiplier(n_blocks: float, confidence: float) -> float:
     """Bootstrap standard errors from an estimate to each end of its interval.
 
     Student's t allows for the error of the standard error itself, and the second factor for the blocks
@@ -29,7 +29,7 @@ def standard_error(errors: Floats) -> Floats:
     return np.where(known.mean(axis=0) >= 0.9, np.sqrt(squares), np.nan)
 
 
-def with_ends(columns: dict[str, Column], confidence: float) -> dict[str, Column]:
+def with_interval_columns(columns: dict[str, Column], confidence: float) -> dict[str, Column]:
     """Each column, followed by its `_low` and `_high`."""
     extended = {}
     for name, column in columns.items():

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats, wrap_angle
-from cylgeo._errors import CylgeoError
-from cylgeo.attribution._network import weigh_stations
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats, wrap_angle
+from cylgeo._util.errors import CylgeoError
+from cylgeo.attribution._network import match_stations
 from cylgeo.attribution._plane import Plane, find_positions
-from cylgeo.attribution._series import SeriesTask, in_time_order, is_dated, timed_records
+from cylgeo.attribution._series import SeriesTask, in_time_order, series_records
 from cylgeo.attribution._triangulate import LOCATED, NO_RECORDS, STATUSES, TOO_FEW_STATIONS, Triangulation
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, run
 from cylgeo.fit import attributes, flag_attributes, quantity_attributes
@@ -57,7 +57,7 @@ class _Locate(SeriesTask):
         series = in_time_order(group)
         series = series.only(self.is_placed[np.rint(series.extras["station"]).astype(np.intp)])
         rng = np.random.default_rng(self.seed)
-        evidence = weigh_stations(series, self.north, rng) if len(series.linear) else None
+        evidence = match_stations(series, self.north, rng) if len(series.linear) else None
         if evidence is None:
             return
         stations = evidence.stations
@@ -86,7 +86,7 @@ class _Locate(SeriesTask):
 def _pooled(records: Records, latitude: xr.Variable) -> Records:
     """The records with their stations taken together, and numbered in the extra `station`."""
     station_dims = tuple(map(str, latitude.dims))
-    if is_dated(records) and records.dims[-1] in station_dims:
+    if records.is_dated and records.dims[-1] in station_dims:
         raise CylgeoError(
             f"The positions change along {records.dims[-1]!r}, and stations must stand still. For a long "
             "table of several stations, separate them with cylgeo.from_dataframe(ds.to_dataframe())."
@@ -111,9 +111,9 @@ def _pooled(records: Records, latitude: xr.Variable) -> Records:
 
 def locate(ds: xr.Dataset, options: DataOptions, *, confidence: float, seed: int | None) -> xr.Dataset:
     """See `ds.cyl.locate`."""
-    confidence = _checks.confidence(confidence)
-    seed = _checks.seed(seed)
-    records = timed_records(ds, options)
+    confidence = checks.confidence(confidence)
+    seed = checks.seed(seed)
+    records = series_records(ds, options)
     latitude, longitude = find_positions(ds)
     records = _pooled(records, latitude)
     latitudes, longitudes = (each.values.astype(float).ravel() for each in (latitude, longitude))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.attribution._bins import bump, find_bins
-from cylgeo.attribution._strata import FEWEST_BLOCKS, HOUR, Strata, find_strata, run_numbers
+from cylgeo.attribution._strata import HOUR_SECONDS, MIN_TEST_BLOCKS, Strata, find_strata, run_numbers
 from cylgeo.attribution._sums import block_sums, departures_of
 from cylgeo.engine import Group
 
@@ -36,7 +36,7 @@ class Matches:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class NetworkEvidence:
     stations: Array
     """The numbers of the stations that have enough records."""
     by_block: Matches
@@ -53,7 +53,7 @@ def plume_signal(values: Floats) -> Floats:
     return np.sqrt(np.maximum(values - np.percentile(values, 10), 0))
 
 
-def weigh_stations(series: Group, map_north: Floats, rng: np.random.Generator) -> Evidence | None:
+def match_stations(series: Group, map_north: Floats, rng: np.random.Generator) -> NetworkEvidence | None:
     """Match each station's records, which are in order of time and have the extra `station`.
 
     Bearings are on the map, where true north at each station has the bearing `map_north`. Blocks and
@@ -73,16 +73,16 @@ def weigh_stations(series: Group, map_north: Floats, rng: np.random.Generator) -
         parts.append(_match(series.only(own), own_strata, strata.n_blocks, map_north[station], fractions))
     overlap, information, shifted, squares = zip(*parts, strict=True)
     by_block = Matches(np.stack(overlap, axis=1), np.stack(information, axis=1))
-    return Evidence(stations, by_block, np.stack(shifted, axis=1), np.array(squares))
+    return NetworkEvidence(stations, by_block, np.stack(shifted, axis=1), np.array(squares))
 
 
 def _shared_strata(seconds: Array) -> Strata:
     """The usual strata for a long series; for a short one, equal blocks across one period."""
     strata = find_strata(seconds)
-    if seconds[-1] - seconds[0] >= _LONG_SERIES and strata.n_blocks >= FEWEST_BLOCKS:
+    if seconds[-1] - seconds[0] >= _LONG_SERIES and strata.n_blocks >= MIN_TEST_BLOCKS:
         return strata._replace(block=strata.block // -(-strata.n_blocks // _MOST_BLOCKS))
     moment = run_numbers(seconds)
-    hour = seconds // HOUR % 24 * (seconds[-1] - seconds[0] >= _LONG_SERIES)
+    hour = seconds // HOUR_SECONDS % 24 * (seconds[-1] - seconds[0] >= _LONG_SERIES)
     return Strata(run_numbers(moment * _SHORT_BLOCKS // (moment[-1] + 1)), hour, None)
 
 

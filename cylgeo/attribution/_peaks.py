@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Array, Floats, turn_between, wrap_angle
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import Array, Floats, angle_difference, wrap_angle
+from cylgeo._util.errors import CylgeoError
 from cylgeo.attribution import _grouping
 from cylgeo.attribution._bins import Bins, find_bins
-from cylgeo.attribution._bumps import Search, refine, without_codes
+from cylgeo.attribution._bumps import BumpSearch, refine, without_codes
 from cylgeo.attribution._curve import DIRECTIONS, explained_share, smooth_means, smoother
-from cylgeo.attribution._intervals import N_BOOT, reach, standard_error, with_ends
-from cylgeo.attribution._series import SeriesTask, in_time_order, timed_records
+from cylgeo.attribution._intervals import N_BOOT, standard_error, t_multiplier, with_interval_columns
+from cylgeo.attribution._series import SeriesTask, in_time_order
 from cylgeo.attribution._significance import random_signs
 from cylgeo.attribution._speed import strongest_speeds
-from cylgeo.attribution._strata import FEWEST_BLOCKS, find_strata
+from cylgeo.attribution._strata import MIN_TEST_BLOCKS, find_strata
 from cylgeo.attribution._sums import BlockSums, block_sums, resampling_weights
-from cylgeo.engine import COUNT_COLUMNS, DOUBT_COLUMNS, Column, Group, Row, run
+from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, run
 from cylgeo.fit import OK, TEST_STATUSES, TOO_FEW, TOO_SHORT, attributes, flag_attributes, quantity_attributes
-from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records
+from cylgeo.prepare import UNKNOWN_UNITS, Records
 
 PEAK = ("peak",)
 _SPARE_BUMPS = 3
@@ -31,7 +31,7 @@ _MOSTLY_POSITIVE = 0.8
 SHORTEST_SERIES = "about 24 days of hourly records, 48 daily ones, or a day of minutes"
 
 
-def search_series(series: Group, level: float, most: int, seed: int) -> Search:
+def search_series(series: Group, level: float, most: int, seed: int) -> BumpSearch:
     """Search records that are in order of time. If they are too short to test, the p-value is NaN."""
     bins = find_bins(series.direction, series.extras.get("written_as_zero"))
     strata = find_strata(series.extras["seconds"])
@@ -39,8 +39,8 @@ def search_series(series: Group, level: float, most: int, seed: int) -> Search:
         member = np.rint(series.extras["member"]).astype(np.int64)
         strata = strata._replace(stratum=strata.stratum * (member.max() + 1) + member)
     sums = block_sums(series.linear / _spread(series), bins, strata)
-    search = Search(sums, random_signs(sums.n_blocks, np.random.default_rng([seed, 0])))
-    if sums.n_informative < FEWEST_BLOCKS:
+    search = BumpSearch(sums, random_signs(sums.n_blocks, np.random.default_rng([seed, 0])))
+    if sums.n_informative < MIN_TEST_BLOCKS:
         search.p_value = np.nan
         return search
     return search.run(level, most)
@@ -94,7 +94,7 @@ class _Peaks(SeriesTask):
         if leaders := _grouping.leading_bumps(search.bumps) if len(search.bumps) else []:
             self._store_peaks(search, leaders, is_genuine, weights, series, row)
 
-    def _store_codes(self, search: Search, row: Row) -> None:
+    def _store_codes(self, search: BumpSearch, row: Row) -> None:
         bins = search.sums.bins
         row["n_set_aside"] = bins.count[search.codes].sum()
         if search.codes:
@@ -110,12 +110,18 @@ class _Peaks(SeriesTask):
         row["curve"] = unit * curve
         if weights is not None:
             errors = smooth_means(weights @ sums.count, weights @ sums.total, kernel) - curve
-            margin = reach(sums.n_blocks, self.confidence) * standard_error(errors)
+            margin = t_multiplier(sums.n_blocks, self.confidence) * standard_error(errors)
             row["curve_low"] = unit * (curve - margin)
             row["curve_high"] = unit * (curve + margin)
 
     def _store_peaks(
-        self, search: Search, leaders: list[int], is_genuine: Array, weights: Floats, series: Group, row: Row
+        self,
+        search: BumpSearch,
+        leaders: list[int],
+        is_genuine: Array,
+        weights: Floats,
+        series: Group,
+        row: Row,
     ) -> None:
         bins = search.sums.bins
         frequency = bins.count * is_genuine / bins.count.sum()
@@ -123,7 +129,7 @@ class _Peaks(SeriesTask):
         resampled = _grouping.measure(_refitted(search, weights), leaders, bins, frequency)
         kept = np.argsort(-found.height[0], kind="stable")[: self.max_peaks]
         n_peaks = len(kept)
-        factor = reach(_effective_blocks(search, leaders), self.confidence)
+        factor = t_multiplier(_effective_blocks(search, leaders), self.confidence)
 
         def store(name: str, estimate: Floats, errors: Floats) -> None:
             margin = factor * standard_error(errors)
@@ -136,7 +142,7 @@ class _Peaks(SeriesTask):
                 row[name + suffix][:n_peaks] = values[kept]
 
         unit = _spread(series)
-        store("bearing", found.bearing[0], turn_between(found.bearing, resampled.bearing))
+        store("bearing", found.bearing[0], angle_difference(found.bearing, resampled.bearing))
         store("height", unit * found.height[0], unit * (resampled.height - found.height))
         store("increment", unit * found.increment[0], unit * (resampled.increment - found.increment))
         if row["mean_linear"] >= _MOSTLY_POSITIVE * np.abs(series.linear).mean():
@@ -189,14 +195,14 @@ def untested_groups(table: Array, single: bool, linear: str, reason: str) -> dic
     return {"status": " ".join([*said, "See the `status` variable."])} if said else {}
 
 
-def _refitted(search: Search, weights: Floats) -> Floats:
+def _refitted(search: BumpSearch, weights: Floats) -> Floats:
     """The bumps fitted again to each resample of the blocks: (resample, bump, 3)."""
     contrast, gram = without_codes(search.sums, search.codes, weights)
     starts = np.repeat(search.bumps[None], len(weights), axis=0)
     return refine(starts, contrast, gram, search.sums.bins, steps=6)[0]
 
 
-def _effective_blocks(search: Search, leaders: list[int]) -> float:
+def _effective_blocks(search: BumpSearch, leaders: list[int]) -> float:
     """The number of equal blocks that would say as much about the peaks.
 
     Some weeks have none of their wind.
@@ -214,7 +220,7 @@ def _renumbered(sectors: Array, kept: Array, bins: Bins, codes: list[int]) -> Ar
     new_number[kept] = np.arange(len(kept))
     sectors = new_number[sectors]
     for code in (each for each in codes if each < bins.size - 1):
-        sectors[np.abs(turn_between(code * bins.step, np.arange(0.25, 360, 0.5))) < bins.step / 2] = -1
+        sectors[np.abs(angle_difference(code * bins.step, np.arange(0.25, 360, 0.5))) < bins.step / 2] = -1
     return sectors
 
 
@@ -231,7 +237,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
     }
     statuses = flag_attributes(TEST_STATUSES, np.int8)
     return {
-        **with_ends(estimates, confidence),
+        **with_interval_columns(estimates, confidence),
         "width": Column("standard deviation of the peak", "degree", PEAK),
         "p_value": Column("chance of so clear a peak with no link to direction", "1", PEAK),
         "speed": Column("speed at which the peak is strongest", speed_units, PEAK),
@@ -244,16 +250,13 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "set_aside": Column("direction that was taken for an instrument's code", "degree"),
         "n_set_aside": Column("used records that were taken for a code", dtype=np.int64, fill=0),
         **COUNT_COLUMNS,
-        **DOUBT_COLUMNS,
+        **QUALITY_COLUMNS,
         "status": Column("outcome of the search", dtype=np.int8, fill=TOO_FEW, attrs=statuses),
     }
 
 
-def peaks(
-    ds: xr.Dataset, options: DataOptions, settings: Mapping[str, Any], like: xr.Dataset | None = None
-) -> xr.Dataset:
-    """See `ds.cyl.peaks`. With `like`, the windows and categories are those of that fit."""
-    records = timed_records(ds, options, like)
+def peaks(records: Records, settings: Mapping[str, Any]) -> xr.Dataset:
+    """See `ds.cyl.peaks`. The records are those of `series_records`."""
     found = run(records, _Peaks(records, settings))
     found["direction"].attrs = {"long_name": "direction of origin, clockwise from north", "units": "degree"}
     return found.assign_attrs(attributes(records, "peaks", **settings) | quantity_attributes(records))

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Array
-from cylgeo._errors import CylgeoError
-from cylgeo.attribution._strata import DAY
-from cylgeo.prepare import NEVER, NOT_SAMPLED, Clean, Recipe, Records
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError
+from cylgeo.attribution._strata import DAY_SECONDS
+from cylgeo.prepare import MISSING_TIME, NOT_SAMPLED, Cleaner, CleanRecords, Records
 
 BEFORE, AFTER = range(2)
 
 
 @dataclass(frozen=True)
-class _TwoPeriods(Recipe):
+class _TwoPeriods(Cleaner):
     """Records in neither period are not sampled."""
 
-    def __call__(self, inputs: Mapping[str, Array], key: Array | None) -> Clean:
+    def __call__(self, inputs: Mapping[str, Array], key: Array | None) -> CleanRecords:
         clean = super().__call__(inputs, key)
         # A day with no usable record has no mean, and so no period: it keeps its own reason.
         clean.exclude(np.broadcast_to(clean.extras["period"] < 0, clean.exclusion.shape), NOT_SAMPLED)
@@ -32,7 +32,7 @@ def _span(records: Records, local: Array, name: str, period: Any) -> tuple[int, 
     """The first and last of the sorted `local` times that a period holds."""
     wanted = "a period such as '2018' or slice('2018-01', '2018-06')"
     if not isinstance(period, slice | str) or getattr(period, "step", None) is not None:
-        raise _checks.refuse(name, period, wanted)
+        raise checks.invalid_argument(name, period, wanted)
     dates = records.clock.dates(local)
     if isinstance(period, str):  # one year, month or day; or two joined by a slash, as in ISO 8601
         first_and_last = (
@@ -43,7 +43,7 @@ def _span(records: Records, local: Array, name: str, period: Any) -> tuple[int, 
     try:
         inside = xr.DataArray(local, {"time": dates}).sel(time=slice(*map(_label, ends))).values
     except (KeyError, TypeError, ValueError):
-        raise _checks.refuse(name, period, wanted) from None
+        raise checks.invalid_argument(name, period, wanted) from None
     if not len(inside):
         first, last = (str(date)[:10] for date in dates[[0, -1]])
         raise CylgeoError(f"{name}={period!r} holds no record: choose a period between {first} and {last}.")
@@ -53,7 +53,7 @@ def _span(records: Records, local: Array, name: str, period: Any) -> tuple[int, 
 def _period_of_each(records: Records, stamps: xr.Variable, spans: list[tuple[int, int]]) -> xr.Variable:
     """For each input record: `BEFORE`, `AFTER` or -1."""
     if records.options.averages_days:  # each input takes the period of its day's midnight
-        stamps = records.inputs["local"] // (DAY * 10**6) * (DAY * 10**6)
+        stamps = records.inputs["local"] // (DAY_SECONDS * 10**6) * (DAY_SECONDS * 10**6)
     inside = [(first <= stamps.values) & (stamps.values <= last) for first, last in spans]
     return xr.Variable(stamps.dims, np.select(inside, [BEFORE, AFTER], -1).astype(np.int8))
 
@@ -68,7 +68,7 @@ def _label(end: Any) -> Any:
 def in_two_periods(records: Records, before: Any, after: Any) -> tuple[Records, dict[str, list[str]]]:
     """The records with the extra `period`, and the first and last time of "before" and "after" as text."""
     stamps = records.local_time("change")
-    known = np.unique(stamps.values[stamps.values != NEVER])
+    known = np.unique(stamps.values[stamps.values != MISSING_TIME])
     spans = [_span(records, known, "before", before), _span(records, known, "after", after)]
     if max(first for first, _ in spans) <= min(last for _, last in spans):
         raise CylgeoError("before and after overlap: both ends of a period are included, so end one sooner.")

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import RADIAN, Floats
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing
-from cylgeo._station_names import position_name
+from cylgeo._conventions.stations import position_name
+from cylgeo._util.arrays import RADIAN, Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import quoted_names
 
 EARTH_RADIUS = 6_371_008.8
 """The mean radius, in metres."""
@@ -23,8 +23,9 @@ def find_positions(ds: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
             found[variable.attrs.get("standard_name")] = variable
     if "latitude" not in found or "longitude" not in found:
         raise CylgeoError(
-            f"Stations need a latitude and a longitude, and there are none among {listing(ds.variables)}. "
-            "Add them, as in ds.assign_coords(latitude=('station', [...]), longitude=('station', [...]))."
+            "Stations need a latitude and a longitude, and there are none among "
+            f"{quoted_names(ds.variables)}. Add them, as in ds.assign_coords(latitude=('station', [...]), "
+            "longitude=('station', [...]))."
         )
     sizes = {**found["latitude"].sizes, **found["longitude"].sizes}
     latitude, longitude = (

@@ -8,27 +8,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo.attribution._strata import DAY
+from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis import select_records
 from cylgeo.engine import Group, Row, Stream, Task, join_groups
-from cylgeo.fit import Fit, is_fit
-from cylgeo.prepare import NEVER, DataOptions, Records, records_of
+from cylgeo.prepare import DataOptions, Records
 
 _MOST_GATHERED = 10_000_000
 
 
-def timed_records(ds: xr.Dataset, options: DataOptions, like: xr.Dataset | None = None) -> Records:
-    """The records that `options` choose, or those of a fit, with the extras that are used here.
+def series_records(
+    ds: xr.Dataset, options: DataOptions, like: xr.Dataset | None = None, *, allow_stored: bool = True
+) -> Records:
+    """`select_records`, with the extras that the analyses of sources use.
 
     `seconds` is on the local clock. `speed` and `written_as_zero` are there if the data has them.
     """
-    if is_fit(ds):
-        _refuse_options(options)
-        return with_times(Fit(ds).records())
-    records = records_of(ds, options, like=like)
+    records = select_records(ds, options, like=like, allow_stored=allow_stored)
+    if records.recipe.rules is None:  # a fit stored them
+        return records.with_times()
     if options.calm is None:  # nothing has looked for a speed yet
         with contextlib.suppress(CylgeoError):
-            records = records_of(ds, options, need_speed=True, like=like)
+            records = select_records(ds, options, need_speed=True, like=like)
             records.recipe = replace(records.recipe, extras=(), needs_speed=False)
     rules = records.recipe.rules
     assert rules is not None
@@ -37,40 +37,7 @@ def timed_records(ds: xr.Dataset, options: DataOptions, like: xr.Dataset | None 
     given = records.inputs.get("direction")
     if given is not None and given.dtype.kind in "iuf" and not rules.towards and options.daily != "mean":
         records = records.carrying("written_as_zero")
-    return with_times(records)
-
-
-def _refuse_options(options: DataOptions) -> None:
-    usual = DataOptions()
-    for name, value in vars(options).items():
-        if value != getattr(usual, name):
-            raise CylgeoError(
-                f"{name}= does not apply to a fit: leave it out, or call this on the Dataset that was fitted."
-            )
-
-
-def is_dated(records: Records) -> bool:
-    return records.time is not None and records.dims[-1] in records.coords[records.time].dims
-
-
-def with_times(records: Records) -> Records:
-    """The records with the extra `seconds`, which is NaN for a missing time.
-
-    Undated records are taken as one a day, in the order given, which assumes no daily cycle. Pooled
-    stations are numbered in the extra `member`.
-    """
-    *pooled, along = records.dims
-    if pooled:
-        shape = [records.sizes[dim] for dim in pooled]
-        records = records.carrying("member", xr.Variable(pooled, np.arange(math.prod(shape)).reshape(shape)))
-    if not is_dated(records):
-        return records.carrying("seconds", xr.Variable(along, np.arange(records.sizes[along]) * float(DAY)))
-    # Daily means are fewer than their inputs, whose own times the rule has kept.
-    local = records.inputs["local"] if "local" in records.inputs else records.local_time("This")
-    seconds = np.where(local.values == NEVER, np.nan, local.values // 1_000_000)
-    if records.options.daily is not None:
-        seconds = seconds // DAY * DAY
-    return records.carrying("seconds", xr.Variable(local.dims, seconds))
+    return records.with_times()
 
 
 def in_time_order(group: Group) -> Group:
@@ -83,7 +50,7 @@ def in_time_order(group: Group) -> Group:
     return ordered._replace(extras={**ordered.extras, "seconds": np.rint(seconds[where]).astype(np.int64)})
 
 
-def gathered(stream: Stream) -> Group:
+def gather_series(stream: Stream) -> Group:
     """A series beyond the memory budget, whole, or as an even sample if it has over ten million records."""
     stride = math.ceil(stream.size / _MOST_GATHERED)
     while math.gcd(stride, 2 * 3 * 5 * 7) > 1:  # a stride of 24 would see one hour of the day
@@ -95,4 +62,4 @@ class SeriesTask(Task):
     """A task that needs each group's records together."""
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        self.fit(gathered(stream), row)
+        self.fit(gather_series(stream), row)

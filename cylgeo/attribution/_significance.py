@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.attribution._bins import Bins, bump
 from cylgeo.attribution._sums import BlockSums
 
@@ -46,7 +46,7 @@ def random_signs(n_blocks: int, rng: np.random.Generator) -> Floats:
     return rng.integers(2, size=(N_FLIPS, n_blocks)) * 2.0 - 1
 
 
-class Evidence(NamedTuple):
+class TestResult(NamedTuple):
     """For each trial shape, given what has been fitted already."""
 
     p_value: Floats
@@ -56,7 +56,9 @@ class Evidence(NamedTuple):
     """The fall in the sum of squared errors, or 0 for a negative height."""
 
 
-def weigh(sums: BlockSums, shapes: Floats, signs: Floats, fitted: Floats, free: Floats) -> Evidence:
+def sign_flip_test(
+    sums: BlockSums, shapes: Floats, signs: Floats, fitted: Floats, free: Floats
+) -> TestResult:
     """Test (trial, bin) `shapes` against what remains after the `fitted` excess in each bin.
 
     `free` is (parameter, bin): the ways in which the fitted excess could change. Only the part of a shape
@@ -76,4 +78,4 @@ def weigh(sums: BlockSums, shapes: Floats, signs: Floats, fitted: Floats, free: 
     best_by_chance = np.sort((signs @ standard).max(axis=1))
     as_strong = len(signs) - np.searchsorted(best_by_chance, standard.sum(axis=0) - 1e-9)
     height = scores.sum(axis=0) / np.where(is_testable, information, np.inf)
-    return Evidence((1 + as_strong) / (1 + len(signs)), height, np.maximum(height, 0) ** 2 * information)
+    return TestResult((1 + as_strong) / (1 + len(signs)), height, np.maximum(height, 0) ** 2 * information)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.attribution._bins import Bins
 from cylgeo.engine import Group
 

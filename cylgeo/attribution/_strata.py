@@ -10,16 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
+from cylgeo.prepare import DAY_SECONDS, HOUR_SECONDS
 
-HOUR = 3600
-DAY = 24 * HOUR
-FEWEST_BLOCKS = 12
+MIN_TEST_BLOCKS = 12
 """With fewer, a series is too short to test."""
 _ENOUGH_PERIODS = 24
 _MOST_BLOCKS = 104
-_LONG_PERIODS = tuple(days * DAY for days in (7, 14, 28, 56, 91))
-_SHORT_PERIODS = (56 * DAY, 28 * DAY, 14 * DAY, 7 * DAY, 4 * DAY, 2 * DAY, DAY, 12 * HOUR, 6 * HOUR, 2 * HOUR)
+_LONG_PERIODS = tuple(days * DAY_SECONDS for days in (7, 14, 28, 56, 91))
+_SHORT_PERIODS = (
+    56 * DAY_SECONDS,
+    28 * DAY_SECONDS,
+    14 * DAY_SECONDS,
+    7 * DAY_SECONDS,
+    4 * DAY_SECONDS,
+    2 * DAY_SECONDS,
+    DAY_SECONDS,
+    12 * HOUR_SECONDS,
+    6 * HOUR_SECONDS,
+    2 * HOUR_SECONDS,
+)
 _AMPLE_STRATUM = 5.5
 """Times in a stratum. Its mean costs one of them, so a week of hours keeps six sevenths of its evidence."""
 _LEAST_STRATUM = 1.7
@@ -51,9 +61,9 @@ def find_strata(seconds: Array) -> Strata:
     A period is a week, or longer if the records are too sparse to fill its strata, or shorter if the
     series has too few weeks.
     """
-    seconds = seconds - seconds[0] // DAY * DAY
+    seconds = seconds - seconds[0] // DAY_SECONDS * DAY_SECONDS
     times = seconds[np.append(True, seconds[1:] != seconds[:-1])]  # pooled stations share their times
-    has_ramp = len(times) >= 2 * (run_numbers(times // HOUR)[-1] + 1)
+    has_ramp = len(times) >= 2 * (run_numbers(times // HOUR_SECONDS)[-1] + 1)
 
     def count_periods(length: int) -> int:
         return int(run_numbers(times // length)[-1]) + 1
@@ -70,9 +80,9 @@ def find_strata(seconds: Array) -> Strata:
 
     period = run_numbers(seconds // length)
     periods_in_block = -(-(period[-1] + 1) // _MOST_BLOCKS)
-    ramp = seconds % HOUR / HOUR if has_ramp else None
+    ramp = seconds % HOUR_SECONDS / HOUR_SECONDS if has_ramp else None
     return Strata(period // periods_in_block, _stratum_numbers(seconds, length), ramp)
 
 
 def _stratum_numbers(seconds: Array, length: int) -> Array:
-    return run_numbers(seconds // length) * 24 + seconds // HOUR % 24
+    return run_numbers(seconds // length) * 24 + seconds // HOUR_SECONDS % 24

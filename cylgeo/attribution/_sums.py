@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.attribution._bins import Bins
 from cylgeo.attribution._strata import Strata
 

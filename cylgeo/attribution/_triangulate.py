@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from cylgeo._arrays import Array, Floats, turn_between
-from cylgeo.attribution._bins import summit
-from cylgeo.attribution._intervals import N_BOOT, reach
-from cylgeo.attribution._network import BEARINGS, WIDTHS, Evidence, Matches
+from cylgeo._util.arrays import Array, Floats, angle_difference
+from cylgeo.attribution._bins import interpolate_maximum
+from cylgeo.attribution._intervals import N_BOOT, t_multiplier
+from cylgeo.attribution._network import BEARINGS, WIDTHS, Matches, NetworkEvidence
 from cylgeo.attribution._sums import resampling_weights
 
 STATUSES = (
@@ -132,7 +132,7 @@ class Location(NamedTuple):
 class Triangulation:
     """One group's search. `stations` are the places of those in the evidence, and must not all coincide."""
 
-    def __init__(self, evidence: Evidence, stations: Array) -> None:
+    def __init__(self, evidence: NetworkEvidence, stations: Array) -> None:
         self.evidence = evidence
         self.stations = stations
         self.n_blocks = len(evidence.by_block.overlap)
@@ -237,7 +237,7 @@ class Triangulation:
         # Starts are densest near the best place, and reach to rivals far down the ranking.
         starts = np.append(place, ranked[np.unique(np.geomspace(1, len(ranked) // 4, 80).astype(int))])
         misses = np.abs(problems.best(starts) - place)
-        widening = reach(self.n_blocks, confidence) / special.ndtri((1 + confidence) / 2)
+        widening = t_multiplier(self.n_blocks, confidence) / special.ndtri((1 + confidence) / 2)
         return float(widening * np.quantile(misses, confidence, method="weibull"))
 
     def _vane_error(self, place: complex, resampled: Matches, agrees: Array) -> float:
@@ -249,11 +249,11 @@ class Triangulation:
         if agrees.sum() < 3:
             return _USUAL_VANE_ERROR
         towards = np.angle(place - self.stations[agrees], deg=True)
-        is_near = np.abs(turn_between(towards[:, None], BEARINGS)) <= WIDTHS[3]
+        is_near = np.abs(angle_difference(towards[:, None], BEARINGS)) <= WIDTHS[3]
 
         def misses(matches: Matches) -> Floats:
             gain = _gain(matches.overlap[:, agrees], matches.information[:, agrees]).max(axis=2)
-            return turn_between(towards, summit(np.where(is_near, gain, 0))[0])
+            return angle_difference(towards, interpolate_maximum(np.where(is_near, gain, 0))[0])
 
         miss = misses(self.problem.matches)[0]
         sampling = misses(resampled).var(axis=0) + 0.01

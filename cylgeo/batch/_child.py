@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from cylgeo._processes import Ended, Process, Raised
+from cylgeo._runtime.processes import Ended, Process, Raised
 from cylgeo.batch._scratch import Stop
 
 # Each core has a process already, and idle BLAS threads spin.

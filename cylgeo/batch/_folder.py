@@ -11,7 +11,7 @@ from typing import Any
 
 import filelock
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo._version import __version__
 from cylgeo.batch import _format
 from cylgeo.batch._format import COMBINED, FIGURES, INDEX, PREVIOUS, PRIVATE, STATIONS, TABLE

@@ -9,9 +9,9 @@ from typing import Any
 
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._files import netcdf_source
-from cylgeo._names import listing
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.files import netcdf_source
+from cylgeo._util.names import quoted_names
 
 FORMAT = 1
 FORMAT_KEY = "cylgeo_batch_format"
@@ -67,7 +67,9 @@ class Batch(Mapping[str, xr.Dataset]):
         return len(self._files)
 
     def __repr__(self) -> str:
-        return f"<Batch {self.folder}: {listing(self._files, 5) or 'no fits'}; {len(self.failures)} failed>"
+        return (
+            f"<Batch {self.folder}: {quoted_names(self._files, 5) or 'no fits'}; {len(self.failures)} failed>"
+        )
 
 
 def is_batch(path: str | os.PathLike[str]) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.io import Entry, expand_sources, is_bare_name, load_catalog, locate
 
 _MOST_HASHED = 256 * 2**20

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._files import troubles_netcdf
+from cylgeo._util.files import is_unsafe_netcdf_path
 
 _NANOSECONDS = {"days": 86_400 * 10**9, "hours": 3_600 * 10**9, "minutes": 60 * 10**9, "seconds": 10**9}
 
@@ -21,7 +21,7 @@ _Encoded = tuple[np.ndarray, dict[str, Any]]
 
 def save(ds: xr.Dataset, path: Path) -> None:
     """Write `ds` to a new file. Only for a process of one thread: it does not take xarray's lock."""
-    if troubles_netcdf(path):
+    if is_unsafe_netcdf_path(path):
         path.write_bytes(ds.to_netcdf(engine="netcdf4"))
         return
     encoded = {}

@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._errors import CylgeoError
-from cylgeo._names import fold
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import normalize_name
 from cylgeo._version import __version__
 from cylgeo.batch._inputs import Input, digest, find_inputs
 from cylgeo.io import Options
-from cylgeo.methods import Request
+from cylgeo.registry import Request
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class RunOptions:
     def of(cls, request: Request, figures: bool, reading: Any) -> "RunOptions":
         """From a `station_request`, and those two arguments of `run_batch`."""
         if not isinstance(reading, Mapping | None):
-            raise _checks.refuse("reading", reading, "a dict of open_dataset's arguments")
+            raise checks.invalid_argument("reading", reading, "a dict of open_dataset's arguments")
         overrides = dict(reading or {})
         overrides.pop("chunks", None)  # they never change a fit, and the run chooses its own
         catalog = overrides.pop("catalog", None)
         wind = overrides.pop("wind", None)
         Options.parse(overrides)  # to refuse a bad one now
         if not isinstance(catalog, str | os.PathLike | None):
-            raise _checks.refuse("catalog", catalog, "the path of a catalog")
+            raise checks.invalid_argument("catalog", catalog, "the path of a catalog")
         if catalog is not None:  # workers may have another working directory
             catalog = os.path.abspath(Path(catalog).expanduser())
         if not isinstance(wind, xr.Dataset | pd.DataFrame | None):
@@ -51,12 +51,12 @@ class RunOptions:
                 wind = find_inputs(wind, catalog)
             except CylgeoError as error:
                 raise CylgeoError(f"wind: {error}") from None
-        figures = _checks.flag("figures", figures)
+        figures = checks.flag("figures", figures)
         return cls(request.method.name, request.arguments, figures, overrides, catalog, wind)
 
     @property
     def request(self) -> Request:
-        return Request.of(self.method, self.arguments)
+        return Request.by_name(self.method, self.arguments)
 
     @property
     def join(self) -> str | None:
@@ -105,10 +105,10 @@ def station_request(request: Request) -> Request:
     data = request.data
     if data.linear is None:
         raise CylgeoError("Name the quantity to cluster, as in linear='nox'.")
-    if "station" in map(fold, data.dim or ()):
+    if "station" in map(normalize_name, data.dim or ()):
         raise CylgeoError(
             "A batch fits each station alone. To pool stations, give that dim to ds.cyl.kmeans or cylgeo fit."
         )
-    if fold(data.by or "") == "station":  # which a batch does anyway
-        return dataclasses.replace(request, data=dataclasses.replace(data, by=None))
+    if normalize_name(data.by or "") == "station":  # which a batch does anyway
+        return Request(request.method, dataclasses.replace(data, by=None), **request.settings)
     return request

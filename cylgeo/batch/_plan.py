@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import quoted_names
 from cylgeo.batch._inputs import Input
 from cylgeo.io import file_labels
 
@@ -104,7 +104,7 @@ def _joined_name(files: Sequence[Contents]) -> str | None:
         return None
     if len(stated) > 1:
         if any(not each.error for each in unnamed):
-            raise CylgeoError(f"join='time' needs one station, and the files name {listing(stated, 5)}.")
+            raise CylgeoError(f"join='time' needs one station, and the files name {quoted_names(stated, 5)}.")
         return None
     if stated:
         return stated[0]

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from cylgeo._errors import CylgeoError
-from cylgeo._processes import can_fork
+from cylgeo._runtime.processes import can_fork
+from cylgeo._util.errors import CylgeoError
 from cylgeo._version import __version__
 from cylgeo.batch._child import Child, Died
 from cylgeo.batch._scratch import Stop

@@ -8,10 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cylgeo import _checks, _progress, _threads
-from cylgeo._checks import Transform
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import listing
+from cylgeo._runtime import threads
+from cylgeo._runtime.progress import hidden
+from cylgeo._util import checks
+from cylgeo._util.checks import Transform
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import quoted_names
 from cylgeo.batch._result import BatchResult
 
 _Path = str | os.PathLike[str]
@@ -102,16 +104,16 @@ def run_batch(
     arguments = dict(locals())
     # Imported here, so that opening a finished batch loads none of this.
     from cylgeo.batch import _folder, _inputs, _options, _pools, _runner
-    from cylgeo.methods import Request
     from cylgeo.prepare import DataOptions
+    from cylgeo.registry import Request
 
     data_options = {name: arguments[name] for name in DataOptions.described()}
-    request = _options.station_request(Request.of(method, data_options | method_options))
+    request = _options.station_request(Request.by_name(method, data_options | method_options))
     options = _options.RunOptions.of(request, figures, reading)
     count = worker_count(workers, scheduler)
-    progress = _checks.flag("progress", progress)
+    progress = checks.flag("progress", progress)
     if not isinstance(output, str | os.PathLike) or not os.fspath(output):
-        raise _checks.refuse("output", output, "the name of a folder")
+        raise checks.invalid_argument("output", output, "the name of a folder")
     path = Path(output).expanduser().resolve()
     inputs = _folder.check_output(path, _inputs.find_inputs(sources, options.catalog), options.other_files())
     pool = _pools.Local(count) if scheduler is None else _pools.Cluster(scheduler)
@@ -120,7 +122,7 @@ def run_batch(
             folder = stack.enter_context(_folder.locked(path))
         finally:  # entered last, so the workers are stopped before the folder is let go
             stack.callback(pool.close)
-        stack.enter_context(_progress.hidden(not progress))
+        stack.enter_context(hidden(not progress))
         if pool.waiting_for_workers and progress:
             print("The scheduler has no workers yet. Waiting for them.", file=sys.stderr)
         whole_machine = workers is None and scheduler is None
@@ -138,7 +140,7 @@ def worker_count(workers: Any, scheduler: Any) -> int:
     """The checked number of local workers: by default, one for each core."""
     if workers is not None and scheduler is not None:
         raise CylgeoError("Give workers or scheduler, not both: a cluster has its own workers.")
-    return _threads.available() if workers is None else _checks.whole("workers", workers)
+    return threads.thread_count() if workers is None else checks.integer("workers", workers)
 
 
 def _pass_on(by_station: Mapping[str, list[str]]) -> None:
@@ -154,4 +156,4 @@ def _pass_on(by_station: Mapping[str, list[str]]) -> None:
 
 
 def _stations(names: list[str]) -> str:
-    return f"Station{'s' * (len(names) > 1)} {listing(names, 10)}"
+    return f"Station{'s' * (len(names) > 1)} {quoted_names(names, 10)}"

@@ -16,8 +16,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from cylgeo import _progress
-from cylgeo._threads import slices
+from cylgeo._runtime import progress
+from cylgeo._runtime.threads import slices
 from cylgeo.batch import _worker
 from cylgeo.batch._child import Died
 from cylgeo.batch._folder import Folder
@@ -95,7 +95,7 @@ class Runner:
         stems = file_stems([*failures, *(name for bundle in bundles for name in bundle.stations)])
         for name in sorted(stems):
             self.stations[name] = Station(name, stems[name], error=failures.get(name, ""))
-        with _progress.step("Fitting", len(stems) - len(failures), "stations"):
+        with progress.step("Fitting", len(stems) - len(failures), "stations"):
             for bundle in bundles:
                 self._begin(bundle, fitting_key)
             for unused in self._already_split.values():
@@ -136,7 +136,7 @@ class Runner:
             if known.get("stamp") != stamp:
                 then = functools.partial(self._note_contents, contents, stamp)
                 self._queue(_worker.list_stations, each, len(inputs) == 1, then=then, sources=[each.source])
-        with _progress.step("Reading", len(self._calls), "files"):
+        with progress.step("Reading", len(self._calls), "files"):
             self._pool.run(self._calls)
         return everything
 
@@ -151,7 +151,7 @@ class Runner:
             self._folder.journal.add("input", source, stamp=stamp, **facts)
         if outcome.pieces:
             self._already_split[source] = outcome
-        _progress.advance()
+        progress.advance()
 
     def _begin(self, bundle: Bundle, fitting_key: str) -> None:
         """Check the stored fits of a bundle's stations, and then fit those that are stale, together."""
@@ -249,7 +249,7 @@ class Runner:
             facts = {"key": station.key, "too_few": station.too_few, "warnings": station.warnings}
             self._folder.publish(station.fit, outcome.file, **facts)
             self._publish_figure(station, outcome)
-        _progress.advance()
+        progress.advance()
 
     def _keep(self, station: Station, stored: Written, outcome: Outcome) -> None:
         """Finish a station whose stored fit is up to date."""
@@ -260,7 +260,7 @@ class Runner:
         station.too_few = facts["too_few"]
         station.warnings = list(dict.fromkeys(facts["warnings"] + outcome.warnings))
         self._publish_figure(station, outcome)
-        _progress.advance()
+        progress.advance()
 
     def _publish_figure(self, station: Station, outcome: Outcome) -> None:
         if outcome.figure is not None:

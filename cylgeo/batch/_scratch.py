@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 
 
 class Stop(CylgeoError):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from cylgeo._names import listing
+from cylgeo._util.names import quoted_names
 from cylgeo.batch._format import FAILED, OK, TOO_FEW
 from cylgeo.batch._naming import spreadsheet_safe
 from cylgeo.batch._packed import view_of
@@ -86,13 +86,13 @@ def _remarks(stacked: Sequence[Stack], units: Mapping[str, str]) -> list[str]:
     remarks = []
     if left_out := [station for stack in stacked[1:] for station in stack.units]:
         remarks.append(
-            f"summary.nc leaves out {listing(left_out, 10)}, whose dimensions, grid or calendar differ from "
-            "the other stations'. They are in summary.csv, and have their own files."
+            f"summary.nc leaves out {quoted_names(left_out, 10)}, whose dimensions, grid or calendar differ "
+            "from the other stations'. They are in summary.csv, and have their own files."
         )
     distinct = {unit_key(each): each for each in sorted(set(units.values()) - {UNKNOWN_UNITS})}
     if len(distinct) > 1:
         remarks.append(
-            f"The stations' values are in different units ({listing(distinct.values(), 5)}): see the units "
-            "column of summary.csv before comparing them."
+            f"The stations' values are in different units ({quoted_names(distinct.values(), 5)}): see the "
+            "units column of summary.csv before comparing them."
         )
     return remarks

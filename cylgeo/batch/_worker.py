@@ -5,7 +5,6 @@ any other failure concerns one input or station, and is reported in the outcome.
 """
 
 import contextlib
-import dataclasses
 import faulthandler
 import functools
 import importlib
@@ -21,9 +20,9 @@ import filelock
 import numpy as np
 import xarray as xr
 
-from cylgeo import _threads
-from cylgeo._errors import CylgeoError, CylgeoWarning, warn
-from cylgeo._files import netcdf_source
+from cylgeo._runtime.threads import serial, slices
+from cylgeo._util.errors import CylgeoError, CylgeoWarning, warn
+from cylgeo._util.files import netcdf_source
 from cylgeo.batch._inputs import Input
 from cylgeo.batch._netcdf import save
 from cylgeo.batch._options import RunOptions
@@ -31,8 +30,8 @@ from cylgeo.batch._packed import pack, view_of
 from cylgeo.batch._scratch import Stop, Written, checksum, write
 from cylgeo.fit import Result, is_result
 from cylgeo.io import Notes, Options, format_of, open_dataset, open_wind, station_names
-from cylgeo.methods import Request
-from cylgeo.prepare import DataOptions, records_of
+from cylgeo.prepare import DataOptions
+from cylgeo.registry import Request
 
 BLOCK_BYTES = 256 * 2**20
 """How much of a many-station file is read at once."""
@@ -105,7 +104,7 @@ def split_into_stations(scratch: str, sources: Sequence[str], stations: Sequence
 def fit_station(scratch: str, name: str, sources: Sequence[str], piece: str | None, threads: bool) -> Outcome:
     """Fit a station from its `piece`, or else from its `sources`, on several `threads` or just this one."""
     options = _options(scratch)
-    with _threads.serial(not threads), _reporting() as outcome:
+    with serial(not threads), _reporting() as outcome:
         ds = pickle.loads(Path(piece).read_bytes()) if piece else _open(scratch, sources)
         ds = _as_station(ds, name)
         _compile_once(scratch)
@@ -120,7 +119,7 @@ def fit_station(scratch: str, name: str, sources: Sequence[str], piece: str | No
 def check_station(scratch: str, stored: Written, draw: bool) -> Outcome:
     """Pack a stored fit, and `draw` it if asked. It is an error if the file is not what was written."""
     _options(scratch)  # to stop the run if this worker cannot see the folder
-    with _threads.serial(), _reporting() as outcome:
+    with serial(), _reporting() as outcome:
         if checksum(stored.path) != stored.checksum:
             raise CylgeoError(f"{stored.path} has changed.")
         with xr.open_dataset(netcdf_source(stored.path), engine="netcdf4") as ds:
@@ -221,7 +220,7 @@ def _write_pieces(scratch: str, ds: xr.Dataset, stations: Sequence[str]) -> dict
     several = "station" in ds.dims and "station" in ds.coords
     stations_at_once = BLOCK_BYTES * ds.sizes.get("station", 1) // max(1, ds.nbytes)
     pieces = {}
-    for part in _threads.slices(len(stations), max(1, stations_at_once)):
+    for part in slices(len(stations), max(1, stations_at_once)):
         block = ds.sel(station=list(stations[part])) if several else ds
         # What is too large or is damaged stays unread, for each station's own fit to deal with.
         if stations_at_once:
@@ -235,15 +234,9 @@ def _write_pieces(scratch: str, ds: xr.Dataset, stations: Sequence[str]) -> dict
 
 def _without_unused(ds: xr.Dataset, request: Request) -> xr.Dataset:
     """Only the variables that the fit reads; all of them if it cannot be made, so that it can say why."""
-    data = request.data
     try:
         with warnings.catch_warnings(action="ignore"):
-            records = records_of(
-                ds.isel(station=0, missing_dims="ignore"),
-                data,
-                need_speed=request.method.needs_speed,
-                several=True,
-            )
+            records = request.select(ds.isel(station=0, missing_dims="ignore"))
     except CylgeoError:
         return ds
     assert records.recipe.rules is not None
@@ -315,4 +308,4 @@ def _compile_once(scratch: str) -> None:
             steps = np.arange(200.0)
             tiny = xr.Dataset({"wd": ("time", steps * 47 % 360), "value": ("time", steps % 17)})
             with warnings.catch_warnings(action="ignore"):
-                dataclasses.replace(request, data=DataOptions("wd", "value")).run(tiny)
+                Request(request.method, DataOptions("wd", "value"), **request.settings).run(tiny)

@@ -11,7 +11,7 @@ from typing import Any
 import typer
 from rich.console import Console
 
-from cylgeo._errors import CylgeoError, CylgeoWarning
+from cylgeo._util.errors import CylgeoError, CylgeoWarning
 from cylgeo.cli._wording import in_flags
 
 

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from cylgeo._errors import CylgeoError
-from cylgeo._options import Option
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.options import Option
 from cylgeo.cli._flags import FlagSet, flag
-from cylgeo.methods import Request, all_methods, default_method
 from cylgeo.prepare import DataOptions
+from cylgeo.registry import DEFAULT_METHOD, METHODS, Request
 
 
 @contextlib.contextmanager
@@ -68,22 +68,22 @@ class Fitting(OptionFlags):
         data = data_flags()
         options = {name: data[name] for name in ("linear", "direction")}
         options["method"] = Option(
-            "method", default_method().name, f"One of {', '.join(all_methods()).replace('_', '-')}."
+            "method", DEFAULT_METHOD.name, f"One of {', '.join(METHODS).replace('_', '-')}."
         )
-        for method in all_methods().values():
+        for method in METHODS.values():
             options |= {option.name: option for option in method.options if option.name not in options}
         return options | data
 
     @property
     def method(self) -> str:
-        return self.values["method"] or default_method().name
+        return self.values["method"] or DEFAULT_METHOD.name
 
     def request(self, tz: str | None) -> Request:
         """The method with all its arguments. A bad one is bad usage, found before any file is read."""
         arguments = self.given_with(tz)
         arguments.pop("method", None)
         with as_bad_usage():
-            return Request.of(self.method, arguments)
+            return Request.by_name(self.method, arguments)
 
 
 def _parameter(option: Option) -> inspect.Parameter:

@@ -7,8 +7,8 @@ from pathlib import Path
 import typer
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._files import refuse_overwrite, replacing, troubles_netcdf
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.files import atomic_write, check_not_inputs, is_unsafe_netcdf_path
 from cylgeo.cli._reading import Reading
 
 
@@ -19,7 +19,7 @@ def protect_inputs(outputs: Sequence[Path | None], sources: Sequence[str], readi
         files = []
         with contextlib.suppress(CylgeoError):  # a catalog name, or a mistake that opening will explain
             files = expand_sources(str(source))
-        refuse_overwrite(outputs, files)
+        check_not_inputs(outputs, files)
 
 
 def check_outputs(output: Path | None, plot: Path | None, sources: Sequence[str], reading: Reading) -> None:
@@ -33,8 +33,8 @@ def check_outputs(output: Path | None, plot: Path | None, sources: Sequence[str]
 
 def write_outputs(result: xr.Dataset, output: Path | None, plot: Path | None) -> None:
     if output is not None:
-        with replacing(output) as partial:
-            if troubles_netcdf(partial):
+        with atomic_write(output) as partial:
+            if is_unsafe_netcdf_path(partial):
                 partial.write_bytes(result.to_netcdf(engine="netcdf4"))
             else:
                 result.to_netcdf(partial)

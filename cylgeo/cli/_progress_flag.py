@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from cylgeo._progress import hidden
+from cylgeo._runtime.progress import hidden
 from cylgeo.cli._flags import flag
 
 _FLAG = inspect.Parameter(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.cli._flags import flag
 
 

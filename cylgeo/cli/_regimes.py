@@ -9,11 +9,11 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from cylgeo._time import parse_zone
+from cylgeo._conventions.time import parse_zone
 from cylgeo.cli._console import console
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.methods import method_of
 from cylgeo.prepare import UNKNOWN_UNITS
+from cylgeo.registry import method_of
 
 _MOST_ROWS = 200
 

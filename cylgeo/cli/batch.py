@@ -51,12 +51,12 @@ def batch(
 
 
 def _print_account(result: "BatchResult", output: Path) -> None:
-    from cylgeo._names import listing
+    from cylgeo._util.names import quoted_names
     from cylgeo.batch import printable
 
     def line(title: str, names: list[str]) -> None:
         if names:
-            typer.echo(printable(f"{title} ({len(names):,}): {listing(names, 10)}"))
+            typer.echo(printable(f"{title} ({len(names):,}): {quoted_names(names, 10)}"))
 
     line("Succeeded", [name for name in result.succeeded if name not in result.too_few])
     line("Skipped, being up to date", [name for name in result.skipped if name not in result.too_few])
@@ -69,7 +69,7 @@ def _print_account(result: "BatchResult", output: Path) -> None:
     for name, reason in reasons.items():
         sharing[reason].append(name)
     for reason, names in list(sharing.items())[:_MOST_REASONS]:
-        typer.echo(printable(f"  {listing(names, 10)}: {in_flags(reason, Fitting.options())}"))
+        typer.echo(printable(f"  {quoted_names(names, 10)}: {in_flags(reason, Fitting.options())}"))
     if len(sharing) > _MOST_REASONS:
         typer.echo(f"  {len(sharing) - _MOST_REASONS:,} more reasons are in summary.csv.")
     typer.echo(printable(f"Wrote {output / 'summary.csv'}"))

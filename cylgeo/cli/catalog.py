@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cylgeo._names import match_name
+from cylgeo._util.names import match_name
 
 if TYPE_CHECKING:
     from cylgeo.io import Entry

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.cli._fitting import Fitting
 from cylgeo.cli._flags import flag, with_flag_sets
 from cylgeo.cli._outputs import check_outputs, write_outputs

@@ -6,7 +6,7 @@ import typer
 import xarray as xr
 from rich.table import Table
 
-from cylgeo._names import Direction, direction_candidates, is_wind, speed_candidates
+from cylgeo._conventions.variables import Direction, direction_candidates, is_wind, speed_candidates
 from cylgeo.cli._console import console
 from cylgeo.cli._flags import with_flag_sets
 from cylgeo.cli._reading import Reading

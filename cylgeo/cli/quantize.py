@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from cylgeo import _checks
-from cylgeo._errors import CylgeoError
-from cylgeo._files import refuse_overwrite, replacing
-from cylgeo._options import number_or_word
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.files import atomic_write, check_not_inputs
+from cylgeo._util.options import number_or_word
 from cylgeo.cli._flags import flag
 
 
@@ -32,19 +32,19 @@ def quantize(
     from cylgeo import image as images
 
     try:
-        chosen = _checks.choice("method", method, images.METHODS)
-        weight: Any = _checks.radius(number_or_word(radius))
+        chosen = checks.choice("method", method, images.METHODS)
+        weight: Any = checks.radius(number_or_word(radius))
     except CylgeoError as error:
         raise typer.BadParameter(str(error)) from None
     if Image.registered_extensions().get(output.suffix.lower()) not in Image.SAVE:
         raise typer.BadParameter("give a name that ends in .png or another picture format.", param_hint="-o")
-    refuse_overwrite([output], [image])
+    check_not_inputs([output], [image])
     painted = images.quantize(
         image, k, method=chosen, radius=weight, n_init=n_init, max_iter=max_iter, seed=seed
     )
     if painted.mode == "RGBA" and output.suffix.lower() in (".jpg", ".jpeg"):
         raise CylgeoError(f"{image} has transparency, which JPEG cannot hold: write a .png.")
-    with replacing(output) as partial:
+    with atomic_write(output) as partial:
         painted.save(partial)
     colours = sorted(painted.convert("RGB").getcolors(1 << 24 if k > 256 else 256) or [], reverse=True)
     for count, colour in colours:

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import typer
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._files import netcdf_source
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.files import netcdf_source
 from cylgeo.cli._fitting import Fitting
 from cylgeo.cli._flags import flag, with_flag_sets
 from cylgeo.cli._outputs import protect_inputs
 from cylgeo.cli._reading import Reading
 from cylgeo.fit import is_result
-from cylgeo.methods import all_methods, default_method
+from cylgeo.registry import DEFAULT_METHOD, METHODS
 
 
 @with_flag_sets
@@ -84,7 +84,7 @@ def _refuse_other_result(path: Path) -> None:
         return
     with xr.open_dataset(netcdf_source(path), engine="netcdf4", decode_cf=False) as ds:
         method = ds.attrs.get("method")
-    if method not in all_methods():
+    if method not in METHODS:
         raise CylgeoError(
             f"{path} holds the output of {method}, on which no report can be made. Give the data that it "
             "came from, or a file that cylgeo fit or cylgeo peaks saved."
@@ -92,7 +92,7 @@ def _refuse_other_result(path: Path) -> None:
 
 
 def _refuse_flags(path: Path, fitting: Fitting, reading: Reading) -> None:
-    given = [name for name in fitting.given() if name != "method" or fitting.method != default_method().name]
+    given = [name for name in fitting.given() if name != "method" or fitting.method != DEFAULT_METHOD.name]
     given += [name for name, value in vars(reading).items() if value not in (None, [])]
     if given:
         raise typer.BadParameter(

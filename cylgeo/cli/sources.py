@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from cylgeo._options import Option
+from cylgeo._util.options import Option
 from cylgeo.cli._fitting import OptionFlags, as_bad_usage, data_flags
 from cylgeo.cli._flags import flag, with_flag_sets
 from cylgeo.cli._outputs import check_outputs, write_outputs
 from cylgeo.cli._reading import Reading
-from cylgeo.methods import Request, find_method
 from cylgeo.prepare import SCALING_OPTIONS, DataOptions
+from cylgeo.registry import Request, find_method
 
 Sources = Annotated[list[str], typer.Argument(help="Files, globs, a folder or a catalog name.")]
 Output = Annotated[Path | None, flag("Save the result as netCDF.", "FILE", "-o", "--output")]
@@ -58,7 +58,7 @@ def peaks(
     from cylgeo.cli._answers import print_peaks
 
     with as_bad_usage():
-        request = Request.of("peaks", flags.given_with(reading.tz))
+        request = Request.by_name("peaks", flags.given_with(reading.tz))
     check_outputs(output, plot, source, reading)
     found = request.run(reading.open(source)).compute()
     print_peaks(found)

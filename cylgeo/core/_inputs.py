@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cylgeo._arrays import LARGEST, TURN, Floats, wrap_angle
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import LARGEST, TURN, Floats, wrap_angle
+from cylgeo._util.errors import CylgeoError
 from cylgeo.core.geometry import Points, index_points
 
 

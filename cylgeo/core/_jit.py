@@ -21,10 +21,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from cylgeo import _progress
-from cylgeo._arrays import Floats
-from cylgeo._processes import Process
-from cylgeo._threads import available
+from cylgeo._runtime import progress
+from cylgeo._runtime.processes import Process
+from cylgeo._runtime.threads import thread_count
+from cylgeo._util.arrays import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,7 +45,7 @@ def _source_digest() -> str:
     """Changes with any file whose helpers or constants a kernel can have compiled into it."""
     digest = hashlib.sha256()
     core = Path(__file__).parent
-    for path in [*sorted(core.rglob("*.py")), core.with_name("_arrays.py")]:
+    for path in [*sorted(core.rglob("*.py")), core.parent / "_util" / "arrays.py"]:
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
@@ -80,11 +80,11 @@ def _cache_class() -> Any:
 
         def load_overload(self, sig: Any, target_context: Any) -> Any:
             if self.ahead is not None:
-                with _progress.step("Compiling for first use") as step:
+                with progress.step("Compiling for first use") as step:
                     step.began = _first_compilation()
                     while self.ahead.is_alive():
                         self.ahead.join(0.1)
-                        _progress.stop_if_interrupted()
+                        progress.stop_if_interrupted()
             try:
                 # Not the public method, which first imports all that numba would need to compile.
                 return self._load_overload(sig, target_context)
@@ -132,8 +132,8 @@ def _as_a_step(compile_for: Callable[..., Any]) -> Callable[..., Any]:
     """Show a compilation as progress. Each is short but they add up, so all are timed from the first."""
 
     def compile_shown(*arguments: Any) -> Any:
-        _progress.stop_if_interrupted()
-        with _progress.step("Compiling for first use") as step:
+        progress.stop_if_interrupted()
+        with progress.step("Compiling for first use") as step:
             step.began = _first_compilation()
             return compile_for(*arguments)
 
@@ -159,7 +159,7 @@ def compile_ahead(compiled: Any, first_call: Callable[[], None]) -> None:
     kernels.
     """
     try:
-        if compiled.signatures or compiled._cache.ahead or compiled._cache.has_entry() or available() == 1:
+        if compiled.signatures or compiled._cache.ahead or compiled._cache.has_entry() or thread_count() == 1:
             return
     except Exception:  # there is no cache through which to hand it over
         return

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats, wrap_angle
-from cylgeo._checks import Metric
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats, wrap_angle
+from cylgeo._util.checks import Metric
+from cylgeo._util.errors import CylgeoError
 from cylgeo.core import _inputs
 from cylgeo.core.em import choose_radius
 from cylgeo.core.geometry import assign, squared_distance
@@ -76,12 +76,12 @@ def kmeans(
     theta = _inputs.angles(theta)
     z = _inputs.column("z", z, theta)
     weight = _inputs.frequencies(weights, theta)
-    k = _checks.whole("k", k)
-    _checks.metric(metric)
-    n_init = _checks.whole("n_init", n_init)
-    max_iter = _checks.whole("max_iter", max_iter)
-    seed = _checks.seed(seed)
-    asked_radius = _checks.radius(radius)
+    k = checks.integer("k", k)
+    checks.metric(metric)
+    n_init = checks.integer("n_init", n_init)
+    max_iter = checks.integer("max_iter", max_iter)
+    seed = checks.seed(seed)
+    asked_radius = checks.radius(radius)
     search = Search(_inputs.indexed(theta, z, weight, k), metric)
     if isinstance(asked_radius, str):
         radius, found = choose_radius(search, k, n_init, max_iter, seed)
@@ -147,7 +147,7 @@ def distance(
     """
     difference = wrap_angle(np.asarray(theta1, np.float64)) - wrap_angle(np.asarray(theta2, np.float64))
     rise = np.asarray(z1, np.float64) - np.asarray(z2, np.float64)
-    return np.sqrt(squared_distance(difference, rise, _checks.metric(metric), _fixed_radius(radius)))
+    return np.sqrt(squared_distance(difference, rise, checks.metric(metric), _fixed_radius(radius)))
 
 
 def silhouette(
@@ -177,14 +177,14 @@ def silhouette(
         raise CylgeoError(f"labels has shape {np.shape(labels)}: give one for each of {len(theta)} angles.")
     codes = np.unique(np.asarray(labels), return_inverse=True)[1]
     if len(theta) > MOST_EXACT:
-        chosen = np.random.default_rng(_checks.seed(seed)).choice(len(theta), MOST_EXACT, replace=False)
+        chosen = np.random.default_rng(checks.seed(seed)).choice(len(theta), MOST_EXACT, replace=False)
         theta = theta[chosen]
         z = z[chosen]
         weight = weight[chosen]
         codes = codes[chosen]
-    return float(mean_widths(theta, z, weight, [codes], _checks.metric(metric), _fixed_radius(radius))[0])
+    return float(mean_widths(theta, z, weight, [codes], checks.metric(metric), _fixed_radius(radius))[0])
 
 
 def _fixed_radius(radius: float) -> float:
     """A checked radius, where "auto" is no choice."""
-    return _checks.number("radius", radius, "a number above 0", 1e-50)
+    return checks.number("radius", radius, "a number above 0", 1e-50)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
-from cylgeo._checks import Init, Model
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.checks import Init, Model
 from cylgeo.core import _inputs, em
 from cylgeo.core.em import MixtureSearch, centers_of, probabilities
 
@@ -70,12 +70,12 @@ def mixture(
     theta = _inputs.angles(theta)
     z = _inputs.column("z", z, theta)
     weight = _inputs.frequencies(weights, theta)
-    k = _checks.whole("k", k)
-    _checks.model(model)
-    _checks.init(init)
-    n_init = _checks.whole("n_init", n_init)
-    max_iter = _checks.whole("max_iter", max_iter)
-    search = MixtureSearch(_inputs.indexed(theta, z, weight, k), _checks.seed(seed))
+    k = checks.integer("k", k)
+    checks.model(model)
+    checks.init(init)
+    n_init = checks.integer("n_init", n_init)
+    max_iter = checks.integer("max_iter", max_iter)
+    search = MixtureSearch(_inputs.indexed(theta, z, weight, k), checks.seed(seed))
     found = search.best(k, model, init, n_init, max_iter)
     parameters = found.parameters
     probability = probabilities(theta, z, parameters)
@@ -87,7 +87,7 @@ def mixture(
         concentration=parameters[:, em.CONCENTRATION],
         coefficients=parameters[:, em.INTERCEPT : em.VARIANCE],
         variance=parameters[:, em.VARIANCE],
-        model=_checks.MODELS[found.form],
+        model=checks.MODELS[found.form],
         log_likelihood=found.log_likelihood,
         bic=found.bic,
         n_iter=found.n_iter,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Floats
+from cylgeo._util.arrays import TURN, Floats
 
 _REACH = 6.0
 """Bandwidths beyond which the Gaussian kernel counts as zero: it is below 2e-8 of its peak."""

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from scipy import fft, special
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 
 FEWEST_BLOCKS = 10
 _BIAS = 0.04

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
 
 _STEPS = (45, 30, 22.5, 20, 15, 11.25, 10, 5, 2, 1)
 _QUARTERS = 1440
@@ -18,8 +18,8 @@ _EXACT = 1e-3
 
 
 def checked_sectors(sectors: Any) -> int:
-    if not 4 <= _checks.whole("sectors", sectors, 4) <= 360:
-        raise _checks.refuse("sectors", sectors, "a whole number from 4 to 360")
+    if not 4 <= checks.integer("sectors", sectors, 4) <= 360:
+        raise checks.invalid_argument("sectors", sectors, "a whole number from 4 to 360")
     return int(sectors)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import RADIAN, Array, Floats
+from cylgeo._util.arrays import RADIAN, Array, Floats
 from cylgeo.core.rounding import round_step
 from cylgeo.core.sectors import direction_step, natural_sectors, sector_of
 

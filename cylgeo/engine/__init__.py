@@ -7,10 +7,11 @@ series, which are cleaned and fitted together. A *piece* is a part of one series
 Start at `Task`, in `_task.py`, which has a worked example.
 """
 
+from cylgeo.engine._layout import is_untouched
 from cylgeo.engine._run import run
 from cylgeo.engine._task import (
     COUNT_COLUMNS,
-    DOUBT_COLUMNS,
+    QUALITY_COLUMNS,
     Column,
     Group,
     Row,
@@ -22,13 +23,14 @@ from cylgeo.engine._task import (
 
 __all__ = [
     "COUNT_COLUMNS",
-    "DOUBT_COLUMNS",
+    "QUALITY_COLUMNS",
     "Column",
     "Group",
     "Row",
     "Stream",
     "Task",
     "add_up",
+    "is_untouched",
     "join_groups",
     "run",
 ]

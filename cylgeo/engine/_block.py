@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo import _progress, _threads
-from cylgeo._arrays import Array
-from cylgeo._errors import warn
+from cylgeo._runtime import progress, threads
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import warn
 from cylgeo.engine._task import COUNTS, Group, Row, Task
 from cylgeo.prepare import (
-    CLEAN,
-    DOUBTED_READINGS,
-    DOUBTS,
+    CLEAN_VARIABLES,
     NORTH,
+    QUALITY_WARNINGS,
+    SUSPECT_READINGS,
     USED,
-    Clean,
+    CleanRecords,
     Members,
     Records,
-    doubt_bits,
-    doubt_warning,
-    merged,
-    split,
+    merge_evidence,
+    split_records,
+    warning_bits,
+    warning_message,
 )
 
 _SMALL_GROUP = 10_000
@@ -68,25 +68,25 @@ class BlockRunner:
         `alone` says that no other block runs at the same time, so that this one may use threads. Given a
         finished `table`, the records are only labelled.
         """
-        with _threads.serial(not alone):
+        with threads.serial(not alone):
             clean = self.recipe(block.inputs, block.key)
             shape = clean.exclusion.shape
             fits = table is None and self.task.fits
             if table is None:
                 table = self.new_table(shape[: self.n_group_dims], block.given)
             if clean.evidence is not None:
-                table["evidence"] = merged(clean.evidence, self.n_group_dims)[..., None, :, :]
+                table["evidence"] = merge_evidence(clean.evidence, self.n_group_dims)[..., None, :, :]
             results = {
                 name: np.full((*shape, *self.task.shape(column)), column.fill, column.dtype)
                 for name, column in self.task.per_record.items()
             }
             self.visit(clean, key=block.key, ranges=self.ranges, table=table, results=results, fits=fits)
-        kept = {name: getattr(clean, name) for name in CLEAN if self.task.keeps_records}
+        kept = {name: getattr(clean, name) for name in CLEAN_VARIABLES if self.task.keeps_records}
         return {"table": table, **results, **kept}
 
     def visit(
         self,
-        clean: Clean,
+        clean: CleanRecords,
         *,
         key: Array | None,
         ranges: Array,
@@ -120,7 +120,7 @@ class BlockRunner:
                 for name, values in task.label(pick(series, part), row).items():
                     outputs[name][series][part] = values
 
-            _threads.map_threads(label_part, _cache_sized(owned, direction.shape[1]))
+            threads.map_threads(label_part, _cache_sized(owned, direction.shape[1]))
 
         def visit_cells(part: slice) -> None:
             for series, row, members, owned in cells[part]:
@@ -131,11 +131,11 @@ class BlockRunner:
                     task.fit(group if task.skips_unused else group.only(reasons == USED), row)
                 if outputs:
                     label(series, row, owned)
-                _progress.advance()
+                progress.advance()
 
         take_turns = task.takes_turns and direction.size < _SMALL_GROUP * len(cells)
-        batches = _threads.slices(len(cells), max(1, len(cells) // 64))
-        _threads.map_threads(visit_cells, batches, take_turns=take_turns)
+        batches = threads.slices(len(cells), max(1, len(cells) // 64))
+        threads.map_threads(visit_cells, batches, take_turns=take_turns)
         if fits:
             self.finish(table)
 
@@ -146,9 +146,9 @@ class BlockRunner:
             table["evidence"][..., NORTH, :] = np.nan
         if "doubts" not in self.task.columns:
             return
-        table["doubts"] = doubt_bits(table["evidence"])
+        table["doubts"] = warning_bits(table["evidence"])
         readings = table["evidence"][..., 0]
-        for name, kinds in DOUBTED_READINGS.items():
+        for name, kinds in SUSPECT_READINGS.items():
             for kind in reversed(kinds):
                 np.copyto(table[name], readings[..., kind], where=~np.isnan(readings[..., kind]))
 
@@ -175,9 +175,9 @@ class BlockRunner:
 
     def _doubts(self, table: Array, names: Mapping[str, str]) -> dict[str, str]:
         """The warning for each kind of doubt, from the first series that has it."""
-        evidence = merged(table["evidence"])
+        evidence = merge_evidence(table["evidence"])
         return {
-            DOUBTS[kind]: doubt_warning(kind, reading, amount, names)
+            QUALITY_WARNINGS[kind]: warning_message(kind, reading, amount, names)
             for kind, (reading, amount) in enumerate(evidence.tolist())
             if not math.isnan(reading)
         }
@@ -198,12 +198,12 @@ def _each_cell(
     n_series = math.prod(table.shape[:-1])
     splits: Iterable[list[tuple[Members, Members]]]
     if key is None:
-        splits = [split(None, ranges)] * n_series
+        splits = [split_records(None, ranges)] * n_series
     elif math.prod(key.shape[:n_group_dims]) == 1:  # all series share their keys, so sort them once
         shared = np.broadcast_to(key, shape)[(0,) * n_group_dims].ravel()
-        splits = [split(shared, ranges)] * n_series
+        splits = [split_records(shared, ranges)] * n_series
     else:
-        splits = (split(own, ranges) for own in _by_series(key, shape, n_series))
+        splits = (split_records(own, ranges) for own in _by_series(key, shape, n_series))
     rows = table.reshape(n_series, -1)
     for series, cells in enumerate(splits):
         for cell, (members, owned) in enumerate(cells):
@@ -212,15 +212,15 @@ def _each_cell(
 
 def _cache_sized(members: Members, size: int) -> list[Members]:
     """Some records of a series of `size`, in parts that fit the processor's cache."""
-    if size <= 2 * _threads.CACHED:
+    if size <= 2 * threads.CACHE_RECORDS:
         return [members]
     if isinstance(members, slice):
         first, end, _ = members.indices(size)
         return [
             slice(first + part.start, first + part.stop)
-            for part in _threads.slices(end - first, _threads.CACHED)
+            for part in threads.slices(end - first, threads.CACHE_RECORDS)
         ]
-    return [members[part] for part in _threads.slices(len(members), _threads.CACHED)]
+    return [members[part] for part in threads.slices(len(members), threads.CACHE_RECORDS)]
 
 
 def count_reasons(reasons: Array, row: Row) -> None:

@@ -11,9 +11,9 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-from cylgeo._arrays import Array
+from cylgeo._util.arrays import Array
 from cylgeo.engine._block import Block, BlockRunner
-from cylgeo.engine._layout import BLOCK_RECORDS, record_columns, series_length
+from cylgeo.engine._layout import BLOCK_RECORDS, LAYER_PREFIX, record_columns, series_length
 from cylgeo.engine._tickets import Ticket
 from cylgeo.prepare import Records
 
@@ -25,10 +25,10 @@ _TABLE_CHUNKS = 16
 
 def fresh_name(what: str) -> str:
     """A name for a layer of a dask graph that no other layer has."""
-    return f"cylgeo-{what}-{uuid.uuid4().hex}"
+    return f"{LAYER_PREFIX}{what}-{uuid.uuid4().hex}"
 
 
-class Grid:
+class ChunkGrid:
     """A block's arrays cut along a grid of chunks, as arguments for tasks."""
 
     def __init__(self, block: Block, chunks: Chunks, key_chunks: Chunks, n_group_dims: int) -> None:
@@ -113,7 +113,7 @@ def chunked(records: Records, runner: BlockRunner, block: Block) -> dict[str, da
     whole_series = [(sum(input_chunks(block, n_group_dims + axis)),) for axis in range(len(records.dims))]
     # Daily means are fewer than their inputs, so the clean records have chunks of their own.
     clean_chunks = (*groups, *((records.sizes[dim],) for dim in records.dims))
-    grid = Grid(block, (*groups, *whole_series), clean_chunks, n_group_dims)
+    grid = ChunkGrid(block, (*groups, *whole_series), clean_chunks, n_group_dims)
 
     name = fresh_name("fit")
     runner_key = fresh_name("runner")

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.engine._block import Block
 from cylgeo.engine._task import Column, Task
 from cylgeo.prepare import REASONS, Records
 
+LAYER_PREFIX = "cylgeo-"
+"""Starts the name of each layer that the engine adds to a dask graph."""
 BLOCK_RECORDS = 1 << 21
 """The most records that are cleaned at once, where there is a choice, so that temporary arrays stay small."""
 
@@ -103,3 +105,8 @@ def _described(name: str, coord: xr.Variable) -> xr.Variable:
     if coord.dims == (name,) and coord.dtype.kind == "f":
         coord.encoding = {"_FillValue": None}
     return coord
+
+
+def is_untouched(variable: xr.Variable) -> bool:
+    """Whether a variable is lazy and exactly as `run` gave it, so that nothing in it can be masked."""
+    return variable.chunks is not None and str(variable.data.name).startswith(LAYER_PREFIX)

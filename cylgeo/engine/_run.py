@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from cylgeo import _progress
-from cylgeo._arrays import Array
-from cylgeo._threads import slices
+from cylgeo._runtime import progress
+from cylgeo._runtime.threads import slices
+from cylgeo._util.arrays import Array
 from cylgeo.engine._block import Block, BlockRunner
 from cylgeo.engine._layout import BLOCK_RECORDS, assemble, record_columns, series_length, whole_block
 from cylgeo.engine._task import Task
@@ -29,7 +29,7 @@ def run(records: Records, task: Task, given: Mapping[str, xr.Variable] | None = 
     if not (lazy or beyond_memory):
         block = whole_block(records, task, given)
         n_groups = math.prod(records.sizes[dim] for dim in records.group_dims) * len(runner.ranges)
-        with _progress.step(task.activity, n_groups, "groups"):
+        with progress.step(task.activity, n_groups, "groups"):
             return assemble(records, task, _in_memory(records, runner, block, length))
 
     from cylgeo.engine import _graph, _streaming  # these load dask

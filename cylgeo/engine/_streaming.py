@@ -18,13 +18,13 @@ import dask.threaded
 import numpy as np
 from dask.delayed import Delayed
 
-from cylgeo import _progress
-from cylgeo._arrays import Array
-from cylgeo._threads import available, serial, slices
+from cylgeo._runtime import progress
+from cylgeo._runtime.threads import serial, slices, thread_count
+from cylgeo._util.arrays import Array
 from cylgeo.engine._block import Block, BlockRunner, count_reasons
 from cylgeo.engine._graph import (
+    ChunkGrid,
     Chunks,
-    Grid,
     fresh_name,
     input_chunks,
     record_arrays,
@@ -35,7 +35,15 @@ from cylgeo.engine._layout import BLOCK_RECORDS
 from cylgeo.engine._task import COUNTS, Group, Row
 from cylgeo.engine._tickets import Ticket
 from cylgeo.engine._waiting import after
-from cylgeo.prepare import CLEAN, EVIDENCE_SHAPE, USED, Clean, Means, Records, merged
+from cylgeo.prepare import (
+    CLEAN_VARIABLES,
+    EVIDENCE_SHAPE,
+    USED,
+    CleanRecords,
+    DailyMeans,
+    Records,
+    merge_evidence,
+)
 
 T = TypeVar("T")
 
@@ -64,9 +72,9 @@ def streamed(records: Records, runner: BlockRunner, block: Block) -> dict[str, d
     all_groups = tuple((records.sizes[dim],) for dim in records.group_dims)
     origin = (0,) * n_group_dims
 
-    pieces = Grid(block._replace(given={}), chunks, clean_chunks, n_group_dims)
+    pieces = ChunkGrid(block._replace(given={}), chunks, clean_chunks, n_group_dims)
     passes = _Passes(runner, pieces, key=block.key, chunks=clean_chunks, capacity=records.options.capacity)
-    known = Grid(Block({}, None, block.given), all_groups, all_groups, n_group_dims)
+    known = ChunkGrid(Block({}, None, block.given), all_groups, all_groups, n_group_dims)
     driver = fresh_name("driver")
     driver_key = (driver, *origin)
     runner_key = fresh_name("runner")
@@ -86,7 +94,7 @@ def streamed(records: Records, runner: BlockRunner, block: Block) -> dict[str, d
     for role, array in block.inputs.items():
         if isinstance(array, da.Array) and runner.task.fits:
             inputs[role] = after(array, fitted)
-    grid = Grid(Block(inputs, block.key, {}), chunks, clean_chunks, n_group_dims)
+    grid = ChunkGrid(Block(inputs, block.key, {}), chunks, clean_chunks, n_group_dims)
     grid.dependencies.append(fitted)
     name = fresh_name("label")
     layer: dict[Any, Any] = {}
@@ -140,7 +148,7 @@ def _whole_days(
     days_at_cuts = day[np.cumsum(time)[:-1]]
     edges = np.unique([0, *np.searchsorted(day, days_at_cuts)])
     time = tuple(np.diff([*edges, len(day)]).tolist())
-    if isinstance(records.recipe.daily, Means):
+    if isinstance(records.recipe.daily, DailyMeans):
         return time, tuple(np.diff([*day[edges], day[-1] + 1]).tolist())
     return time, time
 
@@ -154,7 +162,7 @@ class _Passes:
     """Holds the pieces out of the scheduler's sight, so that it can read them as often as it needs."""
 
     def __init__(
-        self, runner: BlockRunner, grid: Grid, key: Array | None, chunks: Chunks, capacity: int
+        self, runner: BlockRunner, grid: ChunkGrid, key: Array | None, chunks: Chunks, capacity: int
     ) -> None:
         self.runner = runner
         self.grid = grid
@@ -171,7 +179,7 @@ class _Passes:
                 for series in np.ndindex(table.shape[:-1]):
                     self._fit_series(scheduler, series, table[series])
         else:
-            _progress.advance(table.size)
+            progress.advance(table.size)
         return {"table": table}
 
     def _fit_series(self, scheduler: Any, series: tuple[int, ...], rows: Array) -> None:
@@ -181,13 +189,15 @@ class _Passes:
         below = np.array([self._records_below(at) for at in places])
         sizes = (below[:, :, 1] - below[:, :, 0]).sum(axis=0)
 
-        def stream(cells: list[int]) -> _Stream:
+        def stream(cells: list[int]) -> _PieceStream:
             first = min(cells, key=lambda cell: ranges[cell, 0])
             last = max(cells, key=lambda cell: ranges[cell, 1])
             inside = below[:, last, 1] - below[:, first, 0]
             pieces = [at for at, size in zip(places, inside, strict=True) if size] or places[:1]
             keys = (ranges[first, 0], ranges[last, 1])
-            return _Stream(self, scheduler, pieces=pieces, keys=keys, size=int(inside.sum()), row=rows[first])
+            return _PieceStream(
+                self, scheduler, pieces=pieces, keys=keys, size=int(inside.sum()), row=rows[first]
+            )
 
         # Small cells are read in batches, so that many short windows do not each read a piece again.
         batches: list[list[int]] = [[]]
@@ -195,7 +205,7 @@ class _Passes:
             if sizes[cell] > self.capacity:
                 self.runner.task.fit_stream(stream([cell]), rows[cell])
                 self.runner.finish(rows[cell : cell + 1])
-                _progress.advance()
+                progress.advance()
                 batches.append([])
             elif batches[-1] and stream([batches[-1][0], cell]).size > self.capacity:
                 batches.append([cell])
@@ -224,7 +234,7 @@ class _Passes:
 
 
 @dataclass
-class _Stream:
+class _PieceStream:
     """The `Stream` of the records of one series that lie in a range of keys."""
 
     passes: _Passes
@@ -245,24 +255,24 @@ class _Stream:
         self.row["evidence"] = evidence
         return result
 
-    def gather(self) -> Clean:
+    def gather(self) -> CleanRecords:
         """Every record, in the order in which a fit in memory would meet it."""
         clean = self._map(_identity, _concatenate)
         order = np.lexsort((clean.extras.pop("position"), clean.extras.pop("series")))
         extras = {name: values[order] for name, values in clean.extras.items()}
-        return Clean(
+        return CleanRecords(
             clean.direction[order], clean.linear[order], clean.exclusion[order], extras, clean.evidence
         )
 
-    @_progress.step("Reading", noun="pieces")
-    def _map(self, visit: Callable[[Clean], T], combine: Callable[[list[T]], T]) -> T:
+    @progress.step("Reading", noun="pieces")
+    def _map(self, visit: Callable[[CleanRecords], T], combine: Callable[[list[T]], T]) -> T:
         """One pass: `visit` each piece's clean records, and `combine` the results in a tree."""
         passes = self.passes
         name = fresh_name("pass")
         grid = passes.grid
         reader = _PieceReader(passes.runner, passes.chunks, self.keys, visit)
-        _progress.expect(len(self.pieces))
-        ticket = Ticket("", 1, step=_progress.current())
+        progress.expect(len(self.pieces))
+        ticket = Ticket("", 1, step=progress.current())
         layer: dict[Any, Any] = {
             (name, 0, i): (ticket.run, reader, grid.block(at), list(at)) for i, at in enumerate(self.pieces)
         }
@@ -298,7 +308,7 @@ class _PieceReader:
     """Cleans a piece, flattens it to the records in a range of keys, and hands them on."""
 
     def __init__(
-        self, runner: BlockRunner, chunks: Chunks, keys: tuple[int, int], visit: Callable[[Clean], Any]
+        self, runner: BlockRunner, chunks: Chunks, keys: tuple[int, int], visit: Callable[[CleanRecords], Any]
     ) -> None:
         self.recipe = runner.recipe
         self.chunks = chunks
@@ -321,15 +331,19 @@ class _PieceReader:
             return np.broadcast_to(array, shape).reshape(-1)[inside]
 
         extras = {name: flat(values) for name, values in extras.items()}
-        evidence = np.full(EVIDENCE_SHAPE, np.nan) if clean.evidence is None else merged(clean.evidence)
-        chosen = Clean(flat(clean.direction), flat(clean.linear), flat(clean.exclusion), extras, evidence)
+        evidence = (
+            np.full(EVIDENCE_SHAPE, np.nan) if clean.evidence is None else merge_evidence(clean.evidence)
+        )
+        chosen = CleanRecords(
+            flat(clean.direction), flat(clean.linear), flat(clean.exclusion), extras, evidence
+        )
         with serial():
             result = self.visit(chosen)
-        _progress.advance()
+        progress.advance()
         return result
 
 
-def _visit_used(leaf: Callable[[Group], T], clean: Clean) -> tuple[Array, Any, T]:
+def _visit_used(leaf: Callable[[Group], T], clean: CleanRecords) -> tuple[Array, Any, T]:
     """A piece's counts by reason, its evidence of doubts, and `leaf` of its used records."""
     counts: dict[str, int] = {}
     count_reasons(clean.exclusion, counts)
@@ -344,17 +358,21 @@ def _combine_counted(
 ) -> tuple[Array, Any, T]:
     counts, evidence, results = zip(*parts, strict=True)
     with serial():
-        return np.sum(counts, axis=0), merged(np.array(evidence)), combine(list(results))
+        return np.sum(counts, axis=0), merge_evidence(np.array(evidence)), combine(list(results))
 
 
-def _identity(clean: Clean) -> Clean:
+def _identity(clean: CleanRecords) -> CleanRecords:
     return clean
 
 
-def _concatenate(parts: list[Clean]) -> Clean:
-    direction, linear, exclusion = (np.concatenate([getattr(part, name) for part in parts]) for name in CLEAN)
+def _concatenate(parts: list[CleanRecords]) -> CleanRecords:
+    direction, linear, exclusion = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in CLEAN_VARIABLES
+    )
     extras = {name: np.concatenate([part.extras[name] for part in parts]) for name in parts[0].extras}
-    return Clean(direction, linear, exclusion, extras, merged(np.array([part.evidence for part in parts])))
+    return CleanRecords(
+        direction, linear, exclusion, extras, merge_evidence(np.array([part.evidence for part in parts]))
+    )
 
 
 @contextlib.contextmanager
@@ -369,7 +387,7 @@ def _scheduler() -> Iterator[Any]:
         if chosen in ("sync", "synchronous", "single-threaded"):
             yield chosen
         else:  # off the main thread, dask would start four more threads than cores, each with a piece
-            yield functools.partial(dask.threaded.get, num_workers=available())
+            yield functools.partial(dask.threaded.get, num_workers=thread_count())
     else:
         with sys.modules["distributed"].worker_client() as client:
             yield client

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
-from cylgeo.prepare import DOUBTS, EVIDENCE_SHAPE, REASONS
+from cylgeo._util.arrays import Array, Floats
+from cylgeo.prepare import EVIDENCE_SHAPE, QUALITY_WARNINGS, REASONS
 
 T = TypeVar("T")
 
@@ -39,12 +39,15 @@ COUNT_COLUMNS = {
 }
 """The engine fills these for any task that lists them among its columns."""
 
-DOUBT_COLUMNS = {
+QUALITY_COLUMNS = {
     "doubts": Column(
         "what is suspected of the series",
         dtype=np.int16,
         fill=0,
-        attrs={"flag_masks": 1 << np.arange(len(DOUBTS), dtype=np.int16), "flag_meanings": " ".join(DOUBTS)},
+        attrs={
+            "flag_masks": 1 << np.arange(len(QUALITY_WARNINGS), dtype=np.int16),
+            "flag_meanings": " ".join(QUALITY_WARNINGS),
+        },
     ),
     "doubted_direction": Column("reading of a suspected stuck vane, or else of a code at north, as written"),
     "doubted_value": Column("suspected missing code, or else absurd value, as written"),

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 from dask.callbacks import Callback
 
-from cylgeo import _progress
-from cylgeo._progress import Step
+from cylgeo._runtime import progress
+from cylgeo._runtime.progress import Step
 
 T = TypeVar("T")
 
@@ -40,8 +40,8 @@ class Ticket:
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a function whose progress counts towards the ticket's step."""
         self.is_used = True
-        with _progress.working_on(self.step or Step("", parent=_progress.current())):
-            _progress.stop_if_interrupted()
+        with progress.working_on(self.step or Step("", parent=progress.current())):
+            progress.stop_if_interrupted()
             return function(*arguments)
 
 
@@ -51,7 +51,7 @@ class _Computation:
     def __init__(self, tickets: dict[Any, Ticket], dependents: dict[Any, set[Any]]) -> None:
         self.of_task = {task: ticket for key, ticket in tickets.items() for task in dependents[key]}
         self.stack = contextlib.ExitStack()
-        whole = self.stack.enter_context(_progress.step(""))
+        whole = self.stack.enter_context(progress.step(""))
         steps: dict[str, Step] = {}
         for ticket in sorted(tickets.values(), key=lambda each: each.made):
             if ticket.title not in steps:
@@ -78,7 +78,7 @@ def _finish(graph: Any, state: dict[str, Any], failed: bool) -> None:
         return
     with computation.stack:
         if failed and isinstance(sys.exception(), KeyboardInterrupt):
-            _progress.interrupt()  # dask leaves the tasks that have started to run on
+            progress.interrupt()  # dask leaves the tasks that have started to run on
         for ticket in computation.of_task.values():
             ticket.step = None
 

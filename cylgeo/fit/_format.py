@@ -2,10 +2,11 @@
 
 import dataclasses
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from cylgeo._version import __version__
 from cylgeo.prepare import UNKNOWN_UNITS, Records
@@ -67,3 +68,22 @@ def _storable(value: Any) -> str | int | float:
     if isinstance(value, int):  # netCDF-3 has no integer wider than 32 bits
         return int(value) if abs(value) < 2**31 else str(value)
     return value if isinstance(value, float) else str(value)
+
+
+def is_result(attrs: Mapping[Any, Any]) -> bool:
+    """Whether a Dataset or file with these attributes was computed by cylgeo, and so is not raw records."""
+    return "cylgeo_format" in attrs
+
+
+def kind_of(ds: xr.Dataset) -> str | None:
+    """The name of the method that computed a Dataset, such as "kmeans" or "rose"; None for raw records."""
+    if is_result(ds.attrs) and "cylgeo_options" in ds.attrs:
+        return str(ds.attrs.get("method"))
+    return None
+
+
+def is_fit(ds: xr.Dataset) -> bool:
+    """Whether a Dataset is a clustering, by whatever method, or a selection from one."""
+    if kind_of(ds) in ("timeline", "profile"):  # tables that are by cluster
+        return False
+    return kind_of(ds) is not None and ("cluster" in ds.coords or "center_direction" in ds)

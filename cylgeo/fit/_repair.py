@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._arrays import Array
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit._format import PADDING
 from cylgeo.fit._view import MAP_DIMS, MAP_SIZE, Fit, Result
 from cylgeo.prepare import NOT_SAMPLED
@@ -30,7 +30,7 @@ _COMBINED = (
 )
 
 
-def repaired(ds: xr.Dataset) -> xr.Dataset:
+def restore_form(ds: xr.Dataset) -> xr.Dataset:
     """Any result with its groups unstacked, its windows in order and its counts as integers."""
     Result(ds)
     if stacked := [dim for dim in ds.dims if isinstance(ds.indexes.get(dim), pd.MultiIndex)]:
@@ -122,7 +122,7 @@ def cluster_numbers(fit: Fit) -> Array:
 def is_renumbered(ds: xr.Dataset) -> bool:
     """Whether the user has named a fit's clusters with numbers that are not those in `label`."""
     names = ds["cluster"].values
-    return names.dtype.kind in "iuf" and not np.array_equal(names, cluster_numbers(Fit(repaired(ds))))
+    return names.dtype.kind in "iuf" and not np.array_equal(names, cluster_numbers(Fit(restore_form(ds))))
 
 
 def _is_relabelled(fit: Fit) -> bool:
@@ -162,7 +162,7 @@ def in_stored_order(ds: xr.Dataset, *, allow_some: bool = False) -> xr.Dataset:
     Unless `allow_some`, a fit that lacks one of its clusters is refused.
     """
     Fit(ds)
-    fit = Fit(ds := repaired(ds))
+    fit = Fit(ds := restore_form(ds))
     numbers = cluster_numbers(fit)
     names = ds["cluster"].values
     if not np.array_equal(names, numbers):
@@ -218,7 +218,7 @@ def _check_counts(fit: Fit) -> None:
         raise CylgeoError(_COMBINED)
 
 
-def as_listed(result: xr.Dataset, handed: xr.Dataset) -> xr.Dataset:
+def in_user_order(result: xr.Dataset, handed: xr.Dataset) -> xr.Dataset:
     """A result by cluster in stored order, with the names and order of the fit that the user `handed` in."""
     numbers = cluster_numbers(Fit(handed))
     listed = result.drop_vars("cluster_name", errors="ignore").sel(cluster=numbers)

@@ -7,24 +7,21 @@ Dataset comes in, and says there what is wrong with it.
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo.fit._format import FORMAT, TOO_FEW
-from cylgeo.fit._kinds import is_fit, kind_of
+from cylgeo._util.errors import CylgeoError
+from cylgeo.fit._format import FORMAT, TOO_FEW, is_fit, kind_of
 from cylgeo.prepare import (
-    DOUBTED_READINGS,
-    DOUBTS,
+    QUALITY_WARNINGS,
     REASONS,
+    SUSPECT_READINGS,
     UNKNOWN_UNITS,
     DataOptions,
-    Records,
     find_time,
-    stored_records,
 )
 
 MAP_DIMS = ("from_north", "from_east")
@@ -136,9 +133,9 @@ class Result:
     def doubts(self) -> dict[str, float]:
         """What is suspected of one group's series: each kind, with the reading if that was kept, or NaN."""
         bits = int(self.ds.get("doubts", 0))
-        found = {kind: math.nan for bit, kind in enumerate(DOUBTS) if bits >> bit & 1}
-        for name, kinds in DOUBTED_READINGS.items():
-            for kind in [DOUBTS[kind] for kind in kinds if DOUBTS[kind] in found][:1]:
+        found = {kind: math.nan for bit, kind in enumerate(QUALITY_WARNINGS) if bits >> bit & 1}
+        for name, kinds in SUSPECT_READINGS.items():
+            for kind in [QUALITY_WARNINGS[kind] for kind in kinds if QUALITY_WARNINGS[kind] in found][:1]:
                 found[kind] = float(self.ds.get(name, math.nan))
         return found
 
@@ -151,14 +148,6 @@ class Result:
     def time_name(self) -> str | None:
         """The coordinate that dates the records; None without records, or without dates."""
         return find_time(self.ds, self.ds["exclusion"].dims) if self.has_records else None
-
-    def records(self, extras: Sequence[str] = ()) -> Records:
-        """The records that it holds, in its own groups. `extras` are further variables of each record."""
-        from cylgeo.fit._repair import repaired  # which is built on this view
-
-        if "center_speed" in self.ds and self.has_records:
-            self.variables(["speed"])
-        return stored_records(repaired(self.ds), self.data_options, extras)
 
     def variables(self, names: Iterable[str]) -> dict[str, xr.Variable]:
         """The named variables, or an error if one has been dropped."""
@@ -271,3 +260,37 @@ class Fit(Result):
             raise CylgeoError(
                 "All the fit's clusters are needed here: use the whole fit, and select from the result."
             )
+
+
+_KEPT = "all_"
+"""Marks the variables in which `one_variable` keeps the rest of the fit."""
+_KEPT_DIM = "all_variable"
+
+
+def one_variable(ds: xr.Dataset, name: str | None = None) -> xr.Dataset:
+    """The fit with the dimensions of a fit of one variable: the named one, or else its first.
+
+    `all_variables` undoes it, even after groups were selected. Any other fit is returned as it is.
+    """
+    ds = ds if name is None else all_variables(ds)
+    if not (Fit(ds).lists_variables and "variable" in ds.dims):
+        return ds
+    kept = {
+        f"{_KEPT}{key}": xr.Variable(
+            [_KEPT_DIM if dim == "variable" else dim for dim in each.dims], each.data, each.attrs
+        )
+        for key, each in ds.variables.items()
+        if "variable" in each.dims
+    }
+    return ds.isel(variable=0 if name is None else Fit(ds).linear_names.index(name)).assign(kept)
+
+
+def all_variables(ds: xr.Dataset) -> xr.Dataset:
+    """The fit that `one_variable` was given."""
+    if _KEPT_DIM not in ds.dims:
+        return ds
+    names = {
+        key: str(key).removeprefix(_KEPT) for key, each in ds.variables.items() if _KEPT_DIM in each.dims
+    }
+    whole = ds.drop_vars(list(names.values()), errors="ignore").rename(names)
+    return whole.set_coords([name for name in names.values() if name.startswith("variable")])

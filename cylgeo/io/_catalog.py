@@ -10,8 +10,9 @@ from typing import Any
 
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._names import ROLE_ATTRIBUTE, match_name, resolve
+from cylgeo._conventions.variables import ROLE_ATTRIBUTE
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import find_variable, match_name
 from cylgeo.io import _limits
 from cylgeo.io._notes import count
 from cylgeo.io._options import OPTION_NAMES, Options
@@ -238,9 +239,9 @@ def apply_entry(ds: xr.Dataset, entry: Entry) -> xr.Dataset:
     argument = f"The catalog entry {entry.name!r} has "
     for attribute, table in (("units", entry.units), ("long_name", entry.long_names)):
         for name, text in table.items():
-            ds.variables[resolve(ds, name, argument + attribute)].attrs[attribute] = text
+            ds.variables[find_variable(ds, name, argument + attribute)].attrs[attribute] = text
     for role, given in entry.variables.items():
-        name = resolve(ds, given, argument + role)
+        name = find_variable(ds, given, argument + role)
         if role != "linear":
             ds.variables[name].attrs[ROLE_ATTRIBUTE] = role
     if entry.station and "station" not in ds.dims:

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 
 Chunks = Mapping[str, Any] | int | str | None
 

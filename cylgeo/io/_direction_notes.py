@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._direction_checks import agreement, components_beside, samples_of
-from cylgeo._directions import POINTS_ATTRIBUTE, stated_sense
-from cylgeo._names import AttrsByName, component_pairs, flow_of, listing, role_of
-from cylgeo._true_north import is_along_grid
+from cylgeo._conventions.components import agreement, matching_components, sample_with_components
+from cylgeo._conventions.directions import POINTS_ATTRIBUTE, declared_sense
+from cylgeo._conventions.true_north import is_along_grid
+from cylgeo._conventions.variables import AttrsByName, component_pairs, flow_of, role_of
+from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes
 from cylgeo.io._parts import Part, Tile
 
@@ -21,11 +22,11 @@ def describe_directions(part: Part, file_attrs: dict[str, Any], notes: Notes) ->
     towards = [
         name
         for name, own in attrs.items()
-        if stated_sense(own, name) == "towards" and (role_of(name) or "direction" in str(own).lower())
+        if declared_sense(own, name) == "towards" and (role_of(name) or "direction" in str(own).lower())
     ]
     if towards:
         notes.add(
-            f"The name or description of {listing(towards)} says that it points where the flow goes, so "
+            f"The name or description of {quoted_names(towards)} says that it points where the flow goes, so "
             "analyses turn it by 180 degrees. If the file is wrong about that, set its attribute "
             f"{POINTS_ATTRIBUTE} to 'from'."
         )
@@ -54,13 +55,13 @@ def _compare(part: Part, attrs: AttrsByName, name: str, pairs: list[tuple[str, s
     """Compare the direction `name` with the components beside it, over the first times."""
     names = [name, *(each for pair in pairs for each in pair)]
     ds = xr.Dataset({each: _first_values(part, each, attrs) for each in names})
-    beside = components_beside(ds, name)
-    if not beside or agreement(name, attrs[name], samples_of(ds, name, beside)) != "opposite":
+    beside = matching_components(ds, name)
+    if not beside or agreement(name, attrs[name], sample_with_components(ds, name, beside)) != "opposite":
         return
     u, v = beside[0]
     # Components that someone added to a table often lack their minus sign, so only a store's are trusted.
     described = isinstance(part, Tile) and bool({"standard_name", "long_name"} & attrs[u].keys())
-    if isinstance(part, Tile) and described and not stated_sense(attrs[name], name):
+    if isinstance(part, Tile) and described and not declared_sense(attrs[name], name):
         part.values[name].attrs[POINTS_ATTRIBUTE] = "towards"
         notes.warn(
             f"{name!r} points where the flow goes, as {u!r} and {v!r} show, so analyses turn it by 180 "

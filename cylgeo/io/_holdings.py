@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._time import usual_step
+from cylgeo._conventions.time import usual_step
 from cylgeo.io.times import ZONE_ATTRIBUTE, describe_step, show_time
 
 # Up to this size, each station's own records decide the step, not the axis that all stations share.

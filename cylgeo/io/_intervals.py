@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing
-from cylgeo._time import parse_zone, usual_step
+from cylgeo._conventions.time import parse_zone, usual_step
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes
 from cylgeo.io.cf import INTERVAL_ATTRIBUTE
 from cylgeo.io.times import (
@@ -108,7 +108,7 @@ def _stated_lengths(ds: xr.Dataset, stamps: np.ndarray, notes: Notes) -> np.ndar
         lengths = lengths + _DAY  # A sample that starts and ends on one date counts its last day.
         stated = stated + _DAY
     if not stated.size or (stated <= 0 * _SECOND).mean() > 0.5:
-        notes.warn(f"The ends in {listing(dates[:1])} could not be used, so each record lasts one step.")
+        notes.warn(f"The ends in {quoted_names(dates[:1])} could not be used, so each record lasts one step.")
         return None
     return np.where(lengths > 0 * _SECOND, lengths, np.timedelta64("NaT", "ns"))
 

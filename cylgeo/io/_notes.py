@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cylgeo._errors import CylgeoError, warn
+from cylgeo._util.errors import CylgeoError, warn
 
 _MOST_IN_A_WARNING = 6  # sentences
 

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._time import parse_zone, zone_name
+from cylgeo._conventions.time import parse_zone, zone_name
+from cylgeo._util.errors import CylgeoError
 from cylgeo.io._catalog import SIMULATED, Entry, apply_entry, is_built_in, load_catalog, locate, recognise
 from cylgeo.io._chunks import Chunks, apply_chunks
 from cylgeo.io._demo import simulate_network

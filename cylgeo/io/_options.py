@@ -10,9 +10,9 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from cylgeo._errors import CylgeoError
-from cylgeo._names import fold, match_name
-from cylgeo._time import parse_zone
+from cylgeo._conventions.time import parse_zone
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import match_name, normalize_name
 
 StampEnd = Literal["start", "end"]
 DecimalMark = Literal[".", ","]
@@ -95,7 +95,7 @@ class Options:
 
     def markers(self, column: str) -> list[str]:
         """The user's marks of a missing value in one column."""
-        return [marker for where, marker in self.na_values if where in (None, fold(column))]
+        return [marker for where, marker in self.na_values if where in (None, normalize_name(column))]
 
     def codes(self, column: str) -> list[float]:
         """The user's marks of a missing value in one column that are numbers."""
@@ -157,16 +157,20 @@ def _all_names(name: str, value: Any) -> tuple[str, ...]:
 
 def _missing_marks(name: str, value: Any) -> tuple[tuple[str | None, str], ...]:
     groups = value.items() if isinstance(value, Mapping) else [(None, value)]
-    pairs = [(column and fold(column), text.strip()) for column, marks in groups for text in _texts(marks)]
+    pairs = [
+        (column and normalize_name(column), text.strip())
+        for column, marks in groups
+        for text in _texts(marks)
+    ]
     # "wd=0" is how a flag gives a number for one column.
     of_one_column = (re.fullmatch(r"(.+)=([-+]?\d*\.?\d+)", text) for column, text in pairs if not column)
-    return (*pairs, *((fold(found[1]), found[2]) for found in of_one_column if found))
+    return (*pairs, *((normalize_name(found[1]), found[2]) for found in of_one_column if found))
 
 
 def _truth(name: str, value: Any) -> bool:
-    if fold(value) not in _TRUTH:
+    if normalize_name(value) not in _TRUTH:
         raise _not_understood(name, value, "True or False")
-    return _TRUTH[fold(value)]
+    return _TRUTH[normalize_name(value)]
 
 
 def _zone(name: str, value: Any) -> datetime.tzinfo:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _progress
-from cylgeo._files import netcdf_source
+from cylgeo._runtime import progress
+from cylgeo._util.files import netcdf_source
 from cylgeo.fit import is_result
 from cylgeo.io._chunks import Chunks
 from cylgeo.io._direction_notes import describe_directions
@@ -45,12 +45,12 @@ class SourceReader:
         self.formats: set[str] = set()  # those of the files so far, and any zip around them
         self.attrs: dict[str, Any] = {}  # the attributes on which all stores so far agree
 
-    @_progress.step("Reading", noun="files")
+    @progress.step("Reading", noun="files")
     def read(self, paths: list[Path]) -> xr.Dataset | None:
         """Fill `files`; or return a Dataset that must be left as it is, such as a saved fit."""
         small = self.chunks is None and sum(path.stat().st_size for path in paths) <= self.preload_bytes
         formats = []
-        _progress.expect(len(paths))
+        progress.expect(len(paths))
         for path, file_label in zip(paths, file_labels(paths), strict=True):
             notes = Notes(path.name)
             parts = self._read_file(path, notes, preload=small and (len(paths) == 1 or path.is_file()))
@@ -64,7 +64,7 @@ class SourceReader:
                 describe_directions(parts[0], self.attrs, notes)
             self.files.append(FileContents(file_label, parts))
             formats.append(notes.format)
-            _progress.advance()
+            progress.advance()
             room = max(0, _MOST_SENTENCES - len(self.notes.sentences))
             for sentence in notes.sentences[:room]:
                 self.notes.add(sentence)

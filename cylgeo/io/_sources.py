@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.io._notes import count
 from cylgeo.io.formats import has_data_suffix, is_beside_the_data, is_zarr
 

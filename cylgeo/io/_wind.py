@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo._direction_checks import checked_inputs
-from cylgeo._directions import clean_directions, convention, from_components, parse_compass
-from cylgeo._errors import CylgeoError
-from cylgeo._names import (
+from cylgeo._conventions.components import checked_inputs
+from cylgeo._conventions.directions import clean_directions, convention, from_components, parse_compass
+from cylgeo._conventions.variables import (
     ROLE_ATTRIBUTE,
     Direction,
     direction_candidates,
     is_wind,
-    listing,
-    match_name,
     speed_candidates,
 )
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._intervals import Intervals, find_intervals
 from cylgeo.io._labels import stations_of
 from cylgeo.io._notes import Notes, count, override
@@ -113,9 +112,9 @@ def _find_wind(wind: xr.Dataset, source: str, notes: Notes) -> tuple[Direction, 
     directions = [each for each in direction_candidates(wind) if is_wind(wind, each)]
     speeds = speed_candidates(wind, directions[0]) if len(directions) == 1 else []
     if len(directions) != 1 or len(speeds) > 1:
-        found = f"could be any of {listing(speeds or directions)}" if directions else "was not found"
+        found = f"could be any of {quoted_names(speeds or directions)}" if directions else "was not found"
         raise notes.error(
-            f"the wind in {source} {found}; it has {listing(wind.data_vars, 20)}. Pass as wind= a "
+            f"the wind in {source} {found}; it has {quoted_names(wind.data_vars, 20)}. Pass as wind= a "
             "Dataset with just the direction and speed, or a catalog entry that names them."
         )
     return directions[0], next(iter(speeds), None)
@@ -138,11 +137,12 @@ def _choose_donors(
     if offered and (closeness := _closeness(ds, wind)) is not None:
         nearest = np.nanargmax(closeness, axis=1).tolist()
         furthest = _EARTH_RADIUS_KM * np.arccos(min(np.nanmax(closeness, axis=1).min(), 1))
-        used = listing(dict.fromkeys(offered[index] for index in nearest), 10)
+        used = quoted_names(dict.fromkeys(offered[index] for index in nearest), 10)
         notes.add(f"Gave each station the nearest wind, at most {furthest:.0f} km away: {used}.")
         return nearest
     raise notes.error(
-        f"{source} holds the stations {listing(offered, 30)}. Choose one with {override('wind_station')}."
+        f"{source} holds the stations {quoted_names(offered, 30)}. Choose one with "
+        f"{override('wind_station')}."
     )
 
 
@@ -171,7 +171,7 @@ def _station_wind(
     main = one[direction if isinstance(direction, str) else direction[0]]
     if main.ndim != 1:
         raise notes.error(
-            f"the wind in {source} has the dimensions {listing(main.dims)}. Select one point with "
+            f"the wind in {source} has the dimensions {quoted_names(main.dims)}. Select one point with "
             "xarray's sel, and pass that Dataset as wind=."
         )
     calm = np.zeros(main.size, bool)
@@ -246,7 +246,7 @@ def _make_room(ds: xr.Dataset, names: list[str], notes: Notes) -> xr.Dataset:
         if variable.attrs.get("calm_flag") in moved:
             variable.attrs["calm_flag"] = moved[variable.attrs["calm_flag"]]
     if moved:
-        notes.add(f"The data's own {listing(moved)} became {listing(moved.values())}.")
+        notes.add(f"The data's own {quoted_names(moved)} became {quoted_names(moved.values())}.")
     return ds
 
 

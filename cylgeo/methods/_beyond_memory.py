@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from cylgeo._arrays import RADIAN, Array, Floats
+from cylgeo._util.arrays import RADIAN, Array, Floats
 from cylgeo.core import geometry
 from cylgeo.engine import Group, Stream, join_groups
-from cylgeo.prepare import DataOptions, Scaling, moments_of, pooled, transformed
+from cylgeo.prepare import DataOptions, Scaling, moments_of, pool_moments, transformed
 
 T = TypeVar("T")
 
@@ -48,7 +48,9 @@ def sample_of(
 
     def combine(parts: list[tuple[Group, Floats]]) -> tuple[Group, Floats]:
         samples, moments = zip(*parts, strict=True)
-        return join_groups(list(samples)), np.array([pooled(each) for each in zip(*moments, strict=True)])
+        return join_groups(list(samples)), np.array(
+            [pool_moments(each) for each in zip(*moments, strict=True)]
+        )
 
     size = most_points(options) / 2
     sample, moments = stream.reduce(functools.partial(read, rate=size / stream.size), combine)
@@ -105,7 +107,7 @@ class _OverviewReader:
             points=self._if_few(geometry.merge(indexed)) if is_whole else None,
             sample_theta=np.concatenate([part.sample_theta for part in parts]),
             sample_values=np.concatenate([part.sample_values for part in parts]),
-            moments=pooled([part.moments for part in parts]),
+            moments=pool_moments([part.moments for part in parts]),
         )
 
     def _if_few(self, points: geometry.Points) -> geometry.Points | None:

@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import RADIAN, Array, Floats, to_degrees
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
+from cylgeo._util.errors import CylgeoError
 from cylgeo.core import geometry
-from cylgeo.engine import COUNT_COLUMNS, DOUBT_COLUMNS, Column, Group, Row, Stream, Task, add_up
+from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, Stream, Task, add_up
 from cylgeo.fit import NOT_CONVERGED, OK, STATUSES, TOO_FEW, flag_attributes
 from cylgeo.methods._beyond_memory import LongSeries, first_pass
 from cylgeo.methods._members import N_SUMS, describe_members
-from cylgeo.methods._method import Settings
-from cylgeo.methods._search_options import SearchOptions
+from cylgeo.methods._search_options import SearchOptions, Settings
 from cylgeo.prepare import (
-    ABSURD,
     FEW_RECORDS,
+    OUTLIER,
     VALUE_CODE,
     DataOptions,
     Records,
@@ -74,7 +73,7 @@ def _table_columns(records: Records) -> dict[str, Column]:
         "n_iter": Column("steps of the winning start", dtype=np.int32, fill=0),
         **COUNT_COLUMNS,
         "status": Column("outcome of the fit", dtype=np.int8, fill=TOO_FEW, attrs=statuses),
-        **DOUBT_COLUMNS,
+        **QUALITY_COLUMNS,
     }
 
 
@@ -286,8 +285,8 @@ class Clustering(Task):
             z = scaling.apply(mean)
             farthest = np.abs(z).argmax()
             evidence = table["evidence"][at[:-1]]
-            if abs(z[farthest]) > _LONE_DEVIATIONS and np.isnan(evidence[[VALUE_CODE, ABSURD], 0]).all():
-                evidence[ABSURD] = mean[farthest], scaling.undo(z / 2)[farthest]
+            if abs(z[farthest]) > _LONE_DEVIATIONS and np.isnan(evidence[[VALUE_CODE, OUTLIER], 0]).all():
+                evidence[OUTLIER] = mean[farthest], scaling.undo(z / 2)[farthest]
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         if not row["k"]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.core import em, geometry, lloyd
 from cylgeo.engine import Column, Row
 from cylgeo.methods._beyond_memory import LongSeries
 from cylgeo.methods._clustering import Clustering
-from cylgeo.methods._method import Settings
+from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import Records
 
 MOST_PASSES = 30

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import RADIAN, Array, Floats
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing
+from cylgeo._util.arrays import RADIAN, Array, Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import quoted_names
 from cylgeo.core import geometry, lloyd
 from cylgeo.engine import Column, Group, Row, Stream
 from cylgeo.methods._beyond_memory import most_points, sample_of
 from cylgeo.methods._kmeans import MOST_PASSES, KMeans
 from cylgeo.methods._members import N_SUMS
-from cylgeo.methods._method import Settings
+from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import Records, Scaling, further_role, transformed
 
 VARIABLE = ("variable",)
@@ -101,7 +101,9 @@ class KMeansOfSeveral(KMeans):
 
     def remedy_for_missing(self) -> str:
         if self.empty:
-            return f"There are no values of {listing(self.empty)}, which each record needs: fit the rest."
+            return (
+                f"There are no values of {quoted_names(self.empty)}, which each record needs: fit the rest."
+            )
         return "A record needs every variable: check that all are recorded at the same times as the wind."
 
     def warm_up(self) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cylgeo._arrays import RADIAN, Array, Floats, to_degrees
+from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
 from cylgeo.core import geometry
 
 MEMBER_COLUMNS = ("n_members", "share", "contribution", "mean_direction", "mean_linear", "spread")

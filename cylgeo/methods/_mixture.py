@@ -7,16 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cylgeo import _checks
-from cylgeo._arrays import RADIAN, Array, Floats
-from cylgeo._options import Option
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN, Array, Floats
+from cylgeo._util.options import Option
 from cylgeo.core import em, geometry
 from cylgeo.engine import Column, Group, Row, add_up
 from cylgeo.fit import flag_attributes
 from cylgeo.methods._beyond_memory import LongSeries
 from cylgeo.methods._clustering import CLUSTER, Clustering
-from cylgeo.methods._clustering_method import clustering_method
-from cylgeo.methods._method import Score, Settings
+from cylgeo.methods._method import Score, clustering_method
+from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import Records
 
 _PARAMETERS = {
@@ -49,7 +49,7 @@ class Mixture(Clustering):
 
     def __init__(self, records: Records, settings: Settings) -> None:
         super().__init__(records, settings)
-        forms = flag_attributes(["none", *_checks.MODELS], np.int8, first=-1)
+        forms = flag_attributes(["none", *checks.MODELS], np.int8, first=-1)
         self.columns = {
             **self.columns,
             **{name: Column(long_name, dims=CLUSTER) for name, long_name in _PARAMETERS.items()},
@@ -167,13 +167,13 @@ def _expectation(frame: em.Frame, parameters: Floats, theta: Floats, z: Floats) 
     return np.append(log_likelihood, sums)
 
 
-METHOD = clustering_method(
+MIXTURE = clustering_method(
     "mixture",
     Mixture,
     title="Mardia–Sutton mixture",
     options=[
-        Option("model", "auto", "The mixture's form, such as shared or full.", _checks.model),
-        Option("init", "kmeans", "The mixture's starts: kmeans or random.", _checks.init),
+        Option("model", "auto", "The mixture's form, such as shared or full.", checks.model),
+        Option("init", "kmeans", "The mixture's starts: kmeans or random.", checks.init),
     ],
     score=Score("candidate_bic", "BIC", "BIC", higher_is_better=False),
 )

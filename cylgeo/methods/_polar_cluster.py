@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo import attribution
-from cylgeo._arrays import RADIAN, Array, Floats, to_degrees
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
+from cylgeo._util.errors import CylgeoError
 from cylgeo.core import geometry, lloyd
 from cylgeo.core.surface import mean_surface
 from cylgeo.engine import Column, Group, Row, Stream
 from cylgeo.fit import MAP_DIMS, NOT_CONVERGED, OK, TOO_FEW
 from cylgeo.methods._beyond_memory import sample_of
 from cylgeo.methods._clustering import CLUSTER, Clustering
-from cylgeo.methods._clustering_method import clustering_method
 from cylgeo.methods._kmeans_of_several import Several
-from cylgeo.methods._method import Settings
-from cylgeo.prepare import Records, Scaling, transformed
+from cylgeo.methods._method import clustering_method
+from cylgeo.methods._search_options import Settings
+from cylgeo.prepare import DAY_SECONDS, Records, Scaling, transformed
 
 NODES = np.linspace(-1, 1, 101)
 """Where the surface is held along each axis, as a fraction of `top_speed`."""
@@ -27,7 +26,6 @@ _VALUE, _SPEED, _DAY = range(3)
 """The columns of a point's `z`."""
 _EAST, _NORTH, _LEVEL = range(3)
 """The rows of `_places`."""
-_DAY_SECONDS = 86_400
 
 
 class PolarCluster(Clustering):
@@ -64,11 +62,11 @@ class PolarCluster(Clustering):
 
     @staticmethod
     def with_extras(records: Records) -> Records:
-        return attribution.with_times(records)
+        return records.with_times()
 
     def values(self, group: Group) -> Floats:
         speed = np.where(np.isnan(group.direction), np.nan, group.extras["speed"])
-        day = np.nan_to_num(group.extras.get("seconds", np.zeros(len(group.linear))) // _DAY_SECONDS)
+        day = np.nan_to_num(group.extras.get("seconds", np.zeros(len(group.linear))) // DAY_SECONDS)
         return np.array([group.linear, speed, day], np.float64).T
 
     def index(self, group: Group, weight: Floats | None = None) -> Several:
@@ -205,4 +203,6 @@ def regions_at_nodes(row: Row, transform: str | None) -> tuple[Array, Floats]:
     return labels.reshape(east.shape), cost.reshape(east.shape)
 
 
-METHOD = clustering_method("polar_cluster", PolarCluster, title="k-means of the polar surface", default_k=6)
+POLAR_CLUSTER = clustering_method(
+    "polar_cluster", PolarCluster, title="k-means of the polar surface", default_k=6
+)

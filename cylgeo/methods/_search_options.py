@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from cylgeo import _checks
-from cylgeo._options import Option
+from cylgeo._util import checks
+from cylgeo._util.options import Option
+
+Settings = Mapping[str, Any]
+"""The checked value of each of a method's own options."""
 
 AUTO_K = (2, 3, 4, 5, 6)
 MOST_K = 2**15 - 1
@@ -21,11 +24,13 @@ def _checked_k(k: Any) -> int | tuple[int, ...] | str:
         k = k.item()
     is_several = isinstance(k, Iterable) and not isinstance(k, str)
     try:
-        candidates = sorted({_checks.whole("k", each) for each in (k if is_several else [k])})
+        candidates = sorted({checks.integer("k", each) for each in (k if is_several else [k])})
     except ValueError:
         candidates = []
     if not candidates or candidates[-1] > MOST_K:
-        raise _checks.refuse("k", k, f"a whole number from 1 to {MOST_K}, a sequence of them, or 'auto'")
+        raise checks.invalid_argument(
+            "k", k, f"a whole number from 1 to {MOST_K}, a sequence of them, or 'auto'"
+        )
     return tuple(candidates) if is_several else candidates[0]
 
 
@@ -40,20 +45,20 @@ def _k_from_flag(text: str) -> Any:
         return text
 
 
-SEED = Option("seed", 0, "Seed of the random draws.", _checks.seed, "N", int)
+SEED = Option("seed", 0, "Seed of the random draws.", checks.seed, "N", int)
 RECORDS = Option(
     "records",
     True,
     "Keep each record's label in the result (the default).",
-    partial(_checks.flag, "records"),
+    partial(checks.flag, "records"),
     flag_type=bool,
 )
-ONE_K = Option("k", 4, "Clusters.", partial(_checks.whole, "k"), "K", from_flag=_k_from_flag)
+ONE_K = Option("k", 4, "Clusters.", partial(checks.integer, "k"), "K", from_flag=_k_from_flag)
 """For a method that has no score by which to choose."""
 SEARCH_OPTIONS = (
     Option("k", "auto", "Clusters: 3, 2,3,5, 2-8 or auto.", _checked_k, "K", from_flag=_k_from_flag),
-    Option("n_init", 50, "Restarts.", partial(_checks.whole, "n_init"), "N", int),
-    Option("max_iter", 300, "The most steps in a restart.", partial(_checks.whole, "max_iter"), "N", int),
+    Option("n_init", 50, "Restarts.", partial(checks.integer, "n_init"), "N", int),
+    Option("max_iter", 300, "The most steps in a restart.", partial(checks.integer, "max_iter"), "N", int),
     SEED,
     RECORDS,
 )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cylgeo._directions import compass_point
-from cylgeo._errors import CylgeoError
+from cylgeo._conventions.directions import compass_point
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import STATUSES, Fit, Result, one_variable
 
 _MOST_CANCELLING = 1.1

@@ -6,8 +6,8 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator
 
-from cylgeo._arrays import RADIAN, Floats
-from cylgeo._directions import COMPASS_POINTS
+from cylgeo._conventions.directions import COMPASS_POINTS
+from cylgeo._util.arrays import RADIAN, Floats
 from cylgeo.plot._inks import ground_around, ground_within, inks_on
 from cylgeo.plot._numbers import plain
 from cylgeo.plot._ranges import ValueRange

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Result
 from cylgeo.plot import _guest
 from cylgeo.plot._axes import set_title

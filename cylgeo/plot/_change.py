@@ -6,8 +6,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import FLAT, POLAR, Canvas, Drawn, View
@@ -82,7 +82,7 @@ def _view_names(found: Result, layout: Layout, view: str | Sequence[str] | None,
             return ["surface" if getattr(layout.ax, "name", "") == "polar" else "direction"]
         return [name for name in _VIEWS if name != "surface" or "surface" in found.ds]
     names = [
-        _checks.choice("view", each, get_args(ChangeView)) for each in np.atleast_1d(view).tolist() or [view]
+        checks.choice("view", each, get_args(ChangeView)) for each in np.atleast_1d(view).tolist() or [view]
     ]
     if "surface" in names and "surface" not in found.ds:
         raise CylgeoError("There is no surface, as the data had no speed: name one with speed=.")

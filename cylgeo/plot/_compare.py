@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo.analysis import as_handed
+from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis import validate_and_recount
 from cylgeo.fit import one_variable
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import POLAR, Panels, footnote
@@ -47,7 +47,7 @@ def compare(
     if isinstance(fits, xr.Dataset) or not isinstance(fits, Mapping | Sequence) or not len(fits):
         raise CylgeoError("compare takes several fits: give a list, or a dict from title to fit.")
     views = [
-        only_group(one_variable(as_handed(fit)), "compare")
+        only_group(one_variable(validate_and_recount(fit)), "compare")
         for fit in (fits.values() if isinstance(fits, Mapping) else fits)
     ]
     titles = list(map(str, fits)) if isinstance(fits, Mapping) else [method_title(view) for view in views]

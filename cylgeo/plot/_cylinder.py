@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import RADIAN
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN
 from cylgeo.fit import Fit
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import SOLID, Drawn
@@ -27,7 +27,7 @@ def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points:
         centers = groups.each[0]["center_direction"].values
         facing = float(np.angle(np.nansum(np.exp(1j * RADIAN * centers))) / RADIAN)
     else:
-        facing = _checks.number("facing", facing, "a direction in degrees, or None", 0, 360)
+        facing = checks.number("facing", facing, "a direction in degrees, or None", 0, 360)
     clouds = [cloud_of(group, max_points, jitter) for group in groups.each]
     shown = range_of(clouds, layout)
     canvas = RegimeCanvas(layout, groups, [SOLID])

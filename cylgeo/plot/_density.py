@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
-from cylgeo._arrays import RADIAN, Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import RADIAN, Array, Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis import stored_records
 from cylgeo.fit import Fit, Result
 from cylgeo.plot import _axes, _style
 from cylgeo.plot._axes import SEAM
@@ -76,7 +77,7 @@ def draw_fit_density(
     """The density of a fit's records, beneath its centres and boundaries."""
     groups = groups_with_records(fit, layout)
     scale = _scale(layout, cmap)
-    records = [Fit(group).records() for group in groups.each]
+    records = [stored_records(Fit(group)) for group in groups.each]
     shown = _value_range(records, layout)
     grid = np.linspace(shown.low, shown.high, _VALUES)
     # A window or category that was selected is still a dimension, of length 1, in its table.

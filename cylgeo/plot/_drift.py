@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.collections import LineCollection
 
-from cylgeo._arrays import Floats
-from cylgeo._directions import compass_point
-from cylgeo._errors import CylgeoError
+from cylgeo._conventions.directions import compass_point
+from cylgeo._util.arrays import Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import align
 from cylgeo.fit import Fit, all_variables, one_variable
 from cylgeo.plot import _axes
@@ -19,7 +19,7 @@ from cylgeo.plot._regimes import RegimeCanvas
 from cylgeo.plot._style import regime_color, text_style, wrapped
 from cylgeo.plot._time_axis import set_time_axis, time_positions
 from cylgeo.plot._words import Quantity
-from cylgeo.prepare import Clock, zone
+from cylgeo.prepare import Clock, time_zone
 
 _HALF = View("rectilinear", 4.4, 3.2)
 
@@ -35,7 +35,7 @@ def draw_drift(fit: Fit, layout: Layout) -> Drawn:
     quantity = Quantity.of(table)
     groups = layout.split(table, [dim for dim in fit.group_dims if dim != "window"])
     tz = fit.options["tz"]
-    clock = Clock(table["window"].values, zone(tz) if tz else None)
+    clock = Clock(table["window"].values, time_zone(tz) if tz else None)
     starts = time_positions(clock, clock.local(table["window"].values))
     ends = time_positions(clock, clock.local(table["window_end"].values))
     middles = (starts + ends) / 2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.axes import Axes
 
-from cylgeo._signatures import explains_typos
+from cylgeo._util.options import suggests_keywords
 from cylgeo.fit import Fit
 from cylgeo.plot._canvas import Panels
 from cylgeo.plot._cylinder import draw_cylinder
@@ -29,7 +29,7 @@ from cylgeo.tables import is_table
 class FitFigures:
     _ds: xr.Dataset
 
-    @explains_typos
+    @suggests_keywords
     def scatter(
         self,
         *,
@@ -61,7 +61,7 @@ class FitFigures:
         layout = Layout.among(locals())
         return draw_scatter(Fit(self._ds), layout, view=view, max_points=max_points, jitter=jitter)
 
-    @explains_typos
+    @suggests_keywords
     def cylinder(
         self,
         *,
@@ -90,7 +90,7 @@ class FitFigures:
         layout = Layout.among(locals())
         return draw_cylinder(Fit(self._ds), layout, facing=facing, max_points=max_points, jitter=jitter)
 
-    @explains_typos
+    @suggests_keywords
     def regions(
         self,
         *,
@@ -109,7 +109,7 @@ class FitFigures:
         layout = Layout.among(locals())
         return draw_regions(Fit(self._ds), layout)
 
-    @explains_typos
+    @suggests_keywords
     def selection(
         self,
         *,
@@ -125,7 +125,7 @@ class FitFigures:
         layout = Layout.among(locals())
         return draw_selection(Fit(self._ds), layout)
 
-    @explains_typos
+    @suggests_keywords
     def timeline(
         self,
         *,
@@ -157,7 +157,7 @@ class FitFigures:
             return draw_timeline_table(self._ds, layout, statistic)
         return draw_timeline(Fit(self._ds), layout, period=period, statistic=statistic)
 
-    @explains_typos
+    @suggests_keywords
     def profile(
         self,
         *,
@@ -188,7 +188,7 @@ class FitFigures:
             return draw_profile_table(self._ds, layout, statistic)
         return draw_profile(Fit(self._ds), layout, cycle=cycle, statistic=statistic)
 
-    @explains_typos
+    @suggests_keywords
     def drift(
         self,
         *,
@@ -209,7 +209,7 @@ class FitFigures:
         layout = Layout.among(locals())
         return draw_drift(Fit(self._ds), layout)
 
-    @explains_typos
+    @suggests_keywords
     def overview(
         self,
         *,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from cylgeo.fit import Result
 from cylgeo.plot._words import units_text
-from cylgeo.prepare import zone
+from cylgeo.prepare import time_zone
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -21,7 +21,7 @@ def local_date(value: Any, ds: xr.Dataset) -> Any:
         return value
     stamp = pd.Timestamp(value)
     tz = Result(ds).options["tz"]
-    return stamp if tz is None else stamp.tz_localize("UTC").tz_convert(zone(tz)).tz_localize(None)
+    return stamp if tz is None else stamp.tz_localize("UTC").tz_convert(time_zone(tz)).tz_localize(None)
 
 
 def day(date: Any) -> str:

@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.plot._style import INK, MUTED, ON_DARK, PAPER, RULE, Halo
 
 Exchanges = Mapping[str, Any]

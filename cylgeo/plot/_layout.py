@@ -13,9 +13,9 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from cylgeo import _checks
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing, match_name
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.fit import Result
 from cylgeo.plot._group_names import selection_name
 from cylgeo.plot._inks import first_opaque, ground_within, is_dark
@@ -106,10 +106,10 @@ class Layout:
             self.ax = None
         for name in ("vmin", "vmax", "rmax"):
             if getattr(self, name) is not None:
-                setattr(self, name, _checks.number(name, getattr(self, name), "a number"))
+                setattr(self, name, checks.number(name, getattr(self, name), "a number"))
         if self.vmin is not None and self.vmax is not None and self.vmin >= self.vmax:
             raise CylgeoError(f"vmin={self.vmin:g} must be below vmax={self.vmax:g}.")
-        if _checks.flag("bare", self.bare):
+        if checks.flag("bare", self.bare):
             self.add_legend = False
 
     @property
@@ -141,7 +141,9 @@ class Layout:
         """From the panel arguments among a public method's `locals()`."""
         for name in ("row", "col"):
             if not isinstance(arguments[name], str | None):
-                raise _checks.refuse(name, type(arguments[name]), "a name, such as 'station' or 'time.month'")
+                raise checks.invalid_argument(
+                    name, type(arguments[name]), "a name, such as 'station' or 'time.month'"
+                )
         names = [*PANEL_ARGUMENTS, *(name for name in LOOK_ARGUMENTS if name in arguments)]
         return cls(**{name: arguments[name] for name in names})
 
@@ -186,7 +188,7 @@ class Layout:
         if unplaced or count > MOST_PANELS:
             widest = max(dims, key=lambda dim: source.sizes[dim])
             raise CylgeoError(
-                f"There are {count:,} groups along {listing(dims)}, and a figure holds up to "
+                f"There are {count:,} groups along {quoted_names(dims)}, and a figure holds up to "
                 f"{MOST_PANELS} along two dimensions: select some first, as in .isel({widest}=0)."
             )
         if self.ax is not None and count > 1:
@@ -201,7 +203,7 @@ class Layout:
         if self.col_wrap is not None:
             if row is not None:
                 raise CylgeoError("col_wrap= wraps one dimension, and here two are drawn: leave it out.")
-            return min(count, _checks.whole("col_wrap", self.col_wrap))
+            return min(count, checks.integer("col_wrap", self.col_wrap))
         if row is not None or count <= 4:
             return count
         return 3 if count in (5, 6, 9) else max(4, math.ceil(math.sqrt(count)))

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from cylgeo._arrays import RADIAN, Array
+from cylgeo._util.arrays import RADIAN, Array
 from cylgeo.attribution import Plane
 from cylgeo.fit import Result
 from cylgeo.plot import _axes

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import listing
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import quoted_names
 from cylgeo.attribution import find_positions
 from cylgeo.fit import Result
 from cylgeo.plot import _axes, _guest
@@ -76,8 +76,8 @@ class Chart(Host):
             )
         self.layout = layout
         self.ax = layout.ax
-        self.size = None if size is None else _checks.number("size", size, "a diameter in inches", 0.05, 20)
-        self.labels = _checks.flag("labels", labels)
+        self.size = None if size is None else checks.number("size", size, "a diameter in inches", 0.05, 20)
+        self.labels = checks.flag("labels", labels)
         self.glyphs: list[Any] = []
         self._norths: list[float] = []
         self._users_artists = [] if self.ax is None else self.ax.get_children()
@@ -106,7 +106,7 @@ class Chart(Host):
         if not placed:
             raise CylgeoError("No station has a known position: give them a latitude and a longitude.")
         if lost := [group_name(group, along) for group in each if not any(group is kept for kept in placed)]:
-            warn(f"Left off the map, as no position is known: {listing(lost)}.")
+            warn(f"Left off the map, as no position is known: {quoted_names(lost)}.")
         self.latitude = np.array([float(group["latitude"]) for group in placed])
         self.longitude = np.array([float(group["longitude"]) for group in placed])
         return Groups(placed, dims=along, columns=1, heading="")

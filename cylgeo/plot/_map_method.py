@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
-from cylgeo import _checks
-from cylgeo._errors import CylgeoError
-from cylgeo._signatures import explains_typos
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.options import suggests_keywords
 from cylgeo.fit import kind_of
 from cylgeo.plot._layout import Colors, Layout
 from cylgeo.plot._map import Chart, with_positions
@@ -40,7 +40,7 @@ _OPTIONS = {
 class MapFigure:
     _ds: xr.Dataset
 
-    @explains_typos
+    @suggests_keywords
     def map(
         self,
         direction: Direction = None,
@@ -107,7 +107,7 @@ class MapFigure:
         arguments = dict(locals())
         own_kind = kind_of(self._ds)
         chosen = str(
-            _checks.choice("kind", kind or (own_kind if own_kind in _OPTIONS else "rose"), get_args(MapKind))
+            checks.choice("kind", kind or (own_kind if own_kind in _OPTIONS else "rose"), get_args(MapKind))
         )
         options = {
             name: arguments[name]
@@ -119,7 +119,7 @@ class MapFigure:
             raise CylgeoError(f"{idle[0]}= does not apply to kind={chosen!r}: leave it out.")
         chart = Chart(Layout(ax=ax, figsize=figsize, title=title, bare=bare), size, labels)
         ds = with_positions(self._ds)
-        data = DataOptions.changed(arguments)
+        data = DataOptions.among(arguments).given()
         if chosen == "peaks":
             if own_kind != "peaks":
                 ds = ds.cyl.peaks(records=False, **data)

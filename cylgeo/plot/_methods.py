@@ -4,7 +4,7 @@ import functools
 
 import xarray as xr
 
-from cylgeo.analysis import as_handed
+from cylgeo.analysis import validate_and_recount
 from cylgeo.fit import is_fit, one_variable
 from cylgeo.plot._fit_methods import FitFigures
 from cylgeo.plot._map_method import MapFigure
@@ -54,4 +54,4 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures, MapFigure):
 
         A fit of listed variables shows its first; `fit.sel(variable=...)` chooses another.
         """
-        return one_variable(as_handed(self._handed)) if is_fit(self._handed) else self._handed
+        return one_variable(validate_and_recount(self._handed)) if is_fit(self._handed) else self._handed

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from cylgeo._directions import compass_point
+from cylgeo._conventions.directions import compass_point
 
 
 def number(value: float, spread: float | None = None) -> str:

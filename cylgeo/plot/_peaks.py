@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cylgeo._arrays import RADIAN, Floats, turn_between
+from cylgeo._util.arrays import RADIAN, Floats, angle_difference
 from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import FLAT, Canvas, Drawn
@@ -107,7 +107,7 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
 
 def _nearest_peak(group: xr.Dataset, directions: Floats) -> Any:
     """For each direction, the place of the peak that is fewest widths away, or -1 beyond two."""
-    turn = turn_between(group["bearing"].values, directions[:, None])
+    turn = angle_difference(group["bearing"].values, directions[:, None])
     widths_away = np.nan_to_num(np.abs(turn) / group["width"].values, nan=np.inf)
     return np.where(widths_away.min(axis=1) <= 2, widths_away.argmin(axis=1), -1)
 

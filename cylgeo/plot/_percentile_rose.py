@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cylgeo._arrays import RADIAN, Floats
+from cylgeo._util.arrays import RADIAN, Floats
 from cylgeo.fit import Result
 from cylgeo.plot import _axes, _style
 from cylgeo.plot._canvas import POLAR, Canvas, Drawn

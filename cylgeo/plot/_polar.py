@@ -7,8 +7,8 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Result
 from cylgeo.plot import _axes, _style
 from cylgeo.plot._canvas import POLAR, Canvas, Drawn

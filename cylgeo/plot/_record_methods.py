@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from cylgeo import tables
-from cylgeo._checks import PolarStatistic
-from cylgeo._names import fold
-from cylgeo._signatures import explains_typos
+from cylgeo._util.checks import PolarStatistic
+from cylgeo._util.names import normalize_name
+from cylgeo._util.options import suggests_keywords
 from cylgeo.fit import Fit, is_fit, kind_of
 from cylgeo.plot._canvas import Drawn, Panels
 from cylgeo.plot._density import draw_data_density, draw_fit_density, draw_table_density
@@ -22,7 +22,7 @@ from cylgeo.plot._polar import draw_polar
 from cylgeo.plot._rose import RoseStatistic, draw_band_rose, draw_fit_rose
 from cylgeo.plot._scatter import ViewName
 from cylgeo.plot._sheet import side_by_side
-from cylgeo.prepare import DataOptions, groupings
+from cylgeo.prepare import DataOptions
 
 Direction = str | tuple[str, str] | None
 
@@ -41,16 +41,16 @@ class RecordFigures:
     def _layout_and_data(self, arguments: Mapping[str, Any]) -> tuple[Layout, dict[str, Any]]:
         """From a method's `locals()`: its panel arguments, and the data options that it was given."""
         layout = Layout.among(arguments)
-        data = DataOptions.changed(arguments)
+        data = DataOptions.among(arguments).given()
         data.pop("direction", None)
         data.pop("linear", None)
-        given = [name for name in groupings(data.get("by")) if name is not None]
+        given = DataOptions.among(arguments).groupings
         # "season" and "time.season" are one grouping.
-        known = {fold(str(name).rpartition(".")[2]) for name in given}
+        known = {normalize_name(str(name).rpartition(".")[2]) for name in given}
         placed = [
             name for name in dict.fromkeys([layout.row, layout.col]) if name and self._makes_groups(name)
         ]
-        if more := [name for name in placed if fold(name.rpartition(".")[2]) not in known]:
+        if more := [name for name in placed if normalize_name(name.rpartition(".")[2]) not in known]:
             data["by"] = [*given, *more]
         return layout, data
 
@@ -58,8 +58,8 @@ class RecordFigures:
         """Whether `row=` or `col=` stands for `by=` too: on raw records, for a variable or a part of time."""
         if kind_of(self._ds) is not None:
             return False
-        is_variable = fold(name) in map(fold, self._ds.variables)
-        is_dimension = fold(name) in map(fold, self._ds.dims)
+        is_variable = normalize_name(name) in map(normalize_name, self._ds.variables)
+        is_dimension = normalize_name(name) in map(normalize_name, self._ds.dims)
         return (is_variable and not is_dimension) or "." in str(name)
 
     def _is_table(self, kind: str, arguments: Mapping[str, Any]) -> bool:
@@ -87,7 +87,7 @@ class RecordFigures:
             return side_by_side(draw_one, {**arguments, "linear": table["variable"].values.tolist()})
         return draw_one(**arguments)
 
-    @explains_typos
+    @suggests_keywords
     def rose(
         self,
         direction: Direction = None,
@@ -147,7 +147,7 @@ class RecordFigures:
         table = tables.rose(self._ds, direction, linear, sectors=sectors, bins=bins, data=data)
         return draw_band_rose(table, layout, statistic, cmap)
 
-    @explains_typos
+    @suggests_keywords
     def percentile_rose(
         self,
         direction: Direction = None,
@@ -197,7 +197,7 @@ class RecordFigures:
         """
         return self._draw_table("percentile_rose", draw_percentile_rose, dict(locals()))
 
-    @explains_typos
+    @suggests_keywords
     def polar(
         self,
         direction: Direction = None,
@@ -254,7 +254,7 @@ class RecordFigures:
         """
         return self._draw_table("polar", draw_polar, dict(locals()))
 
-    @explains_typos
+    @suggests_keywords
     def kde(
         self,
         direction: Direction = None,

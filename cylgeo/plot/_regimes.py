@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.patches import Patch
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Fit, Result
 from cylgeo.plot._canvas import Canvas, View
 from cylgeo.plot._group_names import selection_name

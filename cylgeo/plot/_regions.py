@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-from cylgeo._arrays import RADIAN, Array
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import RADIAN, Array
+from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import region_map
 from cylgeo.fit import Fit
 from cylgeo.plot import _axes

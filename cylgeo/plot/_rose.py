@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.patches import Patch
 
-from cylgeo import _checks
-from cylgeo._arrays import RADIAN, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN, Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.core.sectors import checked_sectors
 from cylgeo.fit import Fit, Result
 from cylgeo.plot import _axes, _style
@@ -30,7 +30,7 @@ def draw_band_rose(
 ) -> Drawn:
     """A table from `ds.cyl.rose`, with each petal divided by band of the value."""
     quantity = Quantity.of(table)
-    _checks.choice("statistic", statistic, get_args(RoseStatistic))
+    checks.choice("statistic", statistic, get_args(RoseStatistic))
     groups = layout.split(table, Result(table).group_dims)
     shares = [_shares(group, statistic, quantity) for group in groups.each]
     usual = _style.value_colors(None, quantity, layout.is_dark)
@@ -60,7 +60,7 @@ def draw_band_rose(
 
 def draw_fit_rose(fit: Fit, layout: Layout, statistic: str = "frequency", sectors: int = 16) -> Drawn:
     """A rose of a fit's records, with each petal divided by regime."""
-    _checks.choice("statistic", statistic, get_args(RoseStatistic))
+    checks.choice("statistic", statistic, get_args(RoseStatistic))
     sectors = checked_sectors(sectors)
     groups = groups_with_records(fit, layout)
     quantity = Quantity.of(fit.ds)

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.backend_bases import FigureCanvasBase
 
-from cylgeo._errors import CylgeoError
-from cylgeo._files import replacing
-from cylgeo.analysis import as_handed, uncut
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.files import atomic_write
+from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import Fit, Result, kind_of, one_variable
 from cylgeo.plot._canvas import FLAT, POLAR, Drawn, footnote
 from cylgeo.plot._change import draw_change
@@ -45,7 +45,7 @@ def save_regimes(fit: xr.Dataset, path: str | os.PathLike[str]) -> None:
         The file to write. Its suffix, such as `.png`, `.pdf` or `.svg`, sets the format.
     """
     draw_own = _OWN_FIGURES.get(kind_of(fit)) if isinstance(fit, xr.Dataset) else None
-    whole = Result(uncut(fit)) if draw_own else Fit(one_variable(as_handed(fit)))
+    whole = Result(validate_result(fit)) if draw_own else Fit(one_variable(validate_and_recount(fit)))
     if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise CylgeoError(f"{path} names no format of picture: end it with .png, .pdf or .svg.")
     shown, left_out = _first_groups(whole)
@@ -54,7 +54,7 @@ def save_regimes(fit: xr.Dataset, path: str | os.PathLike[str]) -> None:
     drawn = draw_own(Result(shown), layout) if draw_own else _draw_fit(Fit(shown), layout)
     figure: Any = drawn.figure
     footnote(figure, [*notes, *left_out])
-    with replacing(path) as partial:
+    with atomic_write(path) as partial:
         figure.savefig(partial, dpi=170)
 
 

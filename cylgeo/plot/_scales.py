@@ -17,10 +17,10 @@ from matplotlib.colors import (
 )
 from matplotlib.ticker import MaxNLocator
 
-from cylgeo import _checks
-from cylgeo._arrays import Floats
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing
+from cylgeo._util import checks
+from cylgeo._util.arrays import Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import quoted_names
 from cylgeo.plot._layout import Layout
 from cylgeo.plot._style import colormap
 
@@ -32,7 +32,9 @@ def listed_colors(given: Any) -> Floats:
     """`colors=` as (colour, 4). One colour counts as a list of one."""
     colors = [given] if is_color_like(given) else given
     if isinstance(colors, str | Mapping) or not np.iterable(colors) or not all(map(is_color_like, colors)):
-        raise _checks.refuse("colors", given, "a list of matplotlib colours, such as ['teal', '#d55e00']")
+        raise checks.invalid_argument(
+            "colors", given, "a list of matplotlib colours, such as ['teal', '#d55e00']"
+        )
     return to_rgba_array(list(colors))
 
 
@@ -60,7 +62,7 @@ def named_colors(given: Any, names: Mapping[int, str], what: str) -> dict[int, A
     if isinstance(given, Mapping):
         numbers = {name: number for number, name in names.items()}
         if unknown := [name for name in given if str(name) not in numbers]:
-            raise CylgeoError(f"colors= names {unknown[0]!r}, and the {what} are {listing(numbers)}.")
+            raise CylgeoError(f"colors= names {unknown[0]!r}, and the {what} are {quoted_names(numbers)}.")
         colors = listed_colors(list(given.values()))
         return {numbers[str(name)]: tuple(color) for name, color in zip(given, colors, strict=True)}
     count = max(names, default=-1) + 1
@@ -103,14 +105,14 @@ def level_edges(layout: Layout, low: float, high: float) -> Floats | None:
     wanted = "a number of levels from 2, or two or more rising values"
     if np.ndim(levels) == 0:
         if not isinstance(levels, int | np.integer) or levels < 2:
-            raise _checks.refuse("levels", levels, wanted)
+            raise checks.invalid_argument("levels", levels, wanted)
         if layout.vmin is not None or layout.vmax is not None:
             return np.linspace(low, high, levels)
         return np.asarray(MaxNLocator(int(levels) - 1).tick_values(low, high))
     edges = np.asarray(levels)
     is_list = edges.dtype.kind in "iuf" and edges.ndim == 1 and len(edges) > 1
     if not (is_list and np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
-        raise _checks.refuse("levels", levels, wanted)
+        raise checks.invalid_argument("levels", levels, wanted)
     return edges.astype(float)
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.colors import to_rgba_array
 from scipy.ndimage import gaussian_filter
 
-from cylgeo import _checks
-from cylgeo._arrays import RADIAN, Array, Floats
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN, Array, Floats
 from cylgeo.analysis import classify, members
 from cylgeo.core.sectors import direction_step
 from cylgeo.fit import Fit
@@ -46,7 +46,7 @@ class Cloud(NamedTuple):
 
 def cloud_of(fit: xr.Dataset, max_points: int = MOST_POINTS, jitter: bool = True) -> Cloud:
     """Up to `max_points` of the used records of a fit of one group, the same every time."""
-    max_points = _checks.whole("max_points", max_points)
+    max_points = checks.integer("max_points", max_points)
     records = members(fit)
     used = records["label"].values >= 0
     direction, linear, label = (records[name].values[used] for name in ("direction", "linear", "label"))
@@ -54,7 +54,7 @@ def cloud_of(fit: xr.Dataset, max_points: int = MOST_POINTS, jitter: bool = True
     rng = np.random.default_rng(0)
     # In random order, so that no regime is painted over the others.
     chosen = rng.choice(len(linear), min(len(linear), max_points), replace=False)
-    step = direction_step(direction[chosen]) if _checks.flag("jitter", jitter) else 0.0
+    step = direction_step(direction[chosen]) if checks.flag("jitter", jitter) else 0.0
     step = step if step >= 5 else 0.0
     spread = (direction[chosen] + step * (rng.random(len(chosen)) - 0.5)) % 360
     return Cloud(spread, linear[chosen], label[chosen], len(linear), step, percentiles)
@@ -69,7 +69,7 @@ def range_of(clouds: Sequence[Cloud], layout: Layout) -> ValueRange:
 def views_of(view: str | None, layout: Layout, groups: Groups, usual: View) -> list[View]:
     """By default both views of one group, the one that suits `ax`, or the usual one for many groups."""
     named = {"unrolled": [FLAT], "polar": [POLAR], "both": [FLAT, POLAR]}
-    if _checks.choice("view", view, (None, *get_args(ViewName))) is not None:
+    if checks.choice("view", view, (None, *get_args(ViewName))) is not None:
         return named[str(view)]
     if layout.ax is not None and np.ndim(layout.ax) == 0:
         return [POLAR if getattr(layout.ax, "name", "") == "polar" else FLAT]

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Fit
-from cylgeo.methods import Score, method_of
+from cylgeo.methods import Score
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import Canvas, Drawn, View
 from cylgeo.plot._layout import Layout
 from cylgeo.plot._regimes import UNFITTED
 from cylgeo.plot._style import INK, MUTED, halo, text_style
 from cylgeo.plot._words import capital, score_extreme
+from cylgeo.registry import method_of
 
 
 def draw_selection(fit: Fit, layout: Layout) -> Drawn:

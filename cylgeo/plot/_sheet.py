@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
 from cylgeo.plot._canvas import Drawn, Panels, headline
 from cylgeo.plot._layout import Host, Layout
 from cylgeo.plot._style import wrapped
@@ -39,7 +39,7 @@ class _Sheet(Host):
             down = math.ceil(self.count / max(1, int(_WIDEST / width)))
             self.across = math.ceil(self.count / down)
             if self.layout.col_wrap is not None:
-                self.across = min(self.count, _checks.whole("col_wrap", self.layout.col_wrap))
+                self.across = min(self.count, checks.integer("col_wrap", self.layout.col_wrap))
                 down = math.ceil(self.count / self.across)
             self.figure = self.layout.new_figure(self.across * width, down * height + 0.3)
             self.parts = list(self.figure.subfigures(down, self.across, squeeze=False).flat)
@@ -52,7 +52,9 @@ def side_by_side(draw: Callable[..., Drawn], arguments: Mapping[str, Any]) -> Pa
     names = given["linear"]
     is_list = isinstance(names, Sequence) and all(isinstance(name, str) for name in names)
     if not is_list or not 0 < len(names) <= _MOST_VARIABLES:
-        raise _checks.refuse("linear", names, f"a variable's name, or a list of up to {_MOST_VARIABLES}")
+        raise checks.invalid_argument(
+            "linear", names, f"a variable's name, or a list of up to {_MOST_VARIABLES}"
+        )
     if given["ax"] is not None:
         return _on_given_axes(draw, given)
     layout = Layout(figsize=given["figsize"], col_wrap=given["col_wrap"])

@@ -6,9 +6,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
-from cylgeo._errors import CylgeoError
-from cylgeo._signatures import explains_typos
-from cylgeo.analysis import uncut
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.options import suggests_keywords
+from cylgeo.analysis import validate_result
 from cylgeo.fit import Result, kind_of
 from cylgeo.plot._canvas import Panels
 from cylgeo.plot._change import ChangeView, draw_change
@@ -26,9 +26,9 @@ class SourceFigures:
             raise CylgeoError(
                 f"This draws the result of {method}: call ds.cyl.{method}(...).cyl.plot.{method}()."
             )
-        return Result(uncut(self._ds))
+        return Result(validate_result(self._ds))
 
-    @explains_typos
+    @suggests_keywords
     def peaks(
         self,
         *,
@@ -54,7 +54,7 @@ class SourceFigures:
         layout = Layout.among(locals())
         return draw_peaks(self._result_of("peaks"), layout, view)
 
-    @explains_typos
+    @suggests_keywords
     def locate(
         self,
         *,
@@ -81,7 +81,7 @@ class SourceFigures:
         layout = Layout.among(locals())
         return draw_location(self._result_of("locate"), layout, cmap)
 
-    @explains_typos
+    @suggests_keywords
     def change(
         self,
         *,

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Result
 from cylgeo.plot._layout import Groups, Layout
 from cylgeo.plot._numbers import number, ordinal, plain

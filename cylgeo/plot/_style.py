@@ -12,7 +12,7 @@ from matplotlib.colors import Colormap, ListedColormap, to_hex, to_rgba
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox, BboxTransformTo
 
-from cylgeo._checks import refuse
+from cylgeo._util.checks import invalid_argument
 from cylgeo.plot._words import Quantity
 
 INK = "#22272e"  # text and data
@@ -58,7 +58,7 @@ def colormap(given: Any, name: str, low: float = 0.0, high: float = 1.0) -> Colo
     if given is None:
         return ListedColormap(mpl.colormaps[name](np.linspace(low, high, 256)))
     if not isinstance(given, Colormap) and not (isinstance(given, str) and given in mpl.colormaps):
-        raise refuse("cmap", given, "a matplotlib colour map or its name, such as 'viridis'")
+        raise invalid_argument("cmap", given, "a matplotlib colour map or its name, such as 'viridis'")
     return mpl.colormaps.get_cmap(given)
 
 

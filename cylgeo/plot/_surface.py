@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.plot._scales import ColorScale
 
 _ARC = 6

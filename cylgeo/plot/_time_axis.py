@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.ticker import FormatStrFormatter
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.plot._style import text_style
 from cylgeo.prepare import Clock
 

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.patches import Patch
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Fit, Result, is_fit
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import Canvas, Drawn, View
@@ -20,7 +20,7 @@ from cylgeo.plot._scales import named_colors
 from cylgeo.plot._style import regime_color, text_style, wrapped
 from cylgeo.plot._time_axis import set_time_axis, time_positions
 from cylgeo.plot._words import Quantity
-from cylgeo.prepare import Clock, zone
+from cylgeo.prepare import Clock, time_zone
 from cylgeo.tables import CYCLES, Series, is_signed, series_of, stated_zone, time_dims, usual_period
 from cylgeo.tables import profile as profile_table
 from cylgeo.tables import timeline as timeline_table
@@ -46,7 +46,7 @@ def _split_series(fit: Fit, layout: Layout) -> tuple[Groups, list[Series]]:
 
 def _chosen_statistic(statistic: str | None, signed: bool, quantity: Quantity) -> str:
     """The user's statistic; by default the contribution, unless the value is `signed`."""
-    statistic = _checks.choice("statistic", statistic, (None, *get_args(TimeStatistic)))
+    statistic = checks.choice("statistic", statistic, (None, *get_args(TimeStatistic)))
     if signed and statistic == "contribution":
         raise CylgeoError(
             f"{quantity.name} is often negative, so its mean has no parts to stack: use statistic='share'."
@@ -140,7 +140,7 @@ def draw_timeline_table(table: xr.Dataset, layout: Layout, statistic: str | None
     """A table from `fit.cyl.timeline`."""
     groups, statistic = _split_table(table, layout, "period", statistic)
     options = Result(table).options
-    clock = Clock(table["period"].values, zone(options["tz"]) if options["tz"] else None)
+    clock = Clock(table["period"].values, time_zone(options["tz"]) if options["tz"] else None)
     start, end = (("period", clock.local(table[name].values)) for name in ("period", "period_end"))
     tables = [group.assign_coords(start=start, end=end) for group in groups.each]
     return _draw_periods(layout, groups, tables, clock, options["period"], statistic)
@@ -180,7 +180,7 @@ def draw_profile(fit: Fit, layout: Layout, *, cycle: Any = None, statistic: str 
     statistic = _chosen_statistic(statistic, any(map(is_signed, series)), Quantity.of(fit.ds))
     cycles = cycles_of(fit, series) if cycle is None else np.atleast_1d(cycle).tolist()
     for each in cycles or [cycle]:
-        _checks.choice("cycle", each, tuple(CYCLES))
+        checks.choice("cycle", each, tuple(CYCLES))
     tables = [[profile_table(each, name) for name in cycles] for each in series]
     return _draw_cycles(layout, groups, tables, cycles, statistic, stated_zone(fit))
 

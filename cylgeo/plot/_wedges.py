@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cylgeo._arrays import RADIAN
+from cylgeo._util.arrays import RADIAN
 from cylgeo.fit import Fit
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import POLAR, Drawn

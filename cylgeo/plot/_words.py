@@ -6,9 +6,10 @@ from typing import NamedTuple
 import xarray as xr
 
 from cylgeo.fit import Fit, Result, is_fit
-from cylgeo.methods import Score, method_of
+from cylgeo.methods import Score
 from cylgeo.plot._numbers import number
 from cylgeo.prepare import UNKNOWN_UNITS
+from cylgeo.registry import method_of
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SPECIES = {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo.prepare import _doubts
+from cylgeo.prepare import _quality
 from cylgeo.prepare._declared import Validity, flag_role, without_pint
 
 
@@ -24,7 +24,7 @@ def valid_values(ds: xr.Dataset, name: str) -> xr.DataArray:
     return valid.rename(name)
 
 
-class ValueDoubt(NamedTuple):
+class SuspectValue(NamedTuple):
     """A suspect reading, as `doubt_warning` takes it."""
 
     kind: int
@@ -32,14 +32,14 @@ class ValueDoubt(NamedTuple):
     amount: float
 
 
-def value_doubt(values: xr.DataArray) -> ValueDoubt | None:
+def find_suspect_value(values: xr.DataArray) -> SuspectValue | None:
     """The first missing code or absurd value that a variable seems to hold. A lazy one is read by chunk."""
     for block in [values.values] if values.chunks is None else values.data.blocks.ravel():
         if not block.size:
             continue
-        evidence = _doubts.no_evidence((block.size,))
-        _doubts.doubt_values(evidence, np.asarray(block).ravel(), {})
-        for kind in (_doubts.VALUE_CODE, _doubts.ABSURD):
+        evidence = _quality.no_evidence((block.size,))
+        _quality.detect_bad_values(evidence, np.asarray(block).ravel(), {})
+        for kind in (_quality.VALUE_CODE, _quality.OUTLIER):
             if not np.isnan(evidence[kind, 0]):
-                return ValueDoubt(kind, *evidence[kind].tolist())
+                return SuspectValue(kind, *evidence[kind].tolist())
     return None

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._names import fold, listing, match_name
-from cylgeo._station_names import plainly_names_stations
+from cylgeo._conventions.stations import plainly_names_stations
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import match_name, normalize_name, quoted_names
 from cylgeo.prepare._clock import in_utc, is_time
 from cylgeo.prepare._options import DataOptions
 
@@ -54,7 +54,7 @@ def record_dims(ds: xr.Dataset, dims: list[str], time: str | None, options: Data
         return tuple(sorted(chosen, key=lambda dim: dim == along))
     if along is None and len(dims) != 1:
         raise CylgeoError(
-            f"There is no time dimension among {listing(dims)}: name those to cluster along with dim=."
+            f"There is no time dimension among {quoted_names(dims)}: name those to cluster along with dim=."
         )
     along = along or dims[0]
     _refuse_hidden_stations(ds, along, time, options.by)
@@ -65,14 +65,14 @@ def _refuse_hidden_stations(ds: xr.Dataset, dim: str, time: str | None, by: str 
     """Refuse records of several stations that lie end to end along `dim`, unless `by` separates them."""
     pool = f"or pool them on purpose with dim={dim!r}."
     if (ragged := _ragged_variable(ds)) is not None:
-        if by is not None and fold(by) == fold(ragged):
+        if by is not None and normalize_name(by) == normalize_name(ragged):
             return
         raise CylgeoError(
             f"This is a CF ragged array ({ragged!r} says so), with its stations end to end along "
             f"{dim!r}. Open the file with cylgeo.open_dataset to separate them, {pool}"
         )
     stations = _station_variables(ds, dim)
-    if by is not None and fold(by) in map(fold, stations):
+    if by is not None and normalize_name(by) in map(normalize_name, stations):
         return
     for name in stations:
         variable = ds.variables[name]

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._arrays import Array
-from cylgeo._errors import CylgeoError
-from cylgeo._names import resolve
-from cylgeo.prepare._clock import NEVER, Clock
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import find_variable
+from cylgeo.prepare._clock import MISSING_TIME, Clock
 
 # The keys of records that lie in no cell.
 NO_WINDOW = -1
@@ -32,7 +32,7 @@ Members = slice | Array
 
 
 @dataclass
-class Cells:
+class Partition:
     """The windows and categories of a series. By default there is one cell, which holds every record."""
 
     coords: dict[str, xr.Variable] = field(default_factory=dict)
@@ -47,8 +47,8 @@ class Cells:
     """Each record's category, where it cannot be worked out from its time."""
 
 
-def split(key: Array | None, ranges: Array) -> list[tuple[Members, Members]]:
-    """Each cell's members and owned records, as positions in `key`. See `Cells` for the arguments."""
+def split_records(key: Array | None, ranges: Array) -> list[tuple[Members, Members]]:
+    """Each cell's members and owned records, as positions in `key`. See `Partition` for the arguments."""
     if key is None:
         return [(slice(None), slice(None))]
     order = None if (key[1:] >= key[:-1]).all() else np.argsort(key, kind="stable")
@@ -88,7 +88,7 @@ def time_field(by: str, time_name: str | None) -> str | None:
 
 def time_categories(part: str, local: xr.Variable, clock: Clock, labels: Array | None = None) -> Categories:
     """Categories from a `part` of the `local` times. `labels` fixes them, as those of a fit."""
-    known = local.values != NEVER
+    known = local.values != MISSING_TIME
     dates = xr.DataArray(clock.dates(local.values[known]))
     if part == "season":
         values = dates.dt.month.values % 12 // 3  # December joins the January after it
@@ -108,7 +108,7 @@ def time_categories(part: str, local: xr.Variable, clock: Clock, labels: Array |
 
 def variable_categories(ds: xr.Dataset, by: str, labels: Array | None = None) -> Categories:
     """Categories from the values of the variable `by`. `labels` fixes them, as those of a fit."""
-    name = resolve(ds, by, "by")
+    name = find_variable(ds, by, "by")
     variable = ds.variables[name]
     values = np.asarray(variable.values)  # even if lazy: its categories set the shape of the result
     order = getattr(variable.dtype, "categories", None)
@@ -133,11 +133,11 @@ def variable_categories(ds: xr.Dataset, by: str, labels: Array | None = None) ->
     return Categories(name, labels, xr.Variable(variable.dims, codes), xr.Variable(variable.dims, values))
 
 
-def cells_of(
+def make_partition(
     local: xr.Variable | None, bounds: tuple[Array, Array] | None, categories: Categories | None
-) -> Cells:
+) -> Partition:
     """Cells for windows with these starts and ends on the local clock, crossed with categories."""
-    cells = Cells(ranges=np.array([[0, 1, 0, 1]]))
+    cells = Partition(ranges=np.array([[0, 1, 0, 1]]))
     n_keys = 1
     if bounds is not None and local is not None:
         keys, cells.ranges, n_keys = _window_keys(local.values, *bounds)
@@ -173,7 +173,7 @@ def _window_keys(local: Array, starts: Array, ends: Array) -> tuple[Array, Array
     return keys[np.searchsorted(cuts, local, side="right")], ranges, n_keys
 
 
-def cross_with_categories(cells: Cells, categories: Categories, n_keys: int) -> None:
+def cross_with_categories(cells: Partition, categories: Categories, n_keys: int) -> None:
     """Divide each cell by category, in place. Each category gets its own run of `n_keys` keys."""
     window_key = 0 if cells.key is None else cells.key
     key = (categories.codes * n_keys + window_key).where(categories.codes >= 0, NO_CATEGORY)

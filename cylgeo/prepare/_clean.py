@@ -7,25 +7,25 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cylgeo._arrays import LARGEST, Array, Floats
-from cylgeo._directions import clean_directions, from_components, parse_compass
-from cylgeo._errors import CylgeoError
-from cylgeo._threads import CACHED, map_threads, slices
-from cylgeo.prepare import _doubts
+from cylgeo._conventions.directions import clean_directions, from_components, parse_compass
+from cylgeo._runtime.threads import CACHE_RECORDS, map_threads, slices
+from cylgeo._util.arrays import LARGEST, Array, Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo.prepare import _quality
 from cylgeo.prepare._declared import Validity
 
 USED, NOT_SAMPLED, CALM, INVALID, MISSING = range(5)
 REASONS = ("used", "not_sampled", "calm", "invalid", "missing")
 """The name of each code that `exclusion` holds."""
-CLEAN = ("direction", "linear", "exclusion")
-"""The arrays of `Clean`, which a fit stores under the same names."""
+CLEAN_VARIABLES = ("direction", "linear", "exclusion")
+"""The arrays of `CleanRecords`, which a fit stores under the same names."""
 _MEASURED = ("direction", "u", "v", "linear", "speed", "calm_flag")
 _MUCH_DECLARED = 0.1
 """The user is told when flags or ranges remove more than this share of a variable's values."""
 
 
 @dataclass
-class Clean:
+class CleanRecords:
     """Arrays of one shape, time last. `direction` (degrees) and `linear` are NaN unless used."""
 
     direction: Floats
@@ -46,7 +46,7 @@ class Clean:
 
 
 @dataclass(frozen=True)
-class Rules:
+class CleaningRules:
     """How to read the inputs of a block: `direction` or `u` and `v`, `linear`, `speed`, `calm_flag`."""
 
     names: Mapping[str, str]
@@ -74,7 +74,7 @@ class Rules:
             share = (bad & ~np.isin(values, validity.codes)).sum(axis=-1) / np.maximum(
                 present.sum(axis=-1), 1
             )
-            found = evidence[..., _doubts.DECLARED, 0]
+            found = evidence[..., _quality.DECLARED, 0]
             np.fmax(found, np.where(share > _MUCH_DECLARED, share, np.nan), out=found)
         if "u" in given:
             given["direction"], given["length"] = from_components(given["u"], given["v"])
@@ -83,9 +83,9 @@ class Rules:
             given["linear"] = given["speed"]
         return given
 
-    def clean(self, given: Mapping[str, Array], shape: tuple[int, ...]) -> Clean:
+    def clean(self, given: Mapping[str, Array], shape: tuple[int, ...]) -> CleanRecords:
         """The clean records, from what `read` gave."""
-        clean = Clean(np.empty(shape), np.empty(shape), np.empty(shape, np.int8))
+        clean = CleanRecords(np.empty(shape), np.empty(shape), np.empty(shape, np.int8))
         whole = {
             role: each if each.shape == shape else np.broadcast_to(each, shape)
             for role, each in given.items()
@@ -149,8 +149,8 @@ class Rules:
 
 def _cache_sized_parts(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
     """Contiguous parts of an array, each small enough to be cleaned within the cache."""
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= 2 * CACHED)
-    parts = slices(shape[axis], 2 * CACHED // max(math.prod(shape[axis + 1 :]), 1))
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= 2 * CACHE_RECORDS)
+    parts = slices(shape[axis], 2 * CACHE_RECORDS // max(math.prod(shape[axis + 1 :]), 1))
     return [(*(slice(i, i + 1) for i in at), part) for at in np.ndindex(shape[:axis]) for part in parts]
 
 

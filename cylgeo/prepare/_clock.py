@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._arrays import Array
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError
 
-HOUR = 3_600_000_000
-DAY = 24 * HOUR
-NEVER = np.iinfo(np.int64).min
+HOUR_SECONDS = 3600
+DAY_SECONDS = 24 * HOUR_SECONDS
+HOUR_MICROSECONDS = HOUR_SECONDS * 1_000_000
+DAY_MICROSECONDS = 24 * HOUR_MICROSECONDS
+MISSING_TIME = np.iinfo(np.int64).min
 """A missing time: numpy's NaT."""
 
 _EPOCH = "microseconds since 1970-01-01"

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._arrays import LARGEST, RADIAN, Array, Floats, to_degrees
-from cylgeo.prepare._clean import CALM, INVALID, MISSING, NOT_SAMPLED, USED, Clean
-from cylgeo.prepare._clock import DAY, HOUR, NEVER, Clock
+from cylgeo._util.arrays import LARGEST, RADIAN, Array, Floats, to_degrees
+from cylgeo.prepare._clean import CALM, INVALID, MISSING, NOT_SAMPLED, USED, CleanRecords
+from cylgeo.prepare._clock import DAY_MICROSECONDS, HOUR_MICROSECONDS, MISSING_TIME, Clock
 from cylgeo.prepare._spans import spans
 
-TOLERANCE = HOUR // 2
+TOLERANCE = HOUR_MICROSECONDS // 2
 """How far from the time of day a record may be, and still stand for it."""
 
 
@@ -26,7 +26,7 @@ def reported(inputs: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
 
 
 @dataclass(frozen=True)
-class Nearest:
+class DailyNearest:
     """Keeps each day's record nearest a time of day; of two equally near, the earlier."""
 
     @staticmethod
@@ -35,14 +35,16 @@ class Nearest:
 
         `target` is the time of day, in microseconds after midnight.
         """
-        known = local.values != NEVER
+        known = local.values != MISSING_TIME
         # Days turn opposite the target, so 23:50 can stand for the next day's 00:00.
-        day, offset = np.divmod(np.where(known, local.values, 0) - target + DAY // 2, DAY)
-        offset -= DAY // 2
+        day, offset = np.divmod(
+            np.where(known, local.values, 0) - target + DAY_MICROSECONDS // 2, DAY_MICROSECONDS
+        )
+        offset -= DAY_MICROSECONDS // 2
         rank = np.where(known & (np.abs(offset) <= TOLERANCE), 2 * np.abs(offset) + (offset > 0), -1)
         return {"day": xr.Variable(local.dims, day), "rank": xr.Variable(local.dims, rank)}
 
-    def apply(self, clean: Clean, inputs: Mapping[str, Array]) -> Clean:
+    def apply(self, clean: CleanRecords, inputs: Mapping[str, Array]) -> CleanRecords:
         """Mark all but one record of each day as not sampled, in place."""
         shape = clean.exclusion.shape
         candidates = np.nonzero(np.broadcast_to(inputs["rank"] >= 0, shape))
@@ -62,7 +64,7 @@ class Nearest:
 
 
 @dataclass(frozen=True)
-class Means:
+class DailyMeans:
     """Averages each day's records, each weighted by the time that it stands for."""
 
     lengths: Array
@@ -79,21 +81,23 @@ class Means:
     @classmethod
     def plan(
         cls, local: xr.Variable, clock: Clock, min_capture: float, *, vector: bool
-    ) -> tuple["Means", dict[str, xr.Variable], Array]:
+    ) -> tuple["DailyMeans", dict[str, xr.Variable], Array]:
         """The rule, its inputs, and the local midnight of each day that has a time stamp."""
-        known = local.values != NEVER
-        days, index = np.unique(local.values[known] // DAY, return_inverse=True)
+        known = local.values != MISSING_TIME
+        days, index = np.unique(local.values[known] // DAY_MICROSECONDS, return_inverse=True)
         day = np.full(local.shape, -1)
         day[known] = index
-        lengths = clock.utc((days + 1) * DAY) - clock.utc(days * DAY)
+        lengths = clock.utc((days + 1) * DAY_MICROSECONDS) - clock.utc(days * DAY_MICROSECONDS)
         span = np.zeros(local.shape)
         for at in np.ndindex(local.shape[:-1]):
             span[at][known[at]] = spans(local.values[at][known[at]])
         rule = cls(lengths, float(np.median(span[known])), min_capture, shared=local.ndim == 1, vector=vector)
         inputs = {"day": xr.Variable(local.dims, day), "span": xr.Variable(local.dims, span), "local": local}
-        return rule, inputs, days * DAY
+        return rule, inputs, days * DAY_MICROSECONDS
 
-    def apply(self, clean: Clean, inputs: Mapping[str, Array], given: Mapping[str, Array]) -> Clean:
+    def apply(
+        self, clean: CleanRecords, inputs: Mapping[str, Array], given: Mapping[str, Array]
+    ) -> CleanRecords:
         """New records of shape (series..., day). `given` holds the values and speeds before cleaning.
 
         A day that is not covered is calm if its calms would have covered it, else invalid if its invalid
@@ -139,7 +143,7 @@ class Means:
         direction = np.round(to_degrees(np.arctan2(east, north)), 10) % 360
         with np.errstate(invalid="ignore"):
             mean = total(weight, counted, values[counted]) / covered
-            means = Clean(direction, mean, np.zeros(daily_shape, np.int8), evidence=clean.evidence)
+            means = CleanRecords(direction, mean, np.zeros(daily_shape, np.int8), evidence=clean.evidence)
             for name, extra in clean.extras.items():
                 summed = total(wind_weight, used, np.broadcast_to(extra, shape)[used])
                 means.extras[name] = summed / total(wind_weight, used)
@@ -165,12 +169,12 @@ class Means:
         """
         span = np.broadcast_to(inputs["span"], present.shape)
         weight = span / self.step
-        if not ((inputs["span"] > 0) & (inputs["span"] < HOUR)).any():
+        if not ((inputs["span"] > 0) & (inputs["span"] < HOUR_MICROSECONDS)).any():
             return weight
         local = np.broadcast_to(inputs["local"], present.shape)
         for at in map(tuple, np.argwhere(~present.all(axis=-1))):
             own = present[at]
             if own.sum() > 1:
-                longer = np.minimum(spans(local[at][own]), HOUR)
+                longer = np.minimum(spans(local[at][own]), HOUR_MICROSECONDS)
                 weight[at][own] = np.maximum(span[at][own], longer) / self.step
         return weight

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from cylgeo import _validity
-from cylgeo._arrays import Array
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import name_key, role_of
+from cylgeo._conventions import validity
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import name_key
 
 _ANGLE = re.compile(r"deg(rees?)?( ?(t|true|n|north))?|rad(ian)?s?|°")
 _OTHER_ANGLE = re.compile(r"gons?|gradians?|mils?|turns?|rev(olutions?)?|(tens of|10s|deca) ?deg(rees?)?")
@@ -83,7 +84,7 @@ class Validity:
     codes: tuple[float, ...]
     low: float
     high: float
-    flags: Mapping[str, tuple[_validity.FlagState, ...]]
+    flags: Mapping[str, tuple[validity.FlagState, ...]]
     """The bad states of each variable of flags, by its name."""
 
     @classmethod
@@ -97,7 +98,7 @@ class Validity:
                 "unpack it with xarray.decode_cf(ds)."
             )
         low, high = _limits(variable)
-        found = cls(_in_either_precision(_validity.stated_codes(attrs)), low, high, _flags(ds, name))
+        found = cls(_in_either_precision(validity.declared_missing_codes(attrs)), low, high, _flags(ds, name))
         return found if found.codes or found.flags or (low, high) != (-np.inf, np.inf) else None
 
     def condemns(self, values: Array, inputs: Mapping[str, Array]) -> Array:
@@ -107,7 +108,7 @@ class Validity:
             for code in self.codes:
                 bad |= values == code
         for name, states in self.flags.items():
-            bad = bad | _validity.condemned(inputs[flag_role(name)], states)
+            bad = bad | validity.is_flagged_bad(inputs[flag_role(name)], states)
         return bad
 
 
@@ -128,7 +129,7 @@ def flag_role(name: str) -> str:
 
 def _limits(variable: xr.Variable) -> tuple[float, float]:
     """The valid range in the units of the values. xarray unpacks the values, but leaves the range packed."""
-    low, high = _validity.stated_range(variable.attrs)
+    low, high = validity.declared_valid_range(variable.attrs)
     low = -np.inf if low is None else low
     high = np.inf if high is None else high
     encoding = variable.encoding
@@ -137,22 +138,22 @@ def _limits(variable: xr.Variable) -> tuple[float, float]:
         high += 2 ** (8 * stored.itemsize)
     scale = np.ravel(encoding.get("scale_factor", 1))[0].item()
     offset = np.ravel(encoding.get("add_offset", 0))[0].item()
-    if (scale, offset) == (1, 0) or _validity.limits_are_of_values(variable.attrs, stored):
+    if (scale, offset) == (1, 0) or validity.limits_are_unpacked(variable.attrs, stored):
         return low, high
     slack = 0.5 if stored.kind in "iu" else 0  # so that rounding cannot carry a limit itself out of range
     ends = ((low - slack) * scale + offset, (high + slack) * scale + offset)
     return min(ends), max(ends)
 
 
-def _flags(ds: xr.Dataset, name: str) -> dict[str, tuple[_validity.FlagState, ...]]:
+def _flags(ds: xr.Dataset, name: str) -> dict[str, tuple[validity.FlagState, ...]]:
     if str(ds.attrs.get("source_format")).lower().startswith(("netcdf", "zarr")):
         return {}  # `open_dataset` has applied them, or was told not to
     variable = ds.variables[name]
     found = {}
-    for other in _validity.flag_names(name, variable.attrs):
+    for other in validity.flag_names(name, variable.attrs):
         flag = ds.variables.get(other)
         if flag is None or flag.dtype.kind not in "iufb" or not set(flag.dims) <= set(variable.dims):
             continue
-        if states := _validity.bad_states(flag.attrs, ds.attrs):
+        if states := validity.bad_flag_states(flag.attrs, ds.attrs):
             found[other] = states
     return found

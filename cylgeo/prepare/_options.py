@@ -6,11 +6,11 @@ from collections.abc import KeysView, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from cylgeo import _checks
-from cylgeo._checks import refuse
-from cylgeo._errors import CylgeoError
-from cylgeo._options import Option, number_or_word
-from cylgeo._time import parse_zone, zone_name
+from cylgeo._conventions.time import parse_zone, zone_name
+from cylgeo._util import checks
+from cylgeo._util.checks import invalid_argument
+from cylgeo._util.errors import Argument, CylgeoError, Message
+from cylgeo._util.options import Option, number_or_word
 from cylgeo.prepare._scaling import TRANSFORMS
 from cylgeo.prepare._windows import Span
 
@@ -67,7 +67,7 @@ class DataOptions:
     )
     window: str | None = _option(None, "A result for each window, such as YS, QS-DEC or 30D.", metavar="FREQ")
     step: str | None = _option(None, "Overlap the windows, starting one this often.", metavar="FREQ")
-    by: str | None = _option(None, "A result for each category, such as time.season.")
+    by: Any = _option(None, "A result for each category, such as time.season.")
     tz: str | None = _option(None, "The zone of --daily, --window and --by.", metavar="ZONE")
     wrap: bool = _option(False, "Accept directions from -180.", flag_type=bool)
     memory: int | str = _option("1GiB", "Budget for fitting one series.", metavar="SIZE")
@@ -82,16 +82,10 @@ class DataOptions:
         """The data options among a call's arguments. The others are ignored."""
         return cls(**{each.name: arguments[each.name] for each in fields(cls) if each.name in arguments})
 
-    @classmethod
-    def changed(cls, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """The data options among a call's arguments that are not at their defaults."""
-        changed = {}
-        for each in fields(cls):
-            value = arguments.get(each.name, each.default)
-            is_plain = isinstance(value, str | int | float | None)
-            if not (is_plain and value == each.default):
-                changed[each.name] = value
-        return changed
+    def given(self) -> dict[str, Any]:
+        """The options that are not at their defaults, by name."""
+        defaults = vars(DataOptions())
+        return {name: value for name, value in vars(self).items() if value != defaults[name]}
 
     def __post_init__(self) -> None:
         if self.direction is not None and not isinstance(self.direction, str):
@@ -101,25 +95,28 @@ class DataOptions:
             self.dim = _names("dim", dims, "a dimension's name, or a list of different ones")
         if not isinstance(self.linear, str | None):
             self.linear = _names("linear", self.linear, "a variable's name, or a list of different ones")
-        for name in ("speed", "by"):
-            if not isinstance(getattr(self, name), str | None):
-                raise refuse(name, type(getattr(self, name)), "a variable's name")
-        self.standardize = _checks.flag("standardize", self.standardize)
-        self.wrap = _checks.flag("wrap", self.wrap)
-        self.transform = _checks.choice("transform", self.transform, (None, *TRANSFORMS))
-        self.min_capture = _checks.number("min_capture", self.min_capture, "a share from 0 to 1", 0, 1)
+        if not isinstance(self.speed, str | None):
+            raise invalid_argument("speed", type(self.speed), "a variable's name")
+        if not isinstance(self.by, str | None):
+            self.by = _one_or_two_groupings(self.by)
+        self.standardize = checks.flag("standardize", self.standardize)
+        self.wrap = checks.flag("wrap", self.wrap)
+        self.transform = checks.choice("transform", self.transform, (None, *TRANSFORMS))
+        self.min_capture = checks.number("min_capture", self.min_capture, "a share from 0 to 1", 0, 1)
         if self.calm is not None:
-            self.calm = _checks.number("calm", self.calm, "a speed from 0, or None for no filter", 0)
+            self.calm = checks.number("calm", self.calm, "a speed from 0, or None for no filter", 0)
         if self.daily is not None and not self.averages_days:
             time_of_day(self.daily)
         if self.step is not None and self.window is None:
-            raise CylgeoError(f"step={self.step!r} moves a window: give window= too.")
-        for name in ("window", "step"):
-            if getattr(self, name) is not None:
-                Span.parse(name, getattr(self, name))
+            raise CylgeoError(
+                Message("{step} moves a window:", step=self.step), Message("give {window} too.", window=...)
+            )
+        for name, frequency in (("window", self.window), ("step", self.step)):
+            if frequency is not None:
+                Span.parse(name, frequency)
         if self.tz is not None:
             self.tz = zone_name(self.tz)
-            zone(self.tz)
+            time_zone(self.tz)
         self.memory = _bytes(self.memory)
 
     @property
@@ -127,25 +124,39 @@ class DataOptions:
         """Whether `linear` is a list, even of one name. A fit then has a dimension `variable`."""
         return isinstance(self.linear, tuple)
 
-    def refuse_list(self, taker: str) -> None:
-        """Refuse a list for `linear`, on behalf of a `taker` of one variable."""
+    def check_one_variable(self, analysis: str) -> None:
+        """Refuse a list for `linear`. `analysis` names what was called, for the message."""
         if self.lists_linear:
             raise CylgeoError(
-                f"{taker} takes one variable, and was given a list: choose one, as in "
-                f"linear={self.linear[0]!r}. Only kmeans clusters on several."
+                f"{analysis} takes one variable, and was given a list:",
+                Message(
+                    "choose one, as in {linear}. Only kmeans clusters on several.", linear=self.linear[0]
+                ),
             )
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """The names in `by`: none, one, or two for a table."""
+        return (self.by,) if isinstance(self.by, str) else self.by or ()
+
+    def check_one_grouping(self) -> None:
+        """Refuse two names for `by`, which only tables and figures take."""
+        if len(self.groupings) > 1:
+            raise invalid_argument("by", list(self.by), "one variable's name, or a part of the time")
 
     @property
     def averages_days(self) -> bool:
         """Whether the clean records are daily means, and so fewer than their inputs."""
         return isinstance(self.daily, str) and self.daily in ("mean", "vector")
 
-    def refuse_idle_capture(self) -> None:
+    def check_min_capture_applies(self) -> None:
         """Refuse a `min_capture` that was given where no day is averaged."""
         if self.min_capture != DataOptions.min_capture and not self.averages_days:
             raise CylgeoError(
-                f"min_capture={self.min_capture:g} applies to daily means: give daily='mean' or "
-                "daily='vector' too, or leave it out."
+                Message("{min_capture} applies to daily means:", min_capture=self.min_capture),
+                Message(
+                    "give {} or {daily} too, or leave it out.", Argument("daily", "mean"), daily="vector"
+                ),
             )
 
     @property
@@ -160,28 +171,35 @@ def time_of_day(daily: Any) -> int:
     """Microseconds after midnight."""
     if isinstance(daily, str) and (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", daily)):
         return (int(found[1]) * 60 + int(found[2])) * 60_000_000
-    raise refuse("daily", daily, "a time of day from '00:00' to '23:59', 'mean' or 'vector'")
+    raise invalid_argument("daily", daily, "a time of day from '00:00' to '23:59', 'mean' or 'vector'")
 
 
-def zone(name: str) -> datetime.tzinfo:
+def time_zone(name: str) -> datetime.tzinfo:
     """The zone that `tz` names, or an error."""
     if (found := parse_zone(name)) is None:
-        raise refuse("tz", name, "a zone such as 'Europe/London', or an offset such as '+08:00'")
+        raise invalid_argument("tz", name, "a zone such as 'Europe/London', or an offset such as '+08:00'")
     return found
 
 
 def _names(argument: str, given: Any, wanted: str, count: int | None = None) -> tuple[str, ...]:
     is_ordered = isinstance(given, Sequence | Mapping | KeysView) or getattr(given, "ndim", 0) == 1
     if not is_ordered or not all(isinstance(name, str) for name in given):
-        raise refuse(argument, type(given), wanted)
+        raise invalid_argument(argument, type(given), wanted)
     given = [str(name) for name in given]
     if not given or len(set(given)) != (count or len(given)) or len(set(given)) != len(given):
-        raise refuse(argument, given, wanted)
+        raise invalid_argument(argument, given, wanted)
     return tuple(given)
+
+
+def _one_or_two_groupings(by: Any) -> str | tuple[str, ...]:
+    if not (isinstance(by, Sequence) and len(by) in (1, 2) and all(isinstance(name, str) for name in by)):
+        shown = by if isinstance(by, Sequence) else type(by)
+        raise invalid_argument("by", shown, "one name or two, such as ['time.year', 'time.season']")
+    return by[0] if len(by) == 1 else tuple(by)
 
 
 def _bytes(memory: Any) -> int:
     found = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?", str(memory).lower())
     if not found or float(found[1]) == 0:
-        raise refuse("memory", memory, "a size such as '500MB' or '2GiB', or a number of bytes")
+        raise invalid_argument("memory", memory, "a size such as '500MB' or '2GiB', or a number of bytes")
     return int(float(found[1]) * (1024 if found[3] else 1000) ** " kmgt".index(found[2] or " "))

@@ -1,5 +1,6 @@
 """Records: a description of the clean data, from which any block can be made. Building it reads no data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,19 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Array
-from cylgeo._direction_checks import checked_inputs
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import fold
-from cylgeo._time import parse_zone, zone_name
+from cylgeo._conventions.components import checked_inputs
+from cylgeo._conventions.time import parse_zone, zone_name
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import normalize_name
 from cylgeo.prepare import _axes, _cells
-from cylgeo.prepare._cells import Cells
-from cylgeo.prepare._clean import CLEAN, Rules
-from cylgeo.prepare._clock import NEVER, Clock, in_utc
-from cylgeo.prepare._daily import Means, Nearest
+from cylgeo.prepare._cells import Partition
+from cylgeo.prepare._clean import CLEAN_VARIABLES, CleaningRules
+from cylgeo.prepare._cleaner import Cleaner, further_role
+from cylgeo.prepare._clock import DAY_SECONDS, MISSING_TIME, Clock, in_utc
+from cylgeo.prepare._daily import DailyMeans, DailyNearest
 from cylgeo.prepare._declared import without_pint
-from cylgeo.prepare._options import DataOptions, time_of_day, zone
-from cylgeo.prepare._recipe import Recipe, further_role
+from cylgeo.prepare._options import DataOptions, time_of_day, time_zone
 from cylgeo.prepare._roles import find_roles, roles_of_each
 from cylgeo.prepare._windows import windows
 
@@ -30,7 +31,7 @@ class Records:
 
     inputs: dict[str, xr.Variable]
     """The raw variables, perhaps lazy, by role: "direction" or "u" and "v", "linear", "speed" and so on."""
-    recipe: Recipe
+    recipe: Cleaner
     group_dims: tuple[str, ...]
     """The dimensions, such as `station`, along which each place has a result of its own."""
     dims: tuple[str, ...]
@@ -47,25 +48,32 @@ class Records:
     """At least `source` and `is_wind`, for the result's attributes."""
     time: str | None
     """The name of the time coordinate, if there is one."""
-    cells: Cells = field(default_factory=Cells)
+    cells: Partition = field(default_factory=Partition)
     warned: set[str] = field(default_factory=set)
     """The kinds of warning that were given, so that each is given once however often the records are read."""
 
     @property
     def clock(self) -> Clock:
         """The clock of the records' calendar and zone."""
-        return Clock(self.coords[str(self.time)].values, zone(self.options.tz) if self.options.tz else None)
+        return Clock(
+            self.coords[str(self.time)].values, time_zone(self.options.tz) if self.options.tz else None
+        )
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether each record has a time."""
+        return self.time is not None and self.dims[-1] in self.coords[self.time].dims
 
     def local_time(self, argument: str) -> xr.Variable:
         """Microseconds on the local clock, for an argument that needs them."""
-        if self.time is None or self.dims[-1] not in self.coords[self.time].dims:
+        if not self.is_dated:
             raise CylgeoError(
                 f"{argument} needs the time of each record, and {self.dims[-1]!r} has no dates along it. "
                 "Give the dataset a datetime coordinate, or name the column when opening it with time=."
             )
-        time = self.coords[self.time].transpose(..., self.dims[-1])
+        time = self.coords[str(self.time)].transpose(..., self.dims[-1])
         local = self.clock.local(time.values)
-        if not (local != NEVER).any():
+        if not (local != MISSING_TIME).any():
             raise CylgeoError(f"{argument} needs the time of each record, and {self.time!r} holds none.")
         return xr.Variable(time.dims, local)
 
@@ -76,27 +84,46 @@ class Records:
         inputs = self.inputs if values is None else self.inputs | {name: values}
         return replace(self, inputs=inputs, recipe=replace(self.recipe, extras=(*self.recipe.extras, name)))
 
+    def with_times(self) -> "Records":
+        """The records with the extra `seconds`, on the local clock, which is NaN for a missing time.
 
-def records_of(
+        Undated records are taken as one a day, in the order given, which assumes no daily cycle. Pooled
+        stations are numbered in the extra `member`.
+        """
+        records = self
+        *pooled, along = self.dims
+        if pooled:
+            shape = [self.sizes[dim] for dim in pooled]
+            records = self.carrying("member", xr.Variable(pooled, np.arange(math.prod(shape)).reshape(shape)))
+        if not self.is_dated:
+            days = np.arange(self.sizes[along], dtype=float)
+            return records.carrying("seconds", xr.Variable(along, days * DAY_SECONDS))
+        # Daily means are fewer than their inputs, whose own times the rule has kept.
+        local = self.inputs["local"] if "local" in self.inputs else self.local_time("This")
+        seconds = np.where(local.values == MISSING_TIME, np.nan, local.values // 1_000_000)
+        if self.options.daily is not None:
+            seconds = seconds // DAY_SECONDS * DAY_SECONDS
+        return records.carrying("seconds", xr.Variable(local.dims, seconds))
+
+
+def dataset_records(
     ds: xr.Dataset,
     options: DataOptions,
     *,
     need_speed: bool = False,
     like: xr.Dataset | None = None,
-    several: bool = False,
 ) -> Records:
     """The records that `options` choose from `ds`; with `like`, in the windows and categories of that fit.
 
-    `several` says that the caller takes a list for `linear`.
+    Analyses do not call this, but `analysis.select_records`, which also takes fits.
     """
-    if not several:
-        options.refuse_list("This")
     if like is None:
-        options.refuse_idle_capture()
+        options.check_min_capture_applies()
+    first_by, second_by = (*options.groupings, None, None)[:2]
     ds = without_pint(ds)
     each = roles_of_each(ds, options) if options.lists_linear else [find_roles(ds, options, need_speed)]
     roles = each[0]
-    recipe = Recipe(
+    recipe = Cleaner(
         roles.rules,
         extras=("speed",) if need_speed else (),
         needs_speed=need_speed,
@@ -110,7 +137,7 @@ def records_of(
             f"{roles.linear!r} holds no series of records (its sizes are {sizes}): check the selection."
         )
     time = _axes.find_time(ds, sizes)
-    dims = _axes.record_dims(ds, list(sizes), time, options)
+    dims = _axes.record_dims(ds, list(sizes), time, replace(options, by=first_by))
     coords = _axes.kept_coords(ds, sizes)
     tz = options.tz
     if time is not None:
@@ -146,7 +173,10 @@ def records_of(
         _warn_of_days_in_utc(records, ds.attrs.get("source_time_zone"))
     if options.daily is not None:
         _add_daily(records)
-    records.cells = _find_cells(records, ds, options.by, like)
+    options.by = first_by
+    records.cells = _find_cells(records, ds, first_by, like)
+    if second_by is not None and normalize_name(second_by) not in map(normalize_name, group_dims):
+        _add_second_grouping(records, ds, second_by)
     records.warned |= _said_in_reading(ds, roles.rules)
     return records
 
@@ -164,7 +194,7 @@ def _own_zone(time: xr.Variable) -> str | None:
 def _warn_of_days_in_utc(records: Records, source_zone: str | None) -> None:
     """Warn if the calendar is read in UTC for want of `tz`, though the times came in another zone."""
     options = records.options
-    by_time = options.by and _cells.time_field(options.by, records.time)
+    by_time = any(_cells.time_field(by, records.time) for by in options.groupings)
     if source_zone and options.tz is None and (options.daily or options.window or by_time):
         warn(
             f"The times came in {source_zone} and are stored in UTC, so hours, days and months are those of "
@@ -183,7 +213,7 @@ def _time_rank(records: Records) -> dict[str, xr.Variable]:
     return {"time_rank": xr.Variable(time.dims, np.argsort(np.argsort(time.values)))}
 
 
-def _said_in_reading(ds: xr.Dataset, rules: Rules) -> set[str]:
+def _said_in_reading(ds: xr.Dataset, rules: CleaningRules) -> set[str]:
     """The doubts of which `open_dataset` has warned already."""
     notes = [
         note for note in str(ds.attrs.get("cylgeo_reading", "")).splitlines() if "looks like a code" in note
@@ -195,16 +225,16 @@ def _said_in_reading(ds: xr.Dataset, rules: Rules) -> set[str]:
     }
 
 
-def stored_records(fit: xr.Dataset, options: DataOptions, extras: Sequence[str] = ()) -> Records:
+def records_in_result(fit: xr.Dataset, options: DataOptions, extras: Sequence[str] = ()) -> Records:
     """The records that a fit holds, in its own groups; `extras` are further variables of each record."""
     if "exclusion" not in fit:
         raise CylgeoError("This fit holds no records, which are needed here: fit again with records=True.")
-    needed = [*CLEAN, *extras, *(("window", "window_end") if options.window else ())]
+    needed = [*CLEAN_VARIABLES, *extras, *(("window", "window_end") if options.window else ())]
     needed += [options.by if "category" in fit else options.by.rpartition(".")[2]] if options.by else []
     needed += ["variable_long_name", "variable_units"] if options.lists_linear else []
     if lost := [name for name in needed if name not in fit.variables]:
         raise CylgeoError(f"The fit has lost its {lost[0]!r} variable: use the whole fit.")
-    inputs = {name: fit.variables[name] for name in (*CLEAN, *extras)}
+    inputs = {name: fit.variables[name] for name in (*CLEAN_VARIABLES, *extras)}
     described = {"linear": dict(fit["linear"].attrs)}
     if options.lists_linear and "variable" in fit["linear"].dims:
         values = inputs["linear"]
@@ -226,7 +256,7 @@ def stored_records(fit: xr.Dataset, options: DataOptions, extras: Sequence[str] 
     along = _axes.time_dimension(fit.variables[time]) if time else None
     group_dims = tuple(dim for dim in sizes if dim in fit["status"].dims)
     dims = tuple(sorted((dim for dim in sizes if dim not in group_dims), key=lambda dim: dim == along))
-    recipe = Recipe(None, extras=tuple(role for role in inputs if role not in CLEAN))
+    recipe = Cleaner(None, extras=tuple(role for role in inputs if role not in CLEAN_VARIABLES))
     coords = _axes.kept_coords(fit, sizes)
     records = Records(
         inputs=inputs,
@@ -255,11 +285,11 @@ def _add_daily(records: Records) -> None:
             "cylgeo.from_dataframe(ds.to_dataframe())."
         )
     if not options.averages_days:
-        records.inputs |= Nearest.inputs(local, time_of_day(options.daily))
-        records.recipe = replace(records.recipe, daily=Nearest())
+        records.inputs |= DailyNearest.inputs(local, time_of_day(options.daily))
+        records.recipe = replace(records.recipe, daily=DailyNearest())
         return
     vector = options.daily == "vector"
-    rule, inputs, midnights = Means.plan(local, records.clock, options.min_capture, vector=vector)
+    rule, inputs, midnights = DailyMeans.plan(local, records.clock, options.min_capture, vector=vector)
     days = records.clock.stored(midnights)
     records.recipe = replace(records.recipe, daily=rule)
     time = str(records.time)
@@ -274,18 +304,18 @@ def _add_daily(records: Records) -> None:
     records.sizes[time] = len(days)
 
 
-def _find_cells(records: Records, ds: xr.Dataset, by: str | None, like: xr.Dataset | None) -> Cells:
+def _find_cells(records: Records, ds: xr.Dataset, by: str | None, like: xr.Dataset | None) -> Partition:
     """The windows and categories that the options ask for; with `like`, those of that fit."""
     local = bounds = categories = None
     window_coords: dict[str, xr.Variable] = {}
     if records.options.window is not None:
         local = records.local_time("window")
         bounds, window_coords = _find_windows(records, local, like)
-    if by is not None and fold(by) not in map(fold, records.group_dims):
+    if by is not None and normalize_name(by) not in map(normalize_name, records.group_dims):
         categories = _find_categories(records, ds, by, like)
     else:  # a dimension of groups divides the records already
         records.options.by = None
-    cells = _cells.cells_of(local, bounds, categories)
+    cells = _cells.make_partition(local, bounds, categories)
     cells.coords |= window_coords
     for dim in [dim for dim in cells.sizes if like is not None and dim not in like.dims]:
         del cells.sizes[dim]  # a fit narrowed to one window or category gives results narrowed alike
@@ -295,6 +325,15 @@ def _find_cells(records: Records, ds: xr.Dataset, by: str | None, like: xr.Datas
     return cells
 
 
+def _add_second_grouping(records: Records, ds: xr.Dataset, by: str) -> None:
+    """Divide each window or category again, in place, by the categories of `by`."""
+    categories = _find_categories(replace(records, options=replace(records.options, by=by)), ds, by, None)
+    if categories.name in records.cells.sizes:
+        raise CylgeoError(f"The records are divided by {by!r} twice:", "give two different groupings.")
+    _cells.cross_with_categories(records.cells, categories, n_keys=int(records.cells.ranges.max()) + 1)
+    records.cells.coords[categories.name].attrs["by"] = by
+
+
 def _find_windows(
     records: Records, local: xr.Variable, like: xr.Dataset | None
 ) -> tuple[tuple[Array, Array], dict[str, xr.Variable]]:
@@ -302,7 +341,7 @@ def _find_windows(
     options = records.options
     clock = records.clock
     if like is None:
-        known = local.values[local.values != NEVER]
+        known = local.values[local.values != MISSING_TIME]
         bounds = windows(int(known.min()), int(known.max()), str(options.window), options.step, clock)
         starts, ends = map(clock.stored, bounds)
     else:

@@ -5,10 +5,11 @@ from typing import Any
 
 import xarray as xr
 
-from cylgeo._directions import convention
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import Direction, direction_candidates, fold, is_wind, listing, resolve, speed_candidates
-from cylgeo.prepare._clean import Rules
+from cylgeo._conventions.directions import convention
+from cylgeo._conventions.variables import Direction, direction_candidates, is_wind, speed_candidates
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import find_variable, normalize_name, quoted_names
+from cylgeo.prepare._clean import CleaningRules
 from cylgeo.prepare._declared import Validity, check_components, check_direction, check_speed, flag_role
 from cylgeo.prepare._options import DataOptions
 
@@ -22,7 +23,7 @@ class Roles:
     direction: Direction
     linear: str
     speed: str | None
-    rules: Rules
+    rules: CleaningRules
     described: dict[str, dict[str, Any]]
     """`long_name` and `units` of the value and, where there is one, of the speed."""
     wind: bool
@@ -32,7 +33,7 @@ class Roles:
 def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -> Roles:
     """Resolve the names that the user gave, and find the direction and speed where none was given."""
     if options.linear is None:
-        raise CylgeoError(f"linear is required: name the quantity to use, from {listing(ds.data_vars)}.")
+        raise CylgeoError(f"linear is required: name the quantity to use, from {quoted_names(ds.data_vars)}.")
     direction = _direction(ds, options.direction)
     if isinstance(direction, str):
         names = {"direction": direction}
@@ -44,9 +45,9 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
         check_components(ds, direction)
 
     # linear="speed" stands for the wind's speed under any name, unless a variable is called that.
-    means_speed = options.linear == "speed" and "speed" not in map(fold, ds.variables)
+    means_speed = options.linear == "speed" and "speed" not in map(normalize_name, ds.variables)
     if not means_speed:
-        names["linear"] = resolve(ds, options.linear, "linear")
+        names["linear"] = find_variable(ds, options.linear, "linear")
     need_speed = need_speed or options.daily == "vector"
     reads_speed = options.calm is not None or means_speed or need_speed
     speed = _speed(ds, direction, given=options.speed, linear=names.get("linear"), search=reads_speed)
@@ -63,7 +64,7 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
 
     wind = is_wind(ds, direction)
     radians, towards = convention(direction_attrs, direction)
-    rules = Rules(
+    rules = CleaningRules(
         names=names,
         calm=options.calm,
         wrap=options.wrap,
@@ -87,7 +88,7 @@ def _no_speed(
 ) -> CylgeoError:
     """The error for a speed that is needed and was not found. `others` are the variables that could be it."""
     argument = "linear=" if means_speed else "speed="
-    remedy = f"Name it with {argument}, from {listing(others)}" if others else "Add one to the data"
+    remedy = f"Name it with {argument}, from {quoted_names(others)}" if others else "Add one to the data"
     if options.daily == "vector" and not means_speed:
         return CylgeoError(
             f"No wind speed goes with {direction!r}, and daily='vector' needs one to weight the directions. "
@@ -104,7 +105,7 @@ def _no_speed(
 def roles_of_each(ds: xr.Dataset, options: DataOptions) -> list[Roles]:
     """The roles for each name of a list for `linear`, all with the same speed."""
     speeds = speed_candidates(ds, _direction(ds, options.direction))
-    listed = [resolve(ds, name, "linear") for name in options.linear if name != "speed"]
+    listed = [find_variable(ds, name, "linear") for name in options.linear if name != "speed"]
     speed = options.speed or next((name for name in listed if name in speeds), None)
     each = [find_roles(ds, replace(options, linear=name, speed=speed)) for name in options.linear]
     names = [roles.linear for roles in each]
@@ -121,7 +122,7 @@ def _speed(
 ) -> str | None:
     """The speed that was named, else the value if that is a speed, else with `search` the only one."""
     if given is not None:
-        name = resolve(ds, given, "speed")
+        name = find_variable(ds, given, "speed")
         check_speed(name, ds.variables[name].attrs, direction)
         return name
     candidates = speed_candidates(ds, direction)
@@ -131,7 +132,7 @@ def _speed(
         return None
     if len(candidates) > 1:
         raise CylgeoError(
-            f"The wind speed could be any of {listing(candidates)}. Name one with speed=, "
+            f"The wind speed could be any of {quoted_names(candidates)}. Name one with speed=, "
             "or turn the calm filter off with calm=None."
         )
     return candidates[0]
@@ -153,9 +154,9 @@ def _describe_roles(ds: xr.Dataset, names: dict[str, str], wind: bool) -> dict[s
 def _direction(ds: xr.Dataset, given: Any) -> Direction:
     """The direction or pair of components that was named, else the only one that the Dataset has."""
     if isinstance(given, str):
-        return resolve(ds, given, "direction")
+        return find_variable(ds, given, "direction")
     if given is not None:
-        return resolve(ds, given[0], "direction"), resolve(ds, given[1], "direction")
+        return find_variable(ds, given[0], "direction"), find_variable(ds, given[1], "direction")
     candidates = direction_candidates(ds)
     if len(candidates) > 1:
         raise CylgeoError(
@@ -165,7 +166,7 @@ def _direction(ds: xr.Dataset, given: Any) -> Direction:
         raise CylgeoError("The Dataset is empty. If its file has netCDF groups, open one with group=.")
     if not candidates:
         raise CylgeoError(
-            f"No direction was found among {listing(ds.data_vars)}. Name it with direction=, "
+            f"No direction was found among {quoted_names(ds.data_vars)}. Name it with direction=, "
             "or take the wind from another file with open_dataset(source, wind=other)."
         )
     return candidates[0]

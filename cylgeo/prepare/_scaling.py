@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 
 TRANSFORMS: dict[str, Any] = {"log1p": (np.log1p, np.expm1), "sqrt": (np.sqrt, np.square)}
 _ROUNDING = 1e-13
@@ -64,7 +64,7 @@ def moments_of(values: Floats) -> Floats:
     return np.array([len(values), values[0] + deviations.mean(), len(values) * deviations.var()])
 
 
-def pooled(parts: Sequence[Floats]) -> Floats:
+def pool_moments(parts: Sequence[Floats]) -> Floats:
     """The moments of several sets of values together."""
     count, mean, squares = np.array(parts).T
     base = mean[count.argmax()]

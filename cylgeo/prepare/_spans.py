@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
-from cylgeo.prepare._clock import DAY
+from cylgeo._util.arrays import Array, Floats
+from cylgeo.prepare._clock import DAY_MICROSECONDS
 
 _STRETCH = 32
 """The number of successive gaps from which a step is judged."""
@@ -24,13 +24,13 @@ def spans(times: Array) -> Floats:
         distinct, place = np.unique(times, return_inverse=True)
         gaps = np.diff(distinct)
     if not len(gaps) or (gaps == gaps[0]).all():
-        return np.full(len(times), float(min(gaps[0], DAY) if len(gaps) else DAY))
+        return np.full(len(times), float(min(gaps[0], DAY_MICROSECONDS) if len(gaps) else DAY_MICROSECONDS))
     step, longest = _local_steps(gaps)
     gaps = np.append(gaps, np.inf)
     # A record that comes early, as when the step shortens, cuts short the one before it.
     stepped = np.where(gaps < 0.75 * step, gaps, step)
     uneven = np.where(gaps <= longest, gaps, longest / _LONGEST_UNEVEN)
-    return np.minimum(np.where(longest > 0, uneven, stepped), DAY)[place]
+    return np.minimum(np.where(longest > 0, uneven, stepped), DAY_MICROSECONDS)[place]
 
 
 def _local_steps(gaps: Array) -> tuple[Floats, Floats]:

@@ -6,10 +6,10 @@ import numpy as np
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from cylgeo._arrays import Array
-from cylgeo._checks import refuse
-from cylgeo._errors import CylgeoError
-from cylgeo.prepare._clock import DAY, Clock
+from cylgeo._util.arrays import Array
+from cylgeo._util.checks import invalid_argument
+from cylgeo._util.errors import CylgeoError
+from cylgeo.prepare._clock import DAY_MICROSECONDS, Clock
 
 MOST_WINDOWS = 1_000_000
 
@@ -35,7 +35,7 @@ class Span(NamedTuple):
         except (ValueError, OverflowError):
             offset = None
         if offset is None or offset.n < 1:
-            raise refuse(argument, frequency, wanted)
+            raise invalid_argument(argument, frequency, wanted)
         match offset:
             case offsets.YearBegin():
                 return cls(months=12 * offset.n, period=12, phase=offset.month - 1)
@@ -44,20 +44,20 @@ class Span(NamedTuple):
             case offsets.MonthBegin():
                 return cls(months=offset.n)
             case offsets.Week():  # pandas names a week by its last day; day 0 was a Thursday
-                return cls(micros=7 * offset.n * DAY, period=7, phase=offset.weekday + 1 - 3)
+                return cls(micros=7 * offset.n * DAY_MICROSECONDS, period=7, phase=offset.weekday + 1 - 3)
             case offsets.Day():
-                return cls(micros=offset.n * DAY)
+                return cls(micros=offset.n * DAY_MICROSECONDS)
             case offsets.Hour() | offsets.Minute() | offsets.Second():
                 return cls(micros=offset.nanos // 1000)
-        raise refuse(argument, frequency, wanted)
+        raise invalid_argument(argument, frequency, wanted)
 
     def start_before(self, moment: int, clock: Clock) -> int:
         """The last start of such a span at or before a moment on the local clock."""
         if self.months:
             month = clock.month(moment)
             return clock.month_start(month - (month - self.phase) % self.period)
-        day = moment // DAY
-        midnight = (day - (day - self.phase) % self.period) * DAY
+        day = moment // DAY_MICROSECONDS
+        midnight = (day - (day - self.phase) % self.period) * DAY_MICROSECONDS
         return midnight + (moment - midnight) // self.micros * self.micros
 
     def after(self, moment: int, clock: Clock) -> int:

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from cylgeo import attribution
-from cylgeo._arrays import turn_between
-from cylgeo._errors import CylgeoError, CylgeoWarning
-from cylgeo.analysis import members
+from cylgeo._util.arrays import angle_difference
+from cylgeo._util.errors import CylgeoError, CylgeoWarning
+from cylgeo.analysis import members, select_records
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, add_up, run
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.methods import Request, method_of
-from cylgeo.prepare import REASONS, DataOptions, records_of
+from cylgeo.prepare import REASONS, DataOptions
+from cylgeo.registry import Request, method_of
 
 _SAME_DIRECTION = 20.0
 _SAME_SHARE = 0.12
@@ -114,17 +114,19 @@ def find_answers(fit: Fit, data: xr.Dataset | None) -> xr.Dataset | None:
 
     The data is preferred, as it has the speeds, and tells a direction of 0 from 360.
     """
-    settings = Request.of("peaks", {"records": False}).settings
+    settings = Request.by_name("peaks", {"records": False}).settings
     with quietly():
         if data is not None and fit.ds["n_used"].chunks is None:
             with contextlib.suppress(CylgeoError):  # it is not the data of this fit
                 found = attribution.peaks(
-                    _narrowed(data, fit), fit.first_options, settings, like=fit.ds
+                    attribution.series_records(_narrowed(data, fit), fit.first_options, like=fit.ds), settings
                 ).compute()
                 if _has_same_records(found, fit):
                     return found
         if fit.has_records and fit.ds["n_used"].any():
-            return attribution.peaks(one_variable(fit.ds), DataOptions(), settings).compute()
+            return attribution.peaks(
+                attribution.series_records(one_variable(fit.ds), DataOptions()), settings
+            ).compute()
     return None
 
 
@@ -147,7 +149,7 @@ def is_other_data(fit: Fit, data: xr.Dataset) -> bool:
         fit.require_all_variables()
         need_speed = method_of(fit).needs_speed
         own = _narrowed(data, fit)
-        records = records_of(own, fit.data_options, need_speed=need_speed, like=fit.ds, several=True)
+        records = select_records(own, fit.data_options, need_speed=need_speed, like=fit.ds, allow_list=True)
         found = run(records, _Totals()).compute()
         table = one_variable(fit.ds)
         if found["n_used"].size != table["n_used"].size:
@@ -210,9 +212,9 @@ def restates_wind_climate(fit: Fit, answer: Answer | None = None) -> bool:
         "records": False,
     }
     with quietly(), contextlib.suppress(CylgeoError):  # the shift can leave too few distinct points
-        again = Request.of(fit.method, arguments).run(unlinked)
+        again = Request.by_name(fit.method, arguments).run(unlinked)
         own = fit.table.sel(cluster=clusters)
-        turn = turn_between(own["mean_direction"].values[:, None], again["mean_direction"].values)
+        turn = angle_difference(own["mean_direction"].values[:, None], again["mean_direction"].values)
         gap = own["share"].values[:, None] - again["share"].values
         alike = (np.abs(turn) <= _SAME_DIRECTION) & (np.abs(gap) <= _SAME_SHARE)
         return bool(alike.any(axis=0).all() and alike.any(axis=1).all())

@@ -5,8 +5,8 @@ import math
 import xarray as xr
 
 from cylgeo import attribution
-from cylgeo._arrays import turn_between
-from cylgeo._directions import compass_point
+from cylgeo._conventions.directions import compass_point
+from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import OK, TOO_FEW, Result
 from cylgeo.plot import Quantity, degrees, distance, number, percent, position, units_text
 from cylgeo.report._answer import Answer, Estimate, Peak
@@ -122,7 +122,7 @@ def climate_sentence(answer: Answer | None, come_back: bool, top_regime: float, 
     if not come_back:
         return ""
     why = "much the same ones come back with the values shifted in time, which breaks any link with direction"
-    if answer and answer.peaks and abs(turn_between(answer.peaks[0].bearing.value, top_regime)) <= BROAD:
+    if answer and answer.peaks and abs(angle_difference(answer.peaks[0].bearing.value, top_regime)) <= BROAD:
         return (
             f"The highest regime is on the side of the highest peak, but the regimes' directions mostly "
             f"restate {climate}: {why}. The peak is the better bearing."

@@ -13,7 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from cylgeo import tables
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis import select_records, stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.plot import (
     SIMULATED,
@@ -35,7 +36,6 @@ from cylgeo.plot import (
     draw_timeline,
     draw_wedges,
 )
-from cylgeo.prepare import records_of
 from cylgeo.report._answer import quietly
 from cylgeo.report._findings import first_places, name_of
 
@@ -148,7 +148,7 @@ def _pictures_of_values(fit: Fit, data: xr.Dataset | None, level: int) -> Iterat
     # Half-page figures come in pairs, and the percentiles fill the gap that one extra figure would leave.
     leaves_gap = (cells is not None) != fit.chose_k
     if level == FULL and leaves_gap:
-        table = tables.sector_percentiles(fit.records())
+        table = tables.sector_percentiles(stored_records(fit))
         levels = partial(draw_percentile_rose, table)
         yield _later(f"Percentiles of {name} by direction", "half", levels, key=True)
 
@@ -162,7 +162,7 @@ def _speed_cells(fit: Fit, data: xr.Dataset | None) -> xr.Dataset | None:
         name: coord.values for name, coord in fit.ds.coords.items() if name in data.dims and not coord.dims
     }
     with contextlib.suppress(CylgeoError, KeyError):  # no speed, or not the data behind this group
-        records = records_of(data.sel(own), fit.first_options, need_speed=True, like=fit.ds)
+        records = select_records(data.sel(own), fit.first_options, need_speed=True, like=fit.ds)
         cells = tables.polar_table(tables.Radial.speed_of(records)).compute()
         if cells["n_used"].size == 1 and cells["n_used"].any():
             return cells

@@ -10,15 +10,16 @@ import dask
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Array
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._station_names import position_name
-from cylgeo._time import usual_step
-from cylgeo.analysis import bootstrap, members
+from cylgeo._conventions.stations import position_name
+from cylgeo._conventions.time import usual_step
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo.analysis import bootstrap, members, stored_records
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.methods import Score, method_of
+from cylgeo.methods import Score
 from cylgeo.plot import Quantity, day, group_name, local_date, selection_name
 from cylgeo.prepare import USED
+from cylgeo.registry import method_of
 from cylgeo.report._answer import Answer, answer_of, find_answers, is_other_data, restates_wind_climate
 from cylgeo.report._other_variables import OtherVariable, further_fitted, region_speeds, unfitted
 from cylgeo.tables import r_squared
@@ -198,7 +199,7 @@ def _with_r_squared(fit: Fit) -> xr.Dataset:
     """The fit's table, with `r_squared` for each group if the fit has records."""
     if not fit.has_records:
         return fit.table
-    explained = r_squared(fit.records())
+    explained = r_squared(stored_records(fit))
     # A window or category that was selected comes back as a dimension of length 1.
     selected = {dim: 0 for dim in explained.dims if dim not in fit.group_dims}
     return fit.table.assign(r_squared=explained.isel(selected).variable)

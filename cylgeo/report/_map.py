@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.plot import plain, regime_color, round_ticks
 from cylgeo.report._findings import Findings
 

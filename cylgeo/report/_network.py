@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from cylgeo import attribution
-from cylgeo._errors import CylgeoError
-from cylgeo._names import fold
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import normalize_name
 from cylgeo.fit import Fit, Result
 from cylgeo.prepare import DataOptions
 from cylgeo.report._answer import quietly
@@ -60,7 +60,12 @@ class Network:
 def _measure(fit: Fit) -> tuple[object, ...]:
     """What fits must share to be taken together: the quantity, its sampling and the calendar."""
     time = fit.ds[str(fit.time_name)].values.flat[0]
-    return fold(fit.linear_names[0]), fit.units, fit.options["daily"], getattr(time, "calendar", None)
+    return (
+        normalize_name(fit.linear_names[0]),
+        fit.units,
+        fit.options["daily"],
+        getattr(time, "calendar", None),
+    )
 
 
 def _marks(attrs: Mapping[str, object]) -> dict[str, object]:

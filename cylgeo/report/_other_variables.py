@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from cylgeo._arrays import Array
-from cylgeo._errors import CylgeoError
+from cylgeo._util.arrays import Array
+from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import averageable, means_by_regime
 from cylgeo.fit import Fit, one_variable
 from cylgeo.plot import Quantity, percent

@@ -14,15 +14,15 @@ import jinja2
 import xarray as xr
 from markupsafe import Markup
 
-from cylgeo import _checks, _progress
-from cylgeo._beside import beside
-from cylgeo._directions import compass_point
-from cylgeo._errors import CylgeoError
-from cylgeo._files import refuse_overwrite, replacing
+from cylgeo._conventions.directions import compass_point
+from cylgeo._runtime import progress
+from cylgeo._runtime.beside import beside
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._version import __version__
-from cylgeo.analysis import as_handed, uncut
+from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
-from cylgeo.methods import Request, call_text, method_of
 from cylgeo.plot import (
     bearing,
     day,
@@ -37,6 +37,7 @@ from cylgeo.plot import (
     regime_color,
     regimes_title,
 )
+from cylgeo.registry import Request, call_text, method_of
 from cylgeo.report import _answer_words, _figures, _map, _sentences
 from cylgeo.report._answer import quietly
 from cylgeo.report._findings import Findings, findings_of, findings_of_peaks, first_places, groups_of
@@ -89,16 +90,16 @@ def write_report(
     options of `open_dataset`, where they are known.
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
-        raise _checks.refuse("path", str(path), "the name of a file that ends in .html")
-    if _checks.whole("n_boot", n_boot, 0) == 1:
-        raise _checks.refuse("n_boot", n_boot, "0 for no intervals, or a whole number from 2")
+        raise checks.invalid_argument("path", str(path), "the name of a file that ends in .html")
+    if checks.integer("n_boot", n_boot, 0) == 1:
+        raise checks.invalid_argument("n_boot", n_boot, "0 for no intervals, or a whole number from 2")
     if data is not None and not isinstance(data, xr.Dataset):
-        raise _checks.refuse("data", type(data), "the Dataset that was fitted")
+        raise checks.invalid_argument("data", type(data), "the Dataset that was fitted")
     path = Path(path).expanduser()
     sources = (each.encoding.get("source", "") for each in (fits, data) if isinstance(each, xr.Dataset))
-    refuse_overwrite([path], sources)
+    check_not_inputs([path], sources)
     contents = _gather(
-        fits, data=data, n_boot=n_boot, detail=_checks.whole("detail", detail, 0), failures=failures or {}
+        fits, data=data, n_boot=n_boot, detail=checks.integer("detail", detail, 0), failures=failures or {}
     )
     if contents.first is None:
         why = "".join(f" {name}: {reason}" for name, reason in list(contents.failures.items())[:1])
@@ -111,12 +112,12 @@ def write_report(
         detail=detail,
         **_about(contents, contents.first, title=title, data=data, opened_with=opened_with),
     )
-    with replacing(path) as partial:
+    with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
     return path
 
 
-@_progress.step("Reporting", noun="groups")
+@progress.step("Reporting", noun="groups")
 def _gather(
     fits: xr.Dataset | Mapping[str, xr.Dataset],
     *,
@@ -137,7 +138,7 @@ def _gather(
         try:
             fit = Result(named[name])
             method_of(fit)  # refuses a method that this version lacks
-            fit = Fit(as_handed(fit.ds)) if is_fit(fit.ds) else Result(uncut(fit.ds))
+            fit = Fit(validate_and_recount(fit.ds)) if is_fit(fit.ds) else Result(validate_result(fit.ds))
         except CylgeoError as error:  # one damaged file must not cost the report of the others
             if alone:
                 raise
@@ -145,7 +146,7 @@ def _gather(
             continue
         n_groups = math.prod(fit.ds.sizes[dim] for dim in fit.group_dims)
         contents.total += n_groups
-        _progress.expect(min(max(contents.total, n_groups * len(named)), MOST_GROUPS))
+        progress.expect(min(max(contents.total, n_groups * len(named)), MOST_GROUPS))
         if fit.group_dims not in ((), ("station",)):
             contents.noun = "window" if fit.group_dims == ("window",) and alone else "group"
         level = _figures.level_for(n_groups * len(named))
@@ -180,7 +181,7 @@ def _add_groups(
                 found.answer_figure = _figures.peaks_picture(group.peaks)
             found.figures = drawn()
         contents.groups.append(found)
-        _progress.advance()
+        progress.advance()
         if contents.first is None:
             contents.first = group.fit
 
@@ -195,7 +196,7 @@ def _add_peak_groups(contents: _Contents, result: Result, detail: int) -> None:
         if len(contents.groups) < detail and found.has_result:
             found.answer_figure = _figures.peaks_picture(group.ds)
         contents.groups.append(found)
-        _progress.advance()
+        progress.advance()
         if contents.first is None:
             contents.first = group
 
@@ -239,7 +240,7 @@ def _literal(value: Any) -> str:
 def _code(fit: Result, opened_with: tuple[Any, Mapping[str, Any]]) -> str:
     """Python that repeats the fit, with only the arguments that differ from their defaults."""
     source, reading = opened_with
-    usual = {name: _literal(value) for name, value in Request.of(fit.method, {}).arguments.items()}
+    usual = {name: _literal(value) for name, value in Request.by_name(fit.method, {}).arguments.items()}
     given = {name: _literal(value) for name, value in fit.options.items()}
     arguments = ", ".join(f"{name}={value}" for name, value in given.items() if value != usual.get(name))
     opening = ", ".join([_literal(source), *(f"{name}={_literal(value)}" for name, value in reading.items())])

@@ -1,16 +1,13 @@
 """Whether direction matters at all."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import RADIAN, Floats, to_degrees
-from cylgeo.analysis import as_handed
-from cylgeo.attribution import direction_test, gathered, timed_records, with_times
+from cylgeo._util.arrays import RADIAN, Floats, to_degrees
+from cylgeo.attribution import direction_test, gather_series, series_records
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
-from cylgeo.fit import Result, is_result, repaired
 from cylgeo.prepare import DataOptions, Records, transformed
 
 _COS, _SIN, _ANGLE, _VALUE, _RESPONSE = range(5)
@@ -67,7 +64,7 @@ class _Describe(Task):
     def fit_stream(self, stream: Stream, row: Row) -> None:
         self._store(stream.reduce(self._moments, _pooled), row)
         if self.tests:
-            self._test(gathered(stream), row)
+            self._test(gather_series(stream), row)
 
     def _test(self, group: Group, row: Row) -> None:
         response = group._replace(linear=transformed(group.linear, self.transform))
@@ -99,11 +96,8 @@ def r_squared(records: Records) -> xr.DataArray:
     return run(records, _Describe(records, tests=False))["r_squared"]
 
 
-def describe(ds: xr.Dataset, direction: Any, linear: str | None, data: Mapping[str, Any]) -> xr.Dataset:
-    """See `ds.cyl.describe`. `data` holds the data options that are not at their defaults."""
-    if direction is None and linear is None and not data and is_result(ds.attrs):
-        records = with_times(Result(as_handed(repaired(ds))).records())
-    else:
-        records = timed_records(ds, DataOptions(direction, linear, **data))
-    names = {name: str(getattr(records.options, name)) for name in ("direction", "linear")}
+def describe(ds: xr.Dataset, options: DataOptions) -> xr.Dataset:
+    """See `ds.cyl.describe`."""
+    records = series_records(ds, options)
+    names = {"direction": str(records.options.direction), "linear": str(records.options.linear)}
     return run(records, _Describe(records)).assign_attrs(names)

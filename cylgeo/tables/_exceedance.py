@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.engine import Column, Group, Row, Stream, Task, run
-from cylgeo.prepare import Cells, Records
+from cylgeo.prepare import Partition, Records
 
 ENDS = ("threshold", "threshold_upper")
 _MOST_POOLED = 10_000_000
@@ -19,7 +19,7 @@ _MOST_POOLED = 10_000_000
 
 
 def checked_percentile(name: str, value: Any) -> float:
-    return _checks.number(name, value, "a percentile from 0 to 100", 0, 100)
+    return checks.number(name, value, "a percentile from 0 to 100", 0, 100)
 
 
 class _PooledPercentiles(Task):
@@ -46,7 +46,7 @@ class _PooledPercentiles(Task):
 def _as_one_group(records: Records) -> Records:
     """The records of all stations, windows and categories together."""
     key = records.cells.key
-    cells = Cells(key=None if key is None else key.clip(max=0), ranges=np.array([[0, 1, 0, 1]]))
+    cells = Partition(key=None if key is None else key.clip(max=0), ranges=np.array([[0, 1, 0, 1]]))
     return replace(records, group_dims=(), dims=(*records.group_dims, *records.dims), cells=cells)
 
 
@@ -71,9 +71,11 @@ class Exceedance:
         if threshold is None:
             ends = tuple(checked_percentile(name, end) for end in listed)
         else:
-            ends = tuple(_checks.number(name, end, "a number in the value's units") for end in listed)
+            ends = tuple(checks.number(name, end, "a number in the value's units") for end in listed)
         if not (len(ends) == 1 or (len(ends) == 2 and ends[0] < ends[1])):
-            raise _checks.refuse(name, given, "one number, or the rising ends of a band such as (50, 75)")
+            raise checks.invalid_argument(
+                name, given, "one number, or the rising ends of a band such as (50, 75)"
+            )
         return cls(ends, in_percentiles=threshold is None)
 
     @property

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import RADIAN, Floats
+from cylgeo._util import checks
+from cylgeo._util.arrays import RADIAN, Floats
 from cylgeo.core.density import kernel_sums
 from cylgeo.engine import Column, Group, Row, Stream, add_up
 from cylgeo.prepare import UNKNOWN_UNITS, Records
@@ -41,9 +41,9 @@ class Kernels:
     def __init__(self, concentration: Any, bandwidth: Any) -> None:
         if concentration is not None:
             wanted = f"a number from 0 to {_MOST_CONCENTRATION:g}, or None"
-            concentration = _checks.number("concentration", concentration, wanted, 0, _MOST_CONCENTRATION)
+            concentration = checks.number("concentration", concentration, wanted, 0, _MOST_CONCENTRATION)
         if bandwidth is not None:
-            bandwidth = _checks.number("bandwidth", bandwidth, "a width above 0, or None", 1e-100)
+            bandwidth = checks.number("bandwidth", bandwidth, "a width above 0, or None", 1e-100)
         self.given = {"concentration": concentration, "bandwidth": bandwidth}
 
     def concentration(self, direction: Floats, step: float, n: int) -> float:
@@ -147,7 +147,7 @@ def kde(
     wanted = "two or more rising values, such as numpy.linspace(0, 600, 121)"
     values = increasing("grid", grid, wanted)
     if len(values) < 2 or np.isinf(values).any():
-        raise _checks.refuse("grid", grid, wanted)
+        raise checks.invalid_argument("grid", grid, wanted)
     return density(records, kernels, values)
 
 

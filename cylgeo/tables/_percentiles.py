@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.core.sectors import checked_sectors, natural_sectors, sector_of
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import Records
@@ -70,7 +70,7 @@ def sector_percentiles(
     levels = increasing("percentiles", np.atleast_1d(levels), "rising percentiles, such as (50, 75, 90)")
     for level in levels:
         checked_percentile("percentiles", float(level))
-    min_count = _checks.whole("min_count", min_count)
+    min_count = checks.integer("min_count", min_count)
     if sectors is None:
         sectors = natural_sectors(survey(records)["step"].max(initial=0))
     sectors = checked_sectors(sectors)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError, warn
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError, warn
 from cylgeo.core.surface import MIN_COUNT, MIN_DAYS, Cells, Grid, Smoother, Widths, usual_min_days
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import UNKNOWN_UNITS, further_role
@@ -19,7 +19,7 @@ from cylgeo.tables._radial import SEPARATE_RINGS, Radial, radial_records, shared
 from cylgeo.tables._shared import days_of, tabulate, with_days
 from cylgeo.tables._variables import listed_names, side_by_side
 
-STATISTICS = get_args(_checks.PolarStatistic)
+STATISTICS = get_args(checks.PolarStatistic)
 PAIRS = ("correlation", "slope")
 SHARES = ("frequency", "contribution")
 """These add up to 100 over the cells, so they are neither smoothed nor blanked."""
@@ -52,7 +52,7 @@ class Statistic:
     def of(cls, own: Mapping[str, Any]) -> "Statistic":
         """From the arguments of `ds.cyl.polar`, by name."""
         high = Exceedance.of(own["threshold"], own["percentile"])
-        name = _checks.choice("statistic", own["statistic"], (*STATISTICS, None))
+        name = checks.choice("statistic", own["statistic"], (*STATISTICS, None))
         name = name or ("mean" if high is None else "probability")
         level = 50.0
         if name in ("probability", "percentile"):
@@ -64,7 +64,7 @@ class Statistic:
             if not high.in_percentiles or len(high.ends) > 1:
                 raise CylgeoError("statistic='percentile' takes one percentile, as in percentile=95.")
             level = high.ends[0]
-        smooth = _checks.flag("smooth", own["smooth"]) and name not in SHARES
+        smooth = checks.flag("smooth", own["smooth"]) and name not in SHARES
         if own["widths"] is not None and not smooth:
             raise CylgeoError("widths= sets the smoothing, and this table is not smoothed: leave it out.")
         return cls(
@@ -72,8 +72,8 @@ class Statistic:
             level,
             high if name == "probability" else None,
             smooth=smooth,
-            min_count=_checks.whole("min_count", own["min_count"]),
-            min_days=None if own["min_days"] is None else _checks.whole("min_days", own["min_days"]),
+            min_count=checks.integer("min_count", own["min_count"]),
+            min_days=None if own["min_days"] is None else checks.integer("min_days", own["min_days"]),
             widths=None if own["widths"] is None else _checked_widths(own["widths"]),
         )
 
@@ -104,8 +104,8 @@ class Statistic:
 def _checked_widths(given: Any) -> tuple[float, float]:
     wanted = "two widths above 0, in degrees and in the rings' units, such as (10, 0.5)"
     if not isinstance(given, list | tuple) or len(given) != 2:
-        raise _checks.refuse("widths", given, wanted)
-    angle, depth = (_checks.number("widths", width, wanted, 1e-9) for width in given)
+        raise checks.invalid_argument("widths", given, wanted)
+    angle, depth = (checks.number("widths", width, wanted, 1e-9) for width in given)
     return angle, depth
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
+from cylgeo.analysis import select_records
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
 from cylgeo.fit import attributes
 from cylgeo.prepare import (
@@ -12,8 +13,7 @@ from cylgeo.prepare import (
     Records,
     Scaling,
     moments_of,
-    pooled,
-    records_of,
+    pool_moments,
     scaling_columns,
     transformed,
 )
@@ -45,12 +45,12 @@ class _Prepare(Task):
         self._store(self._moments(group), row)
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        self._store(stream.reduce(self._moments, pooled), row)
+        self._store(stream.reduce(self._moments, pool_moments), row)
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         return {"scaled": Scaling(self.options.transform, row["offset"], row["scale"]).apply(group.linear)}
 
 
 def prepare(ds: xr.Dataset, options: DataOptions) -> xr.Dataset:
-    records = records_of(ds, options)
+    records = select_records(ds, options, allow_stored=False)
     return run(records, _Prepare(records)).assign_attrs(attributes(records, "prepare"))

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Floats
-from cylgeo._errors import CylgeoError
-from cylgeo._names import fold, resolve, speed_candidates
+from cylgeo._conventions.variables import speed_candidates
+from cylgeo._util import checks
+from cylgeo._util.arrays import Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import find_variable, normalize_name
 from cylgeo.core.sectors import checked_sectors, natural_sectors
 from cylgeo.core.surface import RINGS, Grid, ring_edges, usual_gap
 from cylgeo.engine import Column, Group, Row
 from cylgeo.fit import is_fit
-from cylgeo.prepare import NEVER, Records, further_role
+from cylgeo.prepare import MISSING_TIME, Records, further_role
 from cylgeo.tables._shared import increasing, table_records
 from cylgeo.tables._survey import Survey, survey
 
@@ -79,8 +80,10 @@ def radial_records(
             "A fit holds no speeds or other variables: call this on the Dataset that was fitted."
         )
     if not isinstance(radial, str | None):
-        raise _checks.refuse("radial", type(radial), "a variable's name, or a part of the time: 'time.hour'")
-    means_speed = radial is None or (radial == "speed" and "speed" not in map(fold, ds.variables))
+        raise checks.invalid_argument(
+            "radial", type(radial), "a variable's name, or a part of the time: 'time.hour'"
+        )
+    means_speed = radial is None or (radial == "speed" and "speed" not in map(normalize_name, ds.variables))
     first = table_records(ds, direction, names[0], data, need_speed=means_speed)
     options = first.options
 
@@ -97,10 +100,10 @@ def radial_records(
     # A speed that the user named may be no speed at all. As a variable of its own, it is checked as one.
     if means_speed and len(names) == 1 and data.get("speed") is None:
         return Radial.speed_of(first)
-    name = (options.speed or "speed") if means_speed else resolve(ds, str(radial), "radial")
+    name = (options.speed or "speed") if means_speed else find_variable(ds, str(radial), "radial")
     resolved = [
         options.linear,
-        *(each if each == "speed" else resolve(ds, each, "linear") for each in names[1:]),
+        *(each if each == "speed" else find_variable(ds, each, "linear") for each in names[1:]),
     ]
     place = resolved.index(name) if name in resolved else len(names)
     records = records_with([*names[1:], name] if place == len(names) else names[1:])
@@ -111,14 +114,14 @@ def radial_records(
 
 def _part_of_time(records: Records, part: str) -> Radial:
     if part not in TIME_PARTS:
-        raise _checks.refuse(
+        raise checks.invalid_argument(
             "radial", f"time.{part}", "one of " + ", ".join(f"'time.{p}'" for p in TIME_PARTS)
         )
     if part == "hour" and records.options.daily is not None:
         raise CylgeoError("radial='time.hour' needs every hour, and daily= keeps one record a day: drop one.")
     # Daily means are fewer than their inputs, whose own times the rule has kept.
     local = records.inputs["local"] if "local" in records.inputs else records.local_time("radial")
-    known = local.values != NEVER
+    known = local.values != MISSING_TIME
     dates = xr.DataArray(records.clock.dates(local.values[known]))
     values = np.full(local.shape, np.nan)
     values[known] = dates.dt.month.values % 12 // 3 if part == "season" else getattr(dates.dt, part).values
@@ -149,12 +152,12 @@ def shared_grid(radials: Sequence[Radial], sectors: int | None, bins: Any) -> Gr
     edges = first.edges
     rings = RINGS
     if isinstance(bins, numbers.Integral) and edges is None:
-        rings = _checks.whole("bins", bins, 2)
+        rings = checks.integer("bins", bins, 2)
     elif bins is not None:
         wanted = "two or more rising edges of rings, such as [0, 2, 4, 6]"
         edges = increasing("bins", bins, wanted)
         if len(edges) < 2 or not np.isfinite(edges).all():
-            raise _checks.refuse("bins", bins, wanted)
+            raise checks.invalid_argument("bins", bins, wanted)
     if sectors is None or edges is None:
         each = [survey(radial.records, _RadialSurvey(radial.role)) for radial in radials]
         found = {name: np.concatenate([one[name] for one in each]) for name in each[0]}

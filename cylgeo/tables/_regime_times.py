@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Floats
-from cylgeo.analysis import as_handed
+from cylgeo._util import checks
+from cylgeo._util.arrays import Floats
+from cylgeo.analysis import validate_and_recount
 from cylgeo.fit import Fit, flag_attributes
-from cylgeo.prepare import NEVER
+from cylgeo.prepare import MISSING_TIME
 from cylgeo.tables._timeline import (
     CYCLES,
     Series,
@@ -91,11 +91,11 @@ def _table(
 
 def fit_timeline(ds: xr.Dataset, period: str | None) -> xr.Dataset:
     """See `fit.cyl.timeline`."""
-    fit = Fit(as_handed(ds))
+    fit = Fit(validate_and_recount(ds))
     records = dated_records(fit)
     clock = records.clock
     local = clock.local(records.coords[str(records.time)].values).ravel()
-    local = local[local != NEVER]
+    local = local[local != MISSING_TIME]
     if "window_end" in fit.ds.coords:  # a fit that was narrowed to some windows still holds every record
         start, end = (clock.local(np.ravel(fit.ds[name].values)) for name in ("window", "window_end"))
         local = local[(local >= start.min()) & (local < end.max())]
@@ -110,10 +110,10 @@ def fit_timeline(ds: xr.Dataset, period: str | None) -> xr.Dataset:
 
 def fit_profile(ds: xr.Dataset, cycle: str | None) -> xr.Dataset:
     """See `fit.cyl.profile`."""
-    fit = Fit(as_handed(ds))
+    fit = Fit(validate_and_recount(ds))
     dated_records(fit)
     usual = "hour" if fit.options["daily"] is None else "month"
-    cycle = str(_checks.choice("cycle", cycle, (*CYCLES, None)) or usual)
+    cycle = str(checks.choice("cycle", cycle, (*CYCLES, None)) or usual)
     long_name = {"hour": "hour of the day", "weekday": "day of the week, from Monday", "month": "month"}[
         cycle
     ]

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo import _checks
-from cylgeo._arrays import Array, Floats
+from cylgeo._util import checks
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.core.rounding import round_step
 from cylgeo.core.sectors import checked_sectors, overlaps, quarter_counts, sector_sums, step_of
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, add_up
 from cylgeo.fit import flag_attributes, is_fit
-from cylgeo.prepare import CALM, MISSING, Clean, Records, Rules
+from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, Records
 from cylgeo.tables._shared import Additive, increasing, table_records, tabulate
 from cylgeo.tables._survey import survey
 
@@ -23,10 +23,10 @@ _CELL = ("sector", "band")
 _BANDS = 7
 
 
-class _PairedRules(Rules):
+class _PairedRules(CleaningRules):
     """A calm with no value is missing. Otherwise gaps in the value would inflate the calm share."""
 
-    def clean(self, given: Mapping[str, Array], shape: tuple[int, ...]) -> Clean:
+    def clean(self, given: Mapping[str, Array], shape: tuple[int, ...]) -> CleanRecords:
         clean = super().clean(given, shape)
         if not self.linear_is_speed:
             clean.exclude((clean.exclusion == CALM) & np.isnan(given["linear"]), MISSING)
@@ -92,7 +92,7 @@ def rose(
     if records.recipe.rules is not None:
         records.recipe = replace(records.recipe, rules=_PairedRules(**vars(records.recipe.rules)))
     if bins is None or isinstance(bins, numbers.Integral):
-        cuts = _round_cuts(records, _BANDS if bins is None else _checks.whole("bins", bins, 2))
+        cuts = _round_cuts(records, _BANDS if bins is None else checks.integer("bins", bins, 2))
     else:
         cuts = increasing("bins", bins, "rising edges such as [0, 50, 100], or a number of bands")
         cuts = cuts[1:] if cuts[0] == 0 and len(cuts) > 1 else cuts

@@ -7,16 +7,20 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Array, Floats
-from cylgeo._checks import refuse
-from cylgeo._errors import CylgeoError
-from cylgeo.analysis import as_handed
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.checks import invalid_argument
+from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis import select_records
 from cylgeo.engine import Group, Row, Task, run
-from cylgeo.fit import Fit, attributes, is_fit, kind_of, quantity_attributes
-from cylgeo.prepare import DAY, NEVER, DataOptions, Records, divided_again, groupings, records_of
+from cylgeo.fit import attributes, kind_of, quantity_attributes
+from cylgeo.prepare import (
+    DAY_MICROSECONDS,
+    MISSING_TIME,
+    DataOptions,
+    Records,
+)
 
 T = TypeVar("T")
-_TABLES = ("rose", "percentile_rose", "polar", "kde", "timeline", "profile")
 
 
 def table_records(
@@ -32,19 +36,8 @@ def table_records(
     `data` holds the data options that are not at their defaults. Its `by` may be two names.
     `several` says that the caller takes a list for `linear`.
     """
-    if (kind := kind_of(ds)) in _TABLES:
-        raise CylgeoError(
-            f"This is a table from `{kind}`, and holds no records: draw it with .cyl.plot.{kind}(), "
-            "or call this on the Dataset that it was made from."
-        )
-    if not is_fit(ds):
-        first, second = groupings(data.get("by"))
-        options = DataOptions(direction, linear, **{**data, "by": first})
-        records = records_of(ds, options, need_speed=need_speed, several=several)
-        of_one = dataclasses.replace(options, linear=linear[0]) if several else options
-        return records if second is None else divided_again(records, ds, of_one, second)
-    refuse_on_fit({"direction": direction, "linear": linear, **data})
-    return Fit(as_handed(ds)).records()
+    options = DataOptions(direction, linear, **data)
+    return select_records(ds, options, need_speed=need_speed, allow_list=several, allow_two_groupings=True)
 
 
 def refuse_on_fit(arguments: Mapping[str, Any]) -> None:
@@ -99,9 +92,9 @@ def with_days(records: Records) -> Records:
     local = records.inputs.get("local")
     if local is None:
         local = xr.Variable(time.dims, records.clock.local(time.values))
-    if (local.values == NEVER).all():
+    if (local.values == MISSING_TIME).all():
         return records
-    return records.carrying("date", local // DAY)
+    return records.carrying("date", local // DAY_MICROSECONDS)
 
 
 def days_of(group: Group) -> Array | None:
@@ -114,7 +107,7 @@ def increasing(name: str, given: Any, wanted: str) -> Floats:
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
-        raise refuse(name, given, wanted) from None
+        raise invalid_argument(name, given, wanted) from None
     if values.ndim != 1 or not len(values) or np.isnan(values).any() or not (np.diff(values) > 0).all():
-        raise refuse(name, given, wanted)
+        raise invalid_argument(name, given, wanted)
     return values

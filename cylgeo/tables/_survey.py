@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.core.sectors import direction_step
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, run
 from cylgeo.prepare import Records

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo._arrays import Array, Floats
-from cylgeo._errors import CylgeoError
-from cylgeo.analysis import members
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis import members, stored_records
 from cylgeo.fit import Fit
-from cylgeo.prepare import DAY, HOUR, NEVER, Clock, Records, Span, windows
+from cylgeo.prepare import DAY_MICROSECONDS, HOUR_MICROSECONDS, MISSING_TIME, Clock, Records, Span, windows
 
 CYCLES = {"hour": 24, "weekday": 7, "month": 12}
 _PERIODS = (("h", 4), ("D", 130), ("W", 540), ("MS", 3700), ("QS", 11000), ("YS", np.inf))
@@ -37,7 +37,7 @@ def time_dims(ds: xr.Dataset) -> list[str]:
 
 def dated_records(fit: Fit) -> Records:
     """A fit's records, which must have times."""
-    records = fit.records()
+    records = stored_records(fit)
     if records.time is None:
         raise CylgeoError("This needs the time of each record, and the fit has none: fit dated records.")
     return records
@@ -60,7 +60,7 @@ def series_of(ds: xr.Dataset) -> Series:
     records = dated_records(fit)
     label, linear, stamps = map(np.concatenate, zip(*_parts(fit, str(records.time)), strict=True))
     local = records.clock.local(stamps) if len(stamps) else np.empty(0, np.int64)
-    used = (label >= 0) & (local != NEVER)
+    used = (label >= 0) & (local != MISSING_TIME)
     return Series(local[used], linear[used], label[used], records.clock, fit.size)
 
 
@@ -101,8 +101,8 @@ def _shares(series: Series, place: Array, places: int, dim: str) -> xr.Dataset:
 
 def usual_period(first: int, last: int, daily: bool) -> str:
     """A period that gives a readable number of bars, and several records in each."""
-    periods = _PERIODS[2:] if daily and last - first > 60 * DAY else _PERIODS[daily:]
-    return next(period for period, days in periods if last - first <= days * DAY)
+    periods = _PERIODS[2:] if daily and last - first > 60 * DAY_MICROSECONDS else _PERIODS[daily:]
+    return next(period for period, days in periods if last - first <= days * DAY_MICROSECONDS)
 
 
 def periods(period: str, first: int, last: int, clock: Clock) -> tuple[Array, Array]:
@@ -120,12 +120,14 @@ def timeline(series: Series, period: str, first: int, last: int) -> xr.Dataset:
 
 def profile(series: Series, cycle: str) -> xr.Dataset:
     """Each regime's share and part of the mean by hour of the day, weekday from Monday, or month."""
-    days = series.local // DAY
+    days = series.local // DAY_MICROSECONDS
     if cycle == "hour":
-        place = series.local // HOUR % 24
+        place = series.local // HOUR_MICROSECONDS % 24
     elif cycle == "weekday":
         place = (days + 3) % 7  # day 0 was a Thursday
     else:
         distinct, inverse = np.unique(days, return_inverse=True)
-        place = np.array([series.clock.month(day * DAY) % 12 for day in distinct.tolist()], int)[inverse]
+        place = np.array([series.clock.month(day * DAY_MICROSECONDS) % 12 for day in distinct.tolist()], int)[
+            inverse
+        ]
     return _shares(series, place, CYCLES[cycle], cycle)

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from cylgeo import _checks
+from cylgeo._util import checks
 from cylgeo.fit import Result
 
 
@@ -16,7 +16,7 @@ def listed_names(linear: Any) -> list[Any]:
         return [linear]
     is_list = isinstance(linear, list | tuple) and linear and all(isinstance(name, str) for name in linear)
     if not is_list or len(set(linear)) < len(linear):
-        raise _checks.refuse("linear", linear, "a variable's name, or a list of different ones")
+        raise checks.invalid_argument("linear", linear, "a variable's name, or a list of different ones")
     return list(linear)
 
 

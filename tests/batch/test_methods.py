@@ -13,10 +13,11 @@ from batches import archive, outputs
 
 import cylgeo
 from cylgeo import CylgeoWarning
-from cylgeo._options import Option
+from cylgeo._util.options import Option
 from cylgeo.fit import OK, TOO_FEW, attributes, quantity_attributes
-from cylgeo.methods import Method, all_methods
-from cylgeo.prepare import TRANSFORMS, DataOptions, records_of
+from cylgeo.methods import Method
+from cylgeo.prepare import TRANSFORMS, DataOptions
+from cylgeo.registry import METHODS
 
 in_process = batches.in_process
 
@@ -30,19 +31,18 @@ def test_run_batch_spells_out_the_data_options():
     assert set(typing.get_args(typing.get_args(transform)[0])) == set(TRANSFORMS)
 
 
-def highest(ds, data, settings):
+def highest(records, settings):
     """The directions of the highest values above a floor: no clusters, and a length for each station."""
-    records = records_of(ds, data)
-    values = ds[data.linear].values
+    values = records.inputs["linear"].values
     order = [index for index in np.argsort(-values)[:2] if values[index] > settings["floor"]]
     variables = {
         "status": np.int8(OK if len(values) >= 10 else TOO_FEW),
         "n_peaks": len(order),
-        "bearing": ("peak", np.append(ds["wd"].values[order], np.nan)),
+        "bearing": ("peak", np.append(records.inputs["direction"].values[order], np.nan)),
         "curve": ("direction", np.full(4, values.mean())),
         "label": ("time", np.zeros(len(values), np.int32)),
     }
-    coords = {"peak": np.arange(len(order) + 1), "direction": [0.0, 90, 180, 270], **ds.coords}
+    coords = {"peak": np.arange(len(order) + 1), "direction": [0.0, 90, 180, 270], **records.coords}
     attrs = attributes(records, "highest", **settings) | quantity_attributes(records)
     return xr.Dataset(variables, coords, attrs)
 
@@ -55,7 +55,7 @@ def peak_rows(result):
 def test_a_method_that_is_no_clustering(tmp_path, monkeypatch, in_process):
     floor = Option("floor", 0.0, "The least value of a peak.", float)
     method = Method("highest", lambda _: "highest values", (floor,), highest, peak_rows, item="peak")
-    monkeypatch.setitem(all_methods(), "highest", method)
+    monkeypatch.setitem(METHODS, "highest", method)
     source = archive(tmp_path / "in", "a")
     for name, n, heights in (("flat", 50, []), ("one", 50, [2e6]), ("short", 3, []), ("two", 50, [2e6, 3e6])):
         ds = made.station(n).assign_coords(station=name)

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import KINDS, METRICS, TURN, arcs, cloud
 
-from cylgeo import CylgeoError, _threads, core
+from cylgeo import CylgeoError, core
+from cylgeo._runtime import threads
 from cylgeo.core.geometry import assign, index_points, merge
 from cylgeo.core.lloyd import Search
 
@@ -107,7 +108,7 @@ def test_seeding_follows_the_kmeans_plus_plus_law(metric, n):
 
 def test_threads_do_not_change_the_answer():
     theta, z = cloud("continuous", 50_000, 0)
-    with _threads.serial():
+    with threads.serial():
         alone = core.kmeans(theta, z, 5, n_init=12)
     np.testing.assert_array_equal(alone.centers, core.kmeans(theta, z, 5, n_init=12).centers)
 
@@ -154,7 +155,7 @@ def test_bad_arguments(change, message):
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("kind", ["continuous", "degrees"])
 def test_restarts_that_join_an_earlier_one_change_nothing(monkeypatch, metric, kind):
-    from cylgeo._threads import serial
+    from cylgeo._runtime.threads import serial
     from cylgeo.core.geometry import index_points
     from cylgeo.core.lloyd import Search
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 from sklearn.metrics import adjusted_rand_score
 
 from cylgeo import CylgeoError, core, simulate
-from cylgeo._checks import MODELS
+from cylgeo._util.checks import MODELS
 from cylgeo.core.em import Frame, Likelihood, _steps
 from cylgeo.core.geometry import index_points
 

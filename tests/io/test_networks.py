@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from cylgeo._names import direction_candidates, speed_candidates
+from cylgeo._conventions.variables import direction_candidates, speed_candidates
 
 NAN = np.nan
 

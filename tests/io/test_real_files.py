@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cylgeo
-from cylgeo._names import direction_candidates
+from cylgeo._conventions.variables import direction_candidates
 
 _LIST = Path(os.environ.get("CYLGEO_DATA_DIR", "")) / "expected.json"
 NAMES = list(json.loads(_LIST.read_text(encoding="utf-8"))) if _LIST.exists() else ["expected.json"]

@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cylgeo import CylgeoError, CylgeoWarning
-from cylgeo._names import direction_candidates
+from cylgeo._conventions.variables import direction_candidates
 
 MONITORS = "date,site,lat,lon,no2\n" + "".join(
     f"2021-01-01 0{hour}:00,{site},{lat},0,{hour}\n"

@@ -7,7 +7,8 @@ from drawn import words
 from made import station
 from matplotlib import pyplot
 
-from cylgeo.methods import Score, all_methods, find_method
+from cylgeo.methods import CLUSTERINGS, Score
+from cylgeo.registry import find_method
 
 
 @pytest.fixture
@@ -15,7 +16,7 @@ def fit(monkeypatch):
     """A fit by a newly registered method, whose title and score are its own."""
     score = Score("gap", "gap", "gap statistic", higher_is_better=True)
     method = dataclasses.replace(find_method("kmeans"), name="toy", title=lambda _: "toy method", score=score)
-    monkeypatch.setitem(all_methods(), "toy", method)
+    monkeypatch.setitem(CLUSTERINGS, "toy", method)
     made = station(300).cyl.kmeans("wd", "nox", k=[2, 3], n_init=2)
     return made.rename(silhouette="gap").assign_attrs(method="toy")
 

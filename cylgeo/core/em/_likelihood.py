@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import RADIAN, Array, Floats, wrap_angle
-from cylgeo._threads import map_threads, slices
+from cylgeo._runtime.threads import map_threads, slices
+from cylgeo._util.arrays import RADIAN, Array, Floats, wrap_angle
 from cylgeo.core.em import _steps
 from cylgeo.core.em._steps import (
     ANGLE,

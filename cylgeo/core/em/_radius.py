@@ -6,7 +6,7 @@ shared spreads or each component's own. Likelihoods, less BIC's penalty, do comp
 
 import numpy as np
 
-from cylgeo._arrays import Floats
+from cylgeo._util.arrays import Floats
 from cylgeo.core.em._likelihood import Frame, Likelihood, n_parameters
 from cylgeo.core.em._steps import COUNT, FLAT, OWN_SPREADS
 from cylgeo.core.geometry import assign, sample

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Floats
-from cylgeo._checks import MODELS
-from cylgeo._threads import map_threads
+from cylgeo._runtime.threads import map_threads
+from cylgeo._util.arrays import Floats
+from cylgeo._util.checks import MODELS
 from cylgeo.core.em._likelihood import Frame, Likelihood, Optimum, centers_of, n_parameters
 from cylgeo.core.em._steps import (
     ANGLE,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cylgeo._arrays import TURN
+from cylgeo._util.arrays import TURN
 from cylgeo.core._jit import helper
 
 _LN2 = math.log(2)

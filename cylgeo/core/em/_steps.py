@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Floats
+from cylgeo._util.arrays import TURN, Floats
 from cylgeo.core._jit import helper, kernel, summing_helper
 from cylgeo.core.em._special import exp_negative, log_bessel, log_positive, solve_concentration
 from cylgeo.core.geometry import BLOCK, unit_vector

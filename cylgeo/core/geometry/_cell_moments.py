@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Floats
+from cylgeo._util.arrays import TURN, Floats
 from cylgeo.core._jit import kernel, writable
 
 

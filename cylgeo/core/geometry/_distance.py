@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats
-from cylgeo._checks import METRICS
-from cylgeo._threads import map_threads, shares
+from cylgeo._runtime.threads import map_threads, thread_slices
+from cylgeo._util.arrays import TURN, Array, Floats
+from cylgeo._util.checks import METRICS
 from cylgeo.core._jit import helper, kernel, writable
 
 GEODESIC, CHORDAL, EUCLIDEAN = range(3)
@@ -94,7 +94,7 @@ def assign(theta: Floats, z: Floats, centers: Floats, metric: str, radius: float
     cost = np.empty(len(theta))
     map_threads(
         lambda part: nearest(theta[part], z[part], centers, code, radius, label[part], cost[part]),
-        shares(len(theta), len(theta)),
+        thread_slices(len(theta), len(theta)),
     )
     return label, cost
 

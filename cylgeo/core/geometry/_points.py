@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
-from cylgeo._threads import map_threads, shares
+from cylgeo._runtime.threads import map_threads, thread_slices
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.core._jit import kernel, writable
 from cylgeo.core.geometry._sorting import BUCKETS, SMALL, collect, distribute, sort_strips
 
@@ -88,7 +88,7 @@ def _in_strips(theta: Floats, z: Floats, weight: Floats) -> Points:
         stack = np.empty(2 * (longest // SMALL + 2), np.int64)
         sort_strips(z, theta, weight, start[part.start : part.stop + 1], spare, count, stack)
 
-    map_threads(sort, shares(n_strips, n))
+    map_threads(sort, thread_slices(n_strips, n))
     low = np.minimum.reduceat(theta, start[:-1])
     high = np.maximum.reduceat(theta, start[:-1])
     return Points(theta, z, weight, start, low, high)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.core._jit import kernel
 
 SMALL = 24

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
-from cylgeo._threads import CACHED, map_threads, slices
+from cylgeo._runtime.threads import CACHE_RECORDS, map_threads, slices
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.core._jit import kernel
 from cylgeo.core.geometry._distance import unit_vector
 
@@ -44,4 +44,4 @@ def tally(
         _add(theta[part], value[part], weight[part], *classify(part), sums)
         return sums
 
-    return sum(map_threads(add, slices(len(theta), CACHED)), np.zeros((k, 5)))
+    return sum(map_threads(add, slices(len(theta), CACHE_RECORDS)), np.zeros((k, 5)))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats
+from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import helper, kernel
 from cylgeo.core.geometry import BLOCK, CHORDAL, GEODESIC
 from cylgeo.core.lloyd._cloud import ANGLE_WEIGHT, ORDER_ERROR, PERIOD, SECOND_WEIGHT, nearest_two

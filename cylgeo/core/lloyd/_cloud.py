@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats
-from cylgeo._threads import CACHED, map_threads, slices
+from cylgeo._runtime.threads import CACHE_RECORDS, map_threads, slices
+from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import helper, kernel, writable
 from cylgeo.core.geometry import TIE
 
@@ -143,7 +143,7 @@ def nearest_in_cloud(
         placed = coordinates(theta[part], z[:, part], metric)
         _assign(placed, placed_centers, form, label[part], best[part], second[part])
 
-    map_threads(fill, slices(len(theta), CACHED // 2))
+    map_threads(fill, slices(len(theta), CACHE_RECORDS // 2))
     return label, best, second
 
 

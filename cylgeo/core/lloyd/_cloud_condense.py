@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import LARGEST, TURN, Array, Floats, wrap_angle
+from cylgeo._util.arrays import LARGEST, TURN, Array, Floats, wrap_angle
 from cylgeo.core.geometry import squared_distance
 from cylgeo.core.lloyd._cloud import Cloud, assign_cloud, index_cloud, nearest_in_cloud
 

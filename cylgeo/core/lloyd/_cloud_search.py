@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats, wrap_angle
-from cylgeo._checks import METRICS
-from cylgeo._threads import available, map_threads, run_unlocked, slices
+from cylgeo._runtime.threads import map_threads, run_unlocked, slices, thread_count
+from cylgeo._util.arrays import TURN, Array, Floats, wrap_angle
+from cylgeo._util.checks import METRICS
 from cylgeo.core.geometry import TIE, squared_distance
 from cylgeo.core.lloyd._bands import Bands, Screened, banded_lloyd, bands_for
 from cylgeo.core.lloyd._cloud import (
@@ -107,7 +107,9 @@ class CloudSearch(Restarts):
                 outcomes[restart] = self._run(screened, centers[restart], radius, max_iter, work)
 
         is_large = self.points.size * k > 10_000
-        length = 1 if self.points.size > 200_000 else -(-n_init // (5 * available())) if is_large else n_init
+        length = (
+            1 if self.points.size > 200_000 else -(-n_init // (5 * thread_count())) if is_large else n_init
+        )
         map_threads(run_some, slices(n_init, length))
         rounding = 1e-12 * self._total * (TURN**2 * radius**2 + self._variance)
         winner = int(np.argmax(outcomes[:, SCORE] <= outcomes[:, SCORE].min() + rounding))

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import LARGEST, TURN, Array, Floats, wrap_angle
-from cylgeo._checks import METRICS
+from cylgeo._util.arrays import LARGEST, TURN, Array, Floats, wrap_angle
+from cylgeo._util.checks import METRICS
 from cylgeo.core._jit import kernel
 from cylgeo.core.geometry import (
     GEODESIC,

@@ -11,7 +11,7 @@ Throughout, `weight` is the cluster's total weight and `moment` its weighted sum
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Floats
+from cylgeo._util.arrays import TURN, Floats
 from cylgeo.core._jit import helper
 from cylgeo.core.geometry import Points, nearest
 from cylgeo.core.lloyd._strips import ANGLE, WEIGHT, Work

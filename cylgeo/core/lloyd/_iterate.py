@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats
+from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import kernel
 from cylgeo.core.geometry import CHORDAL, GEODESIC, Points
 from cylgeo.core.lloyd._frechet import NEGLIGIBLE, arc_mean

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
-from cylgeo._checks import METRICS
-from cylgeo._threads import available, map_threads, run_unlocked, shares, slices
+from cylgeo._runtime.threads import map_threads, run_unlocked, slices, thread_count, thread_slices
+from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.checks import METRICS
 from cylgeo.core._jit import compile_ahead
 from cylgeo.core.geometry import TIE, Points, assign, moments
 from cylgeo.core.lloyd._iterate import CONVERGED, EMPTY, MAY_TIE, N_OUTCOMES, SCORE, STEPS, Trail, lloyd
@@ -97,7 +97,7 @@ class Search(Restarts):
             theta, z, weight, start = centered[:4]
             return prefix_sums(theta, z, weight, start, self._metric_code, strips.start, strips.stop, prefix)
 
-        self._reach = max(map_threads(fill, shares(len(points.low), points.size)))
+        self._reach = max(map_threads(fill, thread_slices(len(points.low), points.size)))
 
     def seeds(self, k: int, radius: float, n_init: int, seed: int) -> Floats:
         """k-means++ centres for each restart, as (restart, cluster, 2)."""
@@ -138,9 +138,9 @@ class Search(Restarts):
     def _shares_of_restarts(self, n_init: int, k: int) -> list[slice]:
         """The restarts, cut for threads: several shares for each, since some restarts take longer."""
         effort = n_init * k * k * self.points.size**0.5
-        if effort <= 2 * _EFFORT_OF_A_SHARE or available() <= 1:
+        if effort <= 2 * _EFFORT_OF_A_SHARE or thread_count() <= 1:
             return [slice(0, n_init)]
-        count = min(8 * available(), int(effort / _EFFORT_OF_A_SHARE))
+        count = min(8 * thread_count(), int(effort / _EFFORT_OF_A_SHARE))
         return slices(n_init, -(-n_init // count))
 
     def _run(self, starts: Floats, radius: float, max_iter: int, outcome: Floats) -> None:

@@ -15,7 +15,7 @@ import functools
 
 import numpy as np
 
-from cylgeo._arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats
 from cylgeo.core._jit import helper, kernel
 from cylgeo.core.geometry import CHORDAL, GEODESIC, angular_cost
 

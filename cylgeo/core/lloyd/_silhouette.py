@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats
-from cylgeo._threads import map_threads
+from cylgeo._runtime.threads import map_threads
+from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import kernel, summing_helper
 from cylgeo.core.geometry import Points, assign, sample
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats
+from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import helper, kernel, summing_helper
 from cylgeo.core.geometry import BLOCK, CHORDAL, GEODESIC, TIE, Points, angular_cost, nearest, unit_vector
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from cylgeo._names import listing, match_name
-from cylgeo._station_names import position_name
+from cylgeo._conventions.stations import position_name
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, override
 from cylgeo.io.cf._decode_time import counts_time
 
@@ -19,11 +19,12 @@ def choose_group(root: Any, wanted: str | None, notes: Notes) -> str:
     if not holders:
         return ""
     if _holds_data(root):
-        notes.add(f"Did not read the groups {listing(holders, 10)}; {override('group')} reads one.")
+        notes.add(f"Did not read the groups {quoted_names(holders, 10)}; {override('group')} reads one.")
         return ""
     if len(holders) > 1:
         raise notes.error(
-            f"its variables are in the groups {listing(holders, 20)}. Choose one with {override('group')}."
+            f"its variables are in the groups {quoted_names(holders, 20)}. Choose one with "
+            f"{override('group')}."
         )
     notes.add(f"Read {holders[0]!r}, the only group that holds data.")
     return holders[0]

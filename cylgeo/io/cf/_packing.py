@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo._validity import (
+from cylgeo._conventions.validity import (
     FlagState,
     attribute_numbers,
-    bad_states,
-    condemned,
+    bad_flag_states,
+    declared_missing_codes,
+    declared_valid_range,
     flag_names,
-    limits_are_of_values,
-    stated_codes,
-    stated_range,
+    is_flagged_bad,
+    limits_are_unpacked,
 )
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import Options
@@ -45,7 +45,7 @@ class QualityFlag:
 
     def condemns(self, stored: np.ndarray) -> np.ndarray:
         """Where the flag's `stored` values are in one of the bad states."""
-        bad = condemned(stored, self.bad)
+        bad = is_flagged_bad(stored, self.bad)
         for fill in self.fills:
             bad &= ~_equals(stored, fill)
         return bad
@@ -121,7 +121,7 @@ def packing_of(store: Store, name: str, options: Options, *, timed: bool = False
     variable = store.variables[name]
     attrs = variable.attrs
     stored = variable.dtype
-    codes = stated_codes(attrs)
+    codes = declared_missing_codes(attrs)
     scale = _first_number(attrs, "scale_factor", default=1)
     offset = _first_number(attrs, "add_offset", default=0)
     packed = (scale, offset) != (1, 0)
@@ -129,7 +129,7 @@ def packing_of(store: Store, name: str, options: Options, *, timed: bool = False
     if stored.kind not in "iuf" or is_plain_flag:
         return _shared(Packing(np.dtype(bool) if attrs.get("dtype") == "bool" else stored))
     if not codes and not packed and stored.kind != "u":
-        codes = stated_codes(store.attrs)  # Some files state one code for all their variables.
+        codes = declared_missing_codes(store.attrs)  # Some files state one code for all their variables.
     declares_codes = bool(codes)
     integer_kind = _integer_kind(variable)
     if not integer_kind:
@@ -146,7 +146,7 @@ def packing_of(store: Store, name: str, options: Options, *, timed: bool = False
         high=high,
         scale=scale,
         offset=offset,
-        limits_unpacked=packed and limits_are_of_values(attrs, stored),
+        limits_unpacked=packed and limits_are_unpacked(attrs, stored),
         flags=_linked_flags(store, name) if options.quality_flags else (),
         user_codes=tuple(options.codes(name)),
         usual_codes=may_hide_codes and options.valid_range and store.kind != "memory",
@@ -175,7 +175,7 @@ def _is_flag(name: str, attrs: dict[str, Any]) -> bool:
 
 def _valid_range(variable: StoredVariable, unsigned: bool) -> list[float | None]:
     """The lowest and highest valid numbers; None for one that is not stated."""
-    limits = stated_range(variable.attrs)
+    limits = declared_valid_range(variable.attrs)
     if unsigned:
         return [limit and limit % 2 ** (8 * variable.dtype.itemsize) for limit in limits]
     return limits
@@ -196,13 +196,13 @@ def _linked_flags(store: Store, name: str) -> tuple[QualityFlag, ...]:
         if (flag := store.variables.get(other))
         and flag.dims == variable.dims
         and not flag.is_text
-        and (bad := bad_states(flag.attrs, store.attrs))
+        and (bad := bad_flag_states(flag.attrs, store.attrs))
     )
 
 
 def _flag_fills(store: Store, flag: StoredVariable) -> tuple[float, ...]:
     """A flag's fill values, less any to which its flag_values give a meaning."""
-    fills = stated_codes(flag.attrs) + _default_codes(store, flag)
+    fills = declared_missing_codes(flag.attrs) + _default_codes(store, flag)
     return tuple(fill for fill in fills if fill not in attribute_numbers(flag.attrs, "flag_values"))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo._names import listing
+from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import Options
 from cylgeo.io._parts import FixedVariable, Part, StationRows, Tile, TimedVariable, refuse_oversize
@@ -126,7 +126,7 @@ def _data_variables(store: Store, structure: StoreStructure, notes: Notes) -> di
     other_times = [name for name, variable in unused.items() if name == bounds or counts_time(variable.attrs)]
     other_times += [name for name in unused if unused[name].dtype.kind in "mM" and name not in other_times]
     if other_times:
-        notes.add(f"Left out the other times, {listing(other_times, 8)}.")
+        notes.add(f"Left out the other times, {quoted_names(other_times, 8)}.")
     return {name: variable for name, variable in unused.items() if name not in other_times}
 
 
@@ -232,7 +232,9 @@ def _to_rows(
     n_records = time.shape[1]
     refuse_oversize(n_series, n_records, len(contents.timed), notes)
     if wide := [name for name, variable in contents.timed.items() if variable.dims]:
-        notes.warn(f"Left out {listing(wide, 8)}: with this layout, only one value for each record is read.")
+        notes.warn(
+            f"Left out {quoted_names(wide, 8)}: with this layout, only one value for each record is read."
+        )
     timed = {name: variable for name, variable in contents.timed.items() if not variable.dims}
 
     def as_column(values: np.ndarray) -> np.ndarray:

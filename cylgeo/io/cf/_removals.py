@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cylgeo._names import listing
+from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes
 
 _MUCH = 0.1  # A range or flag that removes more than this share of the values draws a warning.
@@ -40,7 +40,7 @@ class Removals:
         if self.clauses:
             shown = "; ".join(list(self.clauses.values())[:_MOST_SHOWN])
             others = list(self.clauses)[_MOST_SHOWN:]
-            more = f"; and likewise for {listing(others, 8)}" if others else ""
+            more = f"; and likewise for {quoted_names(others, 8)}" if others else ""
             notes.warn(f"{shown[0].upper()}{shown[1:]}{more}. {self._remedy} keeps them.")
         return bool(self.clauses)
 

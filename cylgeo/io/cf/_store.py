@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
-from cylgeo._files import troubles_netcdf
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.files import is_unsafe_netcdf_path
 from cylgeo.io._notes import Notes
 from cylgeo.io.cf._damage import refuse_damage
 from cylgeo.io.cf._groups import choose_group, find_variable, netcdf_members
@@ -125,7 +125,7 @@ def _open_netcdf(path: str, visit: object = None) -> Iterator[Any]:
         try:
             file = netCDF4.Dataset(path)
         except OSError:
-            if not troubles_netcdf(path):
+            if not is_unsafe_netcdf_path(path):
                 raise
             file = netCDF4.Dataset("copy", memory=Path(path).read_bytes())
         with file:

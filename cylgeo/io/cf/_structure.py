@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cylgeo._names import listing, match_name
-from cylgeo._station_names import (
+from cylgeo._conventions.stations import (
     STATION_ATTRIBUTES,
     STATION_STANDARD_NAMES,
     is_station_dimension,
     position_name,
     station_rank,
 )
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._labels import label, labels, unique_names
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import NONE, Options
@@ -129,7 +129,7 @@ def _find_record_dim(store: Store, structure: StoreStructure, notes: Notes) -> s
     others = [dim for dim in time_dims if dim != structure.station_dim]
     if sum(store.sizes[dim] > 1 for dim in others) > 1:
         raise notes.error(
-            f"{structure.time!r} has the dimensions {listing(time_dims)}, and none is known to be the "
+            f"{structure.time!r} has the dimensions {quoted_names(time_dims)}, and none is known to be the "
             f"station. Name the stations' variable with {override('station')}, or another time with "
             f"{override('time')}."
         )

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing, match_name
-from cylgeo._time import usual_step
+from cylgeo._conventions.time import usual_step
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import Options
 from cylgeo.io.cf._decode_time import counts_time, decode_times, states_offset
@@ -75,8 +75,8 @@ def find_time_variable(store: Store, options: Options, notes: Notes) -> str:
     names = names or [name for name in variables if variables[name].dtype.kind == "M"]
     if not names:
         raise notes.error(
-            f"no variable holds times, among {listing(variables, 20)}. Name one with {override('time')}, or "
-            "give time='none' to open the file as it is."
+            f"no variable holds times, among {quoted_names(variables, 20)}. Name one with "
+            f"{override('time')}, or give time='none' to open the file as it is."
         )
 
     def merit(name: str) -> tuple[bool, ...]:

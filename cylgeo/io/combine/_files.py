@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._names import listing
+from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import Options
 from cylgeo.io._parts import Part, StationRows, Tile, refuse_oversize
@@ -68,7 +68,7 @@ def _as_rows(part: Part, notes: Notes) -> StationRows:
     if gridded or not isinstance(part.axis.first, np.datetime64):
         raise notes.error(
             f"the files overlap in time or differ in layout, which cannot be mended for a grid or a model's "
-            f"calendar ({listing(gridded or part.values, 5)}). Open them separately."
+            f"calendar ({quoted_names(gridded or part.values, 5)}). Open them separately."
         )
     shape = (len(part.stations) or 1, part.axis.size)
     return StationRows(
@@ -89,7 +89,9 @@ def _name_stations(files: list[FileContents], options: Options, notes: Notes) ->
         return
     named = {name for file in files for part in file.parts for name in part.stations}
     if options.join == "time" and len(named) > 1:
-        raise notes.error(f"join='time' needs one station, and the files name {listing(sorted(named), 5)}.")
+        raise notes.error(
+            f"join='time' needs one station, and the files name {quoted_names(sorted(named), 5)}."
+        )
     separate = options.join == "station"
     if options.join is None:
         separate = _guess_separate(unnamed, bool(named), notes)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
-from cylgeo._names import listing
+from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes
 from cylgeo.io._parts import Tile, TimedVariable, refuse_oversize
@@ -207,8 +207,8 @@ def _refuse_other_grids(tiles: list[Tile], pieces: dict[str, Pieces], notes: Not
         differing += [name for name in shared if not np.array_equal(grid[name], tile.fixed[name].values)]
     if differing:
         raise notes.error(
-            f"the files are on different grids or levels ({listing(dict.fromkeys(differing), 5)}), so cannot "
-            "be joined. Open them separately."
+            f"the files are on different grids or levels ({quoted_names(dict.fromkeys(differing), 5)}), so "
+            "cannot be joined. Open them separately."
         )
 
 

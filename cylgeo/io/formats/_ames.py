@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import words
+from cylgeo._util.names import words
 from cylgeo.io import _limits
 from cylgeo.io._labels import unique_names
 from cylgeo.io._notes import Notes, count, override

@@ -12,8 +12,8 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing, match_name
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, override
 from cylgeo.io.formats._registry import all_readers
@@ -139,7 +139,7 @@ def _choose_member(archive: zipfile.ZipFile, member: str | None, notes: Notes) -
     ]
     if len(tables) != 1:
         raise notes.error(
-            f"the archive holds {listing(names, 10)}. Unpack it, or choose one with {override('table')}."
+            f"the archive holds {quoted_names(names, 10)}. Unpack it, or choose one with {override('table')}."
         )
     notes.add(f"Read {tables[0]!r} from the archive.")
     return tables[0]

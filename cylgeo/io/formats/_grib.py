@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from cylgeo._names import listing
-from cylgeo._processes import Ended, Raised, SharedProcess
+from cylgeo._runtime.processes import Ended, Raised, SharedProcess
+from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes
 from cylgeo.io.formats._reader import RawFile, Reader
@@ -111,7 +111,7 @@ def _merged(pieces: list[xr.Dataset], notes: Notes) -> xr.Dataset:
         ]
         other_grid = not all(merged[name].variable.equals(piece[name].variable) for name in placed)
         if other_grid or any(name in merged for name in piece.data_vars):
-            notes.warn(f"Left out {listing(piece.data_vars, 8)}: another grid, or a name that is taken.")
+            notes.warn(f"Left out {quoted_names(piece.data_vars, 8)}: another grid, or a name that is taken.")
             continue
         merged = xr.merge([merged, piece], join="outer", compat="override", combine_attrs="override")
     return merged.sortby("time")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, count
 from cylgeo.io.formats._encoding import line_at

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from cylgeo._names import listing, match_name, role_of
-from cylgeo._processes import Ended, Raised, SharedProcess
+from cylgeo._conventions.variables import role_of
+from cylgeo._runtime.processes import Ended, Raised, SharedProcess
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, override
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
@@ -32,7 +33,7 @@ def read_r(file: RawFile) -> RawTable:
         )
     chosen = _choose_frame(frames, file.options.table, file.notes)
     if len(frames) > 1:
-        file.note(f"Read the data frame {chosen!r}, of {listing(frames, 10)}.")
+        file.note(f"Read the data frame {chosen!r}, of {quoted_names(frames, 10)}.")
     return RawTable.of(frames[chosen].reset_index(drop=True), utc=True)
 
 
@@ -77,7 +78,9 @@ def _choose_frame(frames: dict[str, pd.DataFrame], wanted: str | None, notes: No
     # A network's workspace names its averages after the table that they were made from.
     best = [name for name in best if all(other.startswith(name) for other in best)] or best
     if len(best) > 1:
-        raise notes.error(f"it holds the data frames {listing(best)}. Choose one with {override('table')}.")
+        raise notes.error(
+            f"it holds the data frames {quoted_names(best)}. Choose one with {override('table')}."
+        )
     return best[0]
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import Options
 from cylgeo.io.table import RawTable

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
-from cylgeo._errors import CylgeoError, warn
+from cylgeo._util.errors import CylgeoError, warn
 from cylgeo.io._notes import override
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable

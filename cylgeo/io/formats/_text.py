@@ -7,8 +7,8 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from cylgeo._names import fold
-from cylgeo._station_names import may_name_stations
+from cylgeo._conventions.stations import may_name_stations
+from cylgeo._util.names import normalize_name
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import Options
@@ -145,11 +145,11 @@ def _column_types(
 ) -> dict[int, str]:
     """The columns that pandas can convert as it parses, judging by the rows `seen`."""
     columns = list(itertools.zip_longest(*seen, fillvalue=""))
-    identifiers = {fold(name) for name in options.station or ()}
+    identifiers = {normalize_name(name) for name in options.station or ()}
     dates = {}
     numbers = {}
     for index, (kind, name, cells) in enumerate(zip(body.kinds, names, columns, strict=False)):
-        if may_name_stations(name) or fold(name) in identifiers:
+        if may_name_stations(name) or normalize_name(name) in identifiers:
             continue  # Ids keep their leading zeros.
         if kind == "number":
             numbers[index] = cells

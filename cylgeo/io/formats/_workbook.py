@@ -3,8 +3,9 @@
 import re
 from typing import Any
 
-from cylgeo._names import listing, match_name, role_of
-from cylgeo._processes import Ended, Raised, SharedProcess
+from cylgeo._conventions.variables import role_of
+from cylgeo._runtime.processes import Ended, Raised, SharedProcess
+from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, override
 from cylgeo.io.formats._grid import Grid, table_in_grid
@@ -28,17 +29,17 @@ def read_workbook(file: RawFile) -> RawTable:
     tables = {title: table for title, table in found.items() if table}
     if not tables:
         raise notes.error(
-            f"no rows of data under a row of column names were found in {listing(grids)}. If there are "
+            f"no rows of data under a row of column names were found in {quoted_names(grids)}. If there are "
             f"some, give the names' row with {override('header')}, or the names with {override('names')}."
         )
     with_direction = [title for title in tables if "direction" in map(role_of, tables[title].names)]
     best = with_direction or list(tables)
     if len(best) > 1:
         raise notes.error(
-            f"the sheets {listing(best)} each hold a table. Choose one with {override('sheet')}."
+            f"the sheets {quoted_names(best)} each hold a table. Choose one with {override('sheet')}."
         )
     if len(titles) > 1:
-        notes.add(f"Read the sheet {best[0]!r}, of {listing(titles, 10)}.")
+        notes.add(f"Read the sheet {best[0]!r}, of {quoted_names(titles, 10)}.")
     notes.sentences += sheet_notes[best[0]].sentences
     return tables[best[0]]
 

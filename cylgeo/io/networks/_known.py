@@ -6,7 +6,8 @@ To add one, add an entry to `NETWORKS` and a row to docs/networks.md. The first 
 import re
 from collections.abc import Sequence
 
-from cylgeo._names import match_name, name_key, role_of
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import match_name, name_key
 from cylgeo.io.networks._habits import ColumnHabits, Network
 
 _FROM = "wind_from_direction"

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from cylgeo._names import listing, role_of
-from cylgeo._station_names import may_name_stations
+from cylgeo._conventions.stations import may_name_stations
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._labels import COMPANION, label
 from cylgeo.io._notes import Notes
@@ -71,7 +72,7 @@ def merge_blocks(raw: RawTable, options: Options, notes: Notes) -> list[RawTable
     are_quantities = all(names_a_quantity(title) or role_of(title) for title in titles)
     heading = "parameter" if are_quantities else "station"
     if titles:
-        sentence = f"Took each block's {heading} from its title: {listing(dict.fromkeys(titles), 5)}."
+        sentence = f"Took each block's {heading} from its title: {quoted_names(dict.fromkeys(titles), 5)}."
         if heading == "station" and _follow_each_other(blocks):
             notes.warn(f"{sentence} They share no time; if they are one series, give station='none'.")
         else:
@@ -96,7 +97,7 @@ def _named_after_parameters(blocks: list[RawTable], notes: Notes) -> list[RawTab
     parameters = _carried_down(stated)
     if len(set(parameters)) < 2:
         return blocks
-    notes.add(f"Took each block's parameter from its title: {listing(dict.fromkeys(parameters), 5)}.")
+    notes.add(f"Took each block's parameter from its title: {quoted_names(dict.fromkeys(parameters), 5)}.")
     uses = {(name, own) for block, own in zip(blocks, parameters, strict=True) for name in block.names}
     n_parameters = Counter(name for name, _ in uses)
     renamed = []

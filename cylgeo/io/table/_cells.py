@@ -9,9 +9,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from cylgeo._directions import compass_bearing
-from cylgeo._errors import CylgeoError
-from cylgeo._names import listing, role_of, words
+from cylgeo._conventions.directions import compass_bearing
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.names import quoted_names, words
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import Notes, count, override
 
@@ -223,7 +224,7 @@ def _note_words(meant: _Words, texts: list[str], name: str, notes: Notes) -> Non
     if meant.bearings:
         notes.add(f"Converted the compass points in {name!r} to degrees.")
     if worded := {texts[index] for index in meant.missing} - set(BLANKS):
-        notes.add(f"Read {listing(sorted(worded), 8)} as missing.")
+        notes.add(f"Read {quoted_names(sorted(worded), 8)} as missing.")
 
 
 def _choose_mark(

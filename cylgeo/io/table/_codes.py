@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cylgeo._names import listing, name_key, role_of
-from cylgeo._station_names import position_name
-from cylgeo._validity import COMMON_CODES, is_common_code
+from cylgeo._conventions.stations import position_name
+from cylgeo._conventions.validity import COMMON_CODES, is_common_code
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._notes import Notes, count
 
 # A number stands apart if no other of its sign reaches this share of it.
@@ -51,12 +52,12 @@ class UsualCodes:
         for code, columns in self._removed.items():
             notes.warn(
                 f"Read {code:.10g} as missing in {count(sum(columns.values()), 'value')} of "
-                f"{listing(columns, 5)}. na_values=[{code:.10g}] confirms it, and "
+                f"{quoted_names(columns, 5)}. na_values=[{code:.10g}] confirms it, and "
                 "quality_flags=False (--no-quality-flags) keeps it."
             )
         for code, columns in self._kept.items():
             notes.warn(
-                f"{listing(columns, 5)} {'holds' if len(columns) == 1 else 'hold'} {code:.10g} in "
+                f"{quoted_names(columns, 5)} {'holds' if len(columns) == 1 else 'hold'} {code:.10g} in "
                 f"{count(sum(columns.values()), 'record')}, which looks like a code for a missing value and "
                 f"was kept as a number. If it is one, give na_values=[{code:.10g}] (--na-values={code:.10g})."
             )

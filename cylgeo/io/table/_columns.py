@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import listing, name_key, role_of
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import Options
 from cylgeo.io._parts import CALM_ATTRS
@@ -133,10 +134,10 @@ class ColumnConverter:
         if not self._unreadable:
             return
         cells = sum(self._unreadable.values(), Counter[str]())
-        examples = listing(dict.fromkeys(text[:30] for text in cells), 6)
+        examples = quoted_names(dict.fromkeys(text[:30] for text in cells), 6)
         self.notes.warn(
-            f"{count(cells.total(), 'cell')} of {listing(self._unreadable, 5)} could not be read as a number "
-            f"and became missing: {examples}. List them in {override('na_values')} if that is right."
+            f"{count(cells.total(), 'cell')} of {quoted_names(self._unreadable, 5)} could not be read as a "
+            f"number and became missing: {examples}. List them in {override('na_values')} if that is right."
         )
 
     def _remove_declared(self, name: str, values: np.ndarray) -> None:
@@ -201,7 +202,7 @@ def unpack_fields(frame: pd.DataFrame, network: Network, options: Options, notes
                 _, place, code = network.packed_calm
                 cells = cells.mask((fields[place] == code) & ~erroneous, "0")
             frame = frame.assign(**{part: cells})
-        parts = listing(part for part, _ in network.packed[name_key(name)])
+        parts = quoted_names(part for part, _ in network.packed[name_key(name)])
         notes.add(f"Took {parts} from {name!r}, without the values that its quality codes call erroneous.")
         frame = frame.drop(columns=name)
     return frame

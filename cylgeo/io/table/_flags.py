@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import fold, listing, name_key, role_of, words
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import name_key, normalize_name, quoted_names, words
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import count
 from cylgeo.io.table._context import TableContext
@@ -144,15 +145,15 @@ def rejected_rows(table: TableContext, flag: str, owners: list[str]) -> np.ndarr
         return None
     say = table.notes.warn if verdict.is_guess or len(owners) > 1 else table.notes.add
     say(
-        f"Left out {count(n_lost, 'value')} of {listing(owners, 5)} that {flag!r} marks as not valid "
-        f"({listing(sorted(verdict.bad), 5)}); quality_flags=False keeps them."
+        f"Left out {count(n_lost, 'value')} of {quoted_names(owners, 5)} that {flag!r} marks as not valid "
+        f"({quoted_names(sorted(verdict.bad), 5)}); quality_flags=False keeps them."
     )
     return rejected
 
 
 def _bad_codes(table: TableContext, flag: str, counts: dict[str, int]) -> _Verdict:
     """Which of a column's codes are bad: by the user's word, the network's, their own, or a common scheme."""
-    if given := {mark.lower() for column, mark in table.options.na_values if column == fold(flag)}:
+    if given := {mark.lower() for column, mark in table.options.na_values if column == normalize_name(flag)}:
         return _Verdict({code for code in counts if code.lower() in given})
     if table.network.rejected and name_key(flag) == table.network.rejected[0]:
         return _Verdict(counts.keys() & set(table.network.rejected[1]))
@@ -206,6 +207,7 @@ def _report_unexplained(
     is_raised = "flag" in words(flag) and {text.lower() for text in rare} <= {"1", "true"}
     say = table.notes.warn if is_raised or (far.mean() > 0.5 and usual.size > 2) else table.notes.add
     say(
-        f"Kept {count(int(marked.sum()), 'value')} of {owner!r} that {flag!r} marks with {listing(rare, 5)}, "
-        f"whose meaning is not known. na_values={{{flag!r}: [{rare[-1]!r}]}} leaves out such values."
+        f"Kept {count(int(marked.sum()), 'value')} of {owner!r} that {flag!r} marks with "
+        f"{quoted_names(rare, 5)}, whose meaning is not known. na_values={{{flag!r}: [{rare[-1]!r}]}} leaves "
+        "out such values."
     )

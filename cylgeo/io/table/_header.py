@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import listing, role_of
-from cylgeo._station_names import position_name
+from cylgeo._conventions.stations import position_name
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._units import is_unit
@@ -138,7 +139,7 @@ def name_columns(
         raise notes.error(
             f"{override('names')} gives {count(len(names), 'name')} and the table has {body.width} columns."
         )
-    notes.add(f"Named the columns {listing(names, 12)}.")
+    notes.add(f"Named the columns {quoted_names(names, 12)}.")
     return dataclasses.replace(header or Header(start, [], [], seen[:start], []), names=list(names))
 
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import role_of
+from cylgeo._conventions.variables import role_of
 from cylgeo.io._labels import COMPANION
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import NONE, Options

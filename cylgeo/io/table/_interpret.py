@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import listing, name_key
+from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import NONE, Options
 from cylgeo.io._parts import StationRows
@@ -90,8 +90,8 @@ def _find_time(table: TableContext, needs_time: bool) -> TimeColumns | None:
     found = read_time_columns(table.frame, table.units, table.network, table.options, table.notes)
     if found is None and needs_time:
         raise table.notes.error(
-            f"no column holds dates, among {listing(table.frame.columns, 20)}. Name the time's columns with "
-            f"{override('time')}, or give time='none' to read the rows without a time."
+            f"no column holds dates, among {quoted_names(table.frame.columns, 20)}. Name the time's columns "
+            f"with {override('time')}, or give time='none' to read the rows without a time."
         )
     return found
 
@@ -136,7 +136,7 @@ def _drop_timeless_rows(
     if len(lost) or timeless.all():
         cells = (lost if len(lost) else rows[time_columns.columns]).iloc[0]
         example = " ".join("" if pd.isna(cell) else str(cell) for cell in cells)[:60]
-        where = listing(time_columns.columns)
+        where = quoted_names(time_columns.columns)
         found = f"{count(len(lost), 'row')} had no readable time in {where}, such as {example!r}"
         if len(lost) >= (~timeless).sum() or len(lost) > max(10, 0.2 * len(frame)):
             raise notes.error(
@@ -163,7 +163,7 @@ def _repeats_header(rows: pd.DataFrame, names: list[str], notes: Notes) -> np.nd
             repeats |= (texts == list(cells)).all(axis=1).to_numpy()
         elif len(known.intersection(own)) >= max(2, len(known) / 2) or _is_other_header(own, keys):
             raise notes.error(
-                f"the columns change part of the way down, to {listing(filter(None, cells), 10)}. "
+                f"the columns change part of the way down, to {quoted_names(filter(None, cells), 10)}. "
                 "Save each table as a file of its own; they can be opened together."
             )
     return repeats

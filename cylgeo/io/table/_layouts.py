@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import listing, name_key, role_of
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import count, override
 from cylgeo.io._options import COLUMNS, NONE
@@ -77,7 +78,7 @@ def _refuse_mixed_series(table: TableContext, stamps: np.ndarray, arrangement: A
     starts_again = (times.diff() != pd.Timedelta(0))[repeated].mean() > 0.5
     telling = [name for name in frame if _has_one_row_for_each(frame.loc[distinct, name], times)]
     if starts_again or telling:
-        hint = f" The column {listing(telling, 3)} may tell them apart." if telling else ""
+        hint = f" The column {quoted_names(telling, 3)} may tell them apart." if telling else ""
         raise table.notes.error(
             f"the layout was not understood: {count(int(repeated.sum()), 'row')} repeat the time of another "
             f"with other values, so the table holds several stations or parameters.{hint} Name the columns "
@@ -166,7 +167,7 @@ def _wide(table: TableContext, stamps: np.ndarray) -> Arrangement:
         if "direction" in map(role_of, names):
             raise table.notes.error(
                 f"the layout was not understood: {column!r} names parameters, and their values may be "
-                f"in {listing(others, 5)}. Name the columns with {override('parameter')} and "
+                f"in {quoted_names(others, 5)}. Name the columns with {override('parameter')} and "
                 f"{override('value')}."
             )
         stations = stations_from_columns(frame, [column], table.notes, [0])

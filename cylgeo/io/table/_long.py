@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import listing, match_name, name_key, role_of
-from cylgeo._time import usual_step
+from cylgeo._conventions.time import usual_step
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import match_name, name_key, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import Notes, override
@@ -92,7 +93,7 @@ def long_groups(
             f"{parameter!r} names {len(names):,} variables and the limit is {_limits.COLUMNS:,}."
         )
     if coded := [name for name in names if name in table.network.parameters]:
-        notes.add(f"Named the parameters {listing(coded, 10)} from the network's list of codes.")
+        notes.add(f"Named the parameters {quoted_names(coded, 10)} from the network's list of codes.")
         names = [table.network.parameters.get(name, name) for name in names]
     values = _without_rejected(table, frame[value])
     unit = _first_column(frame, UNIT_KEYS)
@@ -133,7 +134,7 @@ def _groups_by_time(
 
     shared = [name for name in others if name not in parameters and describes_slot(name)]
     if dropped := [name for name in others if name not in shared]:
-        table.notes.add(f"Left out the columns {listing(dropped, 20)}, which describe single values.")
+        table.notes.add(f"Left out the columns {quoted_names(dropped, 20)}, which describe single values.")
     if not shared:
         return []
     rows = np.flatnonzero(~pd.concat([slots, frame[shared]], axis=1).duplicated().to_numpy())
@@ -148,7 +149,7 @@ def _unify_spellings(codes: np.ndarray, names: list[str], slots: pd.DataFrame, n
     for group in alike.values():
         if len(group) > 1 and not slots[rows := np.isin(codes, group)].duplicated().any():
             codes = np.where(rows, np.bincount(codes[rows]).argmax(), codes)
-            notes.add(f"Read {listing(names[code] for code in group)} as one parameter.")
+            notes.add(f"Read {quoted_names(names[code] for code in group)} as one parameter.")
     return codes
 
 
@@ -181,7 +182,7 @@ def _by_unit(
     texts = [bare_unit(units[group[0]]) for group in groups.values()]
     if len(groups) <= 1:
         return [(name, "".join(texts), rows)]
-    notes.warn(f"{name!r} comes in the units {listing(texts)}, so it became one variable for each.")
+    notes.warn(f"{name!r} comes in the units {quoted_names(texts)}, so it became one variable for each.")
     parts = [
         (f"{name} ({text})", text, rows[np.isin(codes[rows], group)])
         for text, group in zip(texts, groups.values(), strict=True)
@@ -213,6 +214,7 @@ def _by_instrument(
     ]
     if others:
         notes.add(
-            f"Kept further instruments for {name!r} apart, as {listing((other for other, _ in others), 5)}."
+            f"Kept further instruments for {name!r} apart, as "
+            f"{quoted_names((other for other, _ in others), 5)}."
         )
     return [(name, rows[~extra]), *others]

@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from cylgeo._names import name_key
-from cylgeo._station_names import position_name, station_rank
+from cylgeo._conventions.stations import position_name, station_rank
+from cylgeo._util.names import name_key
 from cylgeo.io._labels import label
 from cylgeo.io._units import is_unit
 from cylgeo.io.networks import UNKNOWN_NETWORK, Network

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from cylgeo._names import role_of, words
+from cylgeo._conventions.variables import role_of
+from cylgeo._util.names import words
 from cylgeo.io.times import is_date, is_time_name
 
 Row = Sequence[str]

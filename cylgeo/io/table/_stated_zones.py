@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from cylgeo._names import listing, name_key
+from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import override
 from cylgeo.io._options import file_zone
@@ -59,7 +59,7 @@ def zones_in_column(table: TableContext) -> list[tuple[datetime.tzinfo, np.ndarr
                 f"Converted times to UTC by the zone in {by_key[key]!r}; {override('tz')} overrides it."
             )
             return [(zone, codes == code) for code, zone in enumerate(zones) if zone]
-        unread.append(f"{listing(texts, 3)} in the column {by_key[key]!r}")
+        unread.append(f"{quoted_names(texts, 3)} in the column {by_key[key]!r}")
     if unread:
         _report_unused(table, unread[0])
     return []

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import fold, listing, match_name, name_key
-from cylgeo._station_names import may_name_stations, position_name, station_rank
+from cylgeo._conventions.stations import may_name_stations, position_name, station_rank
+from cylgeo._util.names import match_name, name_key, normalize_name, quoted_names
 from cylgeo.io._labels import COMPANION, label, labels
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import NONE, Options
@@ -73,7 +73,7 @@ def stations_from_columns(
         names = [part.zfill(width) for part in parts]
     if not any(names):
         return Stations(codes, [])
-    notes.add(f"Took the station from {listing(columns)}.")
+    notes.add(f"Took the station from {quoted_names(columns)}.")
     if "" in names:
         blank = codes == names.index("")
         if len(names) == 2:
@@ -83,7 +83,7 @@ def stations_from_columns(
             names[names.index("")] = "unnamed"
             notes.warn(
                 f"{count(blank.sum(), 'row')} with no station became the station 'unnamed'. Fill in "
-                f"{listing(columns)}, or choose another column with {override('station')}."
+                f"{quoted_names(columns)}, or choose another column with {override('station')}."
             )
     return Stations(codes, names, columns)
 
@@ -140,7 +140,7 @@ def stations_across(
     Both results are empty for any other table.
     """
     measured = {
-        index: fold(names[index])
+        index: normalize_name(names[index])
         for index in indices
         if names[index] and not COMPANION.fullmatch(names[index])
     }

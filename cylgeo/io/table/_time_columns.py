@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import listing, match_name, words
+from cylgeo._util.names import match_name, quoted_names, words
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import Options
 from cylgeo.io.networks import Network
@@ -61,7 +61,7 @@ def read_time_columns(
     titles = [f"{name} {units.get(name, '')}" for name in columns]
     usual_order = _order_in(titles[0], network.dayfirst)
     stamps = _read_stamps(frame, columns, usual_order, options, notes)
-    notes.add(f"Took the time from {listing(columns)}.")
+    notes.add(f"Took the time from {quoted_names(columns)}.")
     named_end = bool(END_WORDS & set(words(" ".join(columns))))
     return TimeColumns(stamps, columns, zone_in(" ".join(titles)), named_end)
 

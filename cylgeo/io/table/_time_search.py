@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import name_key, words
+from cylgeo._util.names import name_key, words
 from cylgeo.io._notes import Notes
 from cylgeo.io.times import DATE_NAME, TIME_PARTS, is_clock, is_date, is_time_name, stamps_from_numbers
 

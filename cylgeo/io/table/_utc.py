@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import name_key
-from cylgeo._time import usual_step, zone_name
+from cylgeo._conventions.time import usual_step, zone_name
+from cylgeo._util.names import name_key
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import file_zone
 from cylgeo.io.table._cells import blank_cells

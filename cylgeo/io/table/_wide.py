@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import listing, name_key
+from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import COMPANION, labels, unique_names
 from cylgeo.io._units import bare_unit, unit_key
 from cylgeo.io.table._columns import RawColumn
@@ -33,7 +33,7 @@ def wide_columns(table: TableContext, names: list[str]) -> dict[str, RawColumn]:
         elif owner and (is_unit_column or table.network.units_in_status):
             units = _units_in(cells, after_status=not is_unit_column)
             if len(units) > 1:
-                table.notes.warn(f"{owner!r} mixes the units {listing(units)}; nothing was converted.")
+                table.notes.warn(f"{owner!r} mixes the units {quoted_names(units)}; nothing was converted.")
             elif units:
                 columns[owner].units = units[0]
                 if is_unit_column:

@@ -2,7 +2,7 @@
 
 import re
 
-from cylgeo._names import name_key, words
+from cylgeo._util.names import name_key, words
 
 # Searched for in the key of a name.
 DATE_NAME = re.compile(

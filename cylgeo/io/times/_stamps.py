@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import words
+from cylgeo._util.names import words
 from cylgeo.io._notes import Notes
 
 NAT = np.datetime64("NaT", "ns")

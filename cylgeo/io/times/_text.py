@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cylgeo._names import words
+from cylgeo._util.names import words
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import file_zone
 from cylgeo.io.times._stamps import (

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from cylgeo._arrays import RADIAN
-from cylgeo._names import words
+from cylgeo._util.arrays import RADIAN
+from cylgeo._util.names import words
 
 COMPASS_POINTS = (
     "N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW",
@@ -88,10 +88,10 @@ def from_components(u: ArrayLike, v: ArrayLike) -> tuple[NDArray[np.float64], ND
 def convention(attrs: Mapping[Any, Any], name: object = "") -> tuple[bool, bool]:
     """Whether a variable says that it is in radians, and that it points where the flow goes."""
     radians = str(attrs.get("units", "")).strip().lower() in _RADIANS
-    return radians, stated_sense(attrs, name) == "towards"
+    return radians, declared_sense(attrs, name) == "towards"
 
 
-def stated_sense(attrs: Mapping[Any, Any], name: object = "") -> str:
+def declared_sense(attrs: Mapping[Any, Any], name: object = "") -> str:
     """Which way a direction says that it points: ``"towards"``, ``"from"``, or nothing if it is unclear."""
     if attrs.get(POINTS_ATTRIBUTE) in ("towards", "from"):
         return str(attrs[POINTS_ATTRIBUTE])

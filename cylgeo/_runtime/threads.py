@@ -8,18 +8,18 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from cylgeo import _progress
+from cylgeo._runtime import progress
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-CACHED = 1 << 16
+CACHE_RECORDS = 1 << 16
 """Records in a slice whose temporary arrays stay in the processor's cache."""
 
 _local = threading.local()
 
 
-def available() -> int:
+def thread_count() -> int:
     """Threads that the caller may start: one if it already runs beside others."""
     if getattr(_local, "serial", False):
         return 1
@@ -62,25 +62,25 @@ def map_threads(
     """
 
     def call(item: T) -> R:
-        _progress.stop_if_interrupted()
+        progress.stop_if_interrupted()
         return function(item)
 
     if len(items) == 1:
         return [call(items[0])]
-    count = min(available(), len(items)) if worthwhile and items else 1
+    count = min(thread_count(), len(items)) if worthwhile and items else 1
     if count == 1:
         return [call(item) for item in items]
     results: list[Any] = [None] * len(items)
     failures: list[BaseException] = []
     waiting = iter(range(len(items)))
 
-    step = _progress.current()
+    step = progress.current()
     # This kind of lock knows its owner. Ctrl-C can come while a thread waits, and it must not then release.
     turn = threading.RLock() if take_turns else None
 
     def work() -> None:
         try:
-            with serial(), _progress.working_on(step):
+            with serial(), progress.working_on(step):
                 _local.turn = turn
                 if turn:
                     turn.acquire()
@@ -115,7 +115,7 @@ def slices(size: int, length: int) -> list[slice]:
     return [slice(start, min(start + length, size)) for start in range(0, size, length)]
 
 
-def shares(count: int, records: int) -> list[slice]:
+def thread_slices(count: int, records: int) -> list[slice]:
     """Cut `range(count)` for threads, if the work covers enough records to pay for starting them."""
     n_shares = min(1 + records // 100_000, 16)
     return slices(count, math.ceil(count / n_shares) or 1)

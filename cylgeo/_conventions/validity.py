@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo._names import words
+from cylgeo._util.names import words
 
 Attributes = Mapping[Any, Any]
 FlagState = tuple[int, int | None]
@@ -36,20 +36,20 @@ def attribute_numbers(attrs: Attributes, name: str) -> list[float]:
     return array.tolist() if array.dtype.kind in "iuf" else []
 
 
-def stated_codes(attrs: Attributes) -> list[float]:
+def declared_missing_codes(attrs: Attributes) -> list[float]:
     """The numbers that a variable says stand for a missing value."""
     codes = [code for name in _MISSING_ATTRS if name in attrs for code in attribute_numbers(attrs, name)]
     return [code for code in codes if not math.isnan(code)]
 
 
-def stated_range(attrs: Attributes) -> list[Any]:
+def declared_valid_range(attrs: Attributes) -> list[Any]:
     """The lowest and highest valid numbers, as written; None for one that is not stated."""
     if len(limits := attribute_numbers(attrs, "valid_range")) == 2:
         return limits
     return [next(iter(attribute_numbers(attrs, end)), None) for end in ("valid_min", "valid_max")]
 
 
-def limits_are_of_values(attrs: Attributes, stored: np.dtype) -> bool:
+def limits_are_unpacked(attrs: Attributes, stored: np.dtype) -> bool:
     """CF wants limits in stored units, but a writer who gives float limits for integers means the values."""
     stated = [attrs[name] for name in ("valid_range", "valid_min", "valid_max") if name in attrs]
     return stored.kind != "f" and any(np.asarray(limit).dtype.kind == "f" for limit in stated)
@@ -61,7 +61,7 @@ def flag_names(name: str, attrs: Attributes) -> list[str]:
     return list(dict.fromkeys([*ancillary, f"qc_{name}", f"{name}_qc"]))
 
 
-def bad_states(flag_attrs: Attributes, file_attrs: Attributes) -> tuple[FlagState, ...]:
+def bad_flag_states(flag_attrs: Attributes, file_attrs: Attributes) -> tuple[FlagState, ...]:
     """The states that the data itself calls bad. Suspect values, and flags with no stated meaning, stay."""
     verdicts = flag_attrs.get("flag_assessments", flag_attrs.get("flag_meanings", ""))
     meanings = verdicts.split() if isinstance(verdicts, str) else [str(each) for each in np.ravel(verdicts)]
@@ -88,7 +88,7 @@ def _bad_bits(flag_attrs: Attributes, file_attrs: Attributes) -> tuple[FlagState
     return ()
 
 
-def condemned(flags: np.ndarray, states: tuple[FlagState, ...]) -> np.ndarray:
+def is_flagged_bad(flags: np.ndarray, states: tuple[FlagState, ...]) -> np.ndarray:
     """Where `flags` are in one of the bad `states`. A flag that is NaN condemns nothing."""
     # Bits are compared in the flag's own width, so that 128 and -128 are one mask for a byte.
     every_bit = 2 ** (8 * flags.itemsize if flags.dtype.kind in "iu" else 64) - 1
@@ -107,7 +107,7 @@ def is_common_code(numbers: Any) -> Any:
         return np.isin(np.abs(numbers).astype(np.float32), np.array(COMMON_CODES, np.float32))
 
 
-def stands_apart(values: np.ndarray, code: float, *, can_peak: bool) -> bool:
+def is_outlying_code(values: np.ndarray, code: float, *, can_peak: bool) -> bool:
     """Whether a common code, which is an extreme of `values`, is too far from the others to be a reading.
 
     `can_peak` is for a quantity such as a concentration, of which a lone 99 or 999 is a plausible peak.

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import CylgeoError
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
     target = Path(path).expanduser()
     partial = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
@@ -46,7 +46,7 @@ def _move_into_place(partial: Path, target: Path) -> None:
         ) from error
 
 
-def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | os.PathLike[str]]) -> None:
+def check_not_inputs(outputs: Iterable[Path | None], inputs: Iterable[str | os.PathLike[str]]) -> None:
     """Raise if an output is one of the inputs, under any name."""
     existing = [output for output in outputs if output is not None and output.exists()]
     for source in inputs if existing else ():
@@ -55,11 +55,11 @@ def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | os.P
                 raise CylgeoError(f"{output} is an input of this run: choose another name for the output.")
 
 
-def troubles_netcdf(path: str | os.PathLike[str]) -> bool:
+def is_unsafe_netcdf_path(path: str | os.PathLike[str]) -> bool:
     """Whether the netCDF library may fail to open this path: on Windows, one that is not all ASCII."""
     return sys.platform == "win32" and not os.path.abspath(path).isascii()
 
 
 def netcdf_source(path: str | os.PathLike[str]) -> Path | bytes:
-    """What to hand to xarray to read a saved result: its path, or its bytes if the path `troubles_netcdf`."""
-    return Path(path).read_bytes() if troubles_netcdf(path) else Path(path)
+    """What xarray should read a saved result from: its path, or its bytes if that path is unsafe."""
+    return Path(path).read_bytes() if is_unsafe_netcdf_path(path) else Path(path)

@@ -1,16 +1,14 @@
-"""Finding variables: by the name that a user typed, or by the part that they play."""
+"""Telling which variable is a direction, a speed or a component, from its name and attributes."""
 
-import difflib
 import enum
 import functools
 import re
-import unicodedata
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.names import name_key, words
 
 Direction = str | tuple[str, str]
 AttrsByName = Mapping[str, Mapping[Any, Any]]
@@ -19,7 +17,7 @@ AttrsByName = Mapping[str, Mapping[Any, Any]]
 ROLE_ATTRIBUTE = "cylgeo_role"
 
 
-class _Evidence(enum.IntEnum):
+class _Basis(enum.IntEnum):
     """Why a variable is thought to play a role, strongest first."""
 
     STATED = 0  # by a catalog entry or by wind=
@@ -53,7 +51,7 @@ _OTHER_DIRECTION = _any_of(
     "mwd mwdir wvdir wavedir(ection)? swelldir swd wwd mdts mdww vmdr vped dirm dirp cdir curdir hue"
 )
 # Words that make a variable a statistic or a flag of the wind, and not the wind itself.
-_DECOY = _any_of(
+_STATISTIC_OR_FLAG = _any_of(
     "std stdev stddev sd sdev sig sigma dev deviation var variance variability spread spreading range "
     "err error uncertainty gusts? gst rajada racha rafale peak pk max maxima maximum min minima minimum "
     "qc qa flags? status quality count num samples valid calm time code bnds bounds shear "
@@ -62,7 +60,7 @@ _DECOY = _any_of(
 # Letters that mark a flag when they start or end a longer name: F_Wdir, wdir_q.
 _FLAG_LETTERS = {"f", "q"}
 # A long name that describes a flag or a statistic, whatever the variable is called.
-_DESCRIBES_DECOY = re.compile(
+_DESCRIBES_STATISTIC_OR_FLAG = re.compile(
     r"\b(source|quality|flags?|status|uncertainty|standard deviation)$|"
     r"^(quality (flag|check|code)|standard deviation|uncertainty)"
 )
@@ -118,11 +116,11 @@ class _Candidate(NamedTuple):
     """A variable, or a pair of components, that may be the direction."""
 
     direction: Direction
-    evidence: _Evidence
+    evidence: _Basis
     subject: str
 
 
-class _SpeedMerit(NamedTuple):
+class _SpeedRank(NamedTuple):
     """What makes one speed go better with a direction than another does, weightiest first."""
 
     is_stated: bool
@@ -131,67 +129,6 @@ class _SpeedMerit(NamedTuple):
     says_wind: bool
     n_shared_qualifiers: int
     is_plain: bool  # has no qualifier
-
-
-@functools.lru_cache(maxsize=4096)
-def words(name: str) -> tuple[str, ...]:
-    """A name's lower-case words and numbers, without accents: ``WindDir_10m`` is wind, dir, 10, m."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
-
-
-@functools.lru_cache(maxsize=4096)
-def name_key(name: str) -> str:
-    """A name with only its letters and digits, in lower case: ``Site ID`` is siteid."""
-    return "".join(words(name))
-
-
-def fold(name: object) -> str:
-    """A name as it is compared: regardless of case and of spare spaces."""
-    return " ".join(unicodedata.normalize("NFC", str(name)).split()).casefold()
-
-
-def match_name(names: Iterable[Hashable], name: object, argument: str, noun: str = "variable") -> str:
-    """The one of `names` that `name` means, or an error that offers the near ones."""
-    known = [str(each) for each in names]
-    if str(name) in known:
-        return str(name)
-    alike = [each for each in known if fold(each) == fold(name)]
-    if len(alike) == 1:
-        return alike[0]
-    if alike:
-        raise CylgeoError(f"{argument}={name!r} could be any of {listing(alike)}. Give the exact spelling.")
-    near = _near_names(known, fold(name))
-    hint = f" Did you mean {' or '.join(map(repr, near[:4]))}?" if near else ""
-    raise CylgeoError(f"{argument}={name!r}: there is no such {noun}.{hint} Available: {listing(known)}.")
-
-
-def _near_names(known: list[str], folded: str) -> list[str]:
-    """The names that are spelt much like a folded one, and then those that contain it."""
-    close = difflib.get_close_matches(folded, [fold(each) for each in known], n=4, cutoff=0.6)
-    near = [each for match in dict.fromkeys(close) for each in known if fold(each) == match]
-    return near + [each for each in known if folded and folded in fold(each) and each not in near]
-
-
-def refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
-    """For keyword arguments that are passed on as a mapping, which Python cannot check."""
-    for name in given:
-        if name not in known:
-            raise CylgeoError(f"Write {match_name(known, name, 'option', 'option')}=.")
-
-
-def listing(names: Iterable[object], most: int = 40) -> str:
-    """Names in quotes for a message, cut short when there are many."""
-    quoted = [repr(str(name)) for name in names]
-    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more if quoted else "none"
-
-
-def resolve(ds: xr.Dataset, name: str, argument: str) -> str:
-    """The variable that `name` means: itself, or the only one that differs in case or outer spaces."""
-    if isinstance(name, str) and name in ds.variables:
-        return name
-    return match_name([*ds.data_vars, *ds.coords], name, argument)
 
 
 def role_of(name: str) -> str:
@@ -210,15 +147,15 @@ def direction_candidates(ds: xr.Dataset) -> list[Direction]:
         evidence, meaning = _classify(name, attrs)
         if meaning.role == "direction":
             found.append(_Candidate(name, evidence, meaning.subject))
-    if stated := [each.direction for each in found if each.evidence == _Evidence.STATED]:
+    if stated := [each.direction for each in found if each.evidence == _Basis.STATED]:
         return stated
     found += _short_names(variables)
     # A spectrum has a direction for each frequency, which is not that of the record.
     found = [each for each in found if not _is_spectral(ds.variables[each.direction].dims)] or found
-    if any(each.evidence == _Evidence.STANDARD_NAME for each in found):
+    if any(each.evidence == _Basis.STANDARD_NAME for each in found):
         # A file that uses standard names would have said so if a bare "direction" were of a flow.
         found = [each for each in found if each.subject]
-    found += [_Candidate(pair, _Evidence.COMPONENTS, "wind") for pair in component_pairs(variables, "wind")]
+    found += [_Candidate(pair, _Basis.COMPONENTS, "wind") for pair in component_pairs(variables, "wind")]
     return _best_of_each_flow(found) or [*component_pairs(variables, "current")]
 
 
@@ -229,9 +166,9 @@ def _short_names(variables: AttrsByName) -> list[_Candidate]:
         key = name_key(name)
         units = name_key(str(attrs.get("units", "")))
         if key == "wnd" and not _SPEED_UNITS.fullmatch(units):
-            found.append(_Candidate(name, _Evidence.SHORT_NAME, "wind"))
+            found.append(_Candidate(name, _Basis.SHORT_NAME, "wind"))
         elif key in ("dp", "wavedp") and any(_WAVE_HEIGHT.fullmatch(name_key(each)) for each in variables):
-            found.append(_Candidate(name, _Evidence.SHORT_NAME, "other"))
+            found.append(_Candidate(name, _Basis.SHORT_NAME, "other"))
     return found
 
 
@@ -252,7 +189,7 @@ def flow_of(name: str, attrs: Mapping[Any, Any]) -> str:
 
 def _best_of_each_flow(found: list[_Candidate]) -> list[Direction]:
     """The candidates with the strongest evidence among winds, and those among other flows."""
-    best: dict[bool, _Evidence] = {}
+    best: dict[bool, _Basis] = {}
     for each in found:
         is_other = each.subject == "other"
         best[is_other] = min(each.evidence, best.get(is_other, each.evidence))
@@ -279,8 +216,8 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
         evidence, meaning = _classify(name, attrs)
         if meaning.role == "speed" and name != direction:
             qualifiers = _read_name(name).qualifiers
-            merits[name] = _SpeedMerit(
-                is_stated=evidence == _Evidence.STATED,
+            merits[name] = _SpeedRank(
+                is_stated=evidence == _Basis.STATED,
                 is_twin=bool(wanted) and qualifiers == wanted,
                 strength=-evidence,
                 says_wind=bool(meaning.subject),
@@ -300,32 +237,34 @@ def measured_variables(ds: xr.Dataset) -> AttrsByName:
     }
 
 
-def _classify(name: str, attrs: Mapping[Any, Any]) -> tuple[_Evidence, _Meaning]:
+def _classify(name: str, attrs: Mapping[Any, Any]) -> tuple[_Basis, _Meaning]:
     """What a variable is, by the strongest evidence among its attributes and its name."""
     meaning = _read_name(name)
     if (stated := attrs.get(ROLE_ATTRIBUTE)) in ("direction", "speed"):
-        return _Evidence.STATED, meaning._replace(role=stated)
+        return _Basis.STATED, meaning._replace(role=stated)
     standard = str(attrs.get("standard_name", "")).strip()
-    if "flag_meanings" in attrs or " " in standard or _is_statistic(attrs):
-        return _Evidence.NAME, _Meaning("", "")
+    if "flag_meanings" in attrs or " " in standard or _has_statistic_cell_method(attrs):
+        return _Basis.NAME, _Meaning("", "")
     subject = _read_name(standard).subject
     # Writers often copy the standard name of the wind onto its gusts and spreads.
-    if not (subject == "wind" and _is_decoy(words(name))):
+    if not (subject == "wind" and _is_statistic_or_flag(words(name))):
         if standard == "wind_speed":
-            return _Evidence.STANDARD_NAME, _Meaning("speed", "wind")
+            return _Basis.STANDARD_NAME, _Meaning("speed", "wind")
         if _STANDARD_DIRECTION.fullmatch(standard):
-            return _Evidence.STANDARD_NAME, _Meaning("direction", subject or "other")
-    if meaning.role and _DESCRIBES_DECOY.search(" ".join(words(_without_units(attrs.get("long_name", ""))))):
-        return _Evidence.NAME, _Meaning("", "")
+            return _Basis.STANDARD_NAME, _Meaning("direction", subject or "other")
+    if meaning.role and _DESCRIBES_STATISTIC_OR_FLAG.search(
+        " ".join(words(_without_units(attrs.get("long_name", ""))))
+    ):
+        return _Basis.NAME, _Meaning("", "")
     if meaning.role and "gust" not in standard:
-        return _Evidence.NAME, meaning._replace(subject=subject or meaning.subject)
+        return _Basis.NAME, meaning._replace(subject=subject or meaning.subject)
     described = _read_name(str(attrs.get("long_name", "")))
-    if described.subject and not standard and not _is_decoy(words(name)):
-        return _Evidence.LONG_NAME, described
-    return _Evidence.NAME, _Meaning("", "")
+    if described.subject and not standard and not _is_statistic_or_flag(words(name)):
+        return _Basis.LONG_NAME, described
+    return _Basis.NAME, _Meaning("", "")
 
 
-def _is_statistic(attrs: Mapping[Any, Any]) -> bool:
+def _has_statistic_cell_method(attrs: Mapping[Any, Any]) -> bool:
     return "cell_methods" in attrs and bool(_STATISTIC.search(str(attrs["cell_methods"])))
 
 
@@ -333,11 +272,11 @@ def _without_units(name: object) -> str:
     return re.sub(r"[(\[].*", "", str(name))
 
 
-def _is_decoy(parts: tuple[str, ...]) -> bool:
+def _is_statistic_or_flag(parts: tuple[str, ...]) -> bool:
     """Whether the words of a name make it a gust, a statistic or a flag."""
     # "10 min" is an averaging time, not a minimum.
     return any(
-        _DECOY.fullmatch(word) and not (word == "min" and before.isdigit())
+        _STATISTIC_OR_FLAG.fullmatch(word) and not (word == "min" and before.isdigit())
         for before, word in zip(("", *parts), parts, strict=False)
     )
 
@@ -346,7 +285,7 @@ def _is_decoy(parts: tuple[str, ...]) -> bool:
 def _read_name(name: str) -> _Meaning:
     """What a name alone says of a variable."""
     bare = words(_without_units(name))
-    if bare in _SPELT_OUT and not _is_decoy(words(name)):
+    if bare in _SPELT_OUT and not _is_statistic_or_flag(words(name)):
         return _read_name(_SPELT_OUT[bare])
     parts = words(name)
     if _has(parts, _OTHER_FLOW, _OTHER_DIRECTION):
@@ -359,7 +298,7 @@ def _read_name(name: str) -> _Meaning:
     if role := _instrument_role(bare):
         return _Meaning(role, "wind", qualifiers - _INSTRUMENTS.keys())
     # Without "wind", any unknown word may make it the direction or speed of something else.
-    if _is_decoy(parts) or not (says_wind or all(map(_QUALIFIER.fullmatch, qualifiers))):
+    if _is_statistic_or_flag(parts) or not (says_wind or all(map(_QUALIFIER.fullmatch, qualifiers))):
         return _Meaning("", subject)
     if _has(parts, _DIRECTION, _WIND_DIRECTION) or parts in (("wind", "deg"), ("wind", "bearing")):
         return _Meaning("direction", subject, qualifiers)
@@ -379,7 +318,7 @@ def _instrument_role(parts: tuple[str, ...]) -> str:
 def _read_other_flow(parts: tuple[str, ...]) -> _Meaning:
     """What the words of a name say of a variable of waves, a current or a colour."""
     # The direction at the spectral peak is a wave direction like any other.
-    decoy = _is_decoy(tuple(word for word in parts if word != "peak"))
+    decoy = _is_statistic_or_flag(tuple(word for word in parts if word != "peak"))
     is_direction = _has(parts, _DIRECTION, _OTHER_DIRECTION) and not decoy
     return _Meaning("direction" if is_direction else "", "other")
 
@@ -425,7 +364,11 @@ def _standard_pairs(variables: AttrsByName, first: str) -> list[tuple[str, str]]
 
     def named(standard_name: str) -> list[str]:
         names = [name for name, attrs in variables.items() if attrs.get("standard_name") == standard_name]
-        plain = [name for name in names if not (_is_statistic(variables[name]) or _is_decoy(words(name)))]
+        plain = [
+            name
+            for name in names
+            if not (_has_statistic_cell_method(variables[name]) or _is_statistic_or_flag(words(name)))
+        ]
         return sorted(plain or names)
 
     east = named(first)

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from cylgeo._arrays import TURN, Array, Floats
-from cylgeo._errors import CylgeoError
-from cylgeo._validity import COMMON_CODES, is_common_code, stands_apart
+from cylgeo._conventions.validity import COMMON_CODES, is_common_code, is_outlying_code
+from cylgeo._util.arrays import TURN, Array, Floats
+from cylgeo._util.errors import CylgeoError
 
-DOUBTS = (
+QUALITY_WARNINGS = (
     "like_radians",
     "like_tens_of_degrees",
     "stuck_vane",
@@ -25,14 +25,14 @@ DOUBTS = (
     "many_declared_bad",
 )
 """The kinds of doubt. Each is a bit of a fit's `doubts`, so new kinds go at the end."""
-RADIANS, TENS, STUCK, NORTH, VALUE_CODE, WIND_CODE, ABSURD, DECLARED = range(len(DOUBTS))
-DOUBTED_READINGS = {"doubted_direction": (STUCK, NORTH), "doubted_value": (VALUE_CODE, ABSURD, WIND_CODE)}
+RADIANS, TENS, STUCK, NORTH, VALUE_CODE, WIND_CODE, OUTLIER, DECLARED = range(len(QUALITY_WARNINGS))
+SUSPECT_READINGS = {"doubted_direction": (STUCK, NORTH), "doubted_value": (VALUE_CODE, OUTLIER, WIND_CODE)}
 """The variables in which a result keeps suspect readings. Each holds that of the first kind that applies."""
-EVIDENCE_SHAPE = (len(DOUBTS), 2)
+EVIDENCE_SHAPE = (len(QUALITY_WARNINGS), 2)
 
 Finding = tuple[float, float] | None
 
-_FEWEST = 100
+_MIN_RECORDS = 100
 """A series with fewer records says too little of what is usual for it."""
 _SHORTEST_STUCK = 48
 _STUCK_OVER_USUAL = 40
@@ -41,12 +41,12 @@ _FLICKER = 0.25
 """The degrees by which a stuck vane's reading may change from one record to the next."""
 _WIDEST_STUCK = 1.0
 """The degrees that its readings may span."""
-_PILE = 4
+_NORTH_EXCESS = 4
 """North is suspect when it is this many times as common as the readings beside it."""
-_FAR = 10
+_OUTLIER_FACTOR = 10
 """An absurd value is this many times as far from the median as all but a few others."""
 FEW_RECORDS = 3
-_SAMPLE_PLACES = np.sort(np.arange(1, _FEWEST + 1) ** 2 * math.sqrt(2) % 1)
+_SAMPLE_PLACES = np.sort(np.arange(1, _MIN_RECORDS + 1) ** 2 * math.sqrt(2) % 1)
 """Where a series is sampled, as fractions of its length. Even steps could fall in with a daily fault."""
 
 
@@ -55,7 +55,7 @@ def no_evidence(shape: tuple[int, ...]) -> Floats:
     return np.full((*shape[:-1], *EVIDENCE_SHAPE), np.nan)
 
 
-def merged(evidence: Floats, n_kept: int = 0) -> Floats:
+def merge_evidence(evidence: Floats, n_kept: int = 0) -> Floats:
     """The evidence of pooled series as one: the first of each kind. The first `n_kept` axes stay."""
     flat = evidence.reshape(*evidence.shape[:n_kept], -1, *EVIDENCE_SHAPE)
     first = np.isnan(flat[..., :1]).argmin(axis=n_kept, keepdims=True)
@@ -78,7 +78,7 @@ def _search(
             evidence[(*at, kind)] = finding
 
 
-def refuse_degrees_as_radians(written: Array, name: str) -> None:
+def check_radians(written: Array, name: str) -> None:
     """Refuse directions that are said to be in radians, when most can only be degrees."""
     beyond_turn = (written > TURN + 1) & (written <= 360)
     is_most = np.count_nonzero(beyond_turn) > np.count_nonzero(~np.isnan(written)) / 2
@@ -89,15 +89,15 @@ def refuse_degrees_as_radians(written: Array, name: str) -> None:
         )
 
 
-def doubt_units(evidence: Floats, written: Array) -> None:
+def detect_wrong_units(evidence: Floats, written: Array) -> None:
     """Look for directions, taken to be in degrees, that are in radians or in tens of degrees."""
     start = written[..., :64]  # the first few records clear nearly every series that is in degrees
     suspects = ~((start > 36) & (start <= 360) & (start != 99)).any(axis=-1)
-    _search(evidence, RADIANS, suspects, _like_radians, written)
-    _search(evidence, TENS, suspects, _like_tens, written)
+    _search(evidence, RADIANS, suspects, _find_radians, written)
+    _search(evidence, TENS, suspects, _find_tens, written)
 
 
-def _like_radians(written: Array) -> Finding:
+def _find_radians(written: Array) -> Finding:
     values = written[np.abs(written) <= 360]
     limit = TURN + 0.02  # room for a turn rounded up to 6.3
     if len(values) >= 8 and np.abs(values).max() <= limit and (values % 1).any():
@@ -105,11 +105,11 @@ def _like_radians(written: Array) -> Finding:
     return None
 
 
-def _like_tens(written: Array) -> Finding:
+def _find_tens(written: Array) -> Finding:
     """Whole numbers up to 36 are tens of degrees, or the numbers of compass points. 99 is "variable"."""
     values = written[(written >= 0) & (written <= 360) & (written != 99)]
     if (
-        len(values) >= _FEWEST
+        len(values) >= _MIN_RECORDS
         and values.max() <= 36
         and not (values % 1).any()
         and len(np.unique(values)) >= 8
@@ -118,24 +118,26 @@ def _like_tens(written: Array) -> Finding:
     return None
 
 
-def doubt_vane(evidence: Floats, direction: Floats, written: Array, time_rank: Array | None = None) -> None:
+def detect_stuck_vane(
+    evidence: Floats, direction: Floats, written: Array, time_rank: Array | None = None
+) -> None:
     """Look for a long run of one direction, in a series that otherwise varies.
 
     `time_rank` rises with each record's time, and is given if the records are not in that order.
     """
-    if direction.shape[-1] < _FEWEST:
+    if direction.shape[-1] < _MIN_RECORDS:
         return
     if time_rank is not None:
         order = np.argsort(time_rank.ravel())
         direction = direction[..., order]
         written = written[..., order]
-    suspects = np.array(True)  # one series is screened more quickly by `_stuck` itself
+    suspects = np.array(True)  # one series is screened more quickly by `_find_stuck_run` itself
     if direction.size > direction.shape[-1]:
         suspects = (np.abs(np.diff(direction)) <= _FLICKER).sum(axis=-1) >= _SHORTEST_STUCK // 2
-    _search(evidence, STUCK, suspects, _stuck, direction, written)
+    _search(evidence, STUCK, suspects, _find_stuck_run, direction, written)
 
 
-def _stuck(direction: Floats, written: Array) -> Finding:
+def _find_stuck_run(direction: Floats, written: Array) -> Finding:
     used = ~np.isnan(direction)
     n_used = int(np.count_nonzero(used))
     # A long series has long runs by chance, and those of a small share of it change no answer.
@@ -166,15 +168,15 @@ def _stuck(direction: Floats, written: Array) -> Finding:
     return None
 
 
-def doubt_north(evidence: Floats, direction: Floats, linear: Floats, written: Array) -> None:
+def detect_code_at_north(evidence: Floats, direction: Floats, linear: Floats, written: Array) -> None:
     """Look for a 0 or 360 that stands for calm, variable or missing."""
     suspects = np.array(True)
     if direction.size > direction.shape[-1]:
         suspects = ((written == 0) | (written == 360)).sum(axis=-1) >= 20
-    _search(evidence, NORTH, suspects, _code_at_north, direction, linear, written)
+    _search(evidence, NORTH, suspects, _find_code_at_north, direction, linear, written)
 
 
-def _code_at_north(direction: Floats, linear: Floats, written: Array) -> Finding:
+def _find_code_at_north(direction: Floats, linear: Floats, written: Array) -> Finding:
     north = np.flatnonzero((written == 0) | (written == 360))
     north = north[~np.isnan(direction[north])]
     is_zero = written[north] == 0
@@ -195,10 +197,12 @@ def _code_at_north(direction: Floats, linear: Floats, written: Array) -> Finding
     stride = 6 * (len(direction) // 20_000) + 1
     if (
         stride > 1
-        and count < _PILE / 2 * stride * _usual_near_north(direction[::stride], written[::stride]) < np.inf
+        and count
+        < _NORTH_EXCESS / 2 * stride * _usual_near_north(direction[::stride], written[::stride])
+        < np.inf
     ):
         return None
-    if count > _PILE * _usual_near_north(direction, written) + 20:
+    if count > _NORTH_EXCESS * _usual_near_north(direction, written) + 20:
         return (0, len(as_zero)) if len(as_zero) >= len(as_360) else (360, len(as_360))
     return None
 
@@ -214,17 +218,17 @@ def _usual_near_north(direction: Floats, written: Array) -> float:
     return (away <= reach).sum() * step / (2 * reach)
 
 
-def doubt_values(evidence: Floats, linear: Floats, wind: Mapping[str, Array]) -> None:
+def detect_bad_values(evidence: Floats, linear: Floats, wind: Mapping[str, Array]) -> None:
     """Look for missing codes in the value and in the `wind`'s speed or components, and for absurd values."""
     for role, values in wind.items():
         if role == "speed":  # a negative speed is invalid, so it is left out already
             suspects = _may_be_code(np.fmax.reduce(values, axis=-1))
-            _search(evidence, WIND_CODE, suspects, _code_in_speed, values)
+            _search(evidence, WIND_CODE, suspects, _find_code_in_speed, values)
         else:
-            _search(evidence, WIND_CODE, _may_be_code(*_extremes(values)), _code_in_wind, values)
+            _search(evidence, WIND_CODE, _may_be_code(*_extremes(values)), _find_code_in_wind, values)
     low, high = _extremes(linear)
-    _search(evidence, VALUE_CODE, _may_be_code(low, high), _code, linear)
-    if linear.shape[-1] < _FEWEST:
+    _search(evidence, VALUE_CODE, _may_be_code(low, high), _find_code, linear)
+    if linear.shape[-1] < _MIN_RECORDS:
         return
     sample = np.sort(_sample(linear), axis=-1)  # NaN sorts last
     known = (~np.isnan(sample)).sum(axis=-1, keepdims=True)
@@ -232,11 +236,11 @@ def doubt_values(evidence: Floats, linear: Floats, wind: Mapping[str, Array]) ->
     lower = quartiles[..., 0]
     upper = quartiles[..., 1]
     # An absurd value dwarfs the middle half of a sample, unless it is so common as to be part of that.
-    suspects = ~(high - low <= _FAR * (upper - lower)) | (upper == high) | (lower == low)
+    suspects = ~(high - low <= _OUTLIER_FACTOR * (upper - lower)) | (upper == high) | (lower == low)
     suspects &= np.isnan(evidence[..., VALUE_CODE, 0])
-    _search(evidence, ABSURD, suspects, _absurd, linear, np.stack([low, high], axis=-1))
-    is_clear = np.isnan(evidence[..., [VALUE_CODE, ABSURD], 0]).all(axis=-1)
-    _search(evidence, VALUE_CODE, is_clear & (low <= -9) & (upper >= 0), _negative_code, linear)
+    _search(evidence, OUTLIER, suspects, _find_outlier, linear, np.stack([low, high], axis=-1))
+    is_clear = np.isnan(evidence[..., [VALUE_CODE, OUTLIER], 0]).all(axis=-1)
+    _search(evidence, VALUE_CODE, is_clear & (low <= -9) & (upper >= 0), _find_negative_code, linear)
 
 
 def _may_be_code(*extremes: Array) -> Array:
@@ -254,38 +258,38 @@ def _extremes(values: Array) -> tuple[Array, Array]:
     return np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
 
 
-def _code(values: Array, can_peak: bool = True) -> Finding:
+def _find_code(values: Array, can_peak: bool = True) -> Finding:
     for extreme in map(float, _extremes(values)):
-        if is_common_code(extreme) and stands_apart(values, extreme, can_peak=can_peak):
+        if is_common_code(extreme) and is_outlying_code(values, extreme, can_peak=can_peak):
             return extreme, (values == extreme).sum()
     return None
 
 
-def _code_in_wind(values: Array) -> Finding:
-    return _code(values, can_peak=False)
+def _find_code_in_wind(values: Array) -> Finding:
+    return _find_code(values, can_peak=False)
 
 
-def _code_in_speed(values: Array) -> Finding:
-    return _code_in_wind(np.maximum(values, 0))
+def _find_code_in_speed(values: Array) -> Finding:
+    return _find_code_in_wind(np.maximum(values, 0))
 
 
-def _negative_code(linear: Floats) -> Finding:
+def _find_negative_code(linear: Floats) -> Finding:
     """One repeated negative number, such as -200, in a quantity that is otherwise hardly ever negative."""
     lowest = np.fmin.reduce(linear)
     count = int(np.count_nonzero(linear == lowest))
     if count <= FEW_RECORDS:
         return None
     rest = linear[linear > lowest]
-    is_apart = len(rest) >= _FEWEST and rest.min() > lowest / _FAR
+    is_apart = len(rest) >= _MIN_RECORDS and rest.min() > lowest / _OUTLIER_FACTOR
     # A quantity of a few levels, such as -10, 0 and 10, is taken as meant.
     return (lowest, count) if is_apart and len(np.unique(_sample(rest))) >= 8 else None
 
 
-def _absurd(linear: Floats, extremes: Floats) -> Finding:
+def _find_outlier(linear: Floats, extremes: Floats) -> Finding:
     """The farthest value, and a limit between it and the rest, if it stands alone or is one number."""
     known = ~np.isnan(linear)
     n_known = np.count_nonzero(known)
-    if n_known < _FEWEST:
+    if n_known < _MIN_RECORDS:
         return None
     low, high = extremes
     sample = _sample(linear if n_known > 0.75 * len(linear) else linear[known])
@@ -295,33 +299,33 @@ def _absurd(linear: Floats, extremes: Floats) -> Finding:
         return None
     middle = sample[len(sample) // 2]
     farthest = high if high - middle >= middle - low else low
-    reach = abs(farthest - middle) / _FAR
+    reach = abs(farthest - middle) / _OUTLIER_FACTOR
     is_far = (linear > middle + reach) | (linear < middle - reach)
     n_far = np.count_nonzero(is_far)
     if n_far > FEW_RECORDS and n_far != np.count_nonzero(linear == farthest):
         # Then it must be a burst, with a wide gap between it and the rest.
         if n_far > n_known / 100:
             return None
-        near = np.abs(linear[is_far] - middle).min() / _FAR
+        near = np.abs(linear[is_far] - middle).min() / _OUTLIER_FACTOR
         if np.count_nonzero((linear > middle + near) | (linear < middle - near)) > n_far:
             return None
     # Rain is mostly nothing, and then any shower is far from the rest.
     n_rest = n_known - n_far
     others_vary = n_rest - np.count_nonzero(linear == middle) > n_rest / 4
-    return (farthest, middle + (farthest - middle) / _FAR) if others_vary else None
+    return (farthest, middle + (farthest - middle) / _OUTLIER_FACTOR) if others_vary else None
 
 
-def doubt_bits(evidence: Floats) -> Array:
+def warning_bits(evidence: Floats) -> Array:
     """The kinds that there is evidence of, as the bits of an integer."""
-    return ~np.isnan(evidence[..., 0]) @ (1 << np.arange(len(DOUBTS)))
+    return ~np.isnan(evidence[..., 0]) @ (1 << np.arange(len(QUALITY_WARNINGS)))
 
 
-def doubt_warning(kind: int, reading: float, amount: float, names: Mapping[str, str]) -> str:
+def warning_message(kind: int, reading: float, amount: float, names: Mapping[str, str]) -> str:
     """What to tell the user of one doubt, with its remedy. `names` gives the variable in each role."""
     wind = [names[role] for role in ("u", "v", "speed") if role in names]
     vane = [names["direction"]] if "direction" in names else wind[:2]
     value = [name for role, name in names.items() if role.startswith("linear")] or wind
-    number = _exactly(reading)
+    number = _exact_text(reading)
     if kind == RADIANS:
         return (
             f"All directions of a series in {vane[0]!r} are within 6.3 of zero: they look like radians, but "
@@ -335,24 +339,26 @@ def doubt_warning(kind: int, reading: float, amount: float, names: Mapping[str, 
         )
     if kind == STUCK:
         said = f"The direction stays at {reading:g} for {amount:,.0f} records on end, like a stuck vane."
-        every = f", or every such reading with {_masking(vane, f'!= {number}')}" if len(vane) == 1 else ""
+        every = (
+            f", or every such reading with {_masking_code(vane, f'!= {number}')}" if len(vane) == 1 else ""
+        )
         return f"{said} If it was stuck, leave that period out{every}."
     if kind == NORTH:
         return (
             f"{amount:,.0f} directions of exactly {number} in {vane[0]!r} are unlike the others near north, "
             "in number or in value. They look like a code for calm, variable or missing, and were read as "
-            f"north. If they are one, leave them out with {_masking(vane, f'!= {number}')}."
+            f"north. If they are one, leave them out with {_masking_code(vane, f'!= {number}')}."
         )
     if kind in (VALUE_CODE, WIND_CODE):
         holders = value if kind == VALUE_CODE else wind
         return (
             f"{' or '.join(map(repr, holders))} holds {reading:g} in {amount:,.0f} of its records, which "
             "looks like a code for a missing value and was kept as a number. If it is one, leave it out with "
-            f"{_masking(holders, f'!= {number}')}."
+            f"{_masking_code(holders, f'!= {number}')}."
         )
-    if kind == ABSURD:
+    if kind == OUTLIER:
         test = f"{'<' if reading > amount else '>'} {amount:.6g}"
-        remedy = f" with {_masking(value, test)}" if len(value) == 1 else ""
+        remedy = f" with {_masking_code(value, test)}" if len(value) == 1 else ""
         return (
             f"{' or '.join(map(repr, value))} reaches {reading:g}, so far from its other values that it can "
             f"decide a mean or take a regime to itself. If it is an error, leave it out{remedy}."
@@ -364,12 +370,12 @@ def doubt_warning(kind: int, reading: float, amount: float, names: Mapping[str, 
     )
 
 
-def _exactly(number: float) -> str:
+def _exact_text(number: float) -> str:
     """The shortest text that compares equal to a number that may have been stored in single precision."""
     with np.errstate(over="ignore"):
         single = np.float32(number)
     return str(single if float(single) == number else float(number)).removesuffix(".0")
 
 
-def _masking(names: list[str], test: str) -> str:
+def _masking_code(names: list[str], test: str) -> str:
     return "; ".join(f"ds[{name!r}] = ds[{name!r}].where(ds[{name!r}] {test})" for name in names)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cylgeo._arrays import Array
-from cylgeo.prepare import _doubts
+from cylgeo._util.arrays import Array
+from cylgeo.prepare import _quality
 from cylgeo.prepare._cells import NO_CATEGORY, NO_WINDOW
-from cylgeo.prepare._clean import CLEAN, MISSING, NOT_SAMPLED, USED, Clean, Rules
-from cylgeo.prepare._daily import Means, Nearest
+from cylgeo.prepare._clean import CLEAN_VARIABLES, MISSING, NOT_SAMPLED, USED, CleaningRules, CleanRecords
+from cylgeo.prepare._daily import DailyMeans, DailyNearest
 
 
 def further_role(place: int) -> str:
@@ -18,18 +18,18 @@ def further_role(place: int) -> str:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Cleaner:
     """Turns a block of inputs into clean records. It holds no data, so it is cheap to send to workers."""
 
-    rules: Rules | None
+    rules: CleaningRules | None
     """None for records that a fit stored, which are clean already."""
-    daily: Nearest | Means | None = None
+    daily: DailyNearest | DailyMeans | None = None
     extras: tuple[str, ...] = ()
     """The inputs that are passed on in `Clean.extras`. Two more are worked out: "speed", which may come from
     components, and "written_as_zero", for directions that the data gave as 0 and not as 360."""
     needs_speed: bool = False
     """Whether a record with no usable speed is missing."""
-    further: tuple[Rules, ...] = ()
+    further: tuple[CleaningRules, ...] = ()
     """The rules for each variable after the first, where `linear` is a list. Their values join the extras."""
 
     @property
@@ -42,7 +42,7 @@ class Recipe:
             }
         return names
 
-    def __call__(self, inputs: Mapping[str, Array], key: Array | None) -> Clean:
+    def __call__(self, inputs: Mapping[str, Array], key: Array | None) -> CleanRecords:
         """Clean a block's `inputs`, given by role. `key` is its part of `Cells.key`."""
         clean = self._one_variable(inputs, key)
         for place, rules in enumerate(self.further, 1):
@@ -59,12 +59,12 @@ class Recipe:
                 np.copyto(clean.evidence, other.evidence, where=np.isnan(clean.evidence[..., :1]))
         return clean
 
-    def _one_variable(self, inputs: Mapping[str, Array], key: Array | None) -> Clean:
+    def _one_variable(self, inputs: Mapping[str, Array], key: Array | None) -> CleanRecords:
         shape = np.broadcast_shapes(*(array.shape for array in inputs.values()))
         if self.rules is None:
-            direction, linear, exclusion = (np.broadcast_to(inputs[name], shape) for name in CLEAN)
-            return Clean(direction, linear, exclusion, {name: inputs[name] for name in self.extras})
-        evidence = _doubts.no_evidence(shape)
+            direction, linear, exclusion = (np.broadcast_to(inputs[name], shape) for name in CLEAN_VARIABLES)
+            return CleanRecords(direction, linear, exclusion, {name: inputs[name] for name in self.extras})
+        evidence = _quality.no_evidence(shape)
         given = self.rules.read(inputs, evidence)
         clean = self.rules.clean(given, shape)
         clean.evidence = evidence
@@ -80,18 +80,18 @@ class Recipe:
             clean.exclude((clean.exclusion == USED) & ~((speed >= 0) & (speed < np.inf)), MISSING)
         # A stuck vane shows among all the records. The rest is judged on those that the answer will use.
         written = np.broadcast_to(given["direction"], shape)
-        _doubts.doubt_vane(evidence, clean.direction, written, inputs.get("time_rank"))
-        if isinstance(self.daily, Nearest):
+        _quality.detect_stuck_vane(evidence, clean.direction, written, inputs.get("time_rank"))
+        if isinstance(self.daily, DailyNearest):
             clean = self.daily.apply(clean, inputs)
         if "length" not in given and self.rules.radians:
-            _doubts.refuse_degrees_as_radians(written, self.rules.names["direction"])
+            _quality.check_radians(written, self.rules.names["direction"])
         elif "length" not in given:
-            _doubts.doubt_units(evidence, written)
-            _doubts.doubt_north(evidence, clean.direction, clean.linear, written)
+            _quality.detect_wrong_units(evidence, written)
+            _quality.detect_code_at_north(evidence, clean.direction, clean.linear, written)
         names = self.rules.names
         wind = [role for role in ("u", "v", "speed") if role in names and given[role] is not given["linear"]]
-        _doubts.doubt_values(evidence, clean.linear, {role: given[role] for role in wind})
-        if isinstance(self.daily, Means):
+        _quality.detect_bad_values(evidence, clean.linear, {role: given[role] for role in wind})
+        if isinstance(self.daily, DailyMeans):
             clean = self._daily_means(self.daily, clean, inputs, given)
         if key is not None:
             clean.exclude((key == NO_CATEGORY) & (clean.exclusion == USED), MISSING)
@@ -99,8 +99,8 @@ class Recipe:
         return clean
 
     def _daily_means(
-        self, rule: Means, clean: Clean, inputs: Mapping[str, Array], given: Mapping[str, Array]
-    ) -> Clean:
+        self, rule: DailyMeans, clean: CleanRecords, inputs: Mapping[str, Array], given: Mapping[str, Array]
+    ) -> CleanRecords:
         if rule.vector and self.rules is not None:  # an hour's wind counts even if it has no value
             wind = self.rules.clean({**given, "linear": np.zeros(1)}, clean.exclusion.shape)
             clean = replace(wind, extras=clean.extras, evidence=clean.evidence)

@@ -25,6 +25,22 @@ def to_degrees(theta: Any) -> Any:
     return wrap_angle(theta / RADIAN, 360.0)
 
 
-def turn_between(start: Any, end: Any) -> Any:
+def angle_difference(start: Any, end: Any) -> Any:
     """Degrees clockwise from one direction to another by the shorter way, from -180 to 180."""
     return (end - start + 180) % 360 - 180
+
+
+def resultant_direction(east: Any, north: Any, total_weight: Any) -> Any:
+    """The mean of some directions, in radians in [0, 2 pi), from their weighted sines and cosines.
+
+    `east` is `sum(weight * sin(theta))` and `north` is `sum(weight * cos(theta))`. The mean is
+    `atan2(east, north)`, or NaN where the directions cancel and only rounding error is left.
+
+    Examples
+    --------
+    >>> theta = np.radians([350, 30])
+    >>> to_degrees(resultant_direction(np.sin(theta).sum(), np.cos(theta).sum(), 2)).round().item()
+    10.0
+    """
+    cancels = ~(np.hypot(east, north) > 1e-9 * total_weight)
+    return np.where(cancels, np.nan, wrap_angle(np.arctan2(east, north)))

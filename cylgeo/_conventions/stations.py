@@ -2,7 +2,7 @@
 
 import re
 
-from cylgeo._names import fold, name_key
+from cylgeo._util.names import name_key, normalize_name
 
 # Patterns of a name's key, best first: an id is less likely than a name to be shared by two stations.
 # A key has no accents or voicing marks, so コード is コート.
@@ -49,7 +49,7 @@ def may_name_stations(name: str) -> bool:
 
 def plainly_names_stations(name: object) -> bool:
     """Whether a name such as ``site`` or ``station_id`` leaves no doubt, so that a fit may refuse on it."""
-    return bool(_PLAIN_NAME.fullmatch(fold(name)))
+    return bool(_PLAIN_NAME.fullmatch(normalize_name(name)))
 
 
 def is_station_dimension(name: str) -> bool:

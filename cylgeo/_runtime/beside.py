@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from cylgeo._processes import Ended, Process, Raised, can_fork
-from cylgeo._threads import available
+from cylgeo._runtime.processes import Ended, Process, Raised, can_fork
+from cylgeo._runtime.threads import thread_count
 
 T = TypeVar("T")
 
@@ -51,7 +51,7 @@ def beside(jobs: Sequence[Callable[[], T]]) -> Iterator[Callable[[], list[T]]]:
 
     handing = threading.Thread(target=hand_over, daemon=True)
     try:
-        if jobs and available() > 1 and can_fork():
+        if jobs and thread_count() > 1 and can_fork():
             _inherited[:] = jobs
             with contextlib.suppress(OSError, RuntimeError):  # no process or thread is to be had
                 process.start()

@@ -7,10 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from cylgeo._directions import POINTS_ATTRIBUTE, clean_directions, convention, from_components
-from cylgeo._errors import CylgeoError, warn
-from cylgeo._names import component_pairs, flow_of, listing, measured_variables
-from cylgeo._true_north import grib_is_along_grid, grid_angle, is_along_grid, rotate
+from cylgeo._conventions.directions import POINTS_ATTRIBUTE, clean_directions, convention, from_components
+from cylgeo._conventions.true_north import grib_is_along_grid, grid_angle, is_along_grid, rotate
+from cylgeo._conventions.variables import component_pairs, flow_of, measured_variables
+from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.names import quoted_names
 
 Agreement = Literal["agrees", "opposite", "differs", "unknown"]
 
@@ -35,28 +36,29 @@ def checked_inputs(ds: xr.Dataset, names: Mapping[str, str], *, named: bool) -> 
     if "u" in inputs:
         inputs["u"], inputs["v"] = _true_components(ds, names["u"], names["v"], named)
     else:
-        inputs["direction"] = _uncontradicted(ds, names["direction"], named)
-    _refuse_crossed({names[role]: variable for role, variable in inputs.items()})
+        inputs["direction"] = _checked_against_components(ds, names["direction"], named)
+    _check_same_records({names[role]: variable for role, variable in inputs.items()})
     return inputs
 
 
-def _refuse_crossed(variables: Mapping[str, xr.Variable]) -> None:
+def _check_same_records(variables: Mapping[str, xr.Variable]) -> None:
     """One variable must have every dimension, or each record of one would meet each record of another."""
     dims = {name: [dim for dim, size in each.sizes.items() if size > 1] for name, each in variables.items()}
     widest = max(dims, key=lambda name: len(dims[name]))
     for name, own in dims.items():
         if not set(own) <= set(dims[widest]):
             raise CylgeoError(
-                f"{widest!r} has the dimensions {listing(dims[widest])} and {name!r} has {listing(own)}, so "
-                "they are not of the same records. Name variables that go together with direction=, linear= "
-                "and speed=, or first put them on the same dimensions with xarray's sel or interp."
+                f"{widest!r} has the dimensions {quoted_names(dims[widest])} and {name!r} has "
+                f"{quoted_names(own)}, so they are not of the same records. Name variables that go together "
+                "with direction=, linear= and speed=, or first put them on the same dimensions with xarray's "
+                "sel or interp."
             )
 
 
 def _true_components(ds: xr.Dataset, first: str, second: str, named: bool) -> tuple[xr.Variable, xr.Variable]:
     u = at_cell_centres(ds.variables[first], ds.variables[second])
     v = at_cell_centres(ds.variables[second], ds.variables[first])
-    _refuse_crossed({first: u, second: v})
+    _check_same_records({first: u, second: v})
     if grib_is_along_grid(u.attrs) is None:
         warn(
             f"{first!r} and {second!r} were taken as east and north, but may lie along the axes of their "
@@ -88,15 +90,15 @@ def at_cell_centres(component: xr.Variable, partner: xr.Variable) -> xr.Variable
     return component
 
 
-def _uncontradicted(ds: xr.Dataset, name: str, named: bool) -> xr.Variable:
+def _checked_against_components(ds: xr.Dataset, name: str, named: bool) -> xr.Variable:
     """The direction `name`, once it has been compared with any components of the same flow."""
     direction = ds.variables[name]
-    pairs = components_beside(ds, name)
+    pairs = matching_components(ds, name)
     if not pairs or direction.attrs.get(POINTS_ATTRIBUTE) == "from":
         return direction
     stated = "eastward" in str(ds.variables[pairs[0][0]].attrs.get("standard_name"))
-    judge = functools.partial(_judge, name, dict(direction.attrs), pairs[0], named, stated)
-    samples = samples_of(ds, name, pairs)
+    judge = functools.partial(_check_agreement, name, dict(direction.attrs), pairs[0], named, stated)
+    samples = sample_with_components(ds, name, pairs)
     if not any(ds.variables[each].chunks for each in (name, *pairs[0])):
         judge(samples)
         return direction
@@ -106,16 +108,16 @@ def _uncontradicted(ds: xr.Dataset, name: str, named: bool) -> xr.Variable:
     verdict = da.from_delayed(dask.delayed(judge, pure=True)(samples), (), bool)
     lazy: Any = direction.data if direction.chunks else direction.chunk().data
     return direction.copy(
-        data=da.map_blocks(_after, lazy, verdict, meta=np.empty((0,) * lazy.ndim, lazy.dtype))
+        data=da.map_blocks(_pass_through, lazy, verdict, meta=np.empty((0,) * lazy.ndim, lazy.dtype))
     )
 
 
-def _after(block: np.ndarray, verdict: np.ndarray) -> np.ndarray:
+def _pass_through(block: np.ndarray, verdict: np.ndarray) -> np.ndarray:
     """The block as it is. Taking the `verdict` makes dask reach that first."""
     return block
 
 
-def _judge(
+def _check_agreement(
     name: str, attrs: Mapping[Any, Any], pair: tuple[str, str], named: bool, stated: bool, samples: list[Any]
 ) -> np.ndarray:
     """Refuse or warn of a contradiction. Components not `stated` to be eastward may be a sensor's."""
@@ -137,7 +139,7 @@ def _judge(
     return np.array(True)
 
 
-def components_beside(ds: xr.Dataset, name: str) -> list[tuple[str, str]]:
+def matching_components(ds: xr.Dataset, name: str) -> list[tuple[str, str]]:
     """The pairs of components that describe the same flow and records as the direction `name`."""
     direction = ds.variables[name]
     flow = flow_of(name, direction.attrs)
@@ -151,7 +153,7 @@ def components_beside(ds: xr.Dataset, name: str) -> list[tuple[str, str]]:
     return [pair for pair in component_pairs(measured_variables(ds), flow) if all(map(matches, pair))]
 
 
-def samples_of(ds: xr.Dataset, name: str, pairs: list[tuple[str, str]]) -> list[Any]:
+def sample_with_components(ds: xr.Dataset, name: str, pairs: list[tuple[str, str]]) -> list[Any]:
     """The same few records of a direction and then of each component, flattened. Lazy if they are."""
     direction = ds.variables[name]
     longest = max(direction.dims, key=direction.sizes.__getitem__)
@@ -169,7 +171,7 @@ def samples_of(ds: xr.Dataset, name: str, pairs: list[tuple[str, str]]) -> list[
 
 
 def agreement(name: str, attrs: Mapping[Any, Any], samples: list[Any]) -> Agreement:
-    """How a direction, read as it describes itself, compares with the components in `samples_of`.
+    """How a direction, read as it describes itself, compares with the components in `sample_with_components`.
 
     One pair that agrees is enough, since the others may be of other heights.
     """

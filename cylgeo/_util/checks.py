@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from cylgeo._errors import CylgeoError
+from cylgeo._util.errors import Argument, CylgeoError, Message
 
 Metric = Literal["geodesic", "chordal", "euclidean"]
 # In this order the bits of a form's place say: equal weights (1), no slopes (2), own spreads (4).
@@ -35,22 +35,22 @@ MODELS: tuple[str, ...] = get_args(Model)[1:]
 STARTS: tuple[str, ...] = get_args(Init)
 
 
-def refuse(name: str, value: Any, wanted: str) -> CylgeoError:
+def invalid_argument(name: str, value: Any, wanted: str) -> CylgeoError:
     """The error for an argument that is not what is `wanted`."""
-    return CylgeoError(f"{name}={value!r} is not valid: give {wanted}.")
+    return CylgeoError(Message("{} is not valid:", Argument(name, value)), "give " + wanted + ".")
 
 
 def choice(name: str, value: Any, choices: Sequence[str | None]) -> Any:
     """The value, if it is one of the choices."""
     if not (value is None or isinstance(value, str)) or value not in choices:
-        raise refuse(name, value, "one of " + ", ".join(map(repr, choices)))
+        raise invalid_argument(name, value, "one of " + ", ".join(map(repr, choices)))
     return value
 
 
-def whole(name: str, value: Any, least: int = 1) -> int:
+def integer(name: str, value: Any, least: int = 1) -> int:
     """The value as an int, if it is a whole number from `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise refuse(name, value, f"a whole number from {least}")
+        raise invalid_argument(name, value, f"a whole number from {least}")
     return int(value)
 
 
@@ -58,14 +58,14 @@ def number(name: str, value: Any, wanted: str, low: float = -math.inf, high: flo
     """The value as a float, if it is a finite number from `low` to `high`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and math.isfinite(value) and low <= value <= high):
-        raise refuse(name, value, wanted)
+        raise invalid_argument(name, value, wanted)
     return float(value)
 
 
 def flag(name: str, value: Any) -> bool:
     """The value as a bool, if it is one, or is 0 or 1."""
     if not isinstance(value, bool | np.bool_ | numbers.Integral) or value not in (0, 1):
-        raise refuse(name, value, "True or False")
+        raise invalid_argument(name, value, "True or False")
     return bool(value)
 
 
@@ -77,7 +77,7 @@ def radius(value: Any) -> float | str:
 
 def seed(value: Any) -> int:
     """The seed as given, or a fresh one for None, so that the result can record it."""
-    return int(np.random.default_rng().integers(2**31)) if value is None else whole("seed", value, 0)
+    return int(np.random.default_rng().integers(2**31)) if value is None else integer("seed", value, 0)
 
 
 def confidence(value: Any) -> float:

@@ -1,8 +1,10 @@
 """An option described once, from which its check, its default and its flag all come."""
 
+import functools
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 
 def _unchanged(value: Any) -> Any:
@@ -44,3 +46,25 @@ def number_or_word(text: str) -> float | str | None:
         return None if text.lower() in ("none", "off") else float(text)
     except ValueError:
         return text
+
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def suggests_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Answer an unknown keyword with a `CylgeoError` that offers the near ones, not Python's TypeError."""
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        from cylgeo._util.names import check_keywords
+
+        check_keywords(kwargs, _argument_names(function))
+        return function(*args, **kwargs)
+
+    return checked
+
+
+@functools.cache
+def _argument_names(function: Callable[..., object]) -> list[str]:
+    return [name for name in inspect.signature(function).parameters if name != "self"]

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo import _checks, attribution
-from cylgeo._directions import compass_point
-from cylgeo._options import Option
+from cylgeo import attribution
+from cylgeo._conventions.directions import compass_point
+from cylgeo._util import checks
+from cylgeo._util.options import Option
 from cylgeo.fit import TEST_STATUSES, Result
-from cylgeo.methods._method import Method
-from cylgeo.methods._search_options import RECORDS, SEED
-from cylgeo.methods._summary import flat_table
+from cylgeo.methods import RECORDS, SEED, Method, flat_table
 
 _MOST_PEAKS = 12
 _ESTIMATES = [
@@ -21,14 +20,14 @@ _COLUMNS = (*_ESTIMATES, "width", "p_value", "speed", "background", "n_peaks", "
 
 
 def _checked_max_peaks(value: Any) -> int:
-    if _checks.whole("max_peaks", value) > _MOST_PEAKS:
-        raise _checks.refuse("max_peaks", value, f"a whole number from 1 to {_MOST_PEAKS}")
+    if checks.integer("max_peaks", value) > _MOST_PEAKS:
+        raise checks.invalid_argument("max_peaks", value, f"a whole number from 1 to {_MOST_PEAKS}")
     return int(value)
 
 
 def _checked_confidence(value: Any) -> float:
     """The test draws 999 sets of signs, so it cannot give a p-value below 0.001."""
-    return _checks.number("confidence", value, "a share from 0.5 to 0.998, such as 0.95", 0.5, 0.998)
+    return checks.number("confidence", value, "a share from 0.5 to 0.998, such as 0.95", 0.5, 0.998)
 
 
 def _summary(result: Result) -> pd.DataFrame:
@@ -50,7 +49,7 @@ CONFIDENCE = Option(
     "SHARE",
     float,
 )
-METHOD = Method(
+PEAKS = Method(
     name="peaks",
     title=lambda settings: "peaks in direction",
     options=(
@@ -59,7 +58,9 @@ METHOD = Method(
         SEED,
         RECORDS,
     ),
-    run=lambda ds, data, settings: attribution.peaks(ds, data, settings),
+    # In lambdas, so that the command line can list the options without importing scipy.
+    select=lambda ds, data: attribution.series_records(ds, data),
+    run=lambda records, settings: attribution.peaks(records, settings),
     summary=_summary,
     item="peak",
     scales=False,

@@ -15,8 +15,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from cylgeo import _checks
-from cylgeo._progress_display import Display, Status, find_display
+from cylgeo._runtime.progress_display import Display, Status, find_display
+from cylgeo._util import checks
 
 DELAY = 2.0
 """Seconds of work before anything is shown."""
@@ -68,7 +68,7 @@ def set_progress(shown: bool | None) -> None:
     >>> cylgeo.set_progress(None)
     """
     global _chosen
-    _chosen = None if shown is None else _checks.flag("shown", shown)
+    _chosen = None if shown is None else checks.flag("shown", shown)
 
 
 def _is_wanted() -> bool:

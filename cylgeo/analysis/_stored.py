@@ -1,19 +1,18 @@
-"""Whether a fit's centres and options still give its records the labels that it holds.
-
-They do not once fits with different options are joined, since xarray keeps the first one's attributes, or
-once centres or records are edited.
-"""
+"""The records that a fit stores, and whether its centres still give them the labels that it holds."""
 
 import contextlib
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 
-from cylgeo._arrays import RADIAN
-from cylgeo._errors import CylgeoError
-from cylgeo.engine import Column, Group, Row, Task, run
-from cylgeo.fit import Fit
+from cylgeo._util.arrays import RADIAN
+from cylgeo._util.errors import CylgeoError
+from cylgeo.engine import Column, Group, Row, Task, is_untouched, run
+from cylgeo.fit import Fit, Result, restore_form
 from cylgeo.methods import Clustering, task_of
+from cylgeo.prepare import NOT_SAMPLED, USED, Records, records_in_result
 
 OTHER_LABELS = (
     "The fit's centres and options do not give its own records their labels. Either fits with different "
@@ -25,6 +24,42 @@ _MOST_GROUPS = 20
 """About as many places as are sampled along a dimension of records, and along one of groups."""
 _NUDGE = 1e-4
 """A record this near a boundary, in radians or scaled units, may be on either side of it."""
+
+
+def stored_records(result: Result, extras: Sequence[str] = ()) -> Records:
+    """The records that a result holds, in its own groups, without those that its user has masked.
+
+    `extras` are further variables of each record. A fit that comes from a user must first pass
+    `validate_and_recount`, which `select_records` does.
+    """
+    if "center_speed" in result.ds and result.has_records:
+        result.variables(["speed"])
+    ds = restore_form(result.ds)
+    return records_in_result(with_masks_shared(ds) if result.has_records else ds, result.data_options, extras)
+
+
+def with_masks_shared(ds: xr.Dataset) -> xr.Dataset:
+    """The result with each record that lost its label, direction or value left out of all three."""
+    result = Result(ds)
+    fills = {"exclusion": NOT_SAMPLED, "direction": np.nan, "linear": np.nan}
+    if "label" in ds:
+        fills["label"] = -1
+    stored = result.variables(fills)
+    listed = set() if isinstance(result.options["linear"], str) else {"variable"}
+    if len({frozenset(each.dims) - listed for each in stored.values()}) > 1:
+        raise CylgeoError(
+            "The fit's label, direction and linear no longer match:", "use the fit as it was made."
+        )
+    if all(map(is_untouched, stored.values())):
+        return ds
+    masked = stored["direction"].isnull() | stored["linear"].isnull().any(listed & set(stored["linear"].dims))
+    if "label" in ds:  # the records of a group that was not fitted never had labels
+        k = result.variables(["k"])["k"]
+        masked = masked | (stored["label"] < 0) & (k.min(set(k.dims) - set(stored["label"].dims)) > 0)
+    masked = masked & (stored["exclusion"] == USED)
+    if masked.chunks is None and not masked.any():
+        return ds
+    return ds.assign({name: stored[name].where(~masked, fill) for name, fill in fills.items()})
 
 
 class _Strays(Task):
@@ -64,7 +99,7 @@ def gives_other_labels(fit: Fit) -> bool:
     with contextlib.suppress(CylgeoError):  # it has lost a variable that the caller may not need
         sample.require_all_clusters()
         sample.require_all_variables()
-        records = sample.records(["label"])
+        records = stored_records(sample, ["label"])
         model = task_of(sample, records)
         return bool(run(records, _Strays(model), sample.variables(model.model_columns))["n_strays"].any())
     return False

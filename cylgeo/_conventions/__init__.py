@@ -1,0 +1,1 @@
+"""How data name and describe their variables, stations, directions, missing values and times."""

@@ -1,0 +1,79 @@
+"""The one way from a user's Dataset or fit to records. Every analysis starts here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cylgeo._util.errors import Argument, CylgeoError, Message
+from cylgeo._util.names import normalize_name
+from cylgeo.analysis._recount import validate_and_recount
+from cylgeo.analysis._stored import stored_records
+from cylgeo.fit import Result, is_fit, kind_of
+from cylgeo.prepare import DataOptions, Records, dataset_records
+
+_TABLES = ("rose", "percentile_rose", "polar", "kde", "timeline", "profile")
+
+
+def select_records(
+    ds: xr.Dataset,
+    options: DataOptions | None = None,
+    *,
+    need_speed: bool = False,
+    like: xr.Dataset | None = None,
+    allow_list: bool = False,
+    allow_two_groupings: bool = False,
+    allow_stored: bool = True,
+) -> Records:
+    """The records that `options` choose from a Dataset, or those that a fit stores, after every check.
+
+    A fit may have been sliced, masked, sorted or joined: it gives the records that are left, or is refused.
+    If `linear` names one of a result's own variables, the result is read as any other Dataset.
+
+    Parameters
+    ----------
+    need_speed
+        Leave out the records that have no speed, and carry it in the extra `speed`.
+    like
+        A fit whose windows and categories to use.
+    allow_list, allow_two_groupings
+        Whether the analysis takes several names for `linear`, and two for `by`.
+    allow_stored
+        False for an analysis that needs the measurements, and cannot use the records in a fit.
+    """
+    options = options or DataOptions()
+    if not allow_list:
+        options.check_one_variable("This")
+    if not allow_two_groupings:
+        options.check_one_grouping()
+    kind = kind_of(ds)
+    if kind is None or _names_own_variables(ds, options, also_speed=not allow_stored):
+        return dataset_records(ds, options, need_speed=need_speed, like=like)
+    if kind in _TABLES:
+        raise CylgeoError(
+            f"This is a table from `{kind}`, and holds no records:",
+            f"draw it with .cyl.plot.{kind}(), or call this on the Dataset that it was made from.",
+        )
+    if not (allow_stored and (is_fit(ds) or Result(ds).has_records)):
+        raise CylgeoError(
+            f"This needs the measurements, and was given a result of `{kind}`:",
+            "call it on the Dataset that was fitted.",
+        )
+    check_no_arguments(options.given())
+    return stored_records(Result(validate_and_recount(ds)))
+
+
+def _names_own_variables(ds: xr.Dataset, options: DataOptions, also_speed: bool) -> bool:
+    """Whether `linear` names only variables of `ds`. "speed" may stand for the speed under any name."""
+    known = {*map(normalize_name, ds.variables), *(["speed"] if also_speed else [])}
+    return options.linear is not None and known.issuperset(map(normalize_name, np.atleast_1d(options.linear)))
+
+
+def check_no_arguments(arguments: Mapping[str, Any]) -> None:
+    """Refuse any of these arguments for a fit, whose records were chosen when it was made."""
+    for name in arguments:
+        raise CylgeoError(
+            Message("{} does not apply to a fit:", Argument(name)),
+            "leave it out, or call this on the Dataset that was fitted.",
+        )
