@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import io
+import multiprocessing
 import os
 import select
 import signal
@@ -17,6 +18,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 from jupyter_client.manager import start_new_kernel
 from typer.testing import CliRunner
 
@@ -72,9 +74,7 @@ def shown(monkeypatch):
     """The outermost steps that are given to be drawn, as if there were a terminal."""
     steps = []
     monkeypatch.setattr(progress, "find_display", lambda: Terminal(Screen()))
-    monkeypatch.setattr(
-        progress._painter, "showing", lambda step, _: contextlib.nullcontext(steps.append(step))
-    )
+    monkeypatch.setattr(progress, "_showing", lambda step, _: contextlib.nullcontext(steps.append(step)))
     return steps
 
 
@@ -153,16 +153,28 @@ def test_a_pipe_has_no_display(monkeypatch):
     assert progress.find_display() is None
 
 
-@posix
 def test_workers_are_silent(shown):
     thread = threading.Thread(target=lambda: network(2).cyl.kmeans(**FIT))
     thread.start()
     thread.join()
     assert not shown
-    code = "from cylgeo._runtime import progress as p; import os\n"
-    code += "if not os.fork(): os._exit(7 * p._is_worker())\n"
-    code += "print(p._is_worker(), os.waitstatus_to_exitcode(os.wait()[1]))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "7"]
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert (progress._is_wanted(), pool.apply(progress._is_wanted)) == (True, False)
+
+
+def test_no_callback_is_left_in_dask():
+    lazy = network(4).chunk(station=1).cyl.kmeans(**FIT)
+    assert not Callback.active
+    lazy.compute()
+    assert not Callback.active
+
+
+def test_a_failed_computation_does_not_stop_the_next():
+    lazy = network(4).chunk(station=1).cyl.kmeans(**FIT)
+    failing = lazy["share"].data.map_blocks(lambda _: 1 / 0, meta=np.empty((0, 0)))
+    with pytest.raises(ZeroDivisionError):
+        failing.compute()
+    xr.testing.assert_equal(lazy["share"].compute(), network(4).cyl.kmeans(**FIT)["share"])
 
 
 def test_a_warning_gets_a_line_of_its_own():
@@ -170,7 +182,7 @@ def test_a_warning_gets_a_line_of_its_own():
     terminal = Terminal(screen)
     with warnings.catch_warnings(action="always"):
         warnings.showwarning = before = lambda message, *_: print(message, file=screen)
-        with progress._painter.showing(progress.Step(""), terminal):
+        with progress._showing(progress.Step(""), terminal):
             terminal.draw([Status("Fitting", 1, 5, "groups", 3.0)])
             warnings.warn("Look.", stacklevel=1)
             terminal.draw([Status("Fitting", 2, 5, "groups", 3.0)])

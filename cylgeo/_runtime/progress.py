@@ -5,7 +5,6 @@ calls `advance` and `stop_if_interrupted` without being handed anything. Countin
 do: one other thread draws, and only for an outermost step that began on the main thread of the main process.
 """
 
-import _thread
 import contextlib
 import os
 import sys
@@ -41,12 +40,19 @@ class Step:
         """Read from the outermost step, for all within it."""
 
 
-class _OfThread(threading.local):
+class _ThreadState(threading.local):
+    step: Step | None = None
+
+
+class _MainThreadState:
+    """What other threads need to know of the main thread, whose work alone is shown."""
+
     step: Step | None = None
     is_hidden = False
 
 
-_here = _OfThread()
+_here = _ThreadState()
+_main = _MainThreadState()
 _chosen: bool | None = None
 
 
@@ -72,18 +78,23 @@ def set_progress(shown: bool | None) -> None:
 
 
 def _is_wanted() -> bool:
-    if _here.is_hidden:
+    """Whether progress is to be shown: never by a worker process."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    if _main.is_hidden or (multiprocessing and multiprocessing.parent_process()):
         return False
     if _chosen is not None:
         return _chosen
     return os.environ.get("CYLGEO_PROGRESS", "").strip().lower() not in ("0", "false", "no", "off")
 
 
-def _is_worker() -> bool:
-    multiprocessing = sys.modules.get("multiprocessing")
-    if _painter.is_forked or (multiprocessing and multiprocessing.parent_process()):
-        return True
-    return threading.current_thread() is not threading.main_thread()
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _set_step(work: Step | None) -> None:
+    _here.step = work
+    if _is_main_thread():
+        _main.step = work
 
 
 def current() -> Step | None:
@@ -95,18 +106,18 @@ def current() -> Step | None:
 def working_on(work: Step | None) -> Iterator[None]:
     """Have this thread work on a step, which another thread may have begun."""
     before = _here.step
-    _here.step = work
+    _set_step(work)
     try:
         yield
     except KeyboardInterrupt:
         interrupt()
         raise
     finally:
-        _here.step = before
+        _set_step(before)
 
 
 @contextlib.contextmanager
-def _keeping_ctrl_c(work: Step) -> Iterator[None]:
+def _catching_lost_interrupt(work: Step) -> Iterator[None]:
     """Act on a Ctrl-C that Python would drop, having come in a callback from C, as when numba compiles."""
     report = sys.unraisablehook
     is_kept = False
@@ -119,7 +130,7 @@ def _keeping_ctrl_c(work: Step) -> Iterator[None]:
         else:
             report(dropped)
 
-    if threading.current_thread() is threading.main_thread():
+    if _is_main_thread():
         sys.unraisablehook = keep
     try:
         yield
@@ -136,26 +147,41 @@ def step(title: str, total: int = 0, noun: str = "") -> Iterator[Step]:
     parent = _here.step
     work = Step(title, total, noun, parent)
     with contextlib.ExitStack() as stack:
+        if parent is None:
+            stack.enter_context(_catching_lost_interrupt(work))
+        if parent is not None or _is_main_thread():
+            stack.enter_context(_in_view(work, parent))
+        with working_on(work):
+            yield work
+
+
+def step_of_main_thread() -> contextlib.AbstractContextManager[Step]:
+    """An untitled step for work that the main thread is waiting for. Any thread may begin and end it."""
+    return _in_view(Step("", parent=_main.step), _main.step)
+
+
+@contextlib.contextmanager
+def _in_view(work: Step, parent: Step | None) -> Iterator[Step]:
+    """Show a step within its parent's line of progress, or else on a line of its own."""
+    with contextlib.ExitStack() as stack:
         if parent is not None:
             parent.inner.append(work)
             stack.callback(parent.inner.remove, work)
-        else:
-            stack.enter_context(_keeping_ctrl_c(work))
-            if _is_wanted() and not _is_worker() and (display := find_display()):
-                stack.enter_context(_painter.showing(work, display))
-        with working_on(work):
-            yield work
+        elif _is_wanted() and (display := find_display()):
+            stack.enter_context(_showing(work, display))
+        yield work
 
 
 @contextlib.contextmanager
 def hidden(active: bool) -> Iterator[None]:
     """Show none of the steps that begin in a block."""
-    before = _here.is_hidden
-    _here.is_hidden = before or active
+    hides = active and _is_main_thread() and not _main.is_hidden
+    _main.is_hidden |= hides
     try:
         yield
     finally:
-        _here.is_hidden = before
+        if hides:
+            _main.is_hidden = False
 
 
 def expect(total: int) -> None:
@@ -198,69 +224,35 @@ def statuses(outermost: Step, now: float) -> list[Status]:
     ]
 
 
-class _Painter:
-    """Draws from a thread of its own, so that the clock runs during a long kernel or a compilation."""
+@contextlib.contextmanager
+def _showing(work: Step, display: Display) -> Iterator[None]:
+    """Draw `work` until the block ends, and then erase it.
 
-    def __init__(self, is_forked: bool = False) -> None:
-        self.is_forked = is_forked
-        self._lock = threading.RLock()
-        self._shown: tuple[Step, Display] | None = None
-        self._is_running = False
+    A separate thread draws, so that the clock runs during a long kernel or a compilation.
+    """
+    lock = threading.RLock()
+    ended = threading.Event()
+    show_warning = warnings.showwarning
 
-    @contextlib.contextmanager
-    def showing(self, work: Step, display: Display) -> Iterator[None]:
-        """Draw `work` until the block ends, and leave no trace of it."""
-        show_warning = warnings.showwarning
+    def draw() -> None:
+        while not ended.wait(_REDRAW):
+            with lock:
+                if not ended.is_set() and (shown := statuses(work, time.monotonic())):
+                    display.draw(shown)
 
-        def on_a_clear_line(*arguments: Any, **keywords: Any) -> None:
-            if _painter.is_forked:  # the lock may have been held at the fork
-                return show_warning(*arguments, **keywords)
-            with self._lock:
-                display.make_way()
-                return show_warning(*arguments, **keywords)
+    def show_on_clear_line(*arguments: Any, **keywords: Any) -> None:
+        with lock:
+            display.make_way()
+            show_warning(*arguments, **keywords)
 
-        try:
-            warnings.showwarning = on_a_clear_line
-            with self._lock:
-                self._shown = (work, display)
-                self._start()
-            yield
-        finally:
-            self._shown = None
-            if warnings.showwarning is on_a_clear_line:
-                warnings.showwarning = show_warning
-            with self._lock:
-                display.erase()
-
-    def _start(self) -> None:
-        """Start the thread, unless it is left from the last step: many quick calls then share one."""
-        if not self._is_running:
-            # Not a `threading.Thread`: `can_fork` would count that, and a fork uses nothing that this holds.
-            with contextlib.suppress(RuntimeError):  # no thread is to be had, and the work matters more
-                _thread.start_new_thread(self._run, ())
-                self._is_running = True
-
-    def _run(self) -> None:
-        while True:
-            time.sleep(_REDRAW)
-            with self._lock:
-                if (shown := self._shown) is None:
-                    self._is_running = False
-                    return
-                work, display = shown
-                if now_shown := statuses(work, time.monotonic()):
-                    display.draw(now_shown)
-
-
-_painter = _Painter()
-
-
-def _forget_the_parent() -> None:
-    """A forked child is a worker, with none of its parent's steps."""
-    global _painter
-    _painter = _Painter(is_forked=True)
-    _here.step = None
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_the_parent)
+    try:
+        warnings.showwarning = show_on_clear_line
+        with contextlib.suppress(RuntimeError):  # no thread can be started, and the work matters more
+            threading.Thread(target=draw, daemon=True).start()
+        yield
+    finally:
+        ended.set()
+        if warnings.showwarning is show_on_clear_line:
+            warnings.showwarning = show_warning
+        with lock:
+            display.erase()

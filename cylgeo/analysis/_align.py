@@ -13,13 +13,14 @@ from cylgeo.core.geometry import squared_distance
 from cylgeo.engine import Column, Group, Row, Task, run
 from cylgeo.fit import Fit, in_stored_order
 from cylgeo.methods import CLUSTER, label_column
-from cylgeo.prepare import Scaling
+from cylgeo.prepare import Scaling, stacked_indexes, with_stacked
 
 _MOST_ROUNDS = 10
 
 
 def align(ds: xr.Dataset, dim: str) -> xr.Dataset:
     """See `ds.cyl.align`."""
+    stacked = stacked_indexes(ds)
     ds = in_stored_order(ds)
     if "cluster_name" in ds.coords:
         raise CylgeoError("Aligning changes which regime has which name: align first, and then name them.")
@@ -36,7 +37,7 @@ def align(ds: xr.Dataset, dim: str) -> xr.Dataset:
         for name, variable in _renumber_records(fit, order).data_vars.variables.items():
             if name in ds:
                 aligned[name] = ds.variables[name].copy(data=variable.transpose(*ds[name].dims).data)
-    return aligned.assign_attrs(aligned_along=dim)
+    return with_stacked(aligned, stacked).assign_attrs(aligned_along=dim)
 
 
 def _old_numbers(fit: Fit, dim: str) -> xr.Variable:
@@ -170,7 +171,7 @@ class _Renumber(Task):
 
 
 def _renumber_records(fit: Fit, order: xr.Variable) -> xr.Dataset:
-    has_probability = "probability" in fit.ds
+    has_probability = "probability" in fit.ds and "cluster" in fit.ds["probability"].dims
     columns = {}
     if has_probability:  # the engine carries one value for each record, so each cluster's goes apart
         probability = fit.ds["probability"].variable

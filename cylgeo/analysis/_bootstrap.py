@@ -19,7 +19,7 @@ from cylgeo.core.resampling import FEWEST_BLOCKS, block_length, draw_counts, wid
 from cylgeo.engine import Column, Group, Row, Task, run
 from cylgeo.fit import MAP_DIMS, Fit, in_stored_order, in_user_order
 from cylgeo.methods import CLUSTER, Clustering, task_of
-from cylgeo.prepare import Records
+from cylgeo.prepare import Records, stacked_indexes, with_stacked
 
 ESTIMATES = ("center_direction", "center_linear", "mean_direction", "mean_linear", "share", "contribution")
 _CUT = (
@@ -167,7 +167,7 @@ def bootstrap(
     seed = checks.seed(seed)
     confidence = checks.confidence(confidence)
     block = None if block is None else checks.integer("block", block)
-    handed = ds
+    original = ds
     ds = in_stored_order(ds)
     fit = Fit(ds)
     fit.require_all_variables()
@@ -181,10 +181,12 @@ def bootstrap(
     records = records.carrying("time_order", _time_order(records))
     task = _Bootstrap(task_of(fit, records), n_boot=n_boot, confidence=confidence, block=block, seed=seed)
     result = run(task.clustering.with_extras(records), task, fit.variables(task.from_fit))
-    result = in_user_order(result.drop_vars(set(task.from_fit) - set(ESTIMATES)), handed)
+    result = in_user_order(result.drop_vars(set(task.from_fit) - set(ESTIMATES)), original)
     if fit.lists_variables:
         result = result.assign_coords(ds["variable"].coords)
-    result = result.drop_dims(MAP_DIMS, errors="ignore")
+    result = with_stacked(
+        result.drop_dims(MAP_DIMS, errors="ignore"), stacked_indexes(original)
+    )
     return result.assign_attrs(n_boot=n_boot, confidence=confidence, seed=str(seed))
 
 

@@ -65,6 +65,7 @@ def predict(ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any]) -> xr.D
     task.keeps_records = False
     task.per_record = {"label": task.per_record["label"]}
     task.columns = {name: task.columns[name] for name in task.model_columns}
+    records.stacked = {}  # the labels get the data's own index below
     label = run(records, task, model.variables(task.model_columns))["label"]
     if "cluster_name" in fit.ds.coords:
         words = (re.sub(r"[^\w.+@-]+", "_", name) for name in fit.names.values())

@@ -11,7 +11,7 @@ from cylgeo._util.names import normalize_name
 from cylgeo.analysis._recount import validate_and_recount
 from cylgeo.analysis._stored import stored_records
 from cylgeo.fit import Result, is_fit, kind_of
-from cylgeo.prepare import DataOptions, Records, dataset_records
+from cylgeo.prepare import DataOptions, Records, dataset_records, stacked_indexes
 
 _TABLES = ("rose", "percentile_rose", "polar", "kde", "timeline", "profile")
 
@@ -61,7 +61,9 @@ def select_records(
             "call it on the Dataset that was fitted.",
         )
     check_no_arguments(options.given())
-    return stored_records(Result(validate_and_recount(ds)))
+    records = stored_records(Result(validate_and_recount(ds)))
+    records.stacked = stacked_indexes(ds)
+    return records
 
 
 def _names_own_variables(ds: xr.Dataset, options: DataOptions, also_speed: bool) -> bool:

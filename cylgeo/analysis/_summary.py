@@ -16,11 +16,12 @@ from cylgeo.fit import (
     restore_form,
 )
 from cylgeo.methods import MEMBER_COLUMNS, clustering_of, free_column
+from cylgeo.prepare import without_stacked
 
 
 def fit_summary(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None) -> pd.DataFrame:
     """A fit with a row for each group and cluster, and a column for the mean of each `other` variable."""
-    ds = _with_cluster_dim(ds)
+    ds = _with_cluster_dim(without_stacked(ds))
     whole = validate_and_recount(ds, allow_some=True)
     group_dims = Result(whole).group_dims
     listed = in_user_order(whole, ds)

@@ -14,7 +14,7 @@ from dask.highlevelgraph import HighLevelGraph
 from cylgeo._util.arrays import Array
 from cylgeo.engine._block import Block, BlockRunner
 from cylgeo.engine._layout import BLOCK_RECORDS, LAYER_PREFIX, record_columns, series_length
-from cylgeo.engine._tickets import Ticket
+from cylgeo.engine._progress import ProgressToken
 from cylgeo.prepare import Records
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -118,12 +118,19 @@ def chunked(records: Records, runner: BlockRunner, block: Block) -> dict[str, da
     name = fresh_name("fit")
     runner_key = fresh_name("runner")
     alone = math.prod(map(len, groups)) == 1
-    ticket = fresh_name("ticket")
+    token = fresh_name("token")
     layer: dict[Any, Any] = {}
     for at in grid.indices():
         n_series = math.prod(lengths[i] for lengths, i in zip(groups, at, strict=False))
-        layer[ticket, *at] = Ticket(runner.task.activity, n_series * len(runner.ranges), "groups")
-        layer[name, *at] = (Ticket.run, (ticket, *at), BlockRunner.run, runner_key, grid.block(at), alone)
+        layer[token, *at] = ProgressToken(runner.task.activity, n_series * len(runner.ranges), "groups")
+        layer[name, *at] = (
+            ProgressToken.run,
+            (token, *at),
+            BlockRunner.run,
+            runner_key,
+            grid.block(at),
+            alone,
+        )
     graph = grid.graph(name, layer | {runner_key: runner})
     of_records = record_arrays(
         records, runner, graph, source=name, runner_key=runner_key, chunks=clean_chunks

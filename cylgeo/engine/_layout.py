@@ -10,7 +10,7 @@ import xarray as xr
 from cylgeo._util.errors import CylgeoError
 from cylgeo.engine._block import Block
 from cylgeo.engine._task import Column, Task
-from cylgeo.prepare import REASONS, Records
+from cylgeo.prepare import REASONS, Records, with_stacked
 
 LAYER_PREFIX = "cylgeo-"
 """Starts the name of each layer that the engine adds to a dask graph."""
@@ -79,7 +79,7 @@ def assemble(records: Records, task: Task, arrays: Mapping[str, Any]) -> xr.Data
         attrs = {"long_name": f"{records.options.by} of the record", "units": "1"}
         variables["category"] = xr.Variable(cells.category.dims, cells.category.data, attrs)
 
-    return xr.Dataset(variables, _result_coords(records, task, variables))
+    return with_stacked(xr.Dataset(variables, _result_coords(records, task, variables)), records.stacked)
 
 
 def _result_coords(records: Records, task: Task, variables: Mapping[str, xr.Variable]) -> dict[str, Any]:

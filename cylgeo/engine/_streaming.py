@@ -32,8 +32,8 @@ from cylgeo.engine._graph import (
     table_arrays,
 )
 from cylgeo.engine._layout import BLOCK_RECORDS
+from cylgeo.engine._progress import ProgressToken
 from cylgeo.engine._task import COUNTS, Group, Row
-from cylgeo.engine._tickets import Ticket
 from cylgeo.engine._waiting import after
 from cylgeo.prepare import (
     CLEAN_VARIABLES,
@@ -78,13 +78,13 @@ def streamed(records: Records, runner: BlockRunner, block: Block) -> dict[str, d
     driver = fresh_name("driver")
     driver_key = (driver, *origin)
     runner_key = fresh_name("runner")
-    ticket = fresh_name("ticket")
+    token = fresh_name("token")
     n_cells = len(runner.ranges)
     n_groups = math.prod(size for (size,) in all_groups) * n_cells
     driving = {
         runner_key: runner,
-        ticket: Ticket(runner.task.activity, n_groups, "groups"),
-        driver_key: (Ticket.run, ticket, passes.drive, known.block(origin)),
+        token: ProgressToken(runner.task.activity, n_groups, "groups"),
+        driver_key: (ProgressToken.run, token, passes.drive, known.block(origin)),
     }
     fitting = known.graph(driver, driving)
 
@@ -100,8 +100,8 @@ def streamed(records: Records, runner: BlockRunner, block: Block) -> dict[str, d
     layer: dict[Any, Any] = {}
     for at in grid.indices():
         labelling = (_label_piece, runner_key, grid.block(at), driver_key, list(at[:n_group_dims]))
-        layer[f"{ticket}-label", *at] = Ticket("Labelling records", n_cells)
-        layer[name, *at] = (Ticket.run, (f"{ticket}-label", *at), *labelling)
+        layer[f"{token}-label", *at] = ProgressToken("Labelling records", n_cells)
+        layer[name, *at] = (ProgressToken.run, (f"{token}-label", *at), *labelling)
     graph = grid.graph(name, layer)
     of_records = record_arrays(
         records, runner, graph, source=name, runner_key=runner_key, chunks=clean_chunks
@@ -272,9 +272,9 @@ class _PieceStream:
         grid = passes.grid
         reader = _PieceReader(passes.runner, passes.chunks, self.keys, visit)
         progress.expect(len(self.pieces))
-        ticket = Ticket("", 1, step=progress.current())
+        token = ProgressToken("", 1, step=progress.current())
         layer: dict[Any, Any] = {
-            (name, 0, i): (ticket.run, reader, grid.block(at), list(at)) for i, at in enumerate(self.pieces)
+            (name, 0, i): (token.run, reader, grid.block(at), list(at)) for i, at in enumerate(self.pieces)
         }
         level = list(layer)
         depth = 0

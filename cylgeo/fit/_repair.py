@@ -10,8 +10,9 @@ from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit._format import PADDING
 from cylgeo.fit._view import MAP_DIMS, MAP_SIZE, Fit, Result
-from cylgeo.prepare import NOT_SAMPLED
+from cylgeo.prepare import NOT_SAMPLED, REASONS, stacked_indexes, without_stacked
 
+_COUNTED = ("members", "peaks", "unlisted", "set_aside", "before", "after")
 _WHOLE_NUMBERS: dict[str, tuple[Any, int]] = {
     "label": (np.int16, -1),
     "exclusion": (np.int8, NOT_SAMPLED),
@@ -19,11 +20,9 @@ _WHOLE_NUMBERS: dict[str, tuple[Any, int]] = {
     "chosen_model": (np.int8, PADDING["chosen_model"]),
     "doubts": (np.int16, 0),
     **dict.fromkeys(("k", "n_iter"), (np.int32, 0)),
+    **dict.fromkeys((f"n_{counted}" for counted in (*REASONS, *_COUNTED)), (np.int64, 0)),
 }
 """The type of each variable that joining or masking turns into floats, and what NaN then stands for."""
-_COUNT = (np.int64, 0)
-"""The same for any other variable whose name starts with "n_"."""
-
 _COMBINED = (
     "This result's numbers were averaged, added or otherwise computed with, and no longer describe any "
     "records. Use the result as it was made, or combine the records and fit those."
@@ -33,15 +32,16 @@ _COMBINED = (
 def restore_form(ds: xr.Dataset) -> xr.Dataset:
     """Any result with its groups unstacked, its windows in order and its counts as integers."""
     Result(ds)
-    if stacked := [dim for dim in ds.dims if isinstance(ds.indexes.get(dim), pd.MultiIndex)]:
+    ds = without_stacked(ds)  # dimensions that were stacked before the fit stay as they are
+    if stacked := list(stacked_indexes(ds)):
         ds = ds.unstack(stacked)
     _check_dimensions(Result(ds))
     if "window" in ds.dims and "window" in ds.indexes and not ds.indexes["window"].is_monotonic_increasing:
         ds = ds.sortby("window")
     restored = {
-        name: _whole(variable, *_WHOLE_NUMBERS.get(str(name), _COUNT))
+        name: _whole(variable, *_WHOLE_NUMBERS[str(name)])
         for name, variable in ds.data_vars.variables.items()
-        if variable.dtype.kind == "f" and (name in _WHOLE_NUMBERS or str(name).startswith("n_"))
+        if variable.dtype.kind == "f" and name in _WHOLE_NUMBERS
     }
     return ds.assign(restored) if restored else ds
 
@@ -157,7 +157,7 @@ def _guessed_numbers(fit: Fit) -> Array:
 
 
 def in_stored_order(ds: xr.Dataset, *, allow_some: bool = False) -> xr.Dataset:
-    """A repaired fit whose `cluster` holds the labels, in order. Any names go to `cluster_name`.
+    """A fit in its stored form, whose `cluster` holds the labels, in order. Any names go to `cluster_name`.
 
     Unless `allow_some`, a fit that lacks one of its clusters is refused.
     """
@@ -218,8 +218,8 @@ def _check_counts(fit: Fit) -> None:
         raise CylgeoError(_COMBINED)
 
 
-def in_user_order(result: xr.Dataset, handed: xr.Dataset) -> xr.Dataset:
-    """A result by cluster in stored order, with the names and order of the fit that the user `handed` in."""
-    numbers = cluster_numbers(Fit(handed))
+def in_user_order(result: xr.Dataset, original: xr.Dataset) -> xr.Dataset:
+    """A result by cluster in stored order, with the names and order of the user's `original` fit."""
+    numbers = cluster_numbers(Fit(original))
     listed = result.drop_vars("cluster_name", errors="ignore").sel(cluster=numbers)
-    return listed.assign_coords(cluster=handed["cluster"].variable)
+    return listed.assign_coords(cluster=original["cluster"].variable)

@@ -45,5 +45,8 @@ from ._scaling import moments_of as moments_of
 from ._scaling import pool_moments as pool_moments
 from ._scaling import scaling_columns as scaling_columns
 from ._scaling import transformed as transformed
+from ._stacked import stacked_indexes as stacked_indexes
+from ._stacked import with_stacked as with_stacked
+from ._stacked import without_stacked as without_stacked
 from ._windows import Span as Span
 from ._windows import windows as windows

@@ -22,6 +22,7 @@ from cylgeo.prepare._daily import DailyMeans, DailyNearest
 from cylgeo.prepare._declared import without_pint
 from cylgeo.prepare._options import DataOptions, time_of_day, time_zone
 from cylgeo.prepare._roles import find_roles, roles_of_each
+from cylgeo.prepare._stacked import stacked_indexes
 from cylgeo.prepare._windows import windows
 
 
@@ -49,6 +50,8 @@ class Records:
     time: str | None
     """The name of the time coordinate, if there is one."""
     cells: Partition = field(default_factory=Partition)
+    stacked: dict[str, Any] = field(default_factory=dict)
+    """The index of each dimension that was stacked, so that a result can be unstacked."""
     warned: set[str] = field(default_factory=set)
     """The kinds of warning that were given, so that each is given once however often the records are read."""
 
@@ -167,6 +170,7 @@ def dataset_records(
         described=roles.described | further,
         attrs=attrs,
         time=time,
+        stacked=stacked_indexes(ds),
     )
     records.inputs |= _time_rank(records)
     if like is None:
@@ -230,7 +234,9 @@ def records_in_result(fit: xr.Dataset, options: DataOptions, extras: Sequence[st
     if "exclusion" not in fit:
         raise CylgeoError("This fit holds no records, which are needed here: fit again with records=True.")
     needed = [*CLEAN_VARIABLES, *extras, *(("window", "window_end") if options.window else ())]
-    needed += [options.by if "category" in fit else options.by.rpartition(".")[2]] if options.by else []
+    by_variable = options.by is not None and not _cells.time_field(options.by, _axes.find_time(fit, fit.dims))
+    if options.by:
+        needed += [options.by, "category"] if by_variable else [options.by.rpartition(".")[2]]
     needed += ["variable_long_name", "variable_units"] if options.lists_linear else []
     if lost := [name for name in needed if name not in fit.variables]:
         raise CylgeoError(f"The fit has lost its {lost[0]!r} variable: use the whole fit.")
@@ -270,7 +276,7 @@ def records_in_result(fit: xr.Dataset, options: DataOptions, extras: Sequence[st
         attrs=dict(fit.attrs),
         time=time,
     )
-    records.cells = _find_cells(records, fit, "category" if "category" in fit else options.by, fit)
+    records.cells = _find_cells(records, fit, "category" if by_variable else options.by, fit)
     return records
 
 
