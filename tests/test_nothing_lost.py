@@ -1,6 +1,7 @@
 """Results survive a console's encoding, a file that is held open, and numba's cache."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -13,7 +14,9 @@ import cylgeo
 from cylgeo import CylgeoError
 from cylgeo._runtime.processes import Ended, Process
 from cylgeo._util import files
+from cylgeo._util.errors import Message
 from cylgeo.cli._wording import in_flags
+from cylgeo.prepare._quality import NORTH, RADIANS, VALUE_CODE, mark_as_missing, warning_message
 
 
 def python(*arguments, cwd, **environment):
@@ -32,25 +35,26 @@ def test_a_console_without_the_letters_still_gets_its_fit(tmp_path):
 @pytest.mark.parametrize(
     ("message", "expected"),
     [
+        (Message("Name it with {direction}.", direction=...), "Name it with --direction."),
+        (Message("{k}; {calm} or {wrap}", k=9, calm=None, wrap=True), "-k 9; --calm none or --wrap"),
+        (mark_as_missing(-999), "give --na-values=-999"),
+        (warning_message(VALUE_CODE, -999, 5, {"linear": "a"}), "leave it out with --na-values=-999."),
+        (warning_message(NORTH, 360, 50, {"direction": "wd"}), "leave them out with --na-values wd=360."),
         (
-            "Name it with direction=, or open_dataset(source, wind=other).",
-            "Name it with --direction, or --wind FILE.",
-        ),
-        ("k=9 is too many; use calm=None or wrap=True.", "-k 9 is too many; use --calm none or --wrap."),
-        ("give na_values=[-999] (--na-values=-999).", "give --na-values=-999."),
-        ("with ds['a'] = ds['a'].where(ds['a'] != -999).", "with --na-values=-999."),
-        ("with ds['wd'] = ds['wd'].where(ds['wd'] != 123).", "with --na-values wd=123."),
-        (
-            "set ds['wd'].attrs['units'] = 'radians'.",
+            warning_message(RADIANS, 6.2, 50, {"direction": "wd"}),
             "give 'wd' the units 'radians' in the file (in a table, head its column 'wd (radians)').",
         ),
-        ("Rename yours, as in ds.rename({'k': 'my_k'}).", "Rename yours in the file."),
-        ("add dim=['station', 'time'].", "add --dim station,time."),
-        ("The file's 'k=3' is text, as is data/k=3.csv", "The file's 'k=3' is text, as is data/k=3.csv"),
+        (Message("add {dim}.", dim=["station", "time"]), "add --dim station,time."),
+        (Message("give {direction}", direction="wind dir"), "give --direction 'wind dir'"),
+        (Message("{other} is no flag", other=1), "other=1 is no flag"),
+        (Message("{} is text, as is {}", "k=3", "{k}"), "k=3 is text, as is {k}"),
     ],
 )
 def test_messages_speak_in_flags(message, expected):
-    assert in_flags(message, ["direction", "k", "calm", "wrap", "na_values", "dim"]) == expected
+    error = pickle.loads(pickle.dumps(cylgeo.CylgeoError("A cause:", message)))
+    assert error.remedy.parts == message.parts
+    assert str(error) == f"A cause: {message}"
+    assert in_flags(error, ["direction", "k", "calm", "wrap", "na_values", "dim"]).endswith(expected)
 
 
 def hold_open(monkeypatch, name):

@@ -1,4 +1,4 @@
-"""Making sure that a direction means what we say: from true north, and of the same records as the value."""
+"""Checks that a direction is from true north, agrees with its components, and matches the value's records."""
 
 import functools
 from collections.abc import Hashable, Mapping
@@ -10,7 +10,7 @@ import xarray as xr
 from cylgeo._conventions.directions import POINTS_ATTRIBUTE, clean_directions, convention, from_components
 from cylgeo._conventions.true_north import grib_is_along_grid, grid_angle, is_along_grid, rotate
 from cylgeo._conventions.variables import component_pairs, flow_of, measured_variables
-from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo._util.names import quoted_names
 
 Agreement = Literal["agrees", "opposite", "differs", "unknown"]
@@ -29,7 +29,7 @@ _FEWEST_DIFFERING = 20
 def checked_inputs(ds: xr.Dataset, names: Mapping[str, str], *, named: bool) -> dict[str, xr.Variable]:
     """The variables that `names` gives by role, with components turned to true east and north.
 
-    A direction that is in doubt is refused, or only warned of if the user `named` it. For lazy data
+    A suspect direction is refused, or only warned of if the user `named` it. For lazy data
     nothing is computed here, and a contradiction is raised when the result is.
     """
     inputs = {role: ds.variables[name] for role, name in names.items()}
@@ -49,10 +49,13 @@ def _check_same_records(variables: Mapping[str, xr.Variable]) -> None:
         if not set(own) <= set(dims[widest]):
             raise CylgeoError(
                 f"{widest!r} has the dimensions {quoted_names(dims[widest])} and {name!r} has "
-                f"{quoted_names(own)}, so they are not of the same records. Name variables that go together "
-                "with direction=, linear= and speed=, or first put them on the same dimensions with xarray's "
-                "sel or interp."
-            )
+                f"{quoted_names(own)}, so they are not of the same records.",
+                Message(
+                    "Name variables that go together with {direction}, {linear} and {speed}, or first put "
+                    "them on the same dimensions with xarray's sel or interp.",
+                    direction=..., linear=..., speed=...,
+                ),
+            )  # fmt: skip
 
 
 def _true_components(ds: xr.Dataset, first: str, second: str, named: bool) -> tuple[xr.Variable, xr.Variable]:
@@ -68,14 +71,16 @@ def _true_components(ds: xr.Dataset, first: str, second: str, named: bool) -> tu
         return u, v
     if angle := grid_angle(ds, u):
         return rotate(u, v, angle.radians)
-    doubt = (
+    cause = (
         f"{first!r} and {second!r} lie along the axes of a model's grid, and nothing here says how that is "
         "turned from true north. Keep the grid mapping with the latitude and longitude, or WRF's COSALPHA "
         "and SINALPHA."
     )
     if not named:
-        raise CylgeoError(f"{doubt} To take them as east and north, give direction={(first, second)}.")
-    warn(f"{doubt} They were taken as east and north.")
+        raise CylgeoError(
+            cause, Message("To take them as east and north, give {direction}.", direction=(first, second))
+        )
+    warn(f"{cause} They were taken as east and north.")
     return u, v
 
 
@@ -122,19 +127,22 @@ def _check_agreement(
 ) -> np.ndarray:
     """Refuse or warn of a contradiction. Components not `stated` to be eastward may be a sensor's."""
     found = agreement(name, attrs, samples)
+    both = f"{name!r} and the components {pair[0]!r} and {pair[1]!r}"
     if found == "opposite":
-        doubt = (
-            f"{name!r} and the components {pair[0]!r} and {pair[1]!r} disagree by 180 degrees: either the "
-            f"direction points the other way, or the components have the wrong sign. Give direction={pair} "
-            "to trust the components"
+        cause = (
+            f"{both} disagree by 180 degrees: either the direction points the other way, or the components "
+            "have the wrong sign."
         )
+        remedy = Message("Give {direction} to trust the components", direction=pair)
         if not named:
-            raise CylgeoError(f"{doubt}, or direction={name!r} to trust the direction.")
-        warn(f"{doubt}. The direction was used.")
+            raise CylgeoError(
+                cause, remedy + Message(", or {direction} to trust the direction.", direction=name)
+            )
+        warn(cause, remedy + ". The direction was used.")
     elif found == "differs" and stated:
         warn(
-            f"{name!r} and the components {pair[0]!r} and {pair[1]!r} disagree in most records. The "
-            f"direction was used; direction={pair} uses the components."
+            f"{both} disagree in most records.",
+            Message("The direction was used; {direction} uses the components.", direction=pair),
         )
     return np.array(True)
 

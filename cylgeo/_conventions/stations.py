@@ -2,7 +2,11 @@
 
 import re
 
+from cylgeo._util.errors import Alternatives
 from cylgeo._util.names import name_key, normalize_name
+
+SEPARATE_STATIONS = Alternatives("cylgeo.from_dataframe(ds.to_dataframe())", "--station")
+"""What turns a long table into a series for each station, for messages."""
 
 # Patterns of a name's key, best first: an id is less likely than a name to be shared by two stations.
 # A key has no accents or voicing marks, so コード is コート.

@@ -7,6 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+HOUR_SECONDS = 3600
+DAY_SECONDS = 24 * HOUR_SECONDS
+
 _OFFSET = re.compile(r"(?i:UTC|GMT)?\s*(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Hashable, Iterable
 
 import xarray as xr
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Argument, CylgeoError, Message
 
 
 @functools.lru_cache(maxsize=4096)
@@ -39,12 +39,14 @@ def match_name(names: Iterable[Hashable], name: object, argument: str, noun: str
         return alike[0]
     if alike:
         raise CylgeoError(
-            f"{argument}={name!r} could be any of {quoted_names(alike)}. Give the exact spelling."
+            Message("{} could be any of {}.", Argument(argument, name), quoted_names(alike)),
+            "Give the exact spelling.",
         )
     near = _near_names(known, normalize_name(name))
     hint = f" Did you mean {' or '.join(map(repr, near[:4]))}?" if near else ""
     raise CylgeoError(
-        f"{argument}={name!r}: there is no such {noun}.{hint} Available: {quoted_names(known)}."
+        Message("{}: there is no such {}.{}", Argument(argument, name), noun, hint),
+        f"Available: {quoted_names(known)}.",
     )
 
 
@@ -56,10 +58,10 @@ def _near_names(known: list[str], folded: str) -> list[str]:
 
 
 def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
-    """For keyword arguments that are passed on as a mapping, which Python cannot check."""
+    """Refuse a keyword that is not `known`, and suggest the right one."""
     for name in given:
         if name not in known:
-            raise CylgeoError(f"Write {match_name(known, name, 'option', 'option')}=.")
+            raise CylgeoError(Message("Write {}.", Argument(match_name(known, name, "option", "option"))))
 
 
 def quoted_names(names: Iterable[object], most: int = 40) -> str:

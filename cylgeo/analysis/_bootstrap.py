@@ -1,7 +1,6 @@
 """Intervals and stability for the clusters of a fit, by refitting resampled blocks of its records."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -16,7 +15,7 @@ from cylgeo.analysis._recount import recount
 from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels, stored_records
 from cylgeo.core.geometry import Points
 from cylgeo.core.resampling import FEWEST_BLOCKS, block_length, draw_counts, widening
-from cylgeo.engine import Column, Group, Row, Task, run
+from cylgeo.engine import Column, Group, Row, Task, run, with_interval_columns
 from cylgeo.fit import MAP_DIMS, Fit, in_stored_order, in_user_order
 from cylgeo.methods import CLUSTER, Clustering, task_of
 from cylgeo.prepare import Records, stacked_indexes, with_stacked
@@ -45,11 +44,9 @@ class _Bootstrap(Task):
         self.coords = {dim: each for dim, each in clustering.coords.items() if dim != "candidate"}
         self.from_fit = list(dict.fromkeys([*ESTIMATES, "n_members", *clustering.model_columns]))
         self.columns = {name: clustering.columns[name] for name in self.from_fit}
-        for name in ESTIMATES:
-            for end in ("low", "high"):
-                column = clustering.columns[name]
-                long_name = f"{end} end of the {confidence * 100:g}% interval: {column.long_name}"
-                self.columns[f"{name}_{end}"] = replace(column, long_name=long_name)
+        self.columns |= with_interval_columns(
+            {name: clustering.columns[name] for name in ESTIMATES}, confidence
+        )
         self.columns["stability"] = Column("mean Jaccard index with the resampled cluster", dims=CLUSTER)
         self.columns["block"] = Column("time steps in a block", dtype=np.int64, fill=0)
 
@@ -184,9 +181,7 @@ def bootstrap(
     result = in_user_order(result.drop_vars(set(task.from_fit) - set(ESTIMATES)), original)
     if fit.lists_variables:
         result = result.assign_coords(ds["variable"].coords)
-    result = with_stacked(
-        result.drop_dims(MAP_DIMS, errors="ignore"), stacked_indexes(original)
-    )
+    result = with_stacked(result.drop_dims(MAP_DIMS, errors="ignore"), stacked_indexes(original))
     return result.assign_attrs(n_boot=n_boot, confidence=confidence, seed=str(seed))
 
 

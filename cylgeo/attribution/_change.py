@@ -4,6 +4,7 @@ Records are put in classes of wind. With `p` a class's share of a period's recor
 the change is the sum of `change in p * average m` and `average p * change in m` (Kitagawa's decomposition).
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,20 +13,19 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from cylgeo._conventions.time import DAY_SECONDS
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
-from cylgeo._util.errors import CylgeoError
-from cylgeo.attribution._bins import Bins, find_bins
-from cylgeo.attribution._curve import DIRECTIONS, smooth_means, smoother
-from cylgeo.attribution._intervals import standard_error, t_multiplier, with_interval_columns
+from cylgeo._util.errors import Argument, CylgeoError, Message
 from cylgeo.attribution._peaks import untested_groups
-from cylgeo.attribution._periods import AFTER, BEFORE, in_two_periods
 from cylgeo.attribution._series import SeriesTask, in_time_order, series_records
-from cylgeo.attribution._strata import DAY_SECONDS, run_numbers
 from cylgeo.core.resampling import mean_lag
 from cylgeo.core.sectors import sector_of
+from cylgeo.core.sources.bins import DIRECTIONS, Bins, find_bins, smooth_means, smoother
+from cylgeo.core.sources.significance import standard_error, t_multiplier
+from cylgeo.core.sources.strata import run_numbers
 from cylgeo.core.surface import mean_surface, speed_grid
-from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, run
+from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, run, with_interval_columns
 from cylgeo.fit import (
     OK,
     TEST_STATUSES,
@@ -35,7 +35,86 @@ from cylgeo.fit import (
     flag_attributes,
     quantity_attributes,
 )
-from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records
+from cylgeo.prepare import (
+    MISSING_TIME,
+    NOT_SAMPLED,
+    UNKNOWN_UNITS,
+    Cleaner,
+    CleanRecords,
+    DataOptions,
+    Records,
+)
+
+BEFORE, AFTER = range(2)
+
+
+@dataclass(frozen=True)
+class _TwoPeriods(Cleaner):
+    """Records in neither period are not sampled."""
+
+    def __call__(self, inputs: Mapping[str, Array], key: Array | None) -> CleanRecords:
+        clean = super().__call__(inputs, key)
+        # A day with no usable record has no mean, and so no period: it keeps its own reason.
+        clean.exclude(np.broadcast_to(clean.extras["period"] < 0, clean.exclusion.shape), NOT_SAMPLED)
+        return clean
+
+
+def _span(records: Records, local: Array, name: str, period: Any) -> tuple[int, int]:
+    """The first and last of the sorted `local` times that a period holds."""
+    wanted = "a period such as '2018' or slice('2018-01', '2018-06')"
+    if not isinstance(period, slice | str) or getattr(period, "step", None) is not None:
+        raise checks.invalid_argument(name, period, wanted)
+    dates = records.clock.dates(local)
+    if isinstance(period, str):  # one year, month or day; or two joined by a slash, as in ISO 8601
+        first_and_last = (
+            period.split("/") if re.fullmatch(r"(\d{4}[^/]*)?/(\d{4}[^/]*)?", period) else [period]
+        )
+        period = slice(first_and_last[0] or None, first_and_last[-1] or None)
+    ends = (period.start, period.stop)
+    try:
+        inside = xr.DataArray(local, {"time": dates}).sel(time=slice(*map(_label, ends))).values
+    except (KeyError, TypeError, ValueError):
+        raise checks.invalid_argument(name, period, wanted) from None
+    if not len(inside):
+        first, last = (str(date)[:10] for date in dates[[0, -1]])
+        raise CylgeoError(
+            Message("{} holds no record:", Argument(name, period)),
+            f"choose a period between {first} and {last}.",
+        )
+    return int(inside[0]), int(inside[-1])
+
+
+def _period_of_each(records: Records, stamps: xr.Variable, spans: list[tuple[int, int]]) -> xr.Variable:
+    """For each input record: `BEFORE`, `AFTER` or -1."""
+    if records.options.averages_days:  # each input takes the period of its day's midnight
+        stamps = records.inputs["local"] // (DAY_SECONDS * 10**6) * (DAY_SECONDS * 10**6)
+    inside = [(first <= stamps.values) & (stamps.values <= last) for first, last in spans]
+    return xr.Variable(stamps.dims, np.select(inside, [BEFORE, AFTER], -1).astype(np.int8))
+
+
+def _label(end: Any) -> Any:
+    """An end of a period as xarray reads it. A whole number is a year, and a day is the whole of it."""
+    if isinstance(end, int | np.integer) or (hasattr(end, "isoformat") and not hasattr(end, "hour")):
+        return str(end)
+    return end
+
+
+def in_two_periods(records: Records, before: Any, after: Any) -> tuple[Records, dict[str, list[str]]]:
+    """The records with the extra `period`, and the first and last time of "before" and "after" as text."""
+    stamps = records.local_time("change")
+    known = np.unique(stamps.values[stamps.values != MISSING_TIME])
+    spans = [_span(records, known, "before", before), _span(records, known, "after", after)]
+    if max(first for first, _ in spans) <= min(last for _, last in spans):
+        raise CylgeoError("before and after overlap: both ends of a period are included, so end one sooner.")
+
+    records = records.carrying("period", _period_of_each(records, stamps, spans))
+    records.recipe = _TwoPeriods(**vars(records.recipe))
+    ends = {
+        name: [str(date)[:16].replace("T", " ") for date in records.clock.dates(span)]
+        for name, span in zip(("before", "after"), spans, strict=True)
+    }
+    return records, ends
+
 
 FEWEST_DAYS = 28
 TOO_SHORT_REASON = f"Each period needs records on {FEWEST_DAYS} days or more."
@@ -229,7 +308,8 @@ class _Change(SeriesTask):
         if single and table["n_used"].any() and (table["status"] == TOO_FEW).any():
             empty = "after" if table["n_before"].any() else "before"
             raise CylgeoError(
-                f"No record of {self.linear_name!r} in {empty}= can be used: choose another period."
+                Message("No record of {!r} in {} can be used:", self.linear_name, Argument(empty)),
+                "choose another period.",
             )
         problems = untested_groups(table, single, self.linear_name, TOO_SHORT_REASON)
         gap = np.nan_to_num(np.abs(table["capture_after"] - table["capture_before"])) * (
@@ -237,11 +317,12 @@ class _Change(SeriesTask):
         )
         if (gap > _UNEQUAL_CAPTURE).any():
             worst = table.ravel()[gap.argmax()]
-            problems["capture"] = (
-                f"{worst['capture_before']:.0%} of the records before could be used, and "
-                f"{worst['capture_after']:.0%} of those after, so the means may not be of like conditions. "
-                "Choose periods with similar gaps; if speeds are missing or calm, try calm=None."
-            )
+            problems["capture"] = Message(
+                "{:.0%} of the records before could be used, and {:.0%} of those after, so the means may "
+                "not be of like conditions. Choose periods with similar gaps; if speeds are missing or "
+                "calm, try {calm}.",
+                worst["capture_before"], worst["capture_after"], calm=None,
+            )  # fmt: skip
         return problems
 
 

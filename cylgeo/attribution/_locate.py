@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from cylgeo._conventions.stations import SEPARATE_STATIONS
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats, wrap_angle
-from cylgeo._util.errors import CylgeoError
-from cylgeo.attribution._network import match_stations
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.attribution._plane import Plane, find_positions
 from cylgeo.attribution._series import SeriesTask, in_time_order, series_records
-from cylgeo.attribution._triangulate import LOCATED, NO_RECORDS, STATUSES, TOO_FEW_STATIONS, Triangulation
+from cylgeo.core.sources.network import match_stations
+from cylgeo.core.sources.triangulation import LOCATED, NO_RECORDS, STATUSES, TOO_FEW_STATIONS, Triangulation
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, run
 from cylgeo.fit import attributes, flag_attributes, quantity_attributes
 from cylgeo.prepare import DataOptions, Records
@@ -57,7 +58,10 @@ class _Locate(SeriesTask):
         series = in_time_order(group)
         series = series.only(self.is_placed[np.rint(series.extras["station"]).astype(np.intp)])
         rng = np.random.default_rng(self.seed)
-        evidence = match_stations(series, self.north, rng) if len(series.linear) else None
+        number = np.rint(series.extras["station"]).astype(np.intp)
+        evidence = match_stations(
+            series.direction, series.linear, series.extras["seconds"], number, self.north, rng
+        )
         if evidence is None:
             return
         stations = evidence.stations
@@ -88,8 +92,8 @@ def _pooled(records: Records, latitude: xr.Variable) -> Records:
     station_dims = tuple(map(str, latitude.dims))
     if records.is_dated and records.dims[-1] in station_dims:
         raise CylgeoError(
-            f"The positions change along {records.dims[-1]!r}, and stations must stand still. For a long "
-            "table of several stations, separate them with cylgeo.from_dataframe(ds.to_dataframe())."
+            f"The positions change along {records.dims[-1]!r}, and stations must stand still.",
+            Message("For a long table of several stations, separate them with {}.", SEPARATE_STATIONS),
         )
     if len(station_dims) > 1 or latitude.size > _MOST_STATIONS:
         raise CylgeoError(

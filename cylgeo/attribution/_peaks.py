@@ -7,19 +7,30 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util.arrays import Array, Floats, angle_difference, wrap_angle
-from cylgeo._util.errors import CylgeoError
-from cylgeo.attribution import _grouping
-from cylgeo.attribution._bins import Bins, find_bins
-from cylgeo.attribution._bumps import BumpSearch, refine, without_codes
-from cylgeo.attribution._curve import DIRECTIONS, explained_share, smooth_means, smoother
-from cylgeo.attribution._intervals import N_BOOT, standard_error, t_multiplier, with_interval_columns
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.attribution._series import SeriesTask, in_time_order
-from cylgeo.attribution._significance import random_signs
-from cylgeo.attribution._speed import strongest_speeds
-from cylgeo.attribution._strata import MIN_TEST_BLOCKS, find_strata
-from cylgeo.attribution._sums import BlockSums, block_sums, resampling_weights
-from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, run
-from cylgeo.fit import OK, TEST_STATUSES, TOO_FEW, TOO_SHORT, attributes, flag_attributes, quantity_attributes
+from cylgeo.core.sources.bins import DIRECTIONS, Bins, explained_share, find_bins, smooth_means, smoother
+from cylgeo.core.sources.bumps import BumpSearch, refine, without_codes
+from cylgeo.core.sources.peaks import (
+    leading_bumps,
+    measure,
+    peak_shapes,
+    strongest_speeds,
+    widths_and_sectors,
+)
+from cylgeo.core.sources.significance import N_BOOT, random_signs, standard_error, t_multiplier
+from cylgeo.core.sources.strata import MIN_TEST_BLOCKS, BlockSums, block_sums, find_strata, resampling_weights
+from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, run, with_interval_columns
+from cylgeo.fit import (
+    OK,
+    SEE_STATUS,
+    TEST_STATUSES,
+    TOO_FEW,
+    TOO_SHORT,
+    attributes,
+    flag_attributes,
+    quantity_attributes,
+)
 from cylgeo.prepare import UNKNOWN_UNITS, Records
 
 PEAK = ("peak",)
@@ -91,7 +102,7 @@ class _Peaks(SeriesTask):
         is_genuine[search.codes] = False
         self._store_codes(search, row)
         self._store_curve(sums, is_genuine, weights if is_testable else None, _spread(series), row)
-        if leaders := _grouping.leading_bumps(search.bumps) if len(search.bumps) else []:
+        if leaders := leading_bumps(search.bumps) if len(search.bumps) else []:
             self._store_peaks(search, leaders, is_genuine, weights, series, row)
 
     def _store_codes(self, search: BumpSearch, row: Row) -> None:
@@ -125,8 +136,8 @@ class _Peaks(SeriesTask):
     ) -> None:
         bins = search.sums.bins
         frequency = bins.count * is_genuine / bins.count.sum()
-        found = _grouping.measure(search.bumps[None], leaders, bins, frequency)
-        resampled = _grouping.measure(_refitted(search, weights), leaders, bins, frequency)
+        found = measure(search.bumps[None], leaders, bins, frequency)
+        resampled = measure(_refitted(search, weights), leaders, bins, frequency)
         kept = np.argsort(-found.height[0], kind="stable")[: self.max_peaks]
         n_peaks = len(kept)
         factor = t_multiplier(_effective_blocks(search, leaders), self.confidence)
@@ -149,7 +160,7 @@ class _Peaks(SeriesTask):
             for suffix in ("", "_low", "_high"):
                 row[f"contribution{suffix}"] = np.minimum(row[f"increment{suffix}"] / row["mean_linear"], 1)
 
-        widths, sectors = _grouping.widths_and_sectors(search.bumps, leaders, bins, found.height[0])
+        widths, sectors = widths_and_sectors(search.bumps, leaders, bins, found.height[0])
         row["n_peaks"] = n_peaks
         row["n_unlisted"] = len(leaders) - n_peaks
         row["background"] -= row["increment"][:n_peaks].sum()
@@ -157,8 +168,10 @@ class _Peaks(SeriesTask):
         row["p_value"][:n_peaks] = np.array(search.p_values)[leaders][kept]
         row["sectors"] = _renumbered(sectors, kept, bins, search.codes)
         if "speed" in series.extras:
-            shapes = _grouping.peak_shapes(search.bumps[None], leaders, bins.direction, bins)[0]
-            row["speed"][:n_peaks] = strongest_speeds(series, bins, shapes, is_genuine)[kept]
+            shapes = peak_shapes(search.bumps[None], leaders, bins.direction, bins)[0]
+            row["speed"][:n_peaks] = strongest_speeds(
+                series.linear, series.extras["speed"], bins, shapes, is_genuine
+            )[kept]
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         if not row["n_peaks"]:
@@ -192,7 +205,7 @@ def untested_groups(table: Array, single: bool, linear: str, reason: str) -> dic
     if short:
         which = "The series is" if single else f"{short:,} of {table.size:,} groups are"
         said.append(f"{which} too short to test. {reason}")
-    return {"status": " ".join([*said, "See the `status` variable."])} if said else {}
+    return {"status": Message.joined(said) + SEE_STATUS} if said else {}
 
 
 def _refitted(search: BumpSearch, weights: Floats) -> Floats:
@@ -207,9 +220,7 @@ def _effective_blocks(search: BumpSearch, leaders: list[int]) -> float:
 
     Some weeks have none of their wind.
     """
-    shapes = _grouping.peak_shapes(search.bumps[None], leaders, search.sums.bins.direction, search.sums.bins)[
-        0
-    ]
+    shapes = peak_shapes(search.bumps[None], leaders, search.sums.bins.direction, search.sums.bins)[0]
     information = ((search.sums.gram @ shapes.T) * shapes.T).sum(axis=1)
     return float((information.sum(axis=0) ** 2 / np.maximum((information**2).sum(axis=0), 1e-300)).min())
 

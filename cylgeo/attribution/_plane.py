@@ -7,7 +7,7 @@ import xarray as xr
 
 from cylgeo._conventions.stations import position_name
 from cylgeo._util.arrays import RADIAN, Floats
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo._util.names import quoted_names
 
 EARTH_RADIUS = 6_371_008.8
@@ -22,10 +22,14 @@ def find_positions(ds: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
             found.setdefault(position_name(str(name)), variable)
             found[variable.attrs.get("standard_name")] = variable
     if "latitude" not in found or "longitude" not in found:
+        how = Alternatives(
+            ", as in ds.assign_coords(latitude=('station', [...]), longitude=('station', [...]))",
+            " to the file",
+        )
         raise CylgeoError(
             "Stations need a latitude and a longitude, and there are none among "
-            f"{quoted_names(ds.variables)}. Add them, as in ds.assign_coords(latitude=('station', [...]), "
-            "longitude=('station', [...]))."
+            f"{quoted_names(ds.variables)}.",
+            Message("Add them{}.", how),
         )
     sizes = {**found["latitude"].sizes, **found["longitude"].sizes}
     latitude, longitude = (

@@ -11,7 +11,7 @@ from typing import Any
 import typer
 from rich.console import Console
 
-from cylgeo._util.errors import CylgeoError, CylgeoWarning
+from cylgeo._util.errors import CylgeoError, CylgeoWarning, message_of
 from cylgeo.cli._wording import in_flags
 
 
@@ -43,11 +43,11 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
         _escape_what_cannot_be_printed()
         with warnings.catch_warnings():
             warnings.simplefilter("always", CylgeoWarning)
-            warnings.showwarning = lambda message, *_, **__: show(str(message))
+            warnings.showwarning = lambda message, *_, **__: show(message_of(message))
             try:
                 command(*args, **kwargs)
             except (CylgeoError, OSError) as error:
-                typer.echo(f"Error: {in_flags(str(error), flags)}", err=True)
+                typer.echo(f"Error: {in_flags(error, flags)}", err=True)
                 raise typer.Exit(1) from None
             except typer.BadParameter as error:
                 error.message = in_flags(error.message, flags)

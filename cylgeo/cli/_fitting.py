@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, message_of
 from cylgeo._util.options import Option
 from cylgeo.cli._flags import FlagSet, flag
 from cylgeo.prepare import DataOptions
@@ -20,7 +20,7 @@ def as_bad_usage() -> Iterator[None]:
     try:
         yield
     except CylgeoError as error:
-        raise typer.BadParameter(str(error)) from None
+        raise typer.BadParameter(message_of(error)) from None
 
 
 class OptionFlags(FlagSet):

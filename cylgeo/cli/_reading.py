@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 import xarray as xr
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, message_of
 from cylgeo.cli._flags import flag
 
 
@@ -27,18 +27,20 @@ class Reading:
     tz: Annotated[
         str | None,
         flag(
-            "The zone of --daily, --window and --by, and of stamps in a file that states none.",
+            "The zone of --daily, --window and --by, and of timestamps in a file that states none.",
             "ZONE",
             "--tz",
         ),
     ] = None
-    file_tz: Annotated[str | None, flag("The zone of the file's stamps, whatever it states.", "ZONE")] = None
+    file_tz: Annotated[str | None, flag("The zone of the file's timestamps, whatever it states.", "ZONE")] = (
+        None
+    )
     time: Annotated[list[str] | None, flag("The time's column; repeat for several.", "COLUMN", "--time")] = (
         None
     )
     time_format: Annotated[str | None, flag("A strptime pattern for the time.", "PATTERN")] = None
     dayfirst: Annotated[bool | None, flag("The order in 01/02/2024.", None, "--dayfirst/--monthfirst")] = None
-    stamp: Annotated[str | None, flag("Which end of its interval a stamp marks.", "start|end")] = None
+    stamp: Annotated[str | None, flag("Which end of its interval a timestamp marks.", "start|end")] = None
     station: Annotated[
         list[str] | None,
         flag("The column that names the station; 'columns' if each is one.", "COLUMN", "--station"),
@@ -55,7 +57,7 @@ class Reading:
     header: Annotated[int | None, flag("The line with the column names, counting from 1.", "LINE")] = None
     sheet: Annotated[str | None, flag("A workbook's sheet, by name or counting from 1.", "NAME")] = None
     table: Annotated[str | None, flag("The data frame in an R workspace, or file in a zip.", "NAME")] = None
-    network: Annotated[str | None, flag("The network whose habits apply, or none.", "NAME")] = None
+    network: Annotated[str | None, flag("The network whose format rules apply, or none.", "NAME")] = None
     valid_range: Annotated[bool | None, flag("Apply netCDF valid ranges (the default).")] = None
     quality_flags: Annotated[bool | None, flag("Drop values flagged as bad (the default).")] = None
     join: Annotated[str | None, flag("How files that name no station are joined.", "time|station")] = None
@@ -78,7 +80,7 @@ class Reading:
         try:
             Options.parse({name: value for name, value in given.items() if name not in ("catalog", "wind")})
         except CylgeoError as error:
-            raise typer.BadParameter(str(error)) from None
+            raise typer.BadParameter(message_of(error)) from None
         return given
 
     def open(self, sources: str | Path | Sequence[str | Path], **more: Any) -> xr.Dataset:

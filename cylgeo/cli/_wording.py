@@ -35,6 +35,8 @@ def _as_flag(argument: Argument) -> str:
 
 def _as_word(value: Any) -> str:
     """A Python value as it is typed in a shell: in quotes only if it needs them."""
+    if isinstance(value, slice):  # a period
+        return "/".join(dict.fromkeys(str(end or "") for end in (value.start, value.stop)))
     if value is None:
         return "none"
     return f"{value:.15g}" if isinstance(value, float) else shlex.quote(str(value))

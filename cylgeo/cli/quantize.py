@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from cylgeo._util import checks
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, message_of
 from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._util.options import number_or_word
 from cylgeo.cli._flags import flag
@@ -35,7 +35,7 @@ def quantize(
         chosen = checks.choice("method", method, images.METHODS)
         weight: Any = checks.radius(number_or_word(radius))
     except CylgeoError as error:
-        raise typer.BadParameter(str(error)) from None
+        raise typer.BadParameter(message_of(error)) from None
     if Image.registered_extensions().get(output.suffix.lower()) not in Image.SAVE:
         raise typer.BadParameter("give a name that ends in .png or another picture format.", param_hint="-o")
     check_not_inputs([output], [image])

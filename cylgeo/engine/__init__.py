@@ -19,6 +19,7 @@ from cylgeo.engine._task import (
     Task,
     add_up,
     join_groups,
+    with_interval_columns,
 )
 
 __all__ = [
@@ -33,4 +34,5 @@ __all__ = [
     "is_untouched",
     "join_groups",
     "run",
+    "with_interval_columns",
 ]

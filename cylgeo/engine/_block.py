@@ -8,7 +8,7 @@ import numpy as np
 
 from cylgeo._runtime import progress, threads
 from cylgeo._util.arrays import Array
-from cylgeo._util.errors import warn
+from cylgeo._util.errors import Message, warn
 from cylgeo.engine._task import COUNTS, Group, Row, Task
 from cylgeo.prepare import (
     CLEAN_VARIABLES,
@@ -19,6 +19,7 @@ from cylgeo.prepare import (
     CleanRecords,
     Members,
     Records,
+    mark_as_missing,
     merge_evidence,
     split_records,
     warning_bits,
@@ -140,7 +141,7 @@ class BlockRunner:
             self.finish(table)
 
     def finish(self, table: Array) -> None:
-        """Complete fitted rows, and store their doubts if the task keeps those."""
+        """Complete fitted rows, and store their quality warnings if the task keeps those."""
         self.task.finish(table)
         if "n_set_aside" in self.task.columns:  # the task finds such a code itself, and leaves it out
             table["evidence"][..., NORTH, :] = np.nan
@@ -152,29 +153,30 @@ class BlockRunner:
             for kind in reversed(kinds):
                 np.copyto(table[name], readings[..., kind], where=~np.isnan(readings[..., kind]))
 
-    def review(self, table: Array) -> Array:
+    def warn_about(self, table: Array) -> Array:
         """Warn about finished rows: once per kind for the whole call, however many blocks it has."""
-        problems = {}
+        problems: dict[str, str] = {}
         sampled = sum(table[name] for name in COUNTS) - table["n_not_sampled"]
         bad = table["n_invalid"] > _MANY_INVALID * sampled
         if self.recipe.rules is not None and bad.any():
             worst = (table["n_invalid"][bad] / sampled[bad]).max()
             share = f"{worst:.1%} of the" if self.single else f"Up to {worst:.1%} of a group's"
-            problems["invalid"] = (
-                f"{share} records are invalid and were left out: directions outside 0 to 360, infinities "
-                "or negative speeds. If directions run from -180, pass wrap=True; if a code such as 999 "
-                "means missing, open the file with na_values=[999]."
-            )
+            problems["invalid"] = Message(
+                "{} records are invalid and were left out: directions outside 0 to 360, infinities or "
+                "negative speeds. If directions run from -180, pass {wrap}; if a code such as 999 means "
+                "missing, {}.",
+                share, mark_as_missing(999), wrap=True,
+            )  # fmt: skip
         if self.recipe.rules is not None:
-            problems |= self._doubts(table, self.recipe.names)
+            problems |= self._quality_warnings(table, self.recipe.names)
         for kind, message in (problems | self.task.problems(table, self.single)).items():
             if kind not in self.warned:
                 self.warned.add(kind)
                 warn(message)
         return table
 
-    def _doubts(self, table: Array, names: Mapping[str, str]) -> dict[str, str]:
-        """The warning for each kind of doubt, from the first series that has it."""
+    def _quality_warnings(self, table: Array, names: Mapping[str, str]) -> dict[str, str]:
+        """Each kind of quality warning, from the first series that has it."""
         evidence = merge_evidence(table["evidence"])
         return {
             QUALITY_WARNINGS[kind]: warning_message(kind, reading, amount, names)

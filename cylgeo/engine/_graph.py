@@ -234,7 +234,7 @@ def _gathered_chunks(groups: Chunks, name: str) -> tuple[Chunks, dict[tuple[int,
 
 def _join_tables(runner: BlockRunner, tables: list[Array], cells: list[int]) -> Array:
     """Join the tables of blocks, warn about them, and unfold their cells into windows and categories."""
-    table = runner.review(np.concatenate(tables, dtype=runner.blank.dtype))
+    table = runner.warn_about(np.concatenate(tables, dtype=runner.blank.dtype))
     return table.reshape((*table.shape[:-1], *cells))
 
 
@@ -245,7 +245,7 @@ class _TakeRecords:
         self.name = name
 
     def __call__(self, runner: BlockRunner, results: Mapping[str, Array]) -> Array:
-        runner.review(results["table"])
+        runner.warn_about(results["table"])
         return results[self.name]
 
 

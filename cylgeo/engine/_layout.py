@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo.engine._block import Block
 from cylgeo.engine._task import Column, Task
 from cylgeo.prepare import REASONS, Records, with_stacked
@@ -87,10 +87,8 @@ def _result_coords(records: Records, task: Task, variables: Mapping[str, xr.Vari
     cells = records.cells
     added = [*cells.sizes, *task.coords, *variables]
     if clash := [name for name in added if name in records.sizes or added.count(name) > 1]:
-        raise CylgeoError(
-            f"The result has a {clash[0]!r} of its own. Rename yours first, as in "
-            f"ds.rename({{{clash[0]!r}: 'my_{clash[0]}'}})."
-        )
+        how = Alternatives(f", as in ds.rename({{{clash[0]!r}: 'my_{clash[0]}'}})", " in the file")
+        raise CylgeoError(f"The result has a {clash[0]!r} of its own.", Message("Rename yours first{}.", how))
     used = {dim for variable in variables.values() for dim in variable.dims}
     coords: dict[str, Any] = {name: coord for name, coord in records.coords.items() if name not in added}
     coords |= cells.coords | {dim: xr.Variable(dim, values) for dim, values in task.coords.items()}

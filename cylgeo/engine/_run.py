@@ -1,4 +1,4 @@
-"""The engine's door: in memory for numpy, a graph for dask, streamed beyond the memory budget."""
+"""Running a task: in memory for numpy, as a graph for dask, or piece by piece beyond the memory budget."""
 
 import math
 from collections.abc import Mapping
@@ -55,7 +55,7 @@ def _in_memory(records: Records, runner: BlockRunner, block: Block, length: int)
                 if name not in results:
                     results[name] = np.empty((groups[0], *values.shape[1:]), values.dtype)
                 results[name][part] = values
-    table = runner.review(results["table"]).reshape((*groups, *records.cells.sizes.values()))
+    table = runner.warn_about(results["table"]).reshape((*groups, *records.cells.sizes.values()))
     arrays = {name: results[name] for name in record_columns(records, runner.task)}
     return arrays | {name: table[name].copy() for name in runner.task.columns}
 

@@ -16,7 +16,10 @@ import dask
 import dask.array as da
 import dask.threaded
 import numpy as np
+from dask.core import flatten
 from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.optimization import cull
 
 from cylgeo._runtime import progress
 from cylgeo._runtime.threads import serial, slices, thread_count
@@ -34,7 +37,6 @@ from cylgeo.engine._graph import (
 from cylgeo.engine._layout import BLOCK_RECORDS
 from cylgeo.engine._progress import ProgressToken
 from cylgeo.engine._task import COUNTS, Group, Row
-from cylgeo.engine._waiting import after
 from cylgeo.prepare import (
     CLEAN_VARIABLES,
     EVIDENCE_SHAPE,
@@ -93,7 +95,7 @@ def streamed(records: Records, runner: BlockRunner, block: Block) -> dict[str, d
     inputs = dict(block.inputs)
     for role, array in block.inputs.items():
         if isinstance(array, da.Array) and runner.task.fits:
-            inputs[role] = after(array, fitted)
+            inputs[role] = read_after(array, fitted)
     grid = ChunkGrid(Block(inputs, block.key, {}), chunks, clean_chunks, n_group_dims)
     grid.dependencies.append(fitted)
     name = fresh_name("label")
@@ -344,7 +346,7 @@ class _PieceReader:
 
 
 def _visit_used(leaf: Callable[[Group], T], clean: CleanRecords) -> tuple[Array, Any, T]:
-    """A piece's counts by reason, its evidence of doubts, and `leaf` of its used records."""
+    """A piece's counts by reason, its evidence for quality warnings, and `leaf` of its used records."""
     counts: dict[str, int] = {}
     count_reasons(clean.exclusion, counts)
     used = clean.exclusion == USED
@@ -391,3 +393,35 @@ def _scheduler() -> Iterator[Any]:
     else:
         with sys.modules["distributed"].worker_client() as client:
             yield client
+
+
+class _DeferredArray:
+    """An array's tasks, out of the scheduler's sight. Each chunk is computed inside the task that asks."""
+
+    def __init__(self, array: da.Array) -> None:
+        keys = list(flatten(array.__dask_keys__()))
+        self.tasks = dict(array.__dask_optimize__(array.dask, keys))
+        self.keys = keys
+
+    def chunk(self, number: int, _waited_for: Any) -> Any:
+        key = self.keys[number]
+        return dask.get(cull(self.tasks, [key])[0], key)
+
+
+def read_after(array: da.Array, first: Delayed) -> da.Array:
+    """The same values, each chunk of which waits for `first`.
+
+    dask's own `bind` is for this, but loses the tasks beneath a slice or a rechunk (seen in 2026.11).
+    Work that chunks share, as in `x - x.mean()`, is repeated for each: save such an array to a file first.
+    """
+    if "distributed" in sys.modules and sys.modules["distributed"].futures_of(array):
+        return array  # a cluster holds it already, so there is no reading to put off
+    name = fresh_name("after")
+    holder = fresh_name("hidden")
+    hidden = _DeferredArray(array)
+    layer: dict[Any, Any] = {
+        (name, *key[1:]): (_DeferredArray.chunk, holder, number, first.key)
+        for number, key in enumerate(hidden.keys)
+    }
+    graph = HighLevelGraph.from_collections(name, layer | {holder: hidden}, [first])  # type: ignore[list-item]
+    return da.Array(graph, name, array.chunks, dtype=array.dtype)

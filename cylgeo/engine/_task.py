@@ -1,7 +1,7 @@
 """What the engine asks of an analysis."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -203,3 +203,14 @@ def join_groups(groups: list[Group]) -> Group:
     direction, linear, extras = zip(*groups, strict=True)
     joined = {name: np.concatenate([each[name] for each in extras]) for name in extras[0]}
     return Group(np.concatenate(direction), np.concatenate(linear), joined)
+
+
+def with_interval_columns(columns: dict[str, Column], confidence: float) -> dict[str, Column]:
+    """Each column, followed by its `_low` and `_high`."""
+    extended = {}
+    for name, column in columns.items():
+        extended[name] = column
+        for end in ("low", "high"):
+            long_name = f"{end} end of the {confidence * 100:g}% interval: {column.long_name}"
+            extended[f"{name}_{end}"] = replace(column, long_name=long_name)
+    return extended

@@ -2,6 +2,7 @@ from ._format import FORMAT as FORMAT
 from ._format import NOT_CONVERGED as NOT_CONVERGED
 from ._format import OK as OK
 from ._format import PADDING as PADDING
+from ._format import SEE_STATUS as SEE_STATUS
 from ._format import STATUSES as STATUSES
 from ._format import TEST_STATUSES as TEST_STATUSES
 from ._format import TOO_FEW as TOO_FEW

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cylgeo._util.errors import Alternatives, Message
 from cylgeo._version import __version__
 from cylgeo.prepare import UNKNOWN_UNITS, Records
 
@@ -21,6 +22,9 @@ STATUSES = ("ok", "too_few_records", "not_converged")
 TOO_SHORT = 2
 TEST_STATUSES = ("ok", "too_few_records", "too_short_to_test")
 """The meanings of `status` in a result that rests on a test of significance."""
+SEE_STATUS = Message("{}", Alternatives(" See the `status` variable.", ""))
+"""The end of a warning about some groups. The command line prints their statuses anyway."""
+
 PADDING = {"status": TOO_FEW, "chosen_model": -1, "cluster_label": -1}
 """What an integer variable holds for a group that is not there, where that is not 0."""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cylgeo._conventions.time import DAY_SECONDS
 from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
 from cylgeo._util.errors import CylgeoError
 from cylgeo.core import geometry, lloyd
@@ -18,7 +19,7 @@ from cylgeo.methods._clustering import CLUSTER, Clustering
 from cylgeo.methods._kmeans_of_several import Several
 from cylgeo.methods._method import clustering_method
 from cylgeo.methods._search_options import Settings
-from cylgeo.prepare import DAY_SECONDS, Records, Scaling, transformed
+from cylgeo.prepare import Records, Scaling, transformed
 
 NODES = np.linspace(-1, 1, 101)
 """Where the surface is held along each axis, as a fraction of `top_speed`."""

@@ -1,5 +1,3 @@
-from ._alongside import find_suspect_value as find_suspect_value
-from ._alongside import valid_values as valid_values
 from ._axes import find_time as find_time
 from ._cells import SEASONS as SEASONS
 from ._cells import Members as Members
@@ -16,12 +14,11 @@ from ._clean import CleanRecords as CleanRecords
 from ._cleaner import Cleaner as Cleaner
 from ._cleaner import further_role as further_role
 from ._clock import DAY_MICROSECONDS as DAY_MICROSECONDS
-from ._clock import DAY_SECONDS as DAY_SECONDS
 from ._clock import HOUR_MICROSECONDS as HOUR_MICROSECONDS
-from ._clock import HOUR_SECONDS as HOUR_SECONDS
 from ._clock import MISSING_TIME as MISSING_TIME
 from ._clock import Clock as Clock
 from ._daily import DailyMeans as DailyMeans
+from ._declared import valid_values as valid_values
 from ._options import SCALING_OPTIONS as SCALING_OPTIONS
 from ._options import DataOptions as DataOptions
 from ._options import time_zone as time_zone
@@ -32,6 +29,8 @@ from ._quality import OUTLIER as OUTLIER
 from ._quality import QUALITY_WARNINGS as QUALITY_WARNINGS
 from ._quality import SUSPECT_READINGS as SUSPECT_READINGS
 from ._quality import VALUE_CODE as VALUE_CODE
+from ._quality import find_suspect_value as find_suspect_value
+from ._quality import mark_as_missing as mark_as_missing
 from ._quality import merge_evidence as merge_evidence
 from ._quality import warning_bits as warning_bits
 from ._quality import warning_message as warning_message

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._conventions.stations import plainly_names_stations
-from cylgeo._util.errors import CylgeoError
+from cylgeo._conventions.stations import SEPARATE_STATIONS, plainly_names_stations
+from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo._util.names import match_name, normalize_name, quoted_names
 from cylgeo.prepare._clock import in_utc, is_time
 from cylgeo.prepare._options import DataOptions
@@ -54,22 +54,24 @@ def record_dims(ds: xr.Dataset, dims: list[str], time: str | None, options: Data
         return tuple(sorted(chosen, key=lambda dim: dim == along))
     if along is None and len(dims) != 1:
         raise CylgeoError(
-            f"There is no time dimension among {quoted_names(dims)}: name those to cluster along with dim=."
+            f"There is no time dimension among {quoted_names(dims)}:",
+            Message("name those to cluster along with {dim}.", dim=...),
         )
     along = along or dims[0]
-    _refuse_hidden_stations(ds, along, time, options.by)
+    _check_single_station(ds, along, time, options.by)
     return (along,)
 
 
-def _refuse_hidden_stations(ds: xr.Dataset, dim: str, time: str | None, by: str | None) -> None:
+def _check_single_station(ds: xr.Dataset, dim: str, time: str | None, by: str | None) -> None:
     """Refuse records of several stations that lie end to end along `dim`, unless `by` separates them."""
-    pool = f"or pool them on purpose with dim={dim!r}."
+    pool = Message("or pool them on purpose with {dim}.", dim=dim)
     if (ragged := _ragged_variable(ds)) is not None:
         if by is not None and normalize_name(by) == normalize_name(ragged):
             return
+        opening = Alternatives("Open the file with cylgeo.open_dataset", "Give the file itself as the source")
         raise CylgeoError(
-            f"This is a CF ragged array ({ragged!r} says so), with its stations end to end along "
-            f"{dim!r}. Open the file with cylgeo.open_dataset to separate them, {pool}"
+            f"This is a CF ragged array ({ragged!r} says so), with its stations end to end along {dim!r}.",
+            Message("{} to separate them, {}", opening, pool),
         )
     stations = _station_variables(ds, dim)
     if by is not None and normalize_name(by) in map(normalize_name, stations):
@@ -78,13 +80,13 @@ def _refuse_hidden_stations(ds: xr.Dataset, dim: str, time: str | None, by: str 
         variable = ds.variables[name]
         if name != dim and variable.chunks is None and (count := pd.Series(variable.values).nunique()) > 1:
             raise CylgeoError(
-                f"{name!r} names {count:,} stations along {dim!r}. Fit each with by={name!r}, "
-                f"separate them with cylgeo.from_dataframe(ds.to_dataframe()), {pool}"
+                f"{name!r} names {count:,} stations along {dim!r}.",
+                Message("Fit each with {by}, separate them with {}, {}", SEPARATE_STATIONS, pool, by=name),
             )
     if time is not None and by is None and _times_often_repeat(ds, time, dim):
         raise CylgeoError(
-            f"Many records along {dim!r} share their time, as in a long table of several stations. "
-            f"Fit each with by= and the variable that tells them apart, {pool}"
+            f"Many records along {dim!r} share their time, as in a long table of several stations.",
+            Message("Fit each with {by} and the variable that tells them apart, {}", pool, by=...),
         )
 
 
@@ -128,13 +130,13 @@ def kept_coords(ds: xr.Dataset, dims: Collection[Hashable]) -> dict[str, xr.Vari
         elif not isinstance(variable.dtype, np.dtype):
             variable = xr.Variable(variable.dims, np.asarray(variable.values.tolist()), variable.attrs)
         variable = variable.copy(deep=False)
-        variable.attrs = storable(variable.attrs)
+        variable.attrs = storable_attributes(variable.attrs)
         variable.encoding = {}
         kept[str(name)] = variable
     return kept
 
 
-def storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+def storable_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """The attributes that netCDF returns as they were written."""
     consumed = ("bounds", "coordinates", "missing_value", "scale_factor", "add_offset", "calendar")
     return {

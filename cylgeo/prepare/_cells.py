@@ -1,4 +1,4 @@
-"""Cells: the windows and categories into which the records of one series fall.
+"""The partition of a series into cells: a cell is one window of time crossed with one category.
 
 Every record gets an integer key, such that each cell is one range of keys. A cell is fitted to its
 members and labels the records that it owns. The two differ only where windows overlap.
@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from cylgeo._util.arrays import Array
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo._util.names import find_variable
 from cylgeo.prepare._clock import MISSING_TIME, Clock
 
@@ -82,7 +82,7 @@ def time_field(by: str, time_name: str | None) -> str | None:
         return None
     if part not in TIME_FIELDS:
         known = ", ".join(f"'time.{each}'" for each in TIME_FIELDS)
-        raise CylgeoError(f"by={by!r} is not a part of the time: give one of {known}.")
+        raise CylgeoError(Message("{by} is not a part of the time:", by=by), f"give one of {known}.")
     return part
 
 
@@ -123,12 +123,14 @@ def variable_categories(ds: xr.Dataset, by: str, labels: Array | None = None) ->
     if labels is None:
         labels = np.unique(values[~pd.isna(values) & (values != "")])
         if values.dtype.kind == "f" and len(labels) > 100 and (labels % 1).any():
-            raise CylgeoError(f"by={name!r} has {len(labels):,} different values: put them in bands first.")
+            raise CylgeoError(
+                Message("{by} has {:,} different values:", len(labels), by=name), "put them in bands first."
+            )
         if order is not None:  # a pandas categorical has an order of its own
             ordered = np.asarray(order).astype(str if values.dtype.kind == "U" else values.dtype)
             labels = ordered[np.isin(ordered, labels)]
     if not len(labels):
-        raise CylgeoError(f"by={name!r} is missing in every record: choose another variable.")
+        raise CylgeoError(Message("{by} is missing in every record:", by=name), "choose another variable.")
     codes = pd.Index(labels).get_indexer(values.ravel()).reshape(values.shape)
     return Categories(name, labels, xr.Variable(variable.dims, codes), xr.Variable(variable.dims, values))
 

@@ -10,7 +10,7 @@ import pandas as pd
 from cylgeo._conventions.directions import clean_directions, from_components, parse_compass
 from cylgeo._runtime.threads import CACHE_RECORDS, map_threads, slices
 from cylgeo._util.arrays import LARGEST, Array, Floats
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.prepare import _quality
 from cylgeo.prepare._declared import Validity
 
@@ -35,7 +35,7 @@ class CleanRecords:
     extras: dict[str, Array] = field(default_factory=dict)
     """Further values of each record that a task asked for; they broadcast to the same shape."""
     evidence: Floats | None = None
-    """What is suspected of each series, as `_doubts` lays it out; None if nothing was looked for."""
+    """What is suspected of each series, as `_quality` lays it out; None if nothing was looked for."""
 
     def exclude(self, where: Array, reason: int | Array) -> None:
         """Leave out the records `where`, for this reason, in place of any that they had."""
@@ -166,8 +166,10 @@ def _numbers_from_text(values: Array, name: str) -> Floats:
     if len(text):
         example = text.iloc[0][:40]
         raise CylgeoError(
-            f"{name!r} should hold numbers, but {len(text):,} of its values are text, such as "
-            f"{example!r}. If that means missing, open the file with "
-            f"na_values=[{example!r}]; otherwise choose a numeric variable."
+            f"{name!r} should hold numbers, but {len(text):,} of its values are text, such as {example!r}.",
+            Message(
+                "If that means missing, {}; otherwise choose a numeric variable.",
+                _quality.mark_as_missing(example),
+            ),
         )
     return numbers.to_numpy(np.float64, na_value=np.nan).reshape(values.shape)

@@ -9,8 +9,7 @@ import xarray as xr
 
 from cylgeo._util.arrays import LARGEST, RADIAN, Array, Floats, to_degrees
 from cylgeo.prepare._clean import CALM, INVALID, MISSING, NOT_SAMPLED, USED, CleanRecords
-from cylgeo.prepare._clock import DAY_MICROSECONDS, HOUR_MICROSECONDS, MISSING_TIME, Clock
-from cylgeo.prepare._spans import spans
+from cylgeo.prepare._clock import DAY_MICROSECONDS, HOUR_MICROSECONDS, MISSING_TIME, Clock, record_durations
 
 TOLERANCE = HOUR_MICROSECONDS // 2
 """How far from the time of day a record may be, and still stand for it."""
@@ -90,7 +89,7 @@ class DailyMeans:
         lengths = clock.utc((days + 1) * DAY_MICROSECONDS) - clock.utc(days * DAY_MICROSECONDS)
         span = np.zeros(local.shape)
         for at in np.ndindex(local.shape[:-1]):
-            span[at][known[at]] = spans(local.values[at][known[at]])
+            span[at][known[at]] = record_durations(local.values[at][known[at]])
         rule = cls(lengths, float(np.median(span[known])), min_capture, shared=local.ndim == 1, vector=vector)
         inputs = {"day": xr.Variable(local.dims, day), "span": xr.Variable(local.dims, span), "local": local}
         return rule, inputs, days * DAY_MICROSECONDS
@@ -175,6 +174,6 @@ class DailyMeans:
         for at in map(tuple, np.argwhere(~present.all(axis=-1))):
             own = present[at]
             if own.sum() > 1:
-                longer = np.minimum(spans(local[at][own]), HOUR_MICROSECONDS)
+                longer = np.minimum(record_durations(local[at][own]), HOUR_MICROSECONDS)
                 weight[at][own] = np.maximum(span[at][own], longer) / self.step
         return weight

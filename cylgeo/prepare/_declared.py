@@ -10,8 +10,9 @@ import xarray as xr
 from cylgeo._conventions import validity
 from cylgeo._conventions.variables import role_of
 from cylgeo._util.arrays import Array
-from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo._util.names import name_key
+from cylgeo.prepare._quality import set_units
 
 _ANGLE = re.compile(r"deg(rees?)?( ?(t|true|n|north))?|rad(ian)?s?|°")
 _OTHER_ANGLE = re.compile(r"gons?|gradians?|mils?|turns?|rev(olutions?)?|(tens of|10s|deca) ?deg(rees?)?")
@@ -39,20 +40,25 @@ def check_direction(name: str, attrs: Mapping[str, object]) -> None:
     units = stated.lower()
     if _ANGLE.fullmatch(units):
         return
-    relabel = f"set ds[{name!r}].attrs['units'] = 'degree'"
+    relabel = set_units(name, "degree")
     if _OTHER_ANGLE.fullmatch(units):
-        raise CylgeoError(f"{name!r} is in {stated}: convert it to degrees, and {relabel}.")
+        raise CylgeoError(f"{name!r} is in {stated}:", "convert it to degrees, and " + relabel + ".")
     other_units = _NO_ANGLE.fullmatch(units)
     if role_of(name) == "direction" or str(attrs.get("standard_name")).endswith("_direction"):
         if other_units:
             warn(
-                f"{name!r} says that it is in {stated}, and was read as degrees. If that is right, {relabel}."
+                f"{name!r} says that it is in {stated}, and was read as degrees.",
+                "If that is right, " + relabel + ".",
             )
     elif other_units or role_of(name) == "speed" or _POLLUTANT.fullmatch(name_key(name)):
         evidence = f"is in {stated}" if other_units else "is named like a quantity"
+        remedy = (
+            "The direction comes first: to show {!r} by direction, give {linear}. "
+            "If it does hold directions, {}."
+        )
         raise CylgeoError(
-            f"{name!r} {evidence}, so it cannot be the direction. The direction comes first: to show "
-            f"{name!r} by direction, give linear={name!r}. If it does hold directions, {relabel}."
+            f"{name!r} {evidence}, so it cannot be the direction.",
+            Message(remedy, name, relabel, linear=name),
         )
 
 
@@ -60,7 +66,10 @@ def check_speed(name: str, attrs: Mapping[str, object], direction: object) -> No
     """Refuse a direction that was named as the speed."""
     units = str(attrs.get("units", "")).strip().lower()
     if name == direction or (role_of(name) == "direction" and not units) or _ANGLE.fullmatch(units):
-        raise CylgeoError(f"{name!r} is a direction, so it cannot be the speed: name another with speed=.")
+        raise CylgeoError(
+            f"{name!r} is a direction, so it cannot be the speed:",
+            Message("name another with {speed}.", speed=...),
+        )
 
 
 def check_components(ds: xr.Dataset, pair: tuple[str, str]) -> None:
@@ -69,8 +78,8 @@ def check_components(ds: xr.Dataset, pair: tuple[str, str]) -> None:
     for name, its_units in zip(pair, units, strict=True):
         if role_of(name) == "direction" or _ANGLE.fullmatch(its_units):
             raise CylgeoError(
-                f"{name!r} is a direction, and a pair must be eastward and northward components: "
-                f"give direction={name!r} alone."
+                f"{name!r} is a direction, and a pair must be eastward and northward components:",
+                Message("give {direction} alone.", direction=name),
             )
     letters = {re.sub(r"[^a-z]", "", each) for each in units}
     if len(letters) > 1 and all(_NO_ANGLE.fullmatch(each) for each in units):
@@ -157,3 +166,18 @@ def _flags(ds: xr.Dataset, name: str) -> dict[str, tuple[validity.FlagState, ...
         if states := validity.bad_flag_states(flag.attrs, ds.attrs):
             found[other] = states
     return found
+
+
+def valid_values(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable as floats, NaN where the Dataset's codes, ranges or flags call it bad."""
+    ds = without_pint(ds)
+    if (validity := Validity.of(ds, name)) is None:
+        return ds[name].astype(np.float64)
+
+    def masked(values: np.ndarray, *flags: np.ndarray) -> np.ndarray:
+        inputs = dict(zip(map(flag_role, validity.flags), flags, strict=True))
+        return np.where(validity.condemns(values, inputs), np.nan, values.astype(np.float64))
+
+    flags = (ds[flag] for flag in validity.flags)
+    valid = xr.apply_ufunc(masked, ds[name], *flags, dask="parallelized", output_dtypes=[np.float64])
+    return valid.rename(name)

@@ -1,18 +1,20 @@
-"""Signs that records are not what they seem. Nothing is left out for them: the user is told.
+"""Quality checks: signs of a stuck vane, wrong units, missing-value codes and outliers.
 
-The evidence for a block is an array of shape (series..., kind, 2), which is NaN where there is no doubt.
-Its two numbers are the suspect reading, and a count or a limit. Each search first screens all series at
-once, so that clean data costs a few passes.
+The checks only warn, and leave no record out. Their evidence for a block is an array of shape
+(series..., kind, 2), which is NaN where nothing was found. Its two numbers are the suspect reading, and a
+count or a limit. Each check first screens all series at once, so that clean data cost only a few passes.
 """
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from cylgeo._conventions.validity import COMMON_CODES, is_common_code, is_outlying_code
 from cylgeo._util.arrays import TURN, Array, Floats
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Alternatives, CylgeoError, Message
 
 QUALITY_WARNINGS = (
     "like_radians",
@@ -24,7 +26,7 @@ QUALITY_WARNINGS = (
     "absurd_value",
     "many_declared_bad",
 )
-"""The kinds of doubt. Each is a bit of a fit's `doubts`, so new kinds go at the end."""
+"""The kinds of quality warning. Each is a bit of a fit's `doubts`, so new kinds go at the end."""
 RADIANS, TENS, STUCK, NORTH, VALUE_CODE, WIND_CODE, OUTLIER, DECLARED = range(len(QUALITY_WARNINGS))
 SUSPECT_READINGS = {"doubted_direction": (STUCK, NORTH), "doubted_value": (VALUE_CODE, OUTLIER, WIND_CODE)}
 """The variables in which a result keeps suspect readings. Each holds that of the first kind that applies."""
@@ -44,7 +46,7 @@ _WIDEST_STUCK = 1.0
 _NORTH_EXCESS = 4
 """North is suspect when it is this many times as common as the readings beside it."""
 _OUTLIER_FACTOR = 10
-"""An absurd value is this many times as far from the median as all but a few others."""
+"""An outlier is this many times as far from the median as all but a few others."""
 FEW_RECORDS = 3
 _SAMPLE_PLACES = np.sort(np.arange(1, _MIN_RECORDS + 1) ** 2 * math.sqrt(2) % 1)
 """Where a series is sampled, as fractions of its length. Even steps could fall in with a daily fault."""
@@ -84,8 +86,8 @@ def check_radians(written: Array, name: str) -> None:
     is_most = np.count_nonzero(beyond_turn) > np.count_nonzero(~np.isnan(written)) / 2
     if is_most and len(np.unique(written[beyond_turn])) >= 8:
         raise CylgeoError(
-            f"{name!r} says that it is in radians, but most of its values are beyond a full turn of 6.28. "
-            f"If they are degrees, set ds[{name!r}].attrs['units'] = 'degree'."
+            f"{name!r} says that it is in radians, but most of its values are beyond a full turn of 6.28.",
+            "If they are degrees, " + set_units(name, "degree") + ".",
         )
 
 
@@ -219,7 +221,7 @@ def _usual_near_north(direction: Floats, written: Array) -> float:
 
 
 def detect_bad_values(evidence: Floats, linear: Floats, wind: Mapping[str, Array]) -> None:
-    """Look for missing codes in the value and in the `wind`'s speed or components, and for absurd values."""
+    """Look for missing codes in the value and in the `wind`'s speed or components, and for outliers."""
     for role, values in wind.items():
         if role == "speed":  # a negative speed is invalid, so it is left out already
             suspects = _may_be_code(np.fmax.reduce(values, axis=-1))
@@ -235,7 +237,7 @@ def detect_bad_values(evidence: Floats, linear: Floats, wind: Mapping[str, Array
     quartiles = np.take_along_axis(sample, known * np.array([1, 3]) // 4, axis=-1)
     lower = quartiles[..., 0]
     upper = quartiles[..., 1]
-    # An absurd value dwarfs the middle half of a sample, unless it is so common as to be part of that.
+    # An outlier lies far beyond the middle half of a sample, unless it is so common as to be part of that.
     suspects = ~(high - low <= _OUTLIER_FACTOR * (upper - lower)) | (upper == high) | (lower == low)
     suspects &= np.isnan(evidence[..., VALUE_CODE, 0])
     _search(evidence, OUTLIER, suspects, _find_outlier, linear, np.stack([low, high], axis=-1))
@@ -321,7 +323,7 @@ def warning_bits(evidence: Floats) -> Array:
 
 
 def warning_message(kind: int, reading: float, amount: float, names: Mapping[str, str]) -> str:
-    """What to tell the user of one doubt, with its remedy. `names` gives the variable in each role."""
+    """The text of one quality warning, with its remedy. `names` gives the variable in each role."""
     wind = [names[role] for role in ("u", "v", "speed") if role in names]
     vane = [names["direction"]] if "direction" in names else wind[:2]
     value = [name for role, name in names.items() if role.startswith("linear")] or wind
@@ -329,39 +331,42 @@ def warning_message(kind: int, reading: float, amount: float, names: Mapping[str
     if kind == RADIANS:
         return (
             f"All directions of a series in {vane[0]!r} are within 6.3 of zero: they look like radians, but "
-            f"were read as degrees. If they are radians, set ds[{vane[0]!r}].attrs['units'] = 'radians'."
+            "were read as degrees. If they are radians, " + set_units(vane[0], "radians") + "."
         )
     if kind == TENS:
-        return (
-            f"All directions of a series in {vane[0]!r} are whole numbers up to {number}, and were read as "
-            f"degrees. If they are tens of degrees, use ds[{vane[0]!r}] = ds[{vane[0]!r}] * 10; if they "
-            "number the 16 compass points, multiply by 22.5."
+        multiply = Alternatives(
+            f"use ds[{vane[0]!r}] = ds[{vane[0]!r}] * 10", f"multiply {vane[0]!r} by 10 in the file"
         )
+        return Message(
+            "All directions of a series in {!r} are whole numbers up to {}, and were read as degrees. If "
+            "they are tens of degrees, {}; if they number the 16 compass points, multiply by 22.5.",
+            vane[0], number, multiply,
+        )  # fmt: skip
     if kind == STUCK:
         said = f"The direction stays at {reading:g} for {amount:,.0f} records on end, like a stuck vane."
-        every = (
-            f", or every such reading with {_masking_code(vane, f'!= {number}')}" if len(vane) == 1 else ""
-        )
-        return f"{said} If it was stuck, leave that period out{every}."
+        every = ", or every such reading with " + _mask_code(vane, number) if len(vane) == 1 else ""
+        return f"{said} If it was stuck, leave that period out" + every + "."
     if kind == NORTH:
         return (
             f"{amount:,.0f} directions of exactly {number} in {vane[0]!r} are unlike the others near north, "
             "in number or in value. They look like a code for calm, variable or missing, and were read as "
-            f"north. If they are one, leave them out with {_masking_code(vane, f'!= {number}')}."
+            "north. If they are one, leave them out with " + _mask_code(vane, number) + "."
         )
     if kind in (VALUE_CODE, WIND_CODE):
         holders = value if kind == VALUE_CODE else wind
         return (
             f"{' or '.join(map(repr, holders))} holds {reading:g} in {amount:,.0f} of its records, which "
             "looks like a code for a missing value and was kept as a number. If it is one, leave it out with "
-            f"{_masking_code(holders, f'!= {number}')}."
+            + _mask_code(holders, number)
+            + "."
         )
     if kind == OUTLIER:
-        test = f"{'<' if reading > amount else '>'} {amount:.6g}"
-        remedy = f" with {_masking_code(value, test)}" if len(value) == 1 else ""
+        remedy = (
+            " with " + _mask_beyond(value[0], amount, is_upper=reading > amount) if len(value) == 1 else ""
+        )
         return (
             f"{' or '.join(map(repr, value))} reaches {reading:g}, so far from its other values that it can "
-            f"decide a mean or take a regime to itself. If it is an error, leave it out{remedy}."
+            "decide a mean or take a regime to itself. If it is an error, leave it out" + remedy + "."
         )
     return (
         f"Quality flags, valid ranges or missing codes that the Dataset declares remove {reading:.0%} of a "
@@ -377,5 +382,54 @@ def _exact_text(number: float) -> str:
     return str(single if float(single) == number else float(number)).removesuffix(".0")
 
 
-def _masking_code(names: list[str], test: str) -> str:
-    return "; ".join(f"ds[{name!r}] = ds[{name!r}].where(ds[{name!r}] {test})" for name in names)
+def set_units(name: str, units: str) -> Message:
+    """How to give a variable its units, as part of a remedy."""
+    in_file = (
+        f"give {name!r} the units {units!r} in the file (in a table, head its column '{name} ({units})')"
+    )
+    return Message("{}", Alternatives(f"set ds[{name!r}].attrs['units'] = {units!r}", in_file))
+
+
+def mark_as_missing(mark: Any) -> Message:
+    """How to read a mark as a missing value, as part of a remedy."""
+    return Message("{} {na_values}", Alternatives("open the file with", "give"), na_values=[mark])
+
+
+def _where(name: str, test: str) -> str:
+    return f"ds[{name!r}] = ds[{name!r}].where(ds[{name!r}] {test})"
+
+
+def _mask_code(names: list[str], number: str) -> Message:
+    """How to leave one reading out of some variables."""
+    is_plausible = 0 <= float(number) <= 360  # so other columns may hold it as a real reading
+    marks = [f"{name}={number}" for name in names] if is_plausible else [number]
+    python = "; ".join(_where(name, f"!= {number}") for name in names)
+    return Message("{}", Alternatives(python, Message("{na_values}", na_values=marks)))
+
+
+def _mask_beyond(name: str, limit: float, *, is_upper: bool) -> Message:
+    """How to leave out the values beyond a limit."""
+    sign, side = ("<", "above") if is_upper else (">", "below")
+    in_file = f"--na-values, or by blanking {name!r} {side} {limit:.6g} in the file"
+    return Message("{}", Alternatives(_where(name, f"{sign} {limit:.6g}"), in_file))
+
+
+class SuspectValue(NamedTuple):
+    """A suspect reading, as `doubt_warning` takes it."""
+
+    kind: int
+    reading: float
+    amount: float
+
+
+def find_suspect_value(values: xr.DataArray) -> SuspectValue | None:
+    """The first missing code or absurd value that a variable seems to hold. A lazy one is read by chunk."""
+    for block in [values.values] if values.chunks is None else values.data.blocks.ravel():
+        if not block.size:
+            continue
+        evidence = no_evidence((block.size,))
+        detect_bad_values(evidence, np.asarray(block).ravel(), {})
+        for kind in (VALUE_CODE, OUTLIER):
+            if not np.isnan(evidence[kind, 0]):
+                return SuspectValue(kind, *evidence[kind].tolist())
+    return None

@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._conventions.components import checked_inputs
-from cylgeo._conventions.time import parse_zone, zone_name
+from cylgeo._conventions.stations import SEPARATE_STATIONS
+from cylgeo._conventions.time import DAY_SECONDS, parse_zone, zone_name
 from cylgeo._util.arrays import Array
-from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.errors import Argument, CylgeoError, Message, warn
 from cylgeo._util.names import normalize_name
 from cylgeo.prepare import _axes, _cells
 from cylgeo.prepare._cells import Partition
 from cylgeo.prepare._clean import CLEAN_VARIABLES, CleaningRules
 from cylgeo.prepare._cleaner import Cleaner, further_role
-from cylgeo.prepare._clock import DAY_SECONDS, MISSING_TIME, Clock, in_utc
+from cylgeo.prepare._clock import MISSING_TIME, Clock, in_utc
 from cylgeo.prepare._daily import DailyMeans, DailyNearest
 from cylgeo.prepare._declared import without_pint
 from cylgeo.prepare._options import DataOptions, time_of_day, time_zone
@@ -67,17 +68,26 @@ class Records:
         """Whether each record has a time."""
         return self.time is not None and self.dims[-1] in self.coords[self.time].dims
 
-    def local_time(self, argument: str) -> xr.Variable:
-        """Microseconds on the local clock, for an argument that needs them."""
+    def local_time(self, needed_by: str | Argument) -> xr.Variable:
+        """Microseconds on the local clock, for the analysis or argument that needs them."""
         if not self.is_dated:
             raise CylgeoError(
-                f"{argument} needs the time of each record, and {self.dims[-1]!r} has no dates along it. "
-                "Give the dataset a datetime coordinate, or name the column when opening it with time=."
+                Message(
+                    "{} needs the time of each record, and {!r} has no dates along it.",
+                    needed_by,
+                    self.dims[-1],
+                ),
+                Message(
+                    "Give the dataset a datetime coordinate, or name the column when opening it with {time}.",
+                    time=...,
+                ),
             )
         time = self.coords[str(self.time)].transpose(..., self.dims[-1])
         local = self.clock.local(time.values)
         if not (local != MISSING_TIME).any():
-            raise CylgeoError(f"{argument} needs the time of each record, and {self.time!r} holds none.")
+            raise CylgeoError(
+                Message("{} needs the time of each record, and {!r} holds none.", needed_by, self.time)
+            )
         return xr.Variable(time.dims, local)
 
     def carrying(self, name: str, values: xr.Variable | None = None) -> "Records":
@@ -149,7 +159,9 @@ def dataset_records(
         coords[time].attrs = {"standard_name": "time"} | coords[time].attrs
         tz = tz or _own_zone(ds.variables[time])
     elif tz is not None and like is None:
-        raise CylgeoError(f"tz={tz!r} needs the time of each record, and there is none: leave it out.")
+        raise CylgeoError(
+            Message("{tz} needs the time of each record, and there is none:", tz=tz), "leave it out."
+        )
     linear = options.linear if options.lists_linear else roles.linear
     options = replace(options, direction=roles.direction, linear=linear, speed=roles.speed, tz=tz)
     further = {further_role(place): other.described["linear"] for place, other in enumerate(each[1:], 1)}
@@ -181,7 +193,7 @@ def dataset_records(
     records.cells = _find_cells(records, ds, first_by, like)
     if second_by is not None and normalize_name(second_by) not in map(normalize_name, group_dims):
         _add_second_grouping(records, ds, second_by)
-    records.warned |= _said_in_reading(ds, roles.rules)
+    records.warned |= _warned_in_reading(ds, roles.rules)
     return records
 
 
@@ -190,7 +202,10 @@ def _own_zone(time: xr.Variable) -> str | None:
     if (own := getattr(time.dtype, "tz", None)) is None:
         return None
     if parse_zone(name := zone_name(own)) is None:
-        warn(f"The times' zone, {own}, has no name, so days and hours are read in UTC. Name it with tz=.")
+        warn(
+            f"The times' zone, {own}, has no name, so days and hours are read in UTC.",
+            Message("Name it with {tz}.", tz=...),
+        )
         return None
     return name
 
@@ -202,7 +217,8 @@ def _warn_of_days_in_utc(records: Records, source_zone: str | None) -> None:
     if source_zone and options.tz is None and (options.daily or options.window or by_time):
         warn(
             f"The times came in {source_zone} and are stored in UTC, so hours, days and months are those of "
-            f"UTC. Give tz={source_zone!r} for local ones, or tz='UTC' to keep these."
+            "UTC.",
+            Message("Give {} for local ones, or {tz} to keep these.", Argument("tz", source_zone), tz="UTC"),
         )
 
 
@@ -217,8 +233,8 @@ def _time_rank(records: Records) -> dict[str, xr.Variable]:
     return {"time_rank": xr.Variable(time.dims, np.argsort(np.argsort(time.values)))}
 
 
-def _said_in_reading(ds: xr.Dataset, rules: CleaningRules) -> set[str]:
-    """The doubts of which `open_dataset` has warned already."""
+def _warned_in_reading(ds: xr.Dataset, rules: CleaningRules) -> set[str]:
+    """The kinds of quality warning that `open_dataset` has given already."""
     notes = [
         note for note in str(ds.attrs.get("cylgeo_reading", "")).splitlines() if "looks like a code" in note
     ]
@@ -232,7 +248,10 @@ def _said_in_reading(ds: xr.Dataset, rules: CleaningRules) -> set[str]:
 def records_in_result(fit: xr.Dataset, options: DataOptions, extras: Sequence[str] = ()) -> Records:
     """The records that a fit holds, in its own groups; `extras` are further variables of each record."""
     if "exclusion" not in fit:
-        raise CylgeoError("This fit holds no records, which are needed here: fit again with records=True.")
+        raise CylgeoError(
+            "This fit holds no records, which are needed here:",
+            Message("fit again with {records}.", records=True),
+        )
     needed = [*CLEAN_VARIABLES, *extras, *(("window", "window_end") if options.window else ())]
     by_variable = options.by is not None and not _cells.time_field(options.by, _axes.find_time(fit, fit.dims))
     if options.by:
@@ -284,11 +303,11 @@ def _add_daily(records: Records) -> None:
     """Change `records`, in place, to one record a day."""
     options = records.options
     along = records.dims[-1]
-    local = records.local_time("daily")
+    local = records.local_time(Argument("daily"))
     if options.by and local.ndim == 1 and len(np.unique(local.values)) < 0.75 * local.size:
         raise CylgeoError(
-            "daily needs one series per station, and this is a long table. Separate the stations with "
-            "cylgeo.from_dataframe(ds.to_dataframe())."
+            Message("{daily} needs one series per station, and this is a long table.", daily=...),
+            Message("Separate the stations with {}.", SEPARATE_STATIONS),
         )
     if not options.averages_days:
         records.inputs |= DailyNearest.inputs(local, time_of_day(options.daily))
@@ -315,7 +334,7 @@ def _find_cells(records: Records, ds: xr.Dataset, by: str | None, like: xr.Datas
     local = bounds = categories = None
     window_coords: dict[str, xr.Variable] = {}
     if records.options.window is not None:
-        local = records.local_time("window")
+        local = records.local_time(Argument("window"))
         bounds, window_coords = _find_windows(records, local, like)
     if by is not None and normalize_name(by) not in map(normalize_name, records.group_dims):
         categories = _find_categories(records, ds, by, like)
@@ -372,7 +391,7 @@ def _find_categories(records: Records, ds: xr.Dataset, by: str, like: xr.Dataset
     part = _cells.time_field(by, records.time)
     labels = None if like is None else np.atleast_1d(like[part or str(options.by)].values)
     if part:
-        return _cells.time_categories(part, records.local_time("by"), records.clock, labels)
+        return _cells.time_categories(part, records.local_time(Argument("by")), records.clock, labels)
     categories = _variable_categories(records, ds, by, labels)
     if like is None:
         options.by = categories.name
@@ -386,13 +405,12 @@ def _variable_categories(
     categories = _cells.variable_categories(ds, by, labels)
     along = set(categories.codes.dims)
     if categories.name in records.dims or not along & set(records.dims) or not along <= set(records.sizes):
+        cause = "{by} must be a variable that varies along {} and has no dimension that the records lack."
         raise CylgeoError(
-            f"by={by!r} must be a variable that varies along {' or '.join(map(repr, records.dims))} and has "
-            "no dimension that the records lack. To pool stations by kind, add dim=['station', 'time']."
+            Message(cause, " or ".join(map(repr, records.dims)), by=by),
+            Message("To pool stations by kind, add {dim}.", dim=["station", "time"]),
         )
     if records.options.averages_days and records.dims[-1] in along:
-        raise CylgeoError(
-            f"by={by!r} can change within a day, so it does not go with "
-            f"daily={records.options.daily!r}: drop one."
-        )
+        cause = "{by} can change within a day, so it does not go with {daily}:"
+        raise CylgeoError(Message(cause, by=by, daily=records.options.daily), "drop one.")
     return categories

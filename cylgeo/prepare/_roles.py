@@ -7,7 +7,7 @@ import xarray as xr
 
 from cylgeo._conventions.directions import convention
 from cylgeo._conventions.variables import Direction, direction_candidates, is_wind, speed_candidates
-from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.errors import Alternatives, Argument, CylgeoError, Message, warn
 from cylgeo._util.names import find_variable, normalize_name, quoted_names
 from cylgeo.prepare._clean import CleaningRules
 from cylgeo.prepare._declared import Validity, check_components, check_direction, check_speed, flag_role
@@ -87,18 +87,22 @@ def _no_speed(
     options: DataOptions, direction: str, others: list[Any], *, means_speed: bool, need_speed: bool
 ) -> CylgeoError:
     """The error for a speed that is needed and was not found. `others` are the variables that could be it."""
-    argument = "linear=" if means_speed else "speed="
-    remedy = f"Name it with {argument}, from {quoted_names(others)}" if others else "Add one to the data"
+    argument = Argument("linear" if means_speed else "speed")
+    remedy = (
+        Message("Name it with {}, from {}", argument, quoted_names(others))
+        if others
+        else "Add one to the data"
+    )
     if options.daily == "vector" and not means_speed:
+        cause = "No wind speed goes with {!r}, and {daily} needs one to weight the directions."
         return CylgeoError(
-            f"No wind speed goes with {direction!r}, and daily='vector' needs one to weight the directions. "
-            f"{remedy}, or use daily='mean'."
+            Message(cause, direction, daily="vector"), remedy + Message(", or use {daily}.", daily="mean")
         )
     if means_speed or need_speed:
-        return CylgeoError(f"No wind speed goes with {direction!r}. {remedy}.")
+        return CylgeoError(f"No wind speed goes with {direction!r}.", remedy + ".")
     return CylgeoError(
-        f"calm={options.calm:g} needs a speed, and none was found for {direction!r}. {remedy}, or turn the "
-        "filter off with calm=None."
+        Message("{calm} needs a speed, and none was found for {!r}.", direction, calm=options.calm),
+        remedy + Message(", or turn the filter off with {calm}.", calm=None),
     )
 
 
@@ -132,8 +136,8 @@ def _speed(
         return None
     if len(candidates) > 1:
         raise CylgeoError(
-            f"The wind speed could be any of {quoted_names(candidates)}. Name one with speed=, "
-            "or turn the calm filter off with calm=None."
+            f"The wind speed could be any of {quoted_names(candidates)}.",
+            Message("Name one with {speed}, or turn the calm filter off with {calm}.", speed=..., calm=None),
         )
     return candidates[0]
 
@@ -160,14 +164,23 @@ def _direction(ds: xr.Dataset, given: Any) -> Direction:
     candidates = direction_candidates(ds)
     if len(candidates) > 1:
         raise CylgeoError(
-            f"The direction could be any of {', '.join(map(repr, candidates))}. Name one with direction=."
+            f"The direction could be any of {', '.join(map(repr, candidates))}.",
+            Message("Name one with {direction}.", direction=...),
         )
     if not ds.variables:
-        raise CylgeoError("The Dataset is empty. If its file has netCDF groups, open one with group=.")
-    if not candidates:
         raise CylgeoError(
-            f"No direction was found among {quoted_names(ds.data_vars)}. Name it with direction=, "
-            "or take the wind from another file with open_dataset(source, wind=other)."
+            "The Dataset is empty.",
+            Message("If its file has netCDF groups, open one with {group}.", group=...),
+        )
+    if not candidates:
+        with_wind = Alternatives("open_dataset(source, wind=other)", "--wind FILE")
+        raise CylgeoError(
+            f"No direction was found among {quoted_names(ds.data_vars)}.",
+            Message(
+                "Name it with {direction}, or take the wind from another file with {}.",
+                with_wind,
+                direction=...,
+            ),
         )
     return candidates[0]
 

@@ -24,7 +24,7 @@ class StackedLevels(xr.Index):
         return self.multi.unstack()
 
     def isel(self, indexers: Any) -> Any:
-        selected = self.multi.isel(indexers)
+        selected: Any = self.multi.isel(indexers)
         return selected and StackedLevels(selected)
 
     def sel(self, labels: Any, method: Any = None, tolerance: Any = None) -> Any:

@@ -1,4 +1,4 @@
-"""Directions gathered in narrow bins, which follow the steps in which they were reported."""
+"""Directions gathered in narrow bins, and the mean value as a smooth curve through them."""
 
 from dataclasses import dataclass
 
@@ -61,3 +61,46 @@ def find_bins(direction: Floats, written_as_zero: Array | None = None) -> Bins:
     count = np.bincount(place, minlength=n_equal + 1).astype(float)
     mean_offset = np.bincount(place, offset, n_equal + 1) / np.maximum(count, 1)
     return Bins(place, (middle + mean_offset) % 360, count, step)
+
+
+DIRECTIONS = np.arange(0, 360, 2.0)
+_MIN_NEARBY_RECORDS = 5
+_SMOOTHINGS = (3.0, 6.0, 12.0, 24.0, 48.0)
+_FOLDS = 10
+
+
+def smoother(bins: Bins, directions: Floats, least_width: float = 3.0) -> Floats:
+    """(bin, direction): Gaussian weights that are just wide enough to bridge the bins."""
+    return bump(directions, bins.direction[:, None], max(least_width, 0.42 * bins.step))
+
+
+def smooth_means(count: Floats, total: Floats, weights: Floats) -> Floats:
+    """Means by direction from counts and sums by bin, along the last axis. NaN where records are few."""
+    nearby = count @ weights
+    return total @ weights / np.where(nearby >= _MIN_NEARBY_RECORDS / 2, nearby, np.nan)
+
+
+def explained_share(bins: Bins, values: Floats) -> float:
+    """The share of the variance that a curve predicts in stretches of time that it was not fitted to.
+
+    Records are in order of time. The best of several smoothings is taken, and never less than 0.
+    """
+    if len(values) < 2 * _FOLDS or not np.ptp(values):
+        return np.nan
+    values = values - values.mean()
+    cell = np.arange(len(values)) * _FOLDS // len(values) * bins.size + bins.of_record
+    count, total = (
+        np.bincount(cell, each, _FOLDS * bins.size).reshape(_FOLDS, -1) for each in (None, values)
+    )
+    other_count = count.sum(axis=0) - count
+    other_total = total.sum(axis=0) - total
+    other_mean = (other_total.sum(axis=1) / other_count.sum(axis=1))[:, None]
+
+    def squared_error(predicted: Floats) -> float:
+        return float(values @ values + (predicted**2 * count - 2 * predicted * total).sum())
+
+    errors = []
+    for width in _SMOOTHINGS:
+        curve = smooth_means(other_count, other_total, smoother(bins, bins.direction, width))
+        errors.append(squared_error(np.where(np.isnan(curve), other_mean, curve)))
+    return max(1 - min(errors) / squared_error(other_mean), 0.0)

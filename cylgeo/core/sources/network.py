@@ -4,11 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cylgeo._conventions.time import DAY_SECONDS, HOUR_SECONDS
 from cylgeo._util.arrays import Array, Floats
-from cylgeo.attribution._bins import bump, find_bins
-from cylgeo.attribution._strata import HOUR_SECONDS, MIN_TEST_BLOCKS, Strata, find_strata, run_numbers
-from cylgeo.attribution._sums import block_sums, departures_of
-from cylgeo.engine import Group
+from cylgeo.core.sources.bins import bump, find_bins
+from cylgeo.core.sources.strata import (
+    MIN_TEST_BLOCKS,
+    Strata,
+    block_sums,
+    departures_of,
+    find_strata,
+    run_numbers,
+)
 
 WIDTHS = np.array([6.0, 9.0, 13.0, 19.0, 28.0, 42.0])
 BEARINGS = np.arange(360.0)
@@ -16,7 +22,7 @@ FEWEST_RECORDS = 30
 N_SHIFTS = 199
 _MOST_BLOCKS = 52
 _SHORT_BLOCKS = 16
-_LONG_SERIES = 2 * 86_400
+_LONG_SERIES = 2 * DAY_SECONDS
 """Seconds. A shorter series has no daily cycle to take out, and needs its slow changes of wind."""
 
 
@@ -53,24 +59,32 @@ def plume_signal(values: Floats) -> Floats:
     return np.sqrt(np.maximum(values - np.percentile(values, 10), 0))
 
 
-def match_stations(series: Group, map_north: Floats, rng: np.random.Generator) -> NetworkEvidence | None:
-    """Match each station's records, which are in order of time and have the extra `station`.
+def match_stations(
+    direction: Floats,
+    values: Floats,
+    seconds: Array,
+    number: Array,
+    map_north: Floats,
+    rng: np.random.Generator,
+) -> NetworkEvidence | None:
+    """Match each station's records, which are in order of time and have their station's `number`.
 
     Bearings are on the map, where true north at each station has the bearing `map_north`. Blocks and
     shifts are the same for all stations, as they share their weather. None if no station has enough records.
     """
-    number = np.rint(series.extras["station"]).astype(np.intp)
     stations = np.flatnonzero(np.bincount(number, minlength=1) >= FEWEST_RECORDS)
     if not len(stations):
         return None
-    strata = _shared_strata(series.extras["seconds"])
+    strata = _shared_strata(seconds)
     fractions = rng.uniform(0.1, 0.9, N_SHIFTS)
     parts = []
     for station in stations:
         own = np.flatnonzero(number == station)
         ramp = None if strata.ramp is None else strata.ramp[own]
         own_strata = Strata(strata.block[own], strata.stratum[own], ramp)
-        parts.append(_match(series.only(own), own_strata, strata.n_blocks, map_north[station], fractions))
+        parts.append(
+            _match(direction[own], values[own], own_strata, strata.n_blocks, map_north[station], fractions)
+        )
     overlap, information, shifted, squares = zip(*parts, strict=True)
     by_block = Matches(np.stack(overlap, axis=1), np.stack(information, axis=1))
     return NetworkEvidence(stations, by_block, np.stack(shifted, axis=1), np.array(squares))
@@ -87,11 +101,11 @@ def _shared_strata(seconds: Array) -> Strata:
 
 
 def _match(
-    own: Group, strata: Strata, n_blocks: int, map_north: float, fractions: Floats
+    direction: Floats, values: Floats, strata: Strata, n_blocks: int, map_north: float, fractions: Floats
 ) -> tuple[Floats, Floats, Floats, float]:
     """One station's overlap and information by block, its overlap by shift, and its sum of squares."""
-    values = plume_signal(own.linear)
-    bins = find_bins(own.direction)
+    values = plume_signal(values)
+    bins = find_bins(direction)
     shapes = bump(bins.direction + map_north, BEARINGS[:, None], WIDTHS[:, None, None])
     departures = departures_of(values, strata)
     if strata.stratum.max() >= 24:

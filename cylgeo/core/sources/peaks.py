@@ -1,12 +1,12 @@
-"""From bumps to peaks. A skewed or flat-topped excess takes several bumps, and is still one peak."""
+"""From bumps to peaks, and each peak's measures. A skewed or flat-topped peak takes several bumps."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cylgeo._util.arrays import Array, Floats, angle_difference
-from cylgeo.attribution._bins import Bins, interpolate_maximum
-from cylgeo.attribution._bumps import BEARING, LOG_WIDTH, shapes_of
+from cylgeo.core.sources.bins import Bins, interpolate_maximum
+from cylgeo.core.sources.bumps import BEARING, LOG_WIDTH, shapes_of
 
 _LEAST_DIP = 0.15
 """In standard deviations of the value. Vanes and nearby walls put smaller ripples in any long series."""
@@ -98,3 +98,40 @@ def widths_and_sectors(
     inside = shapes >= np.exp(-2) * heights[:, None]
     sectors = np.where(inside.any(axis=0), (shapes * inside).argmax(axis=0), -1)
     return at_half_height / np.sqrt(8 * np.log(2)), sectors
+
+
+_CLASSES = 40
+_RANKS = np.linspace(0.03, 0.97, 25)
+"""Where a peak's height is measured, as quantiles of the speeds in its own sector."""
+_BAND = 0.08
+"""The standard deviation, in those quantiles, of the band of speeds that each measure takes in."""
+
+
+def strongest_speeds(values: Floats, speed: Floats, bins: Bins, shapes: Floats, is_genuine: Array) -> Floats:
+    """For each of the (peak, bin) `shapes`, the speed at which that shape's fitted height is greatest.
+
+    Each band of speeds has its own background, as light winds raise values from every side.
+    """
+    known = (speed >= 0) & (speed < np.inf) & is_genuine[bins.of_record]
+    if known.sum() < _CLASSES:
+        return np.full(len(shapes), np.nan)
+    speed = speed[known]
+    edges = np.unique(np.quantile(speed[:: 1 + len(speed) // 20_000], np.arange(1, _CLASSES) / _CLASSES))
+    speed_class = np.searchsorted(edges, speed)
+    cell = speed_class * bins.size + bins.of_record[known]
+    size = (len(edges) + 1) * bins.size
+    count, total, summed_speed = (
+        np.bincount(cell, each, size).reshape(-1, bins.size) for each in (None, values[known], speed)
+    )
+    terms = np.vstack([shapes, np.ones(bins.size)])
+    strongest = np.full(len(shapes), np.nan)
+    for number, shape in enumerate(shapes):
+        in_sector = count @ shape
+        if in_sector.sum() > 0:
+            rank = (in_sector.cumsum() - in_sector / 2) / in_sector.sum()
+            bands = np.exp(-0.5 * ((rank - _RANKS[:, None]) / _BAND) ** 2)
+            normal = (terms * (bands @ count)[:, None]) @ terms.T
+            fitted = np.linalg.pinv(normal, hermitian=True) @ (bands @ total @ terms.T)[..., None]
+            best = bands[fitted[:, number, 0].argmax()]
+            strongest[number] = best @ summed_speed @ shape / (best @ in_sector)
+    return strongest

@@ -1,4 +1,4 @@
-"""Does any direction stand out beyond chance?
+"""The sign-flip test of whether any direction stands out, and intervals from the block bootstrap.
 
 Each block of time gives each trial shape a score: positive if the values were raised where the shape is.
 With no link to direction a block's scores are as likely to have the opposite sign, so the best shape is
@@ -6,13 +6,15 @@ judged against the best shapes found after flipping the blocks' signs at random.
 own spread, so one episode cannot make a peak, however high, and noisy seasons count as noisy.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from cylgeo._util.arrays import Floats
-from cylgeo.attribution._bins import Bins, bump
-from cylgeo.attribution._sums import BlockSums
+from cylgeo.core.sources.bins import Bins, bump
+from cylgeo.core.sources.strata import BlockSums
 
 N_FLIPS = 999
 WIDEST = 60.0
@@ -79,3 +81,23 @@ def sign_flip_test(
     as_strong = len(signs) - np.searchsorted(best_by_chance, standard.sum(axis=0) - 1e-9)
     height = scores.sum(axis=0) / np.where(is_testable, information, np.inf)
     return TestResult((1 + as_strong) / (1 + len(signs)), height, np.maximum(height, 0) ** 2 * information)
+
+
+N_BOOT = 200
+
+
+def t_multiplier(n_blocks: float, confidence: float) -> float:
+    """Bootstrap standard errors from an estimate to each end of its interval.
+
+    Student's t allows for the error of the standard error itself, and the second factor for the blocks
+    varying about their own mean and not the true one.
+    """
+    blocks = max(n_blocks, 2)
+    return float(special.stdtrit(blocks - 1, (1 + confidence) / 2) / math.sqrt(1 - 1 / blocks))
+
+
+def standard_error(errors: Floats) -> Floats:
+    """The root mean square of (resample, ...) errors. NaN if over a tenth of the resamples have none."""
+    known = np.isfinite(errors)
+    squares = (np.where(known, errors, 0) ** 2).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return np.where(known.mean(axis=0) >= 0.9, np.sqrt(squares), np.nan)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from cylgeo._util.arrays import Array, Floats, angle_difference
-from cylgeo.attribution._bins import interpolate_maximum
-from cylgeo.attribution._intervals import N_BOOT, t_multiplier
-from cylgeo.attribution._network import BEARINGS, WIDTHS, Matches, NetworkEvidence
-from cylgeo.attribution._sums import resampling_weights
+from cylgeo.core.sources.bins import interpolate_maximum
+from cylgeo.core.sources.network import BEARINGS, WIDTHS, Matches, NetworkEvidence
+from cylgeo.core.sources.significance import N_BOOT, t_multiplier
+from cylgeo.core.sources.strata import resampling_weights
 
 STATUSES = (
     "ok",
