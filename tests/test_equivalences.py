@@ -254,6 +254,8 @@ def assert_same_numbers(first, second, differing="", rtol=1e-6, stray_labels=0):
     for name in names:
         expected = second[name].values
         scale = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+        if name.startswith("p_"):  # p-values come from random draws, in steps of 0.001
+            scale = 1
         found = first[name].transpose(*second[name].dims).values
         if name == "label":
             assert np.mean(found != expected) <= stray_labels

@@ -107,7 +107,7 @@ def test_a_fit_is_saved_and_read_where_netcdf_cannot_open_the_path(tmp_path, mon
     from cylgeo.batch import _netcdf
 
     for module in (files, _netcdf):
-        monkeypatch.setattr(module, "troubles_netcdf", lambda path: True)
+        monkeypatch.setattr(module, "is_unsafe_netcdf_path", lambda path: True)
     fit = station(200).cyl.kmeans(linear="nox", k=2)
     _netcdf.save(fit, tmp_path / "Łódź.nc")
     xr.testing.assert_equal(xr.load_dataset(files.netcdf_source(tmp_path / "Łódź.nc"), engine="netcdf4"), fit)

@@ -121,7 +121,7 @@ class Task:
     The highest value of each group, and each record's fraction of it:
 
     >>> import xarray as xr
-    >>> from cylgeo.prepare import DataOptions, records_of
+    >>> from cylgeo.prepare import DataOptions, dataset_records
     >>> class Highest(Task):
     ...     columns = {"highest": Column("highest value"), **COUNT_COLUMNS}
     ...     per_record = {"fraction": Column("fraction of the highest value")}
@@ -134,7 +134,7 @@ class Task:
     ...         return {"fraction": group.linear / row["highest"]}
     >>> from cylgeo.engine import run
     >>> ds = xr.Dataset({"wd": ("time", [10, 200, None]), "so2": ("time", [2.0, 8.0, 9.0])})
-    >>> result = run(records_of(ds, DataOptions("wd", "so2")), Highest())
+    >>> result = run(dataset_records(ds, DataOptions("wd", "so2")), Highest())
     >>> float(result["highest"]), int(result["n_missing"]), result["fraction"].values.tolist()
     (8.0, 1, [0.25, 1.0, nan])
     """
