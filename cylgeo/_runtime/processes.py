@@ -1,7 +1,8 @@
-"""Calling functions in a child process, so that a crash or an endless loop in a C library spares this one.
+"""Calling functions in a child process, so that a crash or an endless loop cannot stop this one.
 
-The standard pools do not serve: they import the caller's script again, one crash fails every task that
-they hold, and their workers outlive a parent that is killed.
+The child is always a new interpreter, started by `subprocess`: forking the user's process is unsafe when it
+has threads. `multiprocessing` does not serve. Its spawn method runs the user's script again unless that has
+a `__main__` guard, and dask's workers are daemon processes, which may not use it.
 
 Parent and child exchange pickles over the child's standard input and output. The child runs this file as
 a script, so the file imports the standard library only: a child loads no more than its calls need.
@@ -9,7 +10,6 @@ a script, so the file imports the standard library only: a child loads no more t
 
 import atexit
 import contextlib
-import gc
 import os
 import pickle
 import pkgutil
@@ -18,16 +18,11 @@ import signal
 import subprocess
 import sys
 import threading
-import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import IO, Any
 
 Function = Callable[..., Any] | str
 """A function that can be pickled, or a name such as "pyreadr:read_r", which only the child imports."""
-
-_inherited_streams: list[Any] = []
-"""Kept by a forked child, since freeing one would flush it."""
 
 
 class Raised(Exception):
@@ -56,14 +51,10 @@ class Ended(Exception):
 class Process:
     """A child that takes one call at a time. It starts when needed, and ends when its parent does.
 
-    With `fork` it starts as a copy of this process where that is safe, which spares it a second of imports.
-    Otherwise it is a new interpreter, with `environment` added to ours, and no standard error if `quiet`.
+    `environment` is added to our environment variables. A `quiet` child has no standard error.
     """
 
-    def __init__(
-        self, *, fork: bool = False, environment: Mapping[str, str] | None = None, quiet: bool = False
-    ) -> None:
-        self._fork = fork
+    def __init__(self, *, environment: Mapping[str, str] | None = None, quiet: bool = False) -> None:
         self._environment = dict(environment or {})
         self._quiet = quiet
         self._child: Any = None
@@ -77,9 +68,6 @@ class Process:
                 return
             self._reap()
         self._started = False
-        if self._fork and can_fork():
-            self._child = _Forked()
-            return
         self._child = subprocess.Popen(
             [sys.executable, "-P", __file__],
             stdin=subprocess.PIPE,
@@ -90,7 +78,7 @@ class Process:
 
     def call(self, function: Function, /, *arguments: Any, **keywords: Any) -> Any:
         """Return `function(*arguments, **keywords)` from the child, or raise `Raised` or `Ended`."""
-        # Pickled twice over, so that the child can receive a request that it then fails to import.
+        # Pickled twice, so that the child can receive a request that it then fails to import.
         request = pickle.dumps((function, arguments, keywords))
         self.start()
         try:
@@ -100,7 +88,7 @@ class Process:
             self._child.stdin.flush()
             failure, value = pickle.load(self._child.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            self._reap(patience=0 if self.closed else 5)
+            self._reap(timeout=0 if self.closed else 5)
             raise Ended(self._child.returncode, self._started) from None
         except BaseException:  # Ctrl-C: the reply to this call must not be taken for the next one's
             self._reap()
@@ -110,21 +98,21 @@ class Process:
         return value
 
     def kill(self) -> None:
-        """End the child for good. Another thread may do this, to stop a call that is under way."""
+        """End the child permanently. Another thread may do this, to stop a call that is under way."""
         self.closed = True
         if self._child is not None:
             self._child.kill()
 
     def close(self) -> None:
-        """End the child for good, wait for it, and close its pipes."""
+        """End the child permanently, wait for it, and close its pipes."""
         self.closed = True
         if self._child is not None:
             self._reap()
 
-    def _reap(self, patience: float = 0) -> None:
-        """Kill the child and close its pipes. One that ends within `patience` seconds keeps its status."""
+    def _reap(self, timeout: float = 0) -> None:
+        """Kill the child and close its pipes. One that ends within `timeout` seconds keeps its status."""
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._child.wait(patience)
+            self._child.wait(timeout)
         self._child.kill()
         with contextlib.suppress(OSError, ValueError), self._child:
             pass
@@ -133,7 +121,7 @@ class Process:
 class SharedProcess:
     """A silent child for a library that cannot be trusted with a damaged file. Keep one in a module.
 
-    Threads take turns with it. It is kept from call to call, and replaced when it ends:
+    It serves one thread at a time. It is kept from call to call, and replaced when it ends:
 
         _PARSER = SharedProcess()
         objects = _PARSER.call("pyreadr:read_r", path, seconds=30)
@@ -142,10 +130,10 @@ class SharedProcess:
     _process: Process | None
 
     def __init__(self) -> None:
-        self._forget()
+        self._reset()
         atexit.register(self.stop)
-        if hasattr(os, "register_at_fork"):
-            os.register_at_fork(after_in_child=self._forget)
+        if hasattr(os, "register_at_fork"):  # if the user forks, the copy must not share our child
+            os.register_at_fork(after_in_child=self._reset)
 
     def call(self, function: Function, /, *arguments: Any, seconds: float, **keywords: Any) -> Any:
         """Like `Process.call`, but a call that takes over `seconds` is killed, and so raises `Ended`."""
@@ -167,99 +155,17 @@ class SharedProcess:
         if self._process is not None:
             self._process.close()
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._lock = threading.Lock()
         self._process = None
-
-
-def can_fork() -> bool:
-    """Whether a copy of this process is safe: on Linux, while no other thread could be holding a lock."""
-    return sys.platform == "linux" and hasattr(os, "fork") and threading.active_count() == 1
 
 
 def _python_path(folders: Iterable[str]) -> dict[str, str]:
     return {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, folders))}
 
 
-class _Forked:
-    """A copy of this process that serves calls. It has the parts of `subprocess.Popen` that we use."""
-
-    def __init__(self) -> None:
-        requests, to_child = os.pipe()
-        from_child, replies = os.pipe()
-        # Python warns of the idle threads of BLAS and Arrow too, which look after themselves in a fork.
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            try:
-                self.pid = os.fork()
-            except OSError:
-                for end in (requests, to_child, from_child, replies):
-                    os.close(end)
-                raise
-        if self.pid == 0:
-            try:
-                os.close(to_child)
-                os.close(from_child)
-                _start_afresh(requests, replies)
-                _serve()
-            finally:
-                os._exit(1)
-        os.close(requests)
-        os.close(replies)
-        self.stdin = os.fdopen(to_child, "wb")
-        self.stdout = os.fdopen(from_child, "rb")
-        self.returncode: int | None = None
-
-    def poll(self) -> int | None:
-        if self.returncode is None:
-            try:
-                ended, status = os.waitpid(self.pid, os.WNOHANG)
-            except ChildProcessError:  # reaped already, as where SIGCHLD is ignored
-                self.returncode = 0
-            else:
-                if ended:
-                    self.returncode = os.waitstatus_to_exitcode(status)
-        return self.returncode
-
-    def wait(self, timeout: float) -> None:
-        deadline = time.monotonic() + timeout
-        while self.poll() is None:
-            if time.monotonic() > deadline:
-                raise subprocess.TimeoutExpired("child", timeout)
-            time.sleep(0.002)
-
-    def kill(self) -> None:
-        if self.returncode is None:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self.pid, signal.SIGKILL)
-
-    def __enter__(self) -> "_Forked":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.wait(float("inf"))
-        self.stdout.close()
-        self.stdin.close()
-
-
-def _start_afresh(requests: int, replies: int) -> None:
-    """In a forked child: drop the parent's settings, and make two pipes standard input and output."""
-    gc.freeze()  # collecting the parent's open files would write to them
-    warnings.resetwarnings()
-    # The thread that draws progress may have held the old stream's lock at the fork.
-    _inherited_streams.append(sys.stderr)
-    with contextlib.suppress(OSError):
-        sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
-    for number in (signal.SIGPROF, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)
-    # Copied first, since a pipe may have got the number of a standard stream that was closed.
-    requests = os.dup(requests)
-    replies = os.dup(replies)
-    os.dup2(requests, 0)
-    os.dup2(replies, 1)
-
-
 def _serve() -> None:
-    """The child's whole life: say that it has started, then answer each request."""
+    """The child's main loop: report that it has started, then answer each request."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     requests = os.fdopen(os.dup(0), "rb")
     replies = os.fdopen(os.dup(1), "wb")
@@ -273,7 +179,7 @@ def _serve() -> None:
         try:
             while True:
                 waiting.put(pickle.load(requests))
-        finally:  # the parent has gone, and the call in hand is of no use to anyone
+        finally:  # the parent has ended, so nobody needs the current call
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()

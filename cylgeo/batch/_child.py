@@ -22,7 +22,7 @@ class Child:
     """A worker process, started at once and again after each death."""
 
     def __init__(self) -> None:
-        self._process = Process(fork=True, environment=_ENVIRONMENT)
+        self._process = Process(environment=_ENVIRONMENT)
         self._process.start()
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from cylgeo._runtime.processes import can_fork
 from cylgeo._util.errors import CylgeoError
 from cylgeo._version import __version__
 from cylgeo.batch._child import Child, Died
@@ -72,10 +71,10 @@ class Pool:
 class _Children:
     """Child processes for any number of threads, started as they are needed."""
 
-    def __init__(self, ready: int = 0) -> None:
+    def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._all = [Child() for _ in range(ready)]
-        self._idle = self._all.copy()
+        self._all: list[Child] = []
+        self._idle: list[Child] = []
         self.closed = False
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -111,8 +110,7 @@ class Local(Pool):
 
     def __init__(self, workers: int) -> None:
         self.depth = 4 * workers
-        # Copies of this process can be made only now: before its threads start, and it locks the folder.
-        self._children = _Children(workers if can_fork() else 0)
+        self._children = _Children()
         self._threads = ThreadPoolExecutor(workers)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:

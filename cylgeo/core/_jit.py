@@ -1,6 +1,7 @@
 """How kernels are compiled and cached.
 
-Kernels have habits that look odd in Python, for the sake of speed or a quick first compilation:
+A kernel is a function compiled by numba. For speed, or for a quick first compilation, kernels follow rules
+that look odd in Python:
 
 - They allocate nothing. The caller passes the outputs and the scratch arrays.
 - They check no bounds, so each says what sizes its arrays must have.
@@ -30,14 +31,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so numba's reference counting is off: its atomics slow threads down.
 # "contract" only allows fused multiply-adds; unlike full fastmath it leaves NaN and infinity alone.
-_OPTIONS: dict[str, Any] = {
+_JIT_OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "fastmath": {"contract"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
-_PUBLIC = ("fastmath", "error_model", "nogil")
+_PUBLIC_OPTIONS = ("fastmath", "error_model", "nogil")
 
 
 @functools.cache
@@ -52,16 +53,16 @@ def _source_digest() -> str:
 
 @functools.cache
 def _cache_class() -> Any:
-    """Our disk cache. It rests on private parts of numba, and raises if those have changed."""
+    """Our disk cache. It depends on private parts of numba, and raises if those have changed."""
     from numba.core.caching import FunctionCache
 
     for hook in ("_load_overload", "_index_key", "flush"):
         getattr(FunctionCache, hook)
 
     class SafeCache(FunctionCache):
-        """A disk cache whose failures (a torn file, a full disk) cost a compilation and nothing more."""
+        """A disk cache whose failures (a partly written file, a full disk) only cost a compilation."""
 
-        ahead: threading.Thread | None = None
+        background: threading.Thread | None = None
         """Ends when another process has compiled the kernel for us."""
 
         def __init__(self, function: Callable[..., Any]) -> None:
@@ -79,11 +80,11 @@ def _cache_class() -> Any:
             return super()._index_key(sig, codegen), _source_digest()
 
         def load_overload(self, sig: Any, target_context: Any) -> Any:
-            if self.ahead is not None:
+            if self.background is not None:
                 with progress.step("Compiling for first use") as step:
                     step.began = _first_compilation()
-                    while self.ahead.is_alive():
-                        self.ahead.join(0.1)
+                    while self.background.is_alive():
+                        self.background.join(0.1)
                         progress.stop_if_interrupted()
             try:
                 # Not the public method, which first imports all that numba would need to compile.
@@ -108,19 +109,21 @@ def _data_for(key: Any, entry: Any) -> Any:
     return entry[2] if entry is not None and entry[:2] == (key, numba.__version__) else None
 
 
-def _known(options: dict[str, Any]) -> dict[str, Any]:
+def _supported_options(options: dict[str, Any]) -> dict[str, Any]:
     """The options without the private ones that this numba does not know. They only save time."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
-        return {name: value for name, value in options.items() if name in _PUBLIC}
+        return {name: value for name, value in options.items() if name in _PUBLIC_OPTIONS}
     return {
-        name: value for name, value in options.items() if name in _PUBLIC or hasattr(CPUTargetOptions, name)
+        name: value
+        for name, value in options.items()
+        if name in _PUBLIC_OPTIONS or hasattr(CPUTargetOptions, name)
     }
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    return numba.njit(**_known(_OPTIONS | options))(function)
+    return numba.njit(**_supported_options(_JIT_OPTIONS | options))(function)
 
 
 @functools.cache
@@ -128,7 +131,7 @@ def _first_compilation() -> float:
     return time.monotonic()
 
 
-def _as_a_step(compile_for: Callable[..., Any]) -> Callable[..., Any]:
+def _with_progress(compile_for: Callable[..., Any]) -> Callable[..., Any]:
     """Show a compilation as progress. Each is short but they add up, so all are timed from the first."""
 
     def compile_shown(*arguments: Any) -> Any:
@@ -150,20 +153,23 @@ def kernel(function: F) -> F:
     with contextlib.suppress(Exception):  # nowhere writable, or numba has changed: compile in each process
         compiled._cache = _cache_class()(function)
     with contextlib.suppress(AttributeError):  # private to numba, and called only if the cache has no entry
-        compiled._compiler.compile = _as_a_step(compiled._compiler.compile)
+        compiled._compiler.compile = _with_progress(compiled._compiler.compile)
     return cast(F, compiled)
 
 
 def compile_ahead(compiled: Any, first_call: Callable[[], None]) -> None:
-    """If a kernel is not cached, have another process make its `first_call`, while we compile other
-    kernels.
+    """Compile a kernel in a new interpreter, while this one compiles other kernels.
+
+    That process runs `first_call`, which leaves the kernel in the disk cache. Nothing is started if the
+    kernel is cached already, or if there is only one core.
     """
     try:
-        if compiled.signatures or compiled._cache.ahead or compiled._cache.has_entry() or thread_count() == 1:
+        cache = compiled._cache
+        if compiled.signatures or cache.background or cache.has_entry() or thread_count() == 1:
             return
-    except Exception:  # there is no cache through which to hand it over
+    except Exception:  # there is no cache through which to share the result
         return
-    process = Process(fork=True, quiet=True)
+    process = Process(environment={"OPENBLAS_NUM_THREADS": "1"}, quiet=True)  # idle BLAS threads spin
 
     def call() -> None:
         with contextlib.suppress(Exception), contextlib.closing(process):
@@ -171,10 +177,10 @@ def compile_ahead(compiled: Any, first_call: Callable[[], None]) -> None:
 
     try:
         process.start()
-        ahead = threading.Thread(target=call, daemon=True)
-        ahead.start()
-        compiled._cache.ahead = ahead
-    except (OSError, RuntimeError):  # no process or thread is to be had, so it is compiled here
+        waiter = threading.Thread(target=call, daemon=True)
+        waiter.start()
+        cache.background = waiter
+    except (OSError, RuntimeError):  # no process or thread can be started, so it is compiled here
         process.close()
 
 

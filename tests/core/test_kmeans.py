@@ -167,3 +167,14 @@ def test_restarts_that_join_an_earlier_one_change_nothing(monkeypatch, metric, k
             plain = search.best(k, 1.0, 30, 300, 0)
             assert quick.n_iter == plain.n_iter
             np.testing.assert_array_equal(quick.centers, plain.centers)
+
+
+@pytest.mark.parametrize("metric", ["geodesic", "euclidean"])
+def test_the_call_made_ahead_compiles_the_kernel_that_fits_use(metric):
+    import made
+
+    from cylgeo.core.lloyd import _search
+
+    _search._run_no_restart()
+    made.station().cyl.kmeans(linear="nox", k=2, metric=metric)
+    assert len(_search.lloyd.signatures) == 1
