@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cylgeo._util import checks
-from cylgeo._util.arrays import Array, Floats, wrap_angle
+from cylgeo._util.arrays import Array, Floats, resultant_direction, wrap_angle
 from cylgeo._util.checks import Metric
 from cylgeo._util.errors import CylgeoError
 from cylgeo.core import _inputs
 from cylgeo.core.em import choose_radius
 from cylgeo.core.geometry import assign, squared_distance
-from cylgeo.core.lloyd import MOST_EXACT, NEGLIGIBLE, Search, mean_widths
+from cylgeo.core.lloyd import MOST_EXACT, Search, mean_widths
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def mean_direction(theta: ArrayLike, weights: ArrayLike | None = None) -> float:
     """
     theta = _inputs.angles(theta)
     mean = np.average(np.exp(1j * theta), weights=_inputs.frequencies(weights, theta))
-    return float(wrap_angle(np.angle(mean))) if abs(mean) > NEGLIGIBLE else np.nan
+    return float(resultant_direction(mean.imag, mean.real, 1))
 
 
 def distance(

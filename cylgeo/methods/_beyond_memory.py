@@ -1,11 +1,10 @@
-"""What a clustering knows of a series that is too long to hold, and is read piece by piece."""
+"""Sampling and reading a series that is too long to hold in memory, piece by piece."""
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,107 +36,84 @@ def is_sampled(group: Group, rate: float, seed: int) -> Array:
     return bits < rate * 2.0**64
 
 
-def sample_of(
-    stream: Stream, options: DataOptions, seed: int, values: Callable[[Group], Floats]
-) -> tuple[Group, Floats]:
-    """A sample that fits in memory, and the moments of all the transformed `values`, as (variable, 3)."""
+class Overview(NamedTuple):
+    """What one pass finds in a series, or in a piece of one."""
 
-    def read(group: Group, rate: float) -> tuple[Group, Floats]:
-        rows = np.atleast_2d(transformed(values(group), options.transform).T)
-        return group.only(is_sampled(group, rate, seed)), np.array([moments_of(row) for row in rows])
-
-    def combine(parts: list[tuple[Group, Floats]]) -> tuple[Group, Floats]:
-        samples, moments = zip(*parts, strict=True)
-        return join_groups(list(samples)), np.array(
-            [pool_moments(each) for each in zip(*moments, strict=True)]
-        )
-
-    size = most_points(options) / 2
-    sample, moments = stream.reduce(functools.partial(read, rate=size / stream.size), combine)
-    if len(sample.linear) < min(size / 2, moments[0, 0]):  # few records are usable
-        return stream.reduce(functools.partial(read, rate=size / moments[0, 0]), combine)
-    return sample, moments
-
-
-@dataclass
-class Overview:
-    """What one pass learns of a series, or of a piece of one."""
-
-    points: geometry.Points | None
-    """All the records, or None if too many of them are distinct."""
-    sample_theta: Floats
-    sample_values: Floats
+    sample: Group
+    """A random sample of the used records, which fits in memory."""
     moments: Floats
-    """Count, mean and sum of squared deviations of the transformed values."""
+    """(variable, 3): the count, mean and sum of squared deviations of all the transformed values."""
+    points: geometry.Points | None
+    """The index of all the records. None if it was not asked for, or if too many of them are distinct."""
+
+    @property
+    def n_used(self) -> float:
+        return self.moments[0, 0]
 
 
-def first_pass(stream: Stream, options: DataOptions, seed: int) -> Overview:
-    """Read a series once, or twice if so few of its records are usable that the sample came out thin."""
+def first_pass(
+    stream: Stream, options: DataOptions, seed: int, values: Callable[[Group], Floats], *, index: bool = False
+) -> Overview:
+    """Read a series once, or twice if so few of its records are usable that the sample is too small.
+
+    `values` gives a piece's values. With `index`, which is for one variable, the records are also indexed.
+    """
     most = most_points(options)
-    reader = _OverviewReader(options.transform, most, rate=most / 2 / stream.size, seed=seed)
+    size = most / 2
+    reader = _OverviewReader(values, options.transform, most, size / stream.size, seed, index)
     overview = stream.reduce(reader.read, reader.combine)
-    if overview.points is None and len(overview.sample_theta) < most / 4:
-        reader.rate = most / 2 / overview.moments[0]
+    if overview.points is None and len(overview.sample.linear) < min(size / 2, overview.n_used):
+        reader.rate = size / overview.n_used
         overview = stream.reduce(reader.read, reader.combine)
     return overview
 
 
+@dataclass(eq=False)
 class _OverviewReader:
     """Makes the overview of each piece, sampling records at `rate`, and merges overviews."""
 
-    def __init__(self, transform: str | None, most: int, rate: float, seed: int) -> None:
-        self.transform = transform
-        self.most = most
-        self.rate = rate
-        self.seed = seed
-        self.too_many = False  # once any piece finds too many distinct points, the others need not sort
+    values: Callable[[Group], Floats]
+    transform: str | None
+    most: int
+    rate: float
+    seed: int
+    is_indexing: bool
+    """Turned off once any piece has more than `most` distinct points, so that the others need not sort."""
 
     def read(self, group: Group) -> Overview:
-        theta = group.direction * RADIAN
-        values = group.linear
-        sampled = is_sampled(group, self.rate, self.seed)
-        points = None if self.too_many else self._if_few(geometry.index_points(theta, values))
-        moments = moments_of(transformed(values, self.transform))
-        return Overview(points, theta[sampled], values[sampled], moments)
+        rows = np.atleast_2d(transformed(self.values(group), self.transform).T)
+        points = geometry.index_points(group.direction * RADIAN, group.linear) if self.is_indexing else None
+        sample = group.only(is_sampled(group, self.rate, self.seed))
+        return Overview(sample, np.array([moments_of(row) for row in rows]), self._if_few(points))
 
     def combine(self, parts: list[Overview]) -> Overview:
-        indexed = [part.points for part in parts if part.points is not None]
-        is_whole = len(indexed) == len(parts) and not self.too_many
-        return Overview(
-            points=self._if_few(geometry.merge(indexed)) if is_whole else None,
-            sample_theta=np.concatenate([part.sample_theta for part in parts]),
-            sample_values=np.concatenate([part.sample_values for part in parts]),
-            moments=pool_moments([part.moments for part in parts]),
-        )
+        samples, moments, indexes = zip(*parts, strict=True)
+        is_whole = self.is_indexing and all(each is not None for each in indexes)
+        points = geometry.merge(indexes) if is_whole else None
+        pooled = np.array([pool_moments(each) for each in zip(*moments, strict=True)])
+        return Overview(join_groups(list(samples)), pooled, self._if_few(points))
 
-    def _if_few(self, points: geometry.Points) -> geometry.Points | None:
-        self.too_many |= points.size > self.most
-        return None if self.too_many else points
+    def _if_few(self, points: geometry.Points | None) -> geometry.Points | None:
+        if points is not None and points.size > self.most:
+            self.is_indexing = False
+        return points if self.is_indexing else None
 
 
+@dataclass
 class LongSeries:
-    """A series with too many distinct points to hold.
+    """A series with too many distinct points to hold."""
 
-    Attributes
-    ----------
-    sample
-        A random sample of it, scaled.
-    count
-        Its used records.
-    room
-        How many points a stand-in for it may hold.
-    """
-
-    def __init__(self, stream: Stream, overview: Overview, scaling: Scaling, options: DataOptions) -> None:
-        self._stream = stream
-        self._scaling = scaling
-        self.sample = geometry.index_points(overview.sample_theta, scaling.apply(overview.sample_values))
-        self.count = overview.moments[0]
-        self.room = most_points(options)
+    stream: Stream
+    values: Callable[[Group], Floats]
+    scaling: Scaling
+    sample: Any
+    """The index of a random sample, scaled: `Points` for one variable, and a `Cloud` for several."""
+    count: float
+    """The number of used records."""
 
     def reduce(self, of_piece: Callable[[Floats, Floats], T], combine: Callable[[list[T]], T]) -> T:
-        """One pass over all the records. `of_piece` takes a piece's angles and scaled values."""
-        scaling = self._scaling  # the function goes to workers, and must not carry the sample with it
-        return self._stream.reduce(
-            lambda group: of_piece(group.direction * RADIAN, scaling.apply(group.linear)), combine
+        """One pass over all the records. `of_piece` takes angles, and scaled values shaped as in `sample`."""
+        values, scaling = self.values, self.scaling  # not `self`, which would send the sample to each worker
+        return self.stream.reduce(
+            lambda group: of_piece(group.direction * RADIAN, scaling.apply(values(group)).T), combine
         )

@@ -242,16 +242,18 @@ class Clustering(Task):
             row["sums"] = self.tally(scaled, points.z, row)
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        overview = first_pass(stream, self.options, self.search.seed)
+        overview = first_pass(stream, self.options, self.search.seed, self.values, index=True)
         if overview.points is not None:  # the records repeat so often that the distinct ones fit in memory
             self._fit_points(overview.points, row)
             return
-        scaling = Scaling.of(self.options.transform, self.options.standardize, *overview.moments)
+        scaling = Scaling.of(self.options.transform, self.options.standardize, *overview.moments[0])
         row["offset"] = scaling.offset
         row["scale"] = scaling.scale
-        series = LongSeries(stream, overview, self.scaling(row), self.options)
-        self.solve(series.sample, row)
-        self.refine(series, row)
+        scaling = self.scaling(row)
+        z = scaling.apply(overview.sample.linear)
+        sample = geometry.index_points(overview.sample.direction * RADIAN, z)
+        self.solve(sample, row)
+        self.refine(LongSeries(stream, self.values, scaling, sample, overview.n_used), row)
         self.tally_stream(stream, row)
 
     def tally_stream(self, stream: Stream, row: Row) -> None:

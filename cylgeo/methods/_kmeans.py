@@ -9,12 +9,12 @@ import numpy as np
 from cylgeo._util.arrays import Floats
 from cylgeo.core import em, geometry, lloyd
 from cylgeo.engine import Column, Row
-from cylgeo.methods._beyond_memory import LongSeries
+from cylgeo.methods._beyond_memory import LongSeries, most_points
 from cylgeo.methods._clustering import Clustering
 from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import Records
 
-MOST_PASSES = 30
+_MOST_PASSES = 30
 """Over a series beyond memory. Two or three are usual."""
 _FRESH_STARTS = 5
 """In each bootstrap resample. They let another partition win, which is what makes a cluster unstable."""
@@ -60,31 +60,31 @@ class KMeans(Clustering):
         return found[np.nan_to_num(widths, nan=-2).argmax()]  # k=1 has none, and loses to any other
 
     def refine(self, series: LongSeries, row: Row) -> None:
-        """Each pass condenses the records into a stand-in that is exact near the centres, and fits that."""
+        """Each pass condenses the records into points that are exact near the centres, and fits those."""
         radius = float(row["radius"])
-        found = lloyd.Solution(self.centers(row)[: row["k"]], int(row["n_iter"]), False)
-        steps = found.n_iter
-        for number in range(MOST_PASSES):
-            kept_share = series.room / series.count
-            condenser = lloyd.Condenser(series.sample, found.centers, self.metric, radius, kept_share)
-            condensed = series.reduce(condenser.condense, lloyd.Condenser.combine)
-            search = lloyd.Search(condenser.points(condensed), self.metric)
-            found = search.descend(found.centers[None], radius, self.search.max_iter)
-            if number == 0:
+        centers = self.centers(row)[: row["k"]]
+        steps = int(row["n_iter"])
+        kept_share = most_points(self.options) / series.count
+        is_one_variable = series.sample.z.ndim == 1
+        condenser_type = lloyd.PointsCondenser if is_one_variable else lloyd.CloudCondenser
+        for number in range(_MOST_PASSES):
+            condenser = condenser_type(series.sample, centers, self.metric, radius, kept_share)
+            condensed = series.reduce(condenser.condense, condenser.combine)
+            search = condenser.search(condensed)
+            found = search.descend(centers[None], radius, self.search.max_iter)
+            if number == 0 and is_one_variable:
                 found = self._better_optimum(search, found, radius)
+            centers = found.centers
             steps += found.n_iter
-            is_exact = found.converged and condenser.is_exact_at(condensed, found.centers)
-            if is_exact:
+            if is_exact := found.converged and condenser.is_exact_at(condensed, centers):
                 break
-        self.store(row, found.centers[lloyd.ranking(found.centers)], radius, steps, is_exact, keep_order=True)
+        self.store(row, centers[lloyd.ranking(centers)], radius, steps, is_exact, keep_order=True)
 
-    def _better_optimum(self, search: lloyd.Search, found: lloyd.Solution, radius: float) -> lloyd.Solution:
-        """Search afresh: a sample can misjudge two close optima, and the stand-in for all records does
-        not.
-        """
-        rival = search.best(len(found.centers), radius, *self.search.budget)
+    def _better_optimum(self, search: lloyd.Restarts, found: lloyd.Solution, radius: float) -> lloyd.Solution:
+        """Search from new starts, since a sample can put two close optima in the wrong order."""
+        other = search.best(len(found.centers), radius, *self.search.budget)
         to_beat = search.inertia(found.centers, radius) * (1 - 1e-4)
-        return rival if search.inertia(rival.centers, radius) < to_beat else found
+        return other if search.inertia(other.centers, radius) < to_beat else found
 
     def refit(self, points: geometry.Points, start: Floats, original: Row, row: Row, seed: int) -> None:
         search = self.search_in(points)

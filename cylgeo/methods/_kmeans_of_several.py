@@ -14,8 +14,8 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import quoted_names
 from cylgeo.core import geometry, lloyd
 from cylgeo.engine import Column, Group, Row, Stream
-from cylgeo.methods._beyond_memory import most_points, sample_of
-from cylgeo.methods._kmeans import MOST_PASSES, KMeans
+from cylgeo.methods._beyond_memory import LongSeries, first_pass
+from cylgeo.methods._kmeans import KMeans
 from cylgeo.methods._members import N_SUMS
 from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import Records, Scaling, further_role, transformed
@@ -150,38 +150,18 @@ class KMeansOfSeveral(KMeans):
         return found
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        sample, moments = sample_of(stream, self.options, self.search.seed, self.values)
-        points = self.index(sample)
+        overview = first_pass(stream, self.options, self.search.seed, self.values)
+        points = self.index(overview.sample)
         row["n_distinct"] = points.size
-        if len(sample.linear) == moments[0, 0]:
+        if len(overview.sample.linear) == overview.n_used:
             self._fit_points(points, row)  # type: ignore[arg-type]
         elif points.size >= min(self.search.candidates):
-            self._store_scaling(moments, row)
-            scaled = points._replace(z=self.scaling(row).apply(points.z))
+            self._store_scaling(overview.moments, row)
+            scaling = self.scaling(row)
+            scaled = points._replace(z=scaling.apply(points.z))
             self.solve(scaled, row)  # type: ignore[arg-type]
-            self._refine(stream, scaled.cloud, most_points(self.options) / moments[0, 0], row)
+            self.refine(LongSeries(stream, self.values, scaling, scaled.cloud, overview.n_used), row)
             self.tally_stream(stream, row)
-
-    def _refine(self, stream: Stream, sample: lloyd.Cloud, kept_share: float, row: Row) -> None:
-        """Carry the sample's centres to a fixed point of all the records, in passes as `KMeans.refine`."""
-        radius = float(row["radius"])
-        scaling = self.scaling(row)
-        centers = self.centers(row)[: row["k"]]
-        steps = int(row["n_iter"])
-        for _ in range(MOST_PASSES):
-            condenser = lloyd.CloudCondenser(sample, centers, self.metric, radius, kept_share)
-
-            def condense(group: Group, condenser: lloyd.CloudCondenser = condenser) -> Any:
-                return condenser.condense(group.direction * RADIAN, scaling.apply(self.values(group)).T)
-
-            condensed = stream.reduce(condense, condenser.combine)
-            search = lloyd.CloudSearch(condenser.points(condensed), self.metric)
-            found = search.descend(centers[None], radius, self.search.max_iter)
-            centers = found.centers
-            steps += found.n_iter
-            if is_exact := found.converged and condenser.is_exact_at(condensed, centers):
-                break
-        self.store(row, centers[lloyd.ranking(centers)], radius, steps, is_exact, keep_order=True)
 
     def completed(self, fit: xr.Dataset) -> xr.Dataset:
         """Values move to `linear`, and since variables differ in units, those go into a coordinate."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
+from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, to_degrees
 from cylgeo.core import geometry
 
 MEMBER_COLUMNS = ("n_members", "share", "contribution", "mean_direction", "mean_linear", "spread")
@@ -21,6 +21,8 @@ def describe_members(sums: Floats, is_spare: Array) -> dict[str, Floats]:
     own = slice(None) if is_listed else 0
     cos = sums[..., geometry.COS]
     sin = sums[..., geometry.SIN]
+    # Only its NaN is used: wrapping in radians first would change the last bit of the degrees.
+    cancels = np.isnan(resultant_direction(sin, cos, count))
     unless_spare = np.where(is_spare, np.nan, 1)
     grand_total = total.sum(axis=-2, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -30,7 +32,7 @@ def describe_members(sums: Floats, is_spare: Array) -> dict[str, Floats]:
             "n_members": count,
             "share": unless_spare * count / count.sum(axis=-1, keepdims=True),
             "contribution": contribution[..., own],
-            "mean_direction": np.where(resultant > 1e-12, to_degrees(np.arctan2(sin, cos)), np.nan),
+            "mean_direction": np.where(cancels, np.nan, to_degrees(np.arctan2(sin, cos))),
             "mean_linear": (total / count[..., None])[..., own],
             "spread": np.where(resultant > 1 - 1e-14, 0, np.sqrt(-2 * np.log(resultant))) / RADIAN,
         }

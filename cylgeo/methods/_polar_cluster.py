@@ -13,7 +13,7 @@ from cylgeo.core import geometry, lloyd
 from cylgeo.core.surface import mean_surface
 from cylgeo.engine import Column, Group, Row, Stream
 from cylgeo.fit import MAP_DIMS, NOT_CONVERGED, OK, TOO_FEW
-from cylgeo.methods._beyond_memory import sample_of
+from cylgeo.methods._beyond_memory import first_pass
 from cylgeo.methods._clustering import CLUSTER, Clustering
 from cylgeo.methods._kmeans_of_several import Several
 from cylgeo.methods._method import clustering_method
@@ -134,7 +134,7 @@ class PolarCluster(Clustering):
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
         """The regions are those of a sample, and their members are counted in all the records."""
-        points = self.index(sample_of(stream, self.options, self.search.seed, self.values)[0])
+        points = self.index(first_pass(stream, self.options, self.search.seed, self.values).sample)
         row["n_distinct"] = points.size
         if points.size:
             self.solve(points, row)

@@ -111,7 +111,7 @@ def test_groups_windows_and_dask(network, options):
 
 @pytest.mark.parametrize("metric", oracle.METRICS)
 def test_a_series_beyond_memory_ends_at_a_fixed_point_of_all_its_records(monkeypatch, metric):
-    for module in ("_beyond_memory", "_kmeans_of_several"):
+    for module in ("_beyond_memory", "_kmeans"):
         monkeypatch.setattr(f"cylgeo.methods.{module}.most_points", lambda options: 1500)
     ds = with_ozone(made.station(6000, stepped=False))
     fit = ds.chunk(time=2000).cyl.kmeans("wd", BOTH, k=3, metric=metric, memory="50kB", n_init=3).compute()

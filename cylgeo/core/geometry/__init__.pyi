@@ -13,6 +13,7 @@ from ._points import index_points as index_points
 from ._points import merge as merge
 from ._points import moments as moments
 from ._points import sample as sample
+from ._points import stratified_draw as stratified_draw
 from ._tally import COS as COS
 from ._tally import COST as COST
 from ._tally import COUNT as COUNT

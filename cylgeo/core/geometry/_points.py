@@ -104,11 +104,18 @@ def sample(points: Points, size: int, seed: int) -> Points:
     """A seeded sample of `size` records, evenly spaced through the index, or all of a smaller index."""
     if points.size <= size:
         return points
-    total = np.cumsum(points.weight)
-    # One draw from each of `size` equal stretches: less noisy than free draws, and still unbiased.
-    marks = (np.arange(size) + np.random.default_rng(seed).random(size)) * (total[-1] / size)
-    chosen = np.minimum(np.searchsorted(total, marks, side="right"), points.size - 1)
+    chosen = stratified_draw(points.weight, size, seed)
     return index_points(points.theta[chosen], points.z[chosen])
+
+
+def stratified_draw(weight: Floats, size: int, seed: int) -> Array:
+    """The positions of `size` points, drawn in proportion to their `weight`.
+
+    One comes from each of `size` equal parts of the total: less noisy than independent draws, and unbiased.
+    """
+    total = np.cumsum(weight)
+    marks = (np.arange(size) + np.random.default_rng(seed).random(size)) * (total[-1] / size)
+    return np.minimum(np.searchsorted(total, marks, side="right"), len(weight) - 1)
 
 
 @kernel

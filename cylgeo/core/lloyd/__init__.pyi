@@ -1,12 +1,10 @@
 from ._cloud import Cloud as Cloud
 from ._cloud import assign_cloud as assign_cloud
 from ._cloud import index_cloud as index_cloud
-from ._cloud import nearest_in_cloud as nearest_in_cloud
-from ._cloud import sample_cloud as sample_cloud
-from ._cloud_condense import CloudCondenser as CloudCondenser
 from ._cloud_search import CloudSearch as CloudSearch
+from ._condense import CloudCondenser as CloudCondenser
 from ._condense import Condenser as Condenser
-from ._frechet import NEGLIGIBLE as NEGLIGIBLE
+from ._condense import PointsCondenser as PointsCondenser
 from ._search import Restarts as Restarts
 from ._search import Search as Search
 from ._search import Solution as Solution

@@ -7,7 +7,7 @@ import numpy as np
 from cylgeo._runtime.threads import CACHE_RECORDS, map_threads, slices
 from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import helper, kernel, writable
-from cylgeo.core.geometry import TIE
+from cylgeo.core.geometry import TIE, stratified_draw
 
 ANGLE_WEIGHT, SECOND_WEIGHT, PERIOD = range(3)
 """The entries of a `form_of`."""
@@ -68,9 +68,7 @@ def sample_cloud(cloud: Cloud, size: int, seed: int) -> Cloud:
     """A seeded sample of `size` records, evenly spaced through the cloud, or all of a smaller cloud."""
     if cloud.size <= size:
         return cloud
-    total = np.cumsum(cloud.weight)
-    marks = (np.arange(size) + np.random.default_rng(seed).random(size)) * (total[-1] / size)
-    chosen = np.minimum(np.searchsorted(total, marks, side="right"), cloud.size - 1)
+    chosen = stratified_draw(cloud.weight, size, seed)
     return index_cloud(cloud.theta[chosen], cloud.z[:, chosen])
 
 
