@@ -11,7 +11,7 @@ from PIL import Image, ImageOps
 from cylgeo import core
 from cylgeo._util import checks
 from cylgeo._util.arrays import TURN, Array, Floats
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 
 __all__ = ["METHODS", "quantize", "to_dataset"]
 
@@ -129,7 +129,8 @@ def _rgb_palette(
     try:
         from sklearn.cluster import KMeans
     except ImportError:
-        raise CylgeoError("method='rgb' needs scikit-learn: pip install scikit-learn.") from None
+        cause = Message("{method} needs scikit-learn:", method="rgb")
+        raise CylgeoError(cause, "pip install scikit-learn.") from None
     seen = weights > 0
     model = KMeans(min(k, int(seen.sum())), n_init=n_init, max_iter=max_iter, random_state=seed % 2**32)
     model.fit(colours[seen], sample_weight=weights[seen])

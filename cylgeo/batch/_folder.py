@@ -1,5 +1,6 @@
 """Writing a batch folder: its lock, the journal that lets a run resume, and moving files into view."""
 
+import ast
 import contextlib
 import json
 import os
@@ -11,7 +12,7 @@ from typing import Any
 
 import filelock
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Alternatives, Argument, CylgeoError, Message, Part, message_of
 from cylgeo._version import __version__
 from cylgeo.batch import _format
 from cylgeo.batch._format import COMBINED, FIGURES, INDEX, PREVIOUS, PRIVATE, STATIONS, TABLE
@@ -50,10 +51,46 @@ class Journal:
             with self.path.open("a") as file:
                 file.write("\n" + json.dumps([kind, name, facts]))
 
+    def messages(self, name: str) -> tuple[str, list[str]]:
+        """The reason for too few records and the warnings of a stored fit, with their parts restored."""
+        facts = self.get("output", name)
+        restored = {text: _from_json(parts) for text, parts in facts.get("parts", {}).items()}
+        too_few, *warnings = (restored.get(text, text) for text in (facts["too_few"], *facts["warnings"]))
+        return too_few, warnings
+
     def compact(self, scratch: str) -> None:
         """Rewrite the file with only the lines that hold."""
         lines = (json.dumps([kind, *each]) for kind, known in self.known.items() for each in known.items())
         os.replace(write(scratch, lambda path: path.write_text("\n".join(lines))).path, self.path)
+
+
+def message_facts(too_few: str, warnings: list[str]) -> dict[str, Any]:
+    """The facts from which `Journal.messages` restores a station's messages in a later run."""
+    parts = {str(text): _to_json(text) for text in (too_few, *warnings) if text}
+    return {"too_few": too_few, "warnings": warnings, "parts": parts}
+
+
+def _to_json(text: str) -> list[Any]:
+    """A message's parts: text as it is, an `Argument` as a dict, and `Alternatives` as a list."""
+
+    def plain(part: Part) -> Any:
+        if isinstance(part, Argument):
+            return {"name": part.name, "value": "..." if part.value is ... else repr(part.value)}
+        return [part.python, _to_json(part.shell)] if isinstance(part, Alternatives) else part
+
+    return [plain(part) for part in message_of(text).parts]
+
+
+def _from_json(parts: list[Any]) -> Message:
+    def restored(part: Any) -> Part:
+        if isinstance(part, dict):
+            try:
+                return Argument(part["name"], ast.literal_eval(part["value"]))
+            except (ValueError, SyntaxError):  # not a literal, such as a numpy array
+                return f"{part['name']}={part['value']}"
+        return Alternatives(part[0], _from_json(part[1])) if isinstance(part, list) else part
+
+    return Message.joined(map(restored, parts), "")
 
 
 class Folder:

@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
+from cylgeo._util.errors import Message, Part, message_of
+
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")  # devices on Windows
 _MOST_BYTES = 100
 
@@ -49,6 +51,12 @@ def spreadsheet_safe(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and re.match(r"\s*[-=+@]|['\t\r\n]", value) else value
 
 
-def printable(text: str) -> str:
-    """Text that cannot move a terminal's cursor, or start a line of its own."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+def printable(text: str) -> Message:
+    """Text that cannot move a terminal's cursor, or start a line of its own. A `Message` keeps its parts."""
+
+    def escaped(part: Part) -> Part:
+        if not isinstance(part, str) and "\\" not in repr(part):  # repr escapes all that is not printable
+            return part
+        return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(part))
+
+    return Message.joined(map(escaped, message_of(text).parts), "")

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from cylgeo._util import checks
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Alternatives, CylgeoError, Message, message_of
 from cylgeo._util.names import normalize_name
 from cylgeo._version import __version__
 from cylgeo.batch._inputs import Input, digest, find_inputs
@@ -50,7 +50,7 @@ class RunOptions:
             try:
                 wind = find_inputs(wind, catalog)
             except CylgeoError as error:
-                raise CylgeoError(f"wind: {error}") from None
+                raise CylgeoError("wind: " + message_of(error)) from None
         figures = checks.flag("figures", figures)
         return cls(request.method.name, request.arguments, figures, overrides, catalog, wind)
 
@@ -104,11 +104,12 @@ def station_request(request: Request) -> Request:
     """The request as it applies to one station. Refuses arguments that make no sense for one at a time."""
     data = request.data
     if data.linear is None:
-        raise CylgeoError("Name the quantity to cluster, as in linear='nox'.")
+        raise CylgeoError("Name the quantity to cluster,", Message("as in {linear}.", linear="nox"))
     if "station" in map(normalize_name, data.dim or ()):
-        raise CylgeoError(
-            "A batch fits each station alone. To pool stations, give that dim to ds.cyl.kmeans or cylgeo fit."
+        remedy = Message(
+            "To pool stations, give that dim to {}cylgeo fit.", Alternatives("ds.cyl.kmeans or ", "")
         )
+        raise CylgeoError("A batch fits each station alone.", remedy)
     if normalize_name(data.by or "") == "station":  # which a batch does anyway
         return Request(request.method, dataclasses.replace(data, by=None), **request.settings)
     return request

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo._util.names import quoted_names
 from cylgeo.batch._inputs import Input
 from cylgeo.io import file_labels
@@ -62,7 +62,7 @@ def _why_unreadable(holders: Sequence[Contents]) -> str:
     """Why a station cannot be read from the inputs that hold it; empty if it can."""
     errors = [each.error for each in holders if each.error]
     if len(errors) > 1:
-        return f"{errors[0]} {len(errors) - 1:,} more of its files failed too."
+        return errors[0] + f" {len(errors) - 1:,} more of its files failed too."
     if errors:
         return errors[0]
     entries = [each.input.source for each in holders if each.input.entry]
@@ -104,7 +104,8 @@ def _joined_name(files: Sequence[Contents]) -> str | None:
         return None
     if len(stated) > 1:
         if any(not each.error for each in unnamed):
-            raise CylgeoError(f"join='time' needs one station, and the files name {quoted_names(stated, 5)}.")
+            cause = "{join} needs one station, and the files name {}."
+            raise CylgeoError(Message(cause, quoted_names(stated, 5), join="time"))
         return None
     if stated:
         return stated[0]

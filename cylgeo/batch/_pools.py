@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+from cylgeo._util import checks
 from cylgeo._util.errors import CylgeoError
 from cylgeo._version import __version__
 from cylgeo.batch._child import Child, Died
@@ -182,9 +183,7 @@ class Cluster(Pool):
         self._owns_client = not isinstance(scheduler, distributed.Client)
         address = getattr(scheduler, "scheduler_address", scheduler)
         if self._owns_client and not (isinstance(address, str) and address.strip()):
-            raise CylgeoError(
-                f"scheduler={scheduler!r} is not valid: give an address, a dask Client or a cluster."
-            )
+            raise checks.invalid_argument("scheduler", scheduler, "an address, a dask Client or a cluster")
         self._futures: set[Any] = set()
         try:
             self._client = (

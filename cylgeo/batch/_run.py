@@ -5,6 +5,7 @@ import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from cylgeo._util import checks
 from cylgeo._util.checks import Transform
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo._util.names import quoted_names
+from cylgeo.batch._naming import printable
 from cylgeo.batch._result import BatchResult
 
 _Path = str | os.PathLike[str]
@@ -101,14 +103,17 @@ def run_batch(
     >>> len(result.succeeded), result.failures
     (4, {})
     """
-    arguments = dict(locals())
     # Imported here, so that opening a finished batch loads none of this.
     from cylgeo.batch import _folder, _inputs, _options, _pools, _runner
     from cylgeo.prepare import DataOptions
     from cylgeo.registry import Request
 
-    data_options = {name: arguments[name] for name in DataOptions.described()}
-    request = _options.station_request(Request.by_name(method, data_options | method_options))
+    data = DataOptions(
+        direction, linear, standardize=standardize, transform=transform, daily=daily,
+        min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+        wrap=wrap, memory=memory,
+    )  # fmt: skip
+    request = _options.station_request(Request.by_name(method, asdict(data) | method_options))
     options = _options.RunOptions.of(request, figures, reading)
     count = worker_count(workers, scheduler)
     progress = checks.flag("progress", progress)
@@ -145,14 +150,12 @@ def worker_count(workers: Any, scheduler: Any) -> int:
 
 def _pass_on(by_station: Mapping[str, list[str]]) -> None:
     """Give each of the workers' warnings once, with the stations that it is about."""
-    from cylgeo.batch._naming import printable
-
     about = defaultdict(list)
     for station, messages in by_station.items():
         for message in messages:
             about[message].append(station)
     for message, names in about.items():
-        warn(printable(f"{_stations(names)}: {message}"))
+        warn(printable(f"{_stations(names)}: " + message))
 
 
 def _stations(names: list[str]) -> str:

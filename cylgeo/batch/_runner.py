@@ -20,7 +20,7 @@ from cylgeo._runtime import progress
 from cylgeo._runtime.threads import slices
 from cylgeo.batch import _worker
 from cylgeo.batch._child import Died
-from cylgeo.batch._folder import Folder
+from cylgeo.batch._folder import Folder, message_facts
 from cylgeo.batch._format import COMBINED, FAILED, FIGURES, OK, STATIONS, TABLE, TOO_FEW
 from cylgeo.batch._inputs import Input, digest
 from cylgeo.batch._naming import file_stems
@@ -246,19 +246,18 @@ class Runner:
         if outcome.file is not None and not outcome.error:
             station.too_few = outcome.too_few
             station.packed = outcome.packed
-            facts = {"key": station.key, "too_few": station.too_few, "warnings": station.warnings}
-            self._folder.publish(station.fit, outcome.file, **facts)
+            facts = message_facts(station.too_few, station.warnings)
+            self._folder.publish(station.fit, outcome.file, key=station.key, **facts)
             self._publish_figure(station, outcome)
         progress.advance()
 
     def _keep(self, station: Station, stored: Written, outcome: Outcome) -> None:
         """Finish a station whose stored fit is up to date."""
-        facts = self._folder.journal.get("output", station.fit)
+        station.too_few, warnings = self._folder.journal.messages(station.fit)
         self._folder.restore(station.fit, stored)
         station.skipped = True
         station.packed = outcome.packed
-        station.too_few = facts["too_few"]
-        station.warnings = list(dict.fromkeys(facts["warnings"] + outcome.warnings))
+        station.warnings = list(dict.fromkeys(warnings + outcome.warnings))
         self._publish_figure(station, outcome)
         progress.advance()
 

@@ -36,7 +36,7 @@ def summarise(
     frame = _one_table(method, stacked, statuses)
     for column, texts in (("units", units), ("reason", {**too_few, **failures})):
         name = column + "_" if column in frame else column  # `by` may have named a column so
-        frame[name] = [texts.get(station, "") for station in frame["station"]]
+        frame[name] = [str(texts.get(station, "")) for station in frame["station"]]
     frame = frame.sort_values("station", kind="stable", ignore_index=True)
     return Summary(stacked[0].ds if stacked else None, frame, _remarks(stacked, units))
 

@@ -7,7 +7,6 @@ any other failure concerns one input or station, and is reported in the outcome.
 import contextlib
 import faulthandler
 import functools
-import importlib
 import os
 import pickle
 import signal
@@ -21,7 +20,14 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._runtime.threads import serial, slices
-from cylgeo._util.errors import CylgeoError, CylgeoWarning, warn
+from cylgeo._util.errors import (
+    Alternatives,
+    CylgeoError,
+    CylgeoWarning,
+    Message,
+    message_of,
+    warn,
+)
 from cylgeo._util.files import netcdf_source
 from cylgeo.batch._inputs import Input
 from cylgeo.batch._netcdf import save
@@ -50,6 +56,7 @@ class Outcome:
     """What a worker reports. Each function fills the fields that concern it."""
 
     error: str = ""
+    """Like `warnings` and `too_few`, it may be a `Message`, whose parts the command line needs."""
     warnings: list[str] = field(default_factory=list)
 
     # Of an input. `Contents` explains the first three.
@@ -158,12 +165,13 @@ def _reporting() -> Iterator[Outcome]:
         except Stop:
             raise
         except MemoryError:
-            outcome.error = "There was not enough memory. Use fewer workers, or a lower memory= (--memory)."
+            memory = Alternatives("memory= (--memory)", "--memory")
+            outcome.error = Message("There was not enough memory. Use fewer workers, or a lower {}.", memory)
         except CylgeoError as error:
-            outcome.error = str(error)
+            outcome.error = message_of(error)
         except Exception as error:  # whatever one file provokes, the others are still fitted
             outcome.error = f"{type(error).__name__}: {error}"
-    messages = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
+    messages = [message_of(each.message) for each in caught if issubclass(each.category, UserWarning)]
     outcome.warnings = list(dict.fromkeys(messages))
 
 
@@ -196,7 +204,7 @@ def _wind(scratch: str) -> tuple[xr.Dataset | None, list[str]]:
     source = [each.source for each in options.wind] if isinstance(options.wind, list) else options.wind
     with warnings.catch_warnings(record=True) as caught:
         wind = open_wind(source, options.catalog, Options.parse(options.overrides), ())
-    return wind, [str(each.message) for each in caught if each.category is CylgeoWarning]
+    return wind, [message_of(each.message) for each in caught if each.category is CylgeoWarning]
 
 
 def _open(scratch: str, sources: Sequence[str]) -> xr.Dataset:
@@ -268,7 +276,7 @@ def _fit(ds: xr.Dataset, request: Request) -> tuple[Result, str]:
             except CylgeoError:
                 raise error from None
             result = view_of(as_group.isel(station=0))
-            reason = str(error)
+            reason = message_of(error)
     answered = result.answered.values
     for each in caught:
         if answered.any() or "too few records" not in str(each.message):  # the reason will say that
@@ -291,14 +299,15 @@ def _draw(scratch: str, ds: xr.Dataset) -> Written | None:
     except Stop:
         raise
     except Exception as error:  # the fit is still good
-        warn(f"The figure could not be drawn: {error}")
+        warn("The figure could not be drawn: " + message_of(error))
         return None
 
 
 @functools.lru_cache(maxsize=1)
 def _compile_once(scratch: str) -> None:
     """Let one worker of the run fill numba's disk cache with a tiny fit, while the others wait for it."""
-    importlib.import_module("numba")  # slow, and they can all do this much at once
+    import numba  # noqa: F401  (before the lock, since it is slow and all workers can do it at once)
+
     request = _options(scratch).request
     done = Path(scratch, "compiled")
     # This only saves time, so if it fails, the real fit can say why.

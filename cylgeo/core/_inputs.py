@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cylgeo._util.arrays import LARGEST, TURN, Floats, wrap_angle
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.core.geometry import Points, index_points
 
 
@@ -48,5 +48,6 @@ def indexed(theta: Floats, z: Floats, weight: Floats, k: int) -> Points:
     counted = weight > 0
     points = index_points(theta[counted], z[counted], weight[counted])
     if points.size < k:
-        raise CylgeoError(f"k={k} is more than the {points.size} distinct points: choose a smaller k.")
+        cause = Message("{k} is more than the {} distinct points:", points.size, k=k)
+        raise CylgeoError(cause, "choose a smaller k.")
     return points

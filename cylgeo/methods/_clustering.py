@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo.core import geometry
 from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, Stream, Task, add_up
 from cylgeo.fit import NOT_CONVERGED, OK, STATUSES, TOO_FEW, flag_attributes
@@ -302,18 +302,17 @@ class Clustering(Task):
         unfitted = int((table["status"] == TOO_FEW).sum())
         unconverged = int((table["status"] == NOT_CONVERGED).sum())
         if single and unfitted:
-            raise CylgeoError(
-                _why_unfitted(table.ravel()[0], fewest, self.options.linear, self.remedy_for_missing())
-            )
-        said = []
+            raise _unfitted_error(table.ravel()[0], fewest, self.options.linear, self.remedy_for_missing())
+        sentences = []
         if unfitted:
-            said.append(
-                f"{self._some_groups(unfitted, table)} could not be fitted: too few records for k={fewest}."
-            )
+            which = self._some_groups(unfitted, table)
+            sentences.append(Message("{} could not be fitted: too few records for {k}.", which, k=fewest))
         if unconverged:
             which = "The fit" if single else self._some_groups(unconverged, table)
-            said.append(f"{which} did not converge in max_iter={self.search.max_iter} steps: raise max_iter.")
-        return {"status": " ".join([*said, "See the `status` variable."])} if said else {}
+            cause = Message("{} did not converge in {max_iter} steps:", which, max_iter=self.search.max_iter)
+            sentences += [cause, Message("raise {}.", Alternatives("max_iter", "--max-iter"))]
+        see_status = Alternatives(" See the `status` variable.", "")
+        return {"status": Message("{}{}", Message.joined(sentences), see_status)} if sentences else {}
 
     def _some_groups(self, count: int, table: Array) -> str:
         """A count of groups in words. The `table` of one chunk knows nothing of the other chunks."""
@@ -325,7 +324,7 @@ class Clustering(Task):
         return "Check that the direction, the value and the speed are recorded at the same times."
 
 
-def _why_unfitted(row: Row, k: int, linear: str, if_missing: str) -> str:
+def _unfitted_error(row: Row, k: int, linear: str, if_missing: str) -> CylgeoError:
     """The error for a series with fewer than k distinct points: where its records went, and what to do."""
     used = row["n_used"]
     distinct = row["n_distinct"]
@@ -333,13 +332,17 @@ def _why_unfitted(row: Row, k: int, linear: str, if_missing: str) -> str:
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
     account = f"Of {used + sum(reasons.values()):,} records, {used:,} are usable; left out: {left_out}."
     if used:
-        return f"k={k} is more than the {distinct} distinct points. {account} Choose k={distinct} or fewer."
+        cause = Message("{k} is more than the {} distinct points. {}", distinct, account, k=k)
+        return CylgeoError(cause, Message("Choose {k} or fewer.", k=int(distinct)))
+    set_tz = Alternatives("set tz", "set --tz")
     remedy = {
-        "not sampled": "No record is within 30 minutes of the daily time: choose another, or set tz.",
-        "calm": "Lower calm, or turn the filter off with calm=None.",
-        "invalid": "Directions must be from 0 to 360 degrees, or from -180 with wrap=True.",
+        "not sampled": Message(
+            "No record is within 30 minutes of the daily time: choose another, or {}.", set_tz
+        ),
+        "calm": Message("Lower calm, or turn the filter off with {calm}.", calm=None),
+        "invalid": Message("Directions must be from 0 to 360 degrees, or from -180 with {wrap}.", wrap=True),
         "missing": if_missing,
     }
     sampled = {reason: count for reason, count in reasons.items() if reason != "not sampled" and count}
     main = max(sampled, key=lambda reason: sampled[reason], default="not sampled")
-    return f"{linear!r} cannot be fitted. {account} {remedy[main]}"
+    return CylgeoError(f"{linear!r} cannot be fitted. {account}", remedy[main])

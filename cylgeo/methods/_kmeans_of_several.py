@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util.arrays import RADIAN, Array, Floats
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo._util.names import quoted_names
 from cylgeo.core import geometry, lloyd
 from cylgeo.engine import Column, Group, Row, Stream
@@ -77,7 +77,8 @@ class KMeansOfSeveral(KMeans):
         names = records.options.linear
         if self.chooses_radius and len(names) > 1:
             raise CylgeoError(
-                "radius='auto' is estimated for one variable: give a number, or one name for linear."
+                Message("{radius} is estimated for one variable:", radius="auto"),
+                "give a number, or one name for linear.",
             )
         self.takes_turns = False
         self.further = [further_role(place) for place in range(1, len(names))]

@@ -9,6 +9,7 @@ import numpy as np
 
 from cylgeo._util import checks
 from cylgeo._util.arrays import RADIAN, Array, Floats
+from cylgeo._util.errors import Message
 from cylgeo._util.options import Option
 from cylgeo.core import em, geometry
 from cylgeo.engine import Column, Group, Row, add_up
@@ -154,9 +155,11 @@ class Mixture(Clustering):
         largest = self.search.candidates[-1]
         if self.fits and len(self.search.candidates) > 1 and (at_end := int((table["k"] == largest).sum())):
             where = "" if single else f" in {at_end:,} of {table.size:,} groups"
-            problems["largest"] = (
-                f"BIC is lowest at the largest candidate, k={largest}{where}, so it has not chosen: "
-                "components may be tracing a skewed value, not regimes. Set k, or try transform='log1p'."
+            cause = Message("BIC is lowest at the largest candidate, {k}{},", where, k=largest)
+            problems["largest"] = cause + Message(
+                " so it has not chosen: components may be tracing a skewed value, not regimes. "
+                "Set k, or try {transform}.",
+                transform="log1p",
             )
         return problems
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.core import geometry, lloyd
 from cylgeo.core.surface import mean_surface
 from cylgeo.engine import Column, Group, Row, Stream
@@ -45,7 +45,10 @@ class PolarCluster(Clustering):
     def __init__(self, records: Records, settings: Settings) -> None:
         super().__init__(records, settings)
         if not self.options.standardize:
-            raise CylgeoError("polar_cluster always standardizes its surface: leave out standardize=False.")
+            raise CylgeoError(
+                "polar_cluster always standardizes its surface:",
+                Message("leave out {standardize}.", standardize=False),
+            )
         value = records.described["linear"]
         speed = records.described["speed"]
         self.coords = {**self.coords, **dict.fromkeys(MAP_DIMS, NODES)}
@@ -152,9 +155,10 @@ class PolarCluster(Clustering):
     def problems(self, table: Array, single: bool) -> dict[str, str]:
         used = int(table["n_used"].sum())
         if self.fits and single and used and (table["status"] == TOO_FEW).all():
+            cause = "{:,} usable records are too few for {k} regions: each part of the surface needs records"
             raise CylgeoError(
-                f"{used:,} usable records are too few for k={self.search.candidates[0]} regions: "
-                "each part of the surface needs records on several days. Give a longer series, or use kmeans."
+                Message(cause + " on several days.", used, k=self.search.candidates[0]),
+                "Give a longer series, or use kmeans.",
             )
         return super().problems(table, single)
 

@@ -15,6 +15,7 @@ from batches import archive, assert_as_accessor, outputs, run
 import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning
 from cylgeo.batch import _folder, is_batch, open_batch
+from cylgeo.cli._wording import in_flags
 
 in_process = batches.in_process
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -250,3 +251,12 @@ def test_format_1_opens_from_its_description_alone(tmp_path):
     for attempt in (lambda: open_batch(tmp_path), lambda: run("demo", tmp_path)):
         with pytest.raises(CylgeoError, match="upgrade cylgeo"):
             attempt()
+
+
+def test_a_warning_keeps_its_parts_from_the_worker_and_in_a_resumed_run(tmp_path):
+    source = archive(tmp_path / "in", ["a"])
+    for _ in ("fitted", "resumed"):
+        with pytest.warns(CylgeoWarning, match="raise max_iter. See the `status` variable") as caught:
+            run(source, tmp_path / "out", max_iter=1)
+        expected = "Station 'a': The fit did not converge in --max-iter 1 steps: raise --max-iter."
+        assert [in_flags(each.message, ["max_iter"]) for each in caught] == [expected]

@@ -49,6 +49,14 @@ def test_empty_stations_fail_the_run_only_if_all_are(tmp_path):
     assert every.exit_code == 1 and "Lower calm" in every.stdout
 
 
+def test_a_reason_names_flags_in_the_shell_and_arguments_in_the_folder(tmp_path):
+    source, out = archive(tmp_path / "in", ["a"]), tmp_path / "out"
+    for _ in ("fitted", "resumed"):
+        assert "off with --calm none." in batch(source, "-o", out, "--calm", "1000").stdout
+        for name in ("summary.csv", "batch.json"):
+            assert "off with calm=None." in (out / name).read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     "flags",
     ["--workers 0", "--scheduler x", "-k 0", "--dim station,time", "--stamp x"],
