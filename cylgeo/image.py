@@ -107,7 +107,7 @@ def _distinct_colours(pixels: Array) -> tuple[Floats, Array, Array]:
 def _hsv_palette(
     colours: Floats, weights: Floats, k: int, method: Any, radius: Any, search: dict[str, Any]
 ) -> tuple[Array, Floats]:
-    """Each colour's cluster by hue and value, and each cluster's paint as RGB from 0 to 1."""
+    """Each colour's cluster by hue and value, and each cluster's colour as RGB from 0 to 1."""
     hue, saturation, value = rgb_to_hsv(colours).T
     theta = hue * TURN
     n_points = len(np.unique((theta + 1j * value)[weights > 0]))  # colours may differ in saturation alone
@@ -118,14 +118,14 @@ def _hsv_palette(
         fit = core.kmeans(theta, value, k, metric=method, radius=radius, weights=weights, **search)
     sizes = np.maximum(np.bincount(fit.labels, weights, k), 1e-9)  # a component may have no members
     mean_saturation = np.bincount(fit.labels, weights * saturation, k) / sizes
-    paint = np.column_stack([fit.centers[:, 0] / TURN, mean_saturation, fit.centers[:, 1]])
-    return fit.labels, hsv_to_rgb(paint.clip(0, 1))
+    palette = np.column_stack([fit.centers[:, 0] / TURN, mean_saturation, fit.centers[:, 1]])
+    return fit.labels, hsv_to_rgb(palette.clip(0, 1))
 
 
 def _rgb_palette(
     colours: Floats, weights: Floats, k: int, n_init: int, max_iter: int, seed: int
 ) -> tuple[Array, Floats]:
-    """Each colour's cluster by plain k-means, and each cluster's paint as RGB from 0 to 1."""
+    """Each colour's cluster by plain k-means, and each cluster's colour as RGB from 0 to 1."""
     try:
         from sklearn.cluster import KMeans
     except ImportError:
@@ -138,7 +138,7 @@ def _rgb_palette(
 
 
 def _pixels(image: Picture) -> Array:
-    """A fresh array of bytes: (height, width, 3), or 4 with transparency."""
+    """A new array of bytes: (height, width, 3), or 4 with transparency."""
     if isinstance(image, str | os.PathLike):
         try:
             with Image.open(os.path.expanduser(image)) as opened:

@@ -104,13 +104,10 @@ def mardia_sutton(
     theta = rng.vonmises(center, kappa)
     slant = rho1 * (np.cos(theta) - np.cos(center)) + rho2 * (np.sin(theta) - np.sin(center))
     linear = rng.normal(level + np.sqrt(spread * kappa) * slant, np.sqrt(spread * unexplained))
+    degrees = to_degrees(theta)
     return xr.Dataset(
         {
-            "direction": (
-                "record",
-                to_degrees(theta),
-                {"units": "degree", "long_name": "simulated direction"},
-            ),
+            "direction": ("record", degrees, {"units": "degree", "long_name": "simulated direction"}),
             "linear": ("record", linear, {"units": "1", "long_name": "simulated value"}),
             "label": ("record", label, {"long_name": "true component"}),
         },

@@ -23,7 +23,7 @@ class NoChild:
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr("cylgeo.batch._pools.Child", NoChild)
+    monkeypatch.setattr("cylgeo.batch._pools.WorkerProcess", NoChild)
 
 
 def archive(folder, names=("a", "b", "c"), n=300, **options):

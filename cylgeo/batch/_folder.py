@@ -1,40 +1,111 @@
-"""Writing a batch folder: its lock, the journal that lets a run resume, and moving files into view."""
+"""Writing a batch folder: its lock, the journal that lets a run resume, and publishing finished files.
+
+Workers write only in the run's scratch folder. Only the process that holds the lock *publishes* a file, by
+moving it to its final name. So a worker that outlives its run, or repeats a call, does no harm.
+"""
 
 import ast
 import contextlib
 import json
 import os
+import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 
 from cylgeo._util.errors import Alternatives, Argument, CylgeoError, Message, Part, message_of
 from cylgeo._version import __version__
 from cylgeo.batch import _format
-from cylgeo.batch._format import COMBINED, FIGURES, INDEX, PREVIOUS, PRIVATE, STATIONS, TABLE
+from cylgeo.batch._format import (
+    FIGURES_FOLDER,
+    FITS_FOLDER,
+    INDEX_FILE,
+    PREVIOUS_FOLDER,
+    PRIVATE_FOLDER,
+    SUMMARY_CSV,
+    SUMMARY_NC,
+)
 from cylgeo.batch._inputs import Input
-from cylgeo.batch._scratch import Stop, Written, cannot_write, checksum, write
 
-_NAMES = (INDEX, TABLE, COMBINED, STATIONS, FIGURES, PREVIOUS)
+
+class FatalBatchError(CylgeoError):
+    """An error that every other station would have too, so it ends the run."""
+
+
+class WrittenFile(NamedTuple):
+    """A whole file, and its `checksum` when it was written."""
+
+    path: str
+    checksum: str
+
+
+def cannot_write(folder: str | Path, error: OSError) -> FatalBatchError:
+    return FatalBatchError(
+        f"Could not write in {folder}: {error.strerror or error}. Check that the disk is not full and the "
+        "folder is writable, then run the batch again: it keeps the stations that are finished."
+    )
+
+
+def checksum(path: str | Path) -> str:
+    """A file's size and CRC, to detect damage or replacement. Empty if it cannot be read."""
+    value = 0
+    try:
+        with open(path, "rb") as file:
+            while block := file.read(2**18):
+                value = zlib.crc32(block, value)
+            return f"{file.tell()}-{value:08x}"
+    except OSError:
+        return ""
+
+
+def write(scratch: str, save: Callable[[Path], object], *, durable: bool = True) -> WrittenFile:
+    """Have `save` write a new file. One that is not `durable` is only for another worker to read."""
+    path = Path(scratch, secrets.token_hex(8))  # with no suffix, so that no search for outputs finds it
+    try:
+        try:
+            save(path)
+        except Exception:
+            # Libraries hide the system's reason ("HDF error"), so ask the system whether it has one.
+            with path.open("ab") as file:
+                file.write(os.urandom(2**20))
+                file.flush()
+                os.fsync(file.fileno())
+            discard(str(path))
+            raise
+        if durable:
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+    except OSError as error:
+        raise cannot_write(Path(scratch).parents[1], error) from None
+    return WrittenFile(str(path), checksum(path) if durable else "")
+
+
+def discard(path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)
+
+
+_OUTPUT_NAMES = (INDEX_FILE, SUMMARY_CSV, SUMMARY_NC, FITS_FOLDER, FIGURES_FOLDER, PREVIOUS_FOLDER)
 _JOURNAL = "journal-1"
 """Only a cache: a release that changes its lines takes a new name, and the stations are fitted again."""
 
 
 class Journal:
-    """What is known of each input and output, as lines of JSON. A torn line only costs a fit.
+    """What is known of each input and output, as lines of JSON. A partly written line only costs a fit.
 
-    A line is `[kind, name, facts]`, where the kind is "input" or "output". The last for a name holds.
+    A line is `[kind, name, facts]`, where the kind is "input" or "output". The last for a name is used.
     """
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / PRIVATE / _JOURNAL
+        self.path = folder / PRIVATE_FOLDER / _JOURNAL
         self.known: dict[str, dict[str, Any]] = {"input": {}, "output": {}}
         self.checksums: set[str] = set()
-        """The checksum of every output ever noted, since a run can die before it moves one into view."""
+        """The checksum of every output ever noted, since a run can die before it publishes one."""
         with contextlib.suppress(OSError), self.path.open("rb") as lines:
             for line in lines:
                 with contextlib.suppress(ValueError, TypeError, KeyError):
@@ -59,7 +130,7 @@ class Journal:
         return too_few, warnings
 
     def compact(self, scratch: str) -> None:
-        """Rewrite the file with only the lines that hold."""
+        """Rewrite the file with only the last line for each name."""
         lines = (json.dumps([kind, *each]) for kind, known in self.known.items() for each in known.items())
         os.replace(write(scratch, lambda path: path.write_text("\n".join(lines))).path, self.path)
 
@@ -103,10 +174,10 @@ class Folder:
         self._begun = False
 
     def write_index(self, **content: Any) -> None:
-        index = {_format.FORMAT_KEY: _format.FORMAT, "cylgeo_version": __version__, **content}
+        index = {_format.FORMAT_KEY: _format.BATCH_FORMAT, "cylgeo_version": __version__, **content}
         text = json.dumps(index, indent=1, ensure_ascii=False) + "\n"
         written = write(self.scratch, lambda path: path.write_text(text, "utf-8", "backslashreplace"))
-        os.replace(written.path, self.path / INDEX)
+        os.replace(written.path, self.path / INDEX_FILE)
 
     def _move(self, source: str | Path, name: str) -> None:
         if not self._begun:  # from here until the run ends, the old index does not describe the folder
@@ -117,47 +188,47 @@ class Folder:
             os.replace(source, self.path / name)
         except PermissionError as error:  # as on Windows, while another program has either file open
             held = self.path / name if (self.path / name).exists() else source
-            raise Stop(
+            raise FatalBatchError(
                 f"Could not replace {held}: {error.strerror}. Close it in any program that has it open, such "
                 "as a spreadsheet, then run the batch again: it keeps the stations that are finished."
             ) from error
 
-    def publish(self, name: str, written: Written, **facts: Any) -> None:
-        """Move a file from the scratch folder into view as `name`, and note it in the journal."""
+    def publish(self, name: str, written: WrittenFile, **facts: Any) -> None:
+        """Move a file from the scratch folder to `name`, and record it in the journal."""
         self.journal.add("output", name, checksum=written.checksum, **facts)
         self._move(written.path, name)
 
-    def stored(self, name: str, key: str) -> Written | None:
+    def stored(self, name: str, key: str) -> WrittenFile | None:
         """The output that was made from the inputs and options with this key, if it is still there."""
         facts = self.journal.get("output", name)
         if facts.get("key") == key:
-            for path in (self.path / name, self.path / PREVIOUS / name):
+            for path in (self.path / name, self.path / PREVIOUS_FOLDER / name):
                 if path.is_file():
-                    return Written(str(path), facts["checksum"])
+                    return WrittenFile(str(path), facts["checksum"])
         return None
 
-    def restore(self, name: str, stored: Written) -> None:
-        """Move a stored output back into view, if it had been set aside."""
+    def restore(self, name: str, stored: WrittenFile) -> None:
+        """Move a stored output back to its name, if it had been set aside."""
         if stored.path != str(self.path / name):
             self._move(stored.path, name)
 
     def set_aside(self, keep: set[str]) -> None:
-        """Move earlier outputs that this run does not stand behind out of the way. None is deleted."""
+        """Move earlier outputs that are not part of this run to `previous/`. None is deleted."""
         current = {name.casefold(): self.path / name for name in keep}
-        for folder in ("", STATIONS, FIGURES):
+        for folder in ("", FITS_FOLDER, FIGURES_FOLDER):
             for path in sorted((self.path / folder).glob("*")):
                 name = path.relative_to(self.path).as_posix()
                 if name in keep or not self.journal.get("output", name):
                     continue
                 # Where the file system ignores case, a.nc may be the A.nc that replaced it.
                 if name.casefold() not in current or not path.samefile(current[name.casefold()]):
-                    self._move(path, f"{PREVIOUS}/{name}")
+                    self._move(path, f"{PREVIOUS_FOLDER}/{name}")
 
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[Folder]:
     """The folder, for this run alone. The system frees the lock however the process ends."""
-    private = path / PRIVATE
+    private = path / PRIVATE_FOLDER
     with contextlib.ExitStack() as stack:
         try:
             private.mkdir(parents=True, exist_ok=True)
@@ -184,7 +255,7 @@ def check_output(path: Path, sources: list[Input], other_files: Iterable[str]) -
     if os.path.lexists(path) and not path.is_dir():
         raise CylgeoError(f"The output {path} is a file, and a batch writes a folder: choose another name.")
     real_path = os.path.realpath(path)
-    targets = {os.path.realpath(path / name) for name in (*_NAMES, PRIVATE)}
+    targets = {os.path.realpath(path / name) for name in (*_OUTPUT_NAMES, PRIVATE_FOLDER)}
     checksums = Journal(path).checksums
 
     def at_risk(file: str) -> bool:
@@ -206,15 +277,15 @@ def check_output(path: Path, sources: list[Input], other_files: Iterable[str]) -
             raise CylgeoError(
                 f"{file} is an input, and a batch in {path} would write there: choose another output folder."
             )
-    _refuse_foreign_folder(path, never_written=not checksums - {None})
+    _check_is_batch_or_unused(path, never_written=not checksums - {None})
     return kept
 
 
-def _refuse_foreign_folder(path: Path, *, never_written: bool) -> None:
+def _check_is_batch_or_unused(path: Path, *, never_written: bool) -> None:
     """Refuse a batch folder of a later format, and any other folder that has files under a batch's names."""
     if (index := _format.read_index(path)) is not None:
-        _format.refuse_newer(path, index)
-    elif never_written and (taken := [name for name in _NAMES if _holds_something(path / name)]):
+        _format.check_format(path, index)
+    elif never_written and (taken := [name for name in _OUTPUT_NAMES if _holds_something(path / name)]):
         raise CylgeoError(
             f"{path} is not a batch folder, and its {taken[0]} could be overwritten. Move that away, or "
             "choose another output folder."
@@ -232,7 +303,7 @@ def _place_of_link(file: str) -> str:
 
 
 def _is_index(file: str) -> bool:
-    return os.path.basename(file) == INDEX and _format.is_batch(os.path.dirname(file))
+    return os.path.basename(file) == INDEX_FILE and _format.is_batch(os.path.dirname(file))
 
 
 def _holds_something(path: Path) -> bool:

@@ -1,34 +1,43 @@
-"""The layout of a batch folder, and reading one. docs/batch.md describes it; later releases must read it."""
+"""A batch's outputs: the folder's layout and file names, reading it, and the result of a run.
 
+docs/batch.md describes the folder. Later releases must be able to read it.
+"""
+
+import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+import sys
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message, Part, message_of
 from cylgeo._util.files import netcdf_source
 from cylgeo._util.names import quoted_names
 
-FORMAT = 1
+BATCH_FORMAT = 1
 FORMAT_KEY = "cylgeo_batch_format"
 
 # The files and folders in a batch folder.
-INDEX = "batch.json"
-TABLE = "summary.csv"
-COMBINED = "summary.nc"
-STATIONS = "stations"
-FIGURES = "figures"
-PREVIOUS = "previous"
-PRIVATE = ".cylgeo"
+INDEX_FILE = "batch.json"
+SUMMARY_CSV = "summary.csv"
+SUMMARY_NC = "summary.nc"
+FITS_FOLDER = "stations"
+FIGURES_FOLDER = "figures"
+PREVIOUS_FOLDER = "previous"
+PRIVATE_FOLDER = ".cylgeo"
 
 # A station's statuses.
-OK = "ok"
-TOO_FEW = "too few records"
-FAILED = "failed"
+STATUS_OK = "ok"
+STATUS_TOO_FEW = "too few records"
+STATUS_FAILED = "failed"
 
 
 class Batch(Mapping[str, xr.Dataset]):
@@ -95,37 +104,129 @@ def open_batch(folder: str | os.PathLike[str]) -> Batch:
     folder = Path(folder).expanduser().absolute()
     if (index := read_index(folder)) is None:
         raise CylgeoError(
-            f"{folder} is not a batch folder: it has no readable {INDEX}. Give the output of cylgeo batch."
+            f"{folder} is not a batch folder: it has no readable {INDEX_FILE}.",
+            "Give the output of cylgeo batch.",
         )
-    refuse_newer(folder, index)
+    check_format(folder, index)
     if not index.get("complete"):
         raise CylgeoError(
             f"The batch in {folder} is still running, or was stopped. Let it end, or run it again to finish."
         )
     try:
         rows = index["stations"]
-        failures = {row["name"]: row["reason"] for row in rows if row["status"] == FAILED}
-        files = {row["name"]: row["fit"] for row in rows if row["status"] != FAILED}
-        sound = all(re.fullmatch(rf"{STATIONS}/[^/\\]+", file) for file in files.values())
+        failures = {row["name"]: row["reason"] for row in rows if row["status"] == STATUS_FAILED}
+        files = {row["name"]: row["fit"] for row in rows if row["status"] != STATUS_FAILED}
+        is_valid = all(re.fullmatch(rf"{FITS_FOLDER}/[^/\\]+", file) for file in files.values())
     except (KeyError, TypeError):
-        sound = False
-    if not sound:
-        raise CylgeoError(f"{folder / INDEX} is damaged. Run the batch again to restore it.")
+        is_valid = False
+    if not is_valid:
+        raise CylgeoError(f"{folder / INDEX_FILE} is damaged. Run the batch again to restore it.")
     return Batch(folder, files, failures)
 
 
 def read_index(folder: Path) -> dict[str, Any] | None:
     """The content of a folder's batch.json; None if it has none that is ours."""
     try:
-        index = json.loads((folder / INDEX).read_bytes())
+        index = json.loads((folder / INDEX_FILE).read_bytes())
     except (OSError, ValueError):
         return None
     return index if isinstance(index, dict) and isinstance(index.get(FORMAT_KEY), int) else None
 
 
-def refuse_newer(folder: Path, index: Mapping[str, Any]) -> None:
-    if index[FORMAT_KEY] > FORMAT:
+def check_format(folder: Path, index: Mapping[str, Any]) -> None:
+    if index[FORMAT_KEY] > BATCH_FORMAT:
         raise CylgeoError(
             f"The batch in {folder} has format {index[FORMAT_KEY]}, from cylgeo "
-            f"{index.get('cylgeo_version')}, and this version knows formats up to {FORMAT}: upgrade cylgeo."
+            f"{index.get('cylgeo_version')}, and this version knows formats up to {BATCH_FORMAT}:",
+            "upgrade cylgeo.",
         )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BatchResult:
+    """The outcome of `run_batch`. Each station is in one of `succeeded`, `skipped` and `failures`.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+    succeeded : tuple of str
+        The stations that this run fitted.
+    skipped : tuple of str
+        Those whose stored fit was up to date.
+    failures : dict
+        The reason for each station that has no fit.
+    too_few : dict
+        Of the first two kinds, the stations with too few records for any regime, and the reason for each.
+    summary : pandas.DataFrame
+        The rows of `summary.csv`.
+    """
+
+    folder: Path
+    succeeded: tuple[str, ...]
+    skipped: tuple[str, ...]
+    failures: dict[str, str]
+    too_few: dict[str, str]
+    summary: pd.DataFrame
+
+    @property
+    def ok(self) -> bool:
+        """Whether no station failed, and at least one has regimes."""
+        return not self.failures and len(self.too_few) < len(self.succeeded) + len(self.skipped)
+
+    def __repr__(self) -> str:
+        return (
+            f"<BatchResult {self.folder}: {len(self.succeeded)} succeeded, {len(self.skipped)} skipped, "
+            f"{len(self.failures)} failed>"
+        )
+
+
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")  # devices on Windows
+_MOST_BYTES = 100
+
+
+def file_stems(names: Collection[str]) -> dict[str, str]:
+    """Each station's file name, without a suffix.
+
+    That is its own name if every file system keeps it apart, and otherwise its safe part, `~` and a digest.
+    """
+    name_counts = Counter(map(_caseless, names))
+    stems = {}
+    for name in names:
+        stem = _safe(name)
+        if stem != name or name_counts[_caseless(name)] > 1:
+            # No name that is kept as it is holds a tilde, so the two kinds cannot meet.
+            stem += "~" + hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:12]
+        stems[name] = stem
+    return stems
+
+
+def _caseless(name: str) -> str:
+    """A key that is equal for names that some file system takes for one."""
+    return unicodedata.normalize("NFKC", name).upper().casefold()
+
+
+def _safe(name: str) -> str:
+    """The name, shortened, with only the characters that every file system takes."""
+    encoding = sys.getfilesystemencoding()
+    text = name.encode(encoding, "replace")[:_MOST_BYTES].decode(encoding, "ignore")
+    text = re.sub(r"[^\w .,()+-]", "_", text).lstrip(" .+-").rstrip(" .") or "station"
+    return "_" + text if _RESERVED.match(_caseless(text)) else text
+
+
+def spreadsheet_safe(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Text that starts with an apostrophe gets one too, so that removing one always gives the text back.
+    """
+    return "'" + value if isinstance(value, str) and re.match(r"\s*[-=+@]|['\t\r\n]", value) else value
+
+
+def printable(text: str) -> Message:
+    """Text that cannot move a terminal's cursor, or start a line of its own. A `Message` keeps its parts."""
+
+    def escaped(part: Part) -> Part:
+        if not isinstance(part, str) and "\\" not in repr(part):  # repr escapes all that is not printable
+            return part
+        return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(part))
+
+    return Message.joined(map(escaped, message_of(text).parts), "")

@@ -37,7 +37,7 @@ class Input:
     def size(self) -> int:
         return sum(stat.size for stat in self._stats())
 
-    def stamp(self) -> str:
+    def fingerprint(self) -> str:
         """A digest that changes whenever the input is touched, and is found without reading it."""
         return digest(self.entry, self._stats())
 
@@ -89,9 +89,9 @@ def _checked_sources(sources: Any) -> list[Any]:
     sources = list(sources) if several else [sources]
     if not sources:
         raise CylgeoError("sources is an empty list. Give at least one file, glob, folder or catalog name.")
-    if strange := [each for each in sources if not isinstance(each, str | os.PathLike)]:
+    if invalid := [each for each in sources if not isinstance(each, str | os.PathLike)]:
         raise CylgeoError(
-            f"sources must be files, globs, folders or catalog names, not {type(strange[0]).__name__}. "
+            f"sources must be files, globs, folders or catalog names, not {type(invalid[0]).__name__}. "
             "For data that is already open, use ds.cyl.kmeans(...), which fits every station too."
         )
     return sources

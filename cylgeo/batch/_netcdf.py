@@ -13,7 +13,7 @@ import xarray as xr
 
 from cylgeo._util.files import is_unsafe_netcdf_path
 
-_NANOSECONDS = {"days": 86_400 * 10**9, "hours": 3_600 * 10**9, "minutes": 60 * 10**9, "seconds": 10**9}
+_TIME_UNITS = {"days": 86_400 * 10**9, "hours": 3_600 * 10**9, "minutes": 60 * 10**9, "seconds": 10**9}
 
 _Encoded = tuple[np.ndarray, dict[str, Any]]
 """A variable's values and attributes, as they are stored."""
@@ -70,11 +70,11 @@ def _encoded(variable: xr.Variable) -> _Encoded | None:
     if values.dtype.kind == "U" or (values.dtype.kind == "O" and all(type(v) is str for v in values.flat)):
         return values.astype(object), attrs
     if values.dtype == "M8[ns]" and values.size and not np.isnat(values).any():
-        stamps = values.view(np.int64)
-        for unit, length in _NANOSECONDS.items():
-            if stamps.flat[-1] % length:  # one time rules most units out, without a pass over all
+        nanoseconds = values.view(np.int64)
+        for unit, length in _TIME_UNITS.items():
+            if nanoseconds.flat[-1] % length:  # one time rules most units out, without a pass over all
                 continue
-            steps = stamps // length
-            if np.array_equal(steps * length, stamps):
+            steps = nanoseconds // length
+            if np.array_equal(steps * length, nanoseconds):
                 return steps, attrs | {"units": f"{unit} since 1970-01-01", "calendar": "proleptic_gregorian"}
     return None

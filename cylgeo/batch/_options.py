@@ -79,7 +79,7 @@ class RunOptions:
             wind: Any = [each.content() for each in self.wind or ()]
         else:
             wind = _content_token(self.wind)
-        # The budget decides how a series is read, and a finished fit holds whatever it is.
+        # The budget decides how a series is read, and a finished fit is valid under any budget.
         arguments = {name: value for name, value in self.arguments.items() if name != "memory"}
         return digest(self.reading_key(), self.method, arguments, wind)
 

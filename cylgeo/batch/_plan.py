@@ -20,7 +20,7 @@ _Indexes = tuple[int, ...]
 
 
 @dataclass(slots=True)
-class Contents:
+class InputContents:
     """What an input holds."""
 
     input: Input
@@ -34,14 +34,14 @@ class Contents:
 
 
 @dataclass(slots=True)
-class Bundle:
+class InputBundle:
     """Inputs that are opened together, and the stations that are taken from them."""
 
-    inputs: list[Contents]
+    inputs: list[InputContents]
     stations: list[str]
 
 
-def plan(inputs: Sequence[Contents], join: str | None) -> tuple[list[Bundle], dict[str, str]]:
+def plan(inputs: Sequence[InputContents], join: str | None) -> tuple[list[InputBundle], dict[str, str]]:
     """The bundles, and the reason for each station that cannot be read. `join` is `open_dataset`'s."""
     holders: dict[str, list[int]] = defaultdict(list)
     for index, names in enumerate(_stations_of(inputs, join)):
@@ -55,10 +55,10 @@ def plan(inputs: Sequence[Contents], join: str | None) -> tuple[list[Bundle], di
         else:
             sharing[tuple(indexes)].append(name)
     merged = _without_rereading(sharing, inputs)
-    return [Bundle([inputs[index] for index in indexes], names) for indexes, names in merged], failures
+    return [InputBundle([inputs[index] for index in indexes], names) for indexes, names in merged], failures
 
 
-def _why_unreadable(holders: Sequence[Contents]) -> str:
+def _why_unreadable(holders: Sequence[InputContents]) -> str:
     """Why a station cannot be read from the inputs that hold it; empty if it can."""
     errors = [each.error for each in holders if each.error]
     if len(errors) > 1:
@@ -74,7 +74,7 @@ def _why_unreadable(holders: Sequence[Contents]) -> str:
     return ""
 
 
-def _stations_of(inputs: Sequence[Contents], join: str | None) -> list[list[str]]:
+def _stations_of(inputs: Sequence[InputContents], join: str | None) -> list[list[str]]:
     """Each input's stations, with a name made for those that state none."""
     files = [each for each in inputs if not each.input.entry]
     paths = [each.input.source for each in files]
@@ -83,20 +83,20 @@ def _stations_of(inputs: Sequence[Contents], join: str | None) -> list[list[str]
     stated = {name for each in inputs for name in each.stations}
     series = _stations_by_pattern(inputs)
 
-    def made_name(unnamed: Contents) -> str:
+    def made_name(unnamed: InputContents) -> str:
         source = unnamed.input.source
         if joined_name is not None and not unnamed.input.entry:
             return joined_name
         label = _storable(labels.get(source, source))
         if unnamed.error:
             return _likely_owner(source, series) or label
-        # A likeness of names is no reason to pool two series.
+        # Two series are not pooled just because their names match.
         return _storable(source) if label in stated else label
 
     return [each.stations or [made_name(each)] for each in inputs]
 
 
-def _joined_name(files: Sequence[Contents]) -> str | None:
+def _joined_name(files: Sequence[InputContents]) -> str | None:
     """Under join="time", the station of the files that name none; None if there is no one such station."""
     unnamed = [each for each in files if not each.stations]
     stated = sorted({name for each in files for name in each.stations})
@@ -123,7 +123,7 @@ def _pattern(path: str) -> str:
     return re.sub(r"\d+", "0", path)
 
 
-def _stations_by_pattern(inputs: Iterable[Contents]) -> dict[str, set[str]]:
+def _stations_by_pattern(inputs: Iterable[InputContents]) -> dict[str, set[str]]:
     """For each pattern of path, the stations whose files have that pattern and are named after them."""
     series: dict[str, set[str]] = defaultdict(set)
     for each in inputs:
@@ -148,7 +148,7 @@ def _likely_owner(path: str, series: dict[str, set[str]]) -> str | None:
 
 
 def _without_rereading(
-    sharing: dict[_Indexes, list[str]], inputs: Sequence[Contents]
+    sharing: dict[_Indexes, list[str]], inputs: Sequence[InputContents]
 ) -> list[tuple[_Indexes, list[str]]]:
     """Merge sets of inputs that overlap much, as yearly files do when stations open and close.
 

@@ -3,17 +3,78 @@
 import contextlib
 import functools
 import queue
+import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+from cylgeo._runtime.processes import Ended, Process, Raised
 from cylgeo._util import checks
 from cylgeo._util.errors import CylgeoError
 from cylgeo._version import __version__
-from cylgeo.batch._child import Child, Died
-from cylgeo.batch._scratch import Stop
+from cylgeo.batch._folder import FatalBatchError
+
+# Each core has a process already, and idle BLAS threads spin.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MPLBACKEND": "agg"}
+_ENVIRONMENT["CYLGEO_PROGRESS"] = "0"  # the parent shows it
+_OUT_OF_TIME = "SIGPROF"  # sent by the timer that a worker sets on itself while it reads a file
+
+
+class WorkerDied(Exception):
+    """A worker ended during a call. The message says how, to follow "The process working on x.nc"."""
+
+
+class WorkerProcess:
+    """A worker process, which starts at once, and again whenever it has ended."""
+
+    def __init__(self) -> None:
+        self._process = Process(environment=_ENVIRONMENT)
+        self._process.start()
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return `function(*arguments)` from the worker. Its exceptions become `FatalBatchError`.
+
+        Raises `WorkerDied` if the call runs out of time or ends two workers: the first may have been killed
+        from outside.
+        """
+        tries_left = 2
+        while True:
+            try:
+                return self._process.call(function, *arguments)
+            except Raised as error:
+                ours = error.kind == FatalBatchError.__name__
+                raise FatalBatchError(error.message if ours else f"A worker failed: {error}") from None
+            except Ended as ending:
+                tries_left -= 1
+                if not tries_left or self._process.closed or ending.cause == _OUT_OF_TIME:
+                    raise _error_for(ending) from None
+
+    def kill(self) -> None:
+        """End any call, from another thread."""
+        self._process.kill()
+
+    def close(self) -> None:
+        self._process.close()
+
+
+def _error_for(ending: Ended) -> WorkerDied | FatalBatchError:
+    if ending.cause == "SIGKILL":
+        how = "was killed, most likely for lack of memory"
+    elif ending.cause == _OUT_OF_TIME:
+        how = "never finished reading it"
+    elif ending.started and ending.cause == "exit status 1" and not hasattr(signal, "setitimer"):
+        how = "crashed, or never finished reading it"  # the watchdog that replaces the timer exits with 1
+    else:
+        how = f"crashed ({ending.cause})"
+    if ending.started:
+        return WorkerDied(how)
+    return FatalBatchError(
+        f"A worker could not start: it {how}. Check that {sys.executable} can import cylgeo."
+    )
+
 
 _IDLE_SECONDS = 10
 
@@ -24,21 +85,21 @@ class Call(NamedTuple):
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     then: Callable[[Any], None]
-    """Called in the run's own process with the result, or with a `Died`."""
+    """Called in the run's own process with the result, or with a `WorkerDied`."""
 
 
-class Pool:
+class WorkerPool:
     """Somewhere to run calls. A subclass gives `submit`, which returns a future, and `close`."""
 
     depth: int
-    """How many calls are handed over at once."""
+    """How many calls are submitted at once."""
     waiting_for_workers = False
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         raise NotImplementedError
 
     def result(self, future: Any) -> Any:
-        """A finished call's value, or a `Died`."""
+        """A finished call's value, or a `WorkerDied`."""
         return future.result()
 
     def close(self) -> None:
@@ -66,16 +127,16 @@ class Pool:
             call.then(self.result(future))
 
     def check(self) -> None:
-        """Raise if the calls in hand can never finish."""
+        """Raise if the submitted calls can never finish."""
 
 
-class _Children:
-    """Child processes for any number of threads, started as they are needed."""
+class _WorkerProcesses:
+    """Worker processes for any number of threads, started as they are needed."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._all: list[Child] = []
-        self._idle: list[Child] = []
+        self._all: list[WorkerProcess] = []
+        self._idle: list[WorkerProcess] = []
         self.closed = False
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -83,12 +144,12 @@ class _Children:
             if self.closed:
                 raise CancelledError
             if not self._idle:
-                self._all.append(Child())
+                self._all.append(WorkerProcess())
                 self._idle.append(self._all[-1])
             child = self._idle.pop()
         try:
             return child.call(function, *arguments)
-        except Died as death:
+        except WorkerDied as death:
             return death
         finally:
             self._idle.append(child)
@@ -100,18 +161,18 @@ class _Children:
         for child in self._all:
             child.kill()
 
-    def reap(self) -> None:
+    def close(self) -> None:
         """End the children, and wait for them. No call may be under way."""
         for child in self._all:
             child.close()
 
 
-class Local(Pool):
-    """Child processes on this machine, each waited on by a thread."""
+class LocalPool(WorkerPool):
+    """Worker processes on this machine, each waited on by a thread."""
 
     def __init__(self, workers: int) -> None:
         self.depth = 4 * workers
-        self._children = _Children()
+        self._children = _WorkerProcesses()
         self._threads = ThreadPoolExecutor(workers)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -120,11 +181,11 @@ class Local(Pool):
     def close(self) -> None:
         self._children.kill()
         self._threads.shutdown(cancel_futures=True)
-        self._children.reap()
+        self._children.close()
 
 
-class _Host:
-    """A dask worker's children, which leave once it has had no call for a while.
+class _DaskWorkerProcesses:
+    """A dask worker's children, which are closed once it has had no call for a while.
 
     Calls run in children there too: a damaged file then cannot take the worker down, and the worker's
     threads do not share the netCDF library.
@@ -132,12 +193,12 @@ class _Host:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._children = _Children()
+        self._children = _WorkerProcesses()
         self._busy = 0  # calls under way
         self._timer: threading.Timer | None = None
 
     @contextlib.contextmanager
-    def children(self) -> Iterator[_Children]:
+    def children(self) -> Iterator[_WorkerProcesses]:
         with self._lock:
             self._busy += 1
             if self._timer is not None:
@@ -148,29 +209,31 @@ class _Host:
             with self._lock:
                 self._busy -= 1
                 if not self._busy:
-                    self._timer = threading.Timer(_IDLE_SECONDS, self._dismiss)
+                    self._timer = threading.Timer(_IDLE_SECONDS, self._close_if_idle)
                     self._timer.daemon = True
                     self._timer.start()
 
-    def _dismiss(self) -> None:
+    def _close_if_idle(self) -> None:
         with self._lock:
             if not self._busy:
-                self._children.reap()
-                self._children = _Children()
+                self._children.close()
+                self._children = _WorkerProcesses()
 
 
-_HOST = _Host()
+_ON_DASK_WORKER = _DaskWorkerProcesses()
 
 
 def cylgeo_batch(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """A call on a dask worker. Dask shows it by this name."""
     if version != __version__:
-        raise Stop(f"A worker has cylgeo {__version__}, and this run {version}: install the same on both.")
-    with _HOST.children() as children:
+        raise FatalBatchError(
+            f"A worker has cylgeo {__version__}, and this run {version}: install the same on both."
+        )
+    with _ON_DASK_WORKER.children() as children:
         return children.call(function, *arguments)
 
 
-class Cluster(Pool):
+class DaskPool(WorkerPool):
     """The workers of a dask.distributed scheduler, given as an address, a Client or a cluster."""
 
     depth = 2000
@@ -211,8 +274,8 @@ class Cluster(Pool):
         try:
             return future.result()
         except KilledWorker:
-            return Died("was lost each time, with its dask worker")
-        except Stop:
+            return WorkerDied("was lost each time, with its dask worker")
+        except FatalBatchError:
             raise
         except Exception as error:
             raise self._lost(repr(error)) from error
@@ -222,8 +285,8 @@ class Cluster(Pool):
             raise self._lost("the connection to the scheduler closed")
 
     @staticmethod
-    def _lost(cause: str) -> Stop:
-        return Stop(
+    def _lost(cause: str) -> FatalBatchError:
+        return FatalBatchError(
             f"The dask cluster stopped working ({cause}). Check that it is running and that its workers have "
             "cylgeo, then run the batch again: it keeps the stations that are finished."
         )

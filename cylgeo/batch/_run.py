@@ -1,4 +1,4 @@
-"""`run_batch`: check the arguments, start the workers, lock the folder, and hand over to `Runner`."""
+"""`run_batch`: check the arguments, start the workers, lock the folder, and start a `Runner`."""
 
 import contextlib
 import os
@@ -15,8 +15,7 @@ from cylgeo._util import checks
 from cylgeo._util.checks import Transform
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo._util.names import quoted_names
-from cylgeo.batch._naming import printable
-from cylgeo.batch._result import BatchResult
+from cylgeo.batch._format import BatchResult, printable
 
 _Path = str | os.PathLike[str]
 
@@ -121,11 +120,11 @@ def run_batch(
         raise checks.invalid_argument("output", output, "the name of a folder")
     path = Path(output).expanduser().resolve()
     inputs = _folder.check_output(path, _inputs.find_inputs(sources, options.catalog), options.other_files())
-    pool = _pools.Local(count) if scheduler is None else _pools.Cluster(scheduler)
+    pool = _pools.LocalPool(count) if scheduler is None else _pools.DaskPool(scheduler)
     with contextlib.ExitStack() as stack:
         try:
             folder = stack.enter_context(_folder.locked(path))
-        finally:  # entered last, so the workers are stopped before the folder is let go
+        finally:  # entered last, so the workers are stopped before the folder is unlocked
             stack.callback(pool.close)
         stack.enter_context(hidden(not progress))
         if pool.waiting_for_workers and progress:
@@ -133,11 +132,11 @@ def run_batch(
         whole_machine = workers is None and scheduler is None
         runner = _runner.Runner(options, folder, pool, whole_machine=whole_machine)
         result = runner.run(inputs)
-    _pass_on({name: station.warnings for name, station in runner.stations.items()})
+    _repeat_warnings({name: station.warnings for name, station in runner.stations.items()})
     if result.too_few:
         warn(f"{_stations(list(result.too_few))}: too few records to fit. See the reason in summary.csv.")
-    for remark in runner.remarks:
-        warn(remark)
+    for message in runner.run_warnings:
+        warn(message)
     return result
 
 
@@ -148,7 +147,7 @@ def worker_count(workers: Any, scheduler: Any) -> int:
     return threads.thread_count() if workers is None else checks.integer("workers", workers)
 
 
-def _pass_on(by_station: Mapping[str, list[str]]) -> None:
+def _repeat_warnings(by_station: Mapping[str, list[str]]) -> None:
     """Give each of the workers' warnings once, with the stations that it is about."""
     about = defaultdict(list)
     for station, messages in by_station.items():

@@ -19,25 +19,31 @@ from typing import Any
 from cylgeo._runtime import progress
 from cylgeo._runtime.threads import slices
 from cylgeo.batch import _worker
-from cylgeo.batch._child import Died
-from cylgeo.batch._folder import Folder, message_facts
-from cylgeo.batch._format import COMBINED, FAILED, FIGURES, OK, STATIONS, TABLE, TOO_FEW
+from cylgeo.batch._folder import FatalBatchError, Folder, WrittenFile, checksum, discard, message_facts, write
+from cylgeo.batch._format import (
+    FIGURES_FOLDER,
+    FITS_FOLDER,
+    STATUS_FAILED,
+    STATUS_OK,
+    STATUS_TOO_FEW,
+    SUMMARY_CSV,
+    SUMMARY_NC,
+    BatchResult,
+    file_stems,
+)
 from cylgeo.batch._inputs import Input, digest
-from cylgeo.batch._naming import file_stems
 from cylgeo.batch._options import RunOptions
-from cylgeo.batch._plan import Bundle, Contents, plan
-from cylgeo.batch._pools import Call, Pool
-from cylgeo.batch._result import BatchResult
-from cylgeo.batch._scratch import Stop, Written, checksum, discard, write
-from cylgeo.batch._summary import Summary, save_csv, summarise
-from cylgeo.batch._worker import Outcome
+from cylgeo.batch._plan import InputBundle, InputContents, plan
+from cylgeo.batch._pools import Call, WorkerDied, WorkerPool
+from cylgeo.batch._summary import RunSummary, save_csv, summarise
+from cylgeo.batch._worker import WorkerOutcome
 
 _MOST_SPLITS = 64
 """The most calls among which the splitting of one bundle is shared. Each opens its files again."""
 
 
 @dataclass(slots=True)
-class Station:
+class StationState:
     """What the run knows of a station so far."""
 
     name: str
@@ -55,17 +61,17 @@ class Station:
 
     @property
     def fit(self) -> str:
-        return f"{STATIONS}/{self.stem}.nc"
+        return f"{FITS_FOLDER}/{self.stem}.nc"
 
     @property
     def figure(self) -> str:
-        return f"{FIGURES}/{self.stem}.png"
+        return f"{FIGURES_FOLDER}/{self.stem}.png"
 
     def entry(self) -> dict[str, Any]:
         """The station's entry in batch.json."""
         return {
             "name": self.name,
-            "status": FAILED if self.error else TOO_FEW if self.too_few else OK,
+            "status": STATUS_FAILED if self.error else STATUS_TOO_FEW if self.too_few else STATUS_OK,
             "reason": self.error or self.too_few,
             "fit": None if self.error else self.fit,
             "figure": self.figure if self.has_figure else None,
@@ -74,18 +80,18 @@ class Station:
 
 
 class Runner:
-    """A run into a locked folder. With the `whole_machine`, a lone station may use every core."""
+    """A run into a locked folder. With the `whole_machine`, a single station may use every core."""
 
-    def __init__(self, options: RunOptions, folder: Folder, pool: Pool, *, whole_machine: bool) -> None:
-        self.stations: dict[str, Station] = {}
-        self.remarks: list[str] = []
+    def __init__(self, options: RunOptions, folder: Folder, pool: WorkerPool, *, whole_machine: bool) -> None:
+        self.stations: dict[str, StationState] = {}
+        self.run_warnings: list[str] = []
         """Warnings about the run as a whole."""
         self._options = options
         self._folder = folder
         self._pool = pool
         self._whole_machine = whole_machine
         self._calls: deque[Call] = deque()
-        self._already_split: dict[str, Outcome] = {}
+        self._already_split: dict[str, WorkerOutcome] = {}
         """By source: the inputs that were split into pieces while their stations were listed."""
 
     def run(self, inputs: Sequence[Input]) -> BatchResult:
@@ -94,7 +100,7 @@ class Runner:
         bundles, failures = plan(self._list_contents(inputs), self._options.join)
         stems = file_stems([*failures, *(name for bundle in bundles for name in bundle.stations)])
         for name in sorted(stems):
-            self.stations[name] = Station(name, stems[name], error=failures.get(name, ""))
+            self.stations[name] = StationState(name, stems[name], error=failures.get(name, ""))
         with progress.step("Fitting", len(stems) - len(failures), "stations"):
             for bundle in bundles:
                 self._begin(bundle, fitting_key)
@@ -105,16 +111,16 @@ class Runner:
 
     def _queue(
         self,
-        function: Callable[..., Outcome],
+        function: Callable[..., WorkerOutcome],
         *arguments: Any,
-        then: Callable[[Outcome], None],
+        then: Callable[[WorkerOutcome], None],
         sources: Sequence[str],
         urgent: bool = False,
     ) -> None:
-        """Have a worker call `function`, and pass its outcome to `then`. A crash is laid to `sources`."""
+        """Have a worker call `function`, and pass its outcome to `then`. A crash names `sources`."""
 
-        def finish(result: Outcome | Died) -> None:
-            then(Outcome(_blame(result, sources)) if isinstance(result, Died) else result)
+        def finish(result: WorkerOutcome | WorkerDied) -> None:
+            then(WorkerOutcome(_crash_reason(result, sources)) if isinstance(result, WorkerDied) else result)
 
         call = Call(function, (self._folder.scratch, *arguments), finish)
         if urgent:
@@ -122,25 +128,25 @@ class Runner:
         else:
             self._calls.append(call)
 
-    def _list_contents(self, inputs: Sequence[Input]) -> list[Contents]:
+    def _list_contents(self, inputs: Sequence[Input]) -> list[InputContents]:
         """What each input holds: from the journal, or from a worker if it has been touched since."""
         reading_key = self._options.reading_key()
         everything = []
         for each in inputs:
             known = self._folder.journal.get("input", each.source)
-            contents = Contents(
+            contents = InputContents(
                 each, known.get("stations", []), known.get("content", ""), known.get("lazy", False)
             )
             everything.append(contents)
-            stamp = digest(reading_key, each.stamp())
-            if known.get("stamp") != stamp:
-                then = functools.partial(self._note_contents, contents, stamp)
+            fingerprint = digest(reading_key, each.fingerprint())
+            if known.get("stamp") != fingerprint:
+                then = functools.partial(self._note_contents, contents, fingerprint)
                 self._queue(_worker.list_stations, each, len(inputs) == 1, then=then, sources=[each.source])
         with progress.step("Reading", len(self._calls), "files"):
             self._pool.run(self._calls)
         return everything
 
-    def _note_contents(self, contents: Contents, stamp: str, outcome: Outcome) -> None:
+    def _note_contents(self, contents: InputContents, fingerprint: str, outcome: WorkerOutcome) -> None:
         source = contents.input.source
         contents.error = outcome.error
         if not outcome.error:
@@ -148,18 +154,18 @@ class Runner:
             contents.content = outcome.content
             contents.lazy = outcome.lazy
             facts = {"stations": contents.stations, "content": contents.content, "lazy": contents.lazy}
-            self._folder.journal.add("input", source, stamp=stamp, **facts)
+            self._folder.journal.add("input", source, stamp=fingerprint, **facts)
         if outcome.pieces:
             self._already_split[source] = outcome
         progress.advance()
 
-    def _begin(self, bundle: Bundle, fitting_key: str) -> None:
+    def _begin(self, bundle: InputBundle, fitting_key: str) -> None:
         """Check the stored fits of a bundle's stations, and then fit those that are stale, together."""
         sources = [each.input.source for each in bundle.inputs]
         bundle_key = digest(fitting_key, [each.content for each in bundle.inputs])
         split = self._already_split.pop(sources[0], None) if len(sources) == 1 else None
-        stale: list[Station] = []
-        to_check: list[tuple[Station, Written]] = []
+        stale: list[StationState] = []
+        to_check: list[tuple[StationState, WrittenFile]] = []
         for name in bundle.stations:
             station = self.stations[name]
             station.key = digest(bundle_key, name)
@@ -170,7 +176,7 @@ class Runner:
                 stale.append(station)
         unchecked = len(to_check)
 
-        def checked(station: Station, stored: Written, outcome: Outcome) -> None:
+        def checked(station: StationState, stored: WrittenFile, outcome: WorkerOutcome) -> None:
             nonlocal unchecked
             if outcome.error:
                 stale.append(station)
@@ -189,13 +195,13 @@ class Runner:
         if not to_check:
             self._fit_stale(bundle, stale, split)
 
-    def _restore_figure(self, station: Station) -> None:
+    def _restore_figure(self, station: StationState) -> None:
         figure = self._folder.stored(station.figure, station.key)
         if figure is not None and checksum(figure.path) == figure.checksum:
             self._folder.restore(station.figure, figure)
             station.has_figure = True
 
-    def _fit_stale(self, bundle: Bundle, stale: list[Station], split: Outcome | None) -> None:
+    def _fit_stale(self, bundle: InputBundle, stale: list[StationState], split: WorkerOutcome | None) -> None:
         """Fit these stations of a bundle. `split` has their pieces, if those have been written already."""
         if split is not None:
             if not bundle.inputs[0].stations:
@@ -206,7 +212,7 @@ class Runner:
         elif stale:
             self._split_and_fit(bundle, stale)
 
-    def _split_and_fit(self, bundle: Bundle, stale: list[Station]) -> None:
+    def _split_and_fit(self, bundle: InputBundle, stale: list[StationState]) -> None:
         # A large netCDF file is split a part at a time, and each part is fitted before the next is split,
         # so that its copy in the scratch folder stays small.
         n_parts = 1
@@ -221,7 +227,7 @@ class Runner:
             then = functools.partial(self._fit_pieces, stale[part], urgent=True)
             self._queue(_worker.split_into_stations, sources, names, then=then, sources=sources)
 
-    def _fit_pieces(self, stations: Sequence[Station], split: Outcome, *, urgent: bool) -> None:
+    def _fit_pieces(self, stations: Sequence[StationState], split: WorkerOutcome, *, urgent: bool) -> None:
         for station in stations:
             if split.error:
                 self._publish(station, None, [], split)
@@ -229,14 +235,16 @@ class Runner:
                 self._fit_one(station, split.pieces.pop(station.name), split.warnings, urgent=urgent)
         _discard_pieces(split)
 
-    def _fit_one(self, station: Station, piece: str | None, warned: list[str], *, urgent: bool) -> None:
+    def _fit_one(self, station: StationState, piece: str | None, warned: list[str], *, urgent: bool) -> None:
         """Fit a station from its piece, or else its sources. `warned` has the warnings from the split."""
         threads = self._whole_machine and len(self.stations) == 1
         arguments = (station.name, () if piece else station.sources, piece, threads)
         then = functools.partial(self._publish, station, piece, warned)
         self._queue(_worker.fit_station, *arguments, then=then, sources=station.sources, urgent=urgent)
 
-    def _publish(self, station: Station, piece: str | None, warned: list[str], outcome: Outcome) -> None:
+    def _publish(
+        self, station: StationState, piece: str | None, warned: list[str], outcome: WorkerOutcome
+    ) -> None:
         """Finish a station that was fitted in this run, or that failed."""
         if piece:
             discard(piece)
@@ -251,7 +259,7 @@ class Runner:
             self._publish_figure(station, outcome)
         progress.advance()
 
-    def _keep(self, station: Station, stored: Written, outcome: Outcome) -> None:
+    def _keep(self, station: StationState, stored: WrittenFile, outcome: WorkerOutcome) -> None:
         """Finish a station whose stored fit is up to date."""
         station.too_few, warnings = self._folder.journal.messages(station.fit)
         self._folder.restore(station.fit, stored)
@@ -261,7 +269,7 @@ class Runner:
         self._publish_figure(station, outcome)
         progress.advance()
 
-    def _publish_figure(self, station: Station, outcome: Outcome) -> None:
+    def _publish_figure(self, station: StationState, outcome: WorkerOutcome) -> None:
         if outcome.figure is not None:
             self._folder.publish(station.figure, outcome.figure, key=station.key)
             station.has_figure = True
@@ -274,7 +282,7 @@ class Runner:
         too_few = {each.name: each.too_few for each in done if each.too_few}
         results = {each.name: each.packed for each in done}
         summary = summarise(self._options.request.method, results, failures, too_few)
-        self.remarks = summary.remarks
+        self.run_warnings = summary.run_warnings
 
         summaries = self._write_summaries(summary)
         for name, written in summaries.items():
@@ -293,22 +301,22 @@ class Runner:
         skipped = tuple(each.name for each in done if each.skipped)
         return BatchResult(self._folder.path, succeeded, skipped, failures, too_few, summary.frame)
 
-    def _write_summaries(self, summary: Summary) -> dict[str, Written]:
+    def _write_summaries(self, summary: RunSummary) -> dict[str, WrittenFile]:
         """The summaries in the scratch folder, by the names that they will have."""
-        written = {TABLE: write(self._folder.scratch, functools.partial(save_csv, summary.frame))}
+        written = {SUMMARY_CSV: write(self._folder.scratch, functools.partial(save_csv, summary.frame))}
 
-        def saved(outcome: Outcome) -> None:
+        def saved(outcome: WorkerOutcome) -> None:
             if outcome.file is None:
-                raise Stop(f"Could not write {self._folder.path / COMBINED}: {outcome.error}")
-            written[COMBINED] = outcome.file
+                raise FatalBatchError(f"Could not write {self._folder.path / SUMMARY_NC}: {outcome.error}")
+            written[SUMMARY_NC] = outcome.file
 
         if summary.combined is not None:
-            self._queue(_worker.save_summary, summary.combined, then=saved, sources=[COMBINED])
+            self._queue(_worker.save_summary, summary.combined, then=saved, sources=[SUMMARY_NC])
             self._pool.run(self._calls)
         return written
 
 
-def _blame(death: Died, sources: Sequence[str]) -> str:
+def _crash_reason(death: WorkerDied, sources: Sequence[str]) -> str:
     """The reason to give for the stations of a worker that died."""
     what = os.path.basename(sources[0])
     if len(sources) > 1:
@@ -320,6 +328,6 @@ def _blame(death: Died, sources: Sequence[str]) -> str:
     return f"The process working on {what} {death}. {remedy}, then run again."
 
 
-def _discard_pieces(outcome: Outcome) -> None:
+def _discard_pieces(outcome: WorkerOutcome) -> None:
     for piece in outcome.pieces.values():
         discard(piece)

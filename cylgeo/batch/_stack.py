@@ -1,11 +1,15 @@
-"""Stacking the stations' results along a `station` dimension, whatever their method.
+"""Keeping each station's result compactly, and stacking the results along a `station` dimension.
 
-`xarray.concat` takes six times as long, and this runs in the one process that all the workers wait for.
+A run keeps only the variables for each group, as pickled plain arrays. A Dataset would take seven times the
+memory, for each of thousands of stations.
+
+`xarray.concat` takes six times as long to stack them, in the one process that all the workers wait for.
 It would also turn counts and statuses into floats wherever a station lacks a window.
 """
 
 import json
 import math
+import pickle
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,10 +18,72 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo.batch._packed import Packed, PlainVariable, unpack
-from cylgeo.fit import PADDING
+from cylgeo.fit import PADDING, Fit, Result, is_fit
 from cylgeo.io import unit_key
 from cylgeo.prepare import SEASONS, UNKNOWN_UNITS
+
+
+class PlainVariable(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attrs: dict[str, Any]
+
+
+class PackedResult(NamedTuple):
+    """`Result.table` as plain arrays, with what the summaries need to know of it."""
+
+    group_dims: tuple[str, ...]
+    units: str
+    labels: dict[str, np.ndarray]
+    """For each dimension, in order of name: its coordinate, or else 0, 1, 2 and so on."""
+    coords: dict[str, PlainVariable]
+    variables: dict[str, PlainVariable]
+    attrs: dict[str, Any]
+
+
+def view_of(ds: xr.Dataset) -> Result:
+    """The view that knows most about a result."""
+    return Fit(ds) if is_fit(ds) else Result(ds)
+
+
+def pack(result: Result) -> bytes:
+    """A result as bytes, which are the same whether it was just made or read back from its file."""
+    table = result.table
+    coords = {}
+    variables = {}
+    for name, variable in sorted(table.variables.items()):
+        dims = tuple(map(str, variable.dims))
+        plain = PlainVariable(dims, _standard_values(variable.values), _plain_attrs(variable.attrs))
+        if name in table.coords:
+            coords[str(name)] = plain
+        else:
+            variables[str(name)] = plain
+    labels = {
+        dim: coords[dim].values if dim in coords else np.arange(table.sizes[dim])
+        for dim in sorted(map(str, table.dims))
+    }
+    packed = PackedResult(
+        result.group_dims, result.units, labels, coords, variables, _plain_attrs(table.attrs)
+    )
+    return pickle.dumps(packed)
+
+
+def unpack(packed: bytes) -> PackedResult:
+    return pickle.loads(packed)
+
+
+def _standard_values(values: np.ndarray) -> np.ndarray:
+    """Times in nanoseconds, and text as numpy's own."""
+    if values.dtype.kind == "M":
+        return values.astype("M8[ns]")
+    if values.dtype.kind == "O" and all(isinstance(each, str) for each in values.flat):
+        return values.astype(str)
+    return values
+
+
+def _plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    return {name: value.item() if isinstance(value, np.generic) else value for name, value in attrs.items()}
+
 
 # Stations share arrays if those then have at most so many cells, or so many for each cell that is filled.
 _MOST_CELLS = 2_000_000
@@ -27,7 +93,7 @@ _Labels = tuple[tuple[str, tuple[Any, ...]], ...]
 """Each dimension of a station's result with its labels, in a form that can be a dict's key."""
 
 
-class Stack(NamedTuple):
+class StationStack(NamedTuple):
     """The results of stations that can share arrays."""
 
     ds: xr.Dataset
@@ -38,13 +104,13 @@ class Stack(NamedTuple):
     """Of each station's value."""
 
 
-def stacks(results: Mapping[str, bytes]) -> list[Stack]:
+def stacks(results: Mapping[str, bytes]) -> list[StationStack]:
     """The packed results, by station, in as few stacks as their dimensions allow. The largest is first."""
-    alike = sorted(_alike(results), key=lambda each: -len(each[0]))
+    alike = sorted(_compatible_groups(results), key=lambda each: -len(each[0]))
     return [_stack(names, labels, results) for names, labels in alike]
 
 
-def _alike(results: Mapping[str, bytes]) -> Iterator[tuple[list[str], dict[str, pd.Index]]]:
+def _compatible_groups(results: Mapping[str, bytes]) -> Iterator[tuple[list[str], dict[str, pd.Index]]]:
     """Each set of stations that can share arrays, with all their labels along each dimension."""
     layouts: dict[Any, dict[_Labels, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in sorted(results):
@@ -131,7 +197,7 @@ class _StackedVariable:
         return _once_if_agreed(variable) if self.is_coord and self.dims else variable
 
 
-def _stack(names: list[str], labels: dict[str, pd.Index], results: Mapping[str, bytes]) -> Stack:
+def _stack(names: list[str], labels: dict[str, pd.Index], results: Mapping[str, bytes]) -> StationStack:
     def shape(dims: Sequence[str]) -> tuple[int, ...]:
         return (len(names), *(len(labels[dim]) for dim in dims))
 
@@ -168,7 +234,7 @@ def _stack(names: list[str], labels: dict[str, pd.Index], results: Mapping[str, 
     attrs = {name: "" if value is None else value for name, value in attrs.items()}
     attrs["source"] = attrs["source"] or f"{len(names):,} stations"
     ds = xr.Dataset(variables, coords, attrs)
-    return Stack(ds, xr.Variable(("station", *first.group_dims), present), units)
+    return StationStack(ds, xr.Variable(("station", *first.group_dims), present), units)
 
 
 def _dimension_coord(own: PlainVariable, labels: pd.Index) -> tuple[Any, ...]:
@@ -218,7 +284,7 @@ def _once_if_agreed(variable: xr.Variable) -> xr.Variable | None:
     return variable if values.dtype.kind != "O" else None
 
 
-def _agreed_attrs(so_far: dict[str, Any], result: Packed) -> dict[str, Any]:
+def _agreed_attrs(so_far: dict[str, Any], result: PackedResult) -> dict[str, Any]:
     """The attributes so far, with None for any attribute or option on which this station differs.
 
     Stations may differ in the name of their direction, say. The value keeps the first station's name,

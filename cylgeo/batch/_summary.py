@@ -8,37 +8,39 @@ import pandas as pd
 import xarray as xr
 
 from cylgeo._util.names import quoted_names
-from cylgeo.batch._format import FAILED, OK, TOO_FEW
-from cylgeo.batch._naming import spreadsheet_safe
-from cylgeo.batch._packed import view_of
-from cylgeo.batch._stack import Stack, stacks
+from cylgeo.batch._format import STATUS_FAILED, STATUS_OK, STATUS_TOO_FEW, spreadsheet_safe
+from cylgeo.batch._stack import StationStack, stacks, view_of
 from cylgeo.io import unit_key
 from cylgeo.methods import Method
 from cylgeo.prepare import UNKNOWN_UNITS
 
 
-class Summary(NamedTuple):
+class RunSummary(NamedTuple):
     combined: xr.Dataset | None
     """For summary.nc. None if every station failed."""
     frame: pd.DataFrame
     """For summary.csv."""
-    remarks: list[str]
+    run_warnings: list[str]
     """What the user should be warned of."""
 
 
 def summarise(
     method: Method, results: Mapping[str, bytes], failures: Mapping[str, str], too_few: Mapping[str, str]
-) -> Summary:
+) -> RunSummary:
     """Sum up a run from its stations' packed `results`, and the reasons of those that have no answer."""
     stacked = stacks(results)
     units = {station: each for stack in stacked for station, each in stack.units.items()}
-    statuses = dict.fromkeys(results, OK) | dict.fromkeys(too_few, TOO_FEW) | dict.fromkeys(failures, FAILED)
+    statuses = (
+        dict.fromkeys(results, STATUS_OK)
+        | dict.fromkeys(too_few, STATUS_TOO_FEW)
+        | dict.fromkeys(failures, STATUS_FAILED)
+    )
     frame = _one_table(method, stacked, statuses)
     for column, texts in (("units", units), ("reason", {**too_few, **failures})):
         name = column + "_" if column in frame else column  # `by` may have named a column so
         frame[name] = [str(texts.get(station, "")) for station in frame["station"]]
     frame = frame.sort_values("station", kind="stable", ignore_index=True)
-    return Summary(stacked[0].ds if stacked else None, frame, _remarks(stacked, units))
+    return RunSummary(stacked[0].ds if stacked else None, frame, _run_warnings(stacked, units))
 
 
 def save_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -48,30 +50,30 @@ def save_csv(frame: pd.DataFrame, path: Path) -> None:
     safe.to_csv(path, index=False, encoding="utf-8", errors="backslashreplace", lineterminator="\r\n")
 
 
-def _bare_rows(frames: Sequence[pd.DataFrame], statuses: Mapping[str, str]) -> pd.DataFrame:
+def _status_only_rows(frames: Sequence[pd.DataFrame], statuses: Mapping[str, str]) -> pd.DataFrame:
     """The name and status of each station that has no row in any of `frames`."""
     listed = {station for frame in frames for station in frame["station"].unique()}
     unlisted = [station for station in statuses if station not in listed]
     return pd.DataFrame({"station": unlisted, "status": [statuses[station] for station in unlisted]})
 
 
-def _one_table(method: Method, stacked: Sequence[Stack], statuses: Mapping[str, str]) -> pd.DataFrame:
+def _one_table(method: Method, stacked: Sequence[StationStack], statuses: Mapping[str, str]) -> pd.DataFrame:
     """The rows of every stack, and one with just its status for each station that has no other."""
     frames = [_rows(method, stack, statuses) for stack in stacked]
-    bare = _bare_rows(frames, statuses)
+    bare = _status_only_rows(frames, statuses)
     table = pd.concat([frame for frame in (*frames, bare) if len(frame)], ignore_index=True)
 
     # Columns that only the smaller stacks have are their groups, and go with the others before the item.
     columns = list(frames[0]) if frames else ["station", method.item, "status"]
     at = columns.index(method.item)
     columns[at:at] = [name for name in table if name not in columns]
-    # Counts stay whole numbers, though the bare rows have none.
+    # Counts stay whole numbers, though the status-only rows have none.
     groups = {dim for stack in stacked for dim in stack.present.dims}
     whole = {name for frame in frames for name in frame if frame[name].dtype.kind in "iu"} - groups
     return table.reindex(columns=columns).astype(dict.fromkeys(whole if frames else [method.item], "Int64"))
 
 
-def _rows(method: Method, stack: Stack, statuses: Mapping[str, str]) -> pd.DataFrame:
+def _rows(method: Method, stack: StationStack, statuses: Mapping[str, str]) -> pd.DataFrame:
     """The method's own summary of a stack, without the groups that a station has only as padding."""
     frame = method.summary(view_of(stack.ds))
     if "status" not in frame:
@@ -82,17 +84,17 @@ def _rows(method: Method, stack: Stack, statuses: Mapping[str, str]) -> pd.DataF
     return frame[stack.present.values[places]]
 
 
-def _remarks(stacked: Sequence[Stack], units: Mapping[str, str]) -> list[str]:
-    remarks = []
+def _run_warnings(stacked: Sequence[StationStack], units: Mapping[str, str]) -> list[str]:
+    run_warnings = []
     if left_out := [station for stack in stacked[1:] for station in stack.units]:
-        remarks.append(
+        run_warnings.append(
             f"summary.nc leaves out {quoted_names(left_out, 10)}, whose dimensions, grid or calendar differ "
             "from the other stations'. They are in summary.csv, and have their own files."
         )
     distinct = {unit_key(each): each for each in sorted(set(units.values()) - {UNKNOWN_UNITS})}
     if len(distinct) > 1:
-        remarks.append(
+        run_warnings.append(
             f"The stations' values are in different units ({quoted_names(distinct.values(), 5)}): see the "
             "units column of summary.csv before comparing them."
         )
-    return remarks
+    return run_warnings

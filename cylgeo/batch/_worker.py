@@ -1,7 +1,7 @@
 """What workers do: list an input's stations, split an input into stations, and fit a station.
 
-Each public function takes the run's scratch folder first, and returns an `Outcome`. Only `Stop` is raised:
-any other failure concerns one input or station, and is reported in the outcome.
+Each public function takes the run's scratch folder first, and returns a `WorkerOutcome`. It raises only
+`FatalBatchError`: any other failure concerns one input or station, and is reported in the outcome.
 """
 
 import contextlib
@@ -29,11 +29,11 @@ from cylgeo._util.errors import (
     warn,
 )
 from cylgeo._util.files import netcdf_source
+from cylgeo.batch._folder import FatalBatchError, WrittenFile, checksum, write
 from cylgeo.batch._inputs import Input
 from cylgeo.batch._netcdf import save
 from cylgeo.batch._options import RunOptions
-from cylgeo.batch._packed import pack, view_of
-from cylgeo.batch._scratch import Stop, Written, checksum, write
+from cylgeo.batch._stack import pack, view_of
 from cylgeo.fit import Result, is_result
 from cylgeo.io import Notes, Options, format_of, open_dataset, open_wind, station_names
 from cylgeo.prepare import DataOptions
@@ -42,24 +42,24 @@ from cylgeo.registry import Request
 BLOCK_BYTES = 256 * 2**20
 """How much of a many-station file is read at once."""
 UNNAMED = ""
-"""Stands for the one station of an input that names none."""
+"""The name of the one station of an input that names none."""
 
 _OPTIONS_FILE = "options"
 _HEADER_SECONDS = 20
-"""The processor time allowed for a file's header. A sound one takes milliseconds, however slow the disk."""
+"""Processor time allowed for a file's header. An intact one takes milliseconds, however slow the disk."""
 _CLOCK_ALLOWANCE = 5
 """Where only the clock can be watched, the time allowed is this much longer, for slow disks."""
 
 
 @dataclass(slots=True)
-class Outcome:
+class WorkerOutcome:
     """What a worker reports. Each function fills the fields that concern it."""
 
     error: str = ""
     """Like `warnings` and `too_few`, it may be a `Message`, whose parts the command line needs."""
     warnings: list[str] = field(default_factory=list)
 
-    # Of an input. `Contents` explains the first three.
+    # Of an input. `InputContents` explains the first three.
     stations: list[str] = field(default_factory=list)
     content: str = ""
     lazy: bool = False
@@ -67,9 +67,9 @@ class Outcome:
     """For each station, the file in the scratch folder that holds its records."""
 
     # Of a station.
-    file: Written | None = None
+    file: WrittenFile | None = None
     """The netCDF file that was written, if one was."""
-    figure: Written | None = None
+    figure: WrittenFile | None = None
     too_few: str = ""
     """Why the station has no answer for any group; empty if it has one."""
     packed: bytes = b""
@@ -81,7 +81,7 @@ def share_options(scratch: str, options: RunOptions) -> None:
     Path(scratch, _OPTIONS_FILE).write_bytes(pickle.dumps(options))
 
 
-def list_stations(scratch: str, source: Input, only_input: bool) -> Outcome:
+def list_stations(scratch: str, source: Input, only_input: bool) -> WorkerOutcome:
     """An input's stations. One that has to be read whole for that is split too, to be read only once."""
     options = _options(scratch)
     with _reporting() as outcome:
@@ -101,14 +101,16 @@ def list_stations(scratch: str, source: Input, only_input: bool) -> Outcome:
     return outcome
 
 
-def split_into_stations(scratch: str, sources: Sequence[str], stations: Sequence[str]) -> Outcome:
+def split_into_stations(scratch: str, sources: Sequence[str], stations: Sequence[str]) -> WorkerOutcome:
     """Open the sources together, and write a piece for each of these stations."""
     with _reporting() as outcome:
         outcome.pieces = _write_pieces(scratch, _open(scratch, sources), stations)
     return outcome
 
 
-def fit_station(scratch: str, name: str, sources: Sequence[str], piece: str | None, threads: bool) -> Outcome:
+def fit_station(
+    scratch: str, name: str, sources: Sequence[str], piece: str | None, threads: bool
+) -> WorkerOutcome:
     """Fit a station from its `piece`, or else from its `sources`, on several `threads` or just this one."""
     options = _options(scratch)
     with serial(not threads), _reporting() as outcome:
@@ -123,7 +125,7 @@ def fit_station(scratch: str, name: str, sources: Sequence[str], piece: str | No
     return outcome
 
 
-def check_station(scratch: str, stored: Written, draw: bool) -> Outcome:
+def check_station(scratch: str, stored: WrittenFile, draw: bool) -> WorkerOutcome:
     """Pack a stored fit, and `draw` it if asked. It is an error if the file is not what was written."""
     _options(scratch)  # to stop the run if this worker cannot see the folder
     with serial(), _reporting() as outcome:
@@ -136,7 +138,7 @@ def check_station(scratch: str, stored: Written, draw: bool) -> Outcome:
     return outcome
 
 
-def save_summary(scratch: str, combined: xr.Dataset) -> Outcome:
+def save_summary(scratch: str, combined: xr.Dataset) -> WorkerOutcome:
     """Write summary.nc. A worker does it, as a failed write can leave the netCDF library unfit for use."""
     with _reporting() as outcome:
         outcome.file = write(scratch, functools.partial(save, combined))
@@ -148,28 +150,28 @@ def _options(scratch: str) -> RunOptions:
     try:
         return pickle.loads(Path(scratch, _OPTIONS_FILE).read_bytes())
     except OSError as error:
-        raise Stop(
+        raise FatalBatchError(
             f"A worker cannot read {Path(scratch).parents[1]} ({error.strerror}). Workers must run as the "
             "same user, and see the inputs and the output folder at the same paths."
         ) from None
 
 
 @contextlib.contextmanager
-def _reporting() -> Iterator[Outcome]:
+def _reporting() -> Iterator[WorkerOutcome]:
     """Yield an outcome to fill. It gets the block's warnings, and its error in place of an exception."""
-    outcome = Outcome()
+    outcome = WorkerOutcome()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CylgeoWarning)
         try:
             yield outcome
-        except Stop:
+        except FatalBatchError:
             raise
         except MemoryError:
             memory = Alternatives("memory= (--memory)", "--memory")
             outcome.error = Message("There was not enough memory. Use fewer workers, or a lower {}.", memory)
         except CylgeoError as error:
             outcome.error = message_of(error)
-        except Exception as error:  # whatever one file provokes, the others are still fitted
+        except Exception as error:  # whatever error one file causes, the others are still fitted
             outcome.error = f"{type(error).__name__}: {error}"
     messages = [message_of(each.message) for each in caught if issubclass(each.category, UserWarning)]
     outcome.warnings = list(dict.fromkeys(messages))
@@ -236,7 +238,7 @@ def _write_pieces(scratch: str, ds: xr.Dataset, stations: Sequence[str]) -> dict
                 block = block.compute()
         for index, name in enumerate(stations[part]):
             data = pickle.dumps(block.isel(station=index) if several else block)
-            pieces[name] = write(scratch, functools.partial(Path.write_bytes, data=data), lasting=False).path
+            pieces[name] = write(scratch, functools.partial(Path.write_bytes, data=data), durable=False).path
     return pieces
 
 
@@ -286,7 +288,7 @@ def _fit(ds: xr.Dataset, request: Request) -> tuple[Result, str]:
     return result, reason or f"None of its {answered.size:,} groups has enough usable records."
 
 
-def _draw(scratch: str, ds: xr.Dataset) -> Written | None:
+def _draw(scratch: str, ds: xr.Dataset) -> WrittenFile | None:
     """A result's figure; None, with a warning, if it cannot be drawn."""
     from cylgeo.plot import save_regimes
 
@@ -296,7 +298,7 @@ def _draw(scratch: str, ds: xr.Dataset) -> Written | None:
 
     try:
         return write(scratch, draw)
-    except Stop:
+    except FatalBatchError:
         raise
     except Exception as error:  # the fit is still good
         warn("The figure could not be drawn: " + message_of(error))

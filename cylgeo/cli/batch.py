@@ -45,12 +45,12 @@ def batch(
         progress=progress,
         **request.arguments,
     )
-    _print_account(result, output)
+    _print_outcome(result, output)
     if not result.ok:
         raise typer.Exit(1)
 
 
-def _print_account(result: "BatchResult", output: Path) -> None:
+def _print_outcome(result: "BatchResult", output: Path) -> None:
     from cylgeo._util.names import quoted_names
     from cylgeo.batch import printable
 
@@ -63,7 +63,7 @@ def _print_account(result: "BatchResult", output: Path) -> None:
     line("Too few records", list(result.too_few))
     if result.failures:
         typer.echo(f"Failed ({len(result.failures):,}):")
-    # With no regimes anywhere, why the records were too few is the news.
+    # If no station has regimes, say why the records were too few.
     reasons = result.failures or ({} if result.ok else result.too_few)
     sharing = defaultdict(list)
     for name, reason in reasons.items():

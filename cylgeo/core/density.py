@@ -6,11 +6,11 @@ import numpy as np
 
 from cylgeo._util.arrays import TURN, Floats
 
-_REACH = 6.0
+_CUTOFF = 6.0
 """Bandwidths beyond which the Gaussian kernel counts as zero: it is below 2e-8 of its peak."""
 _CELLS_PER_WIDTH = 6
 """Keeps the error of the expansion below 0.05% of the peak, even if every point is in a cell's corner."""
-_MOST_CELLS = 4_000_000
+_MOST_GRID_CELLS = 4_000_000
 _POINTS_AT_ONCE = 4096
 
 
@@ -19,14 +19,15 @@ def kernel_sums(
 ) -> Floats:
     """The sum of the points' kernels on a grid, as (angle, value). Each kernel integrates to 1.
 
+    A kernel is proportional to `exp(concentration cos(angle - theta) - ((value - z) / bandwidth)**2 / 2)`.
     `theta` and `angles` are radians in [0, 2 pi]. `bandwidth` is a standard deviation, in the units of `z`.
 
     Many points are gathered into small cells, and each cell's kernels are expanded to second order
     about its middle, so the cost is one pass over the points whatever the grid.
     """
     n_angles = math.ceil(TURN * _CELLS_PER_WIDTH * math.sqrt(concentration + 1))
-    n_values = (np.ptp(values) / bandwidth + 2 * _REACH) * _CELLS_PER_WIDTH
-    if len(z) <= max(n_angles, n_values) * 4 or n_angles * n_values > _MOST_CELLS:
+    n_values = (np.ptp(values) / bandwidth + 2 * _CUTOFF) * _CELLS_PER_WIDTH
+    if len(z) <= max(n_angles, n_values) * 4 or n_angles * n_values > _MOST_GRID_CELLS:
         sums = np.zeros((len(angles), len(values)))
         for first in range(0, len(z), _POINTS_AT_ONCE):
             part = slice(first, first + _POINTS_AT_ONCE)
@@ -35,7 +36,7 @@ def kernel_sums(
     else:
         from cylgeo.core.geometry import cell_moments  # few points are not worth loading numba for
 
-        origin = values.min() - _REACH * bandwidth
+        origin = values.min() - _CUTOFF * bandwidth
         height = bandwidth / _CELLS_PER_WIDTH
         moments = cell_moments(theta, z, n_angles, math.ceil(n_values) + 1, origin, height)
         sums = _expand(moments, angles, (values - origin) / bandwidth, concentration)
@@ -53,8 +54,8 @@ def _expand(moments: Floats, angles: Floats, values: Floats, concentration: floa
     # For each value and column of cells, what multiplies around, around_1 and around_2.
     factors = np.empty((len(values), 3, n_angles))
     for index, value in enumerate(values):
-        first = max(0, round((value - _REACH) / rise))
-        window = moments[:, first : round((value + _REACH) / rise) + 1]
+        first = max(0, round((value - _CUTOFF) / rise))
+        window = moments[:, first : round((value + _CUTOFF) / rise) + 1]
         u = value - rise * np.arange(first, first + window.shape[1])
         along = np.exp(-0.5 * u**2)
         along_1 = along * u * rise

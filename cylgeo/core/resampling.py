@@ -15,7 +15,7 @@ _BIAS = 0.04
 
 
 def mean_lag(values: Floats) -> float:
-    """The mean of |h| weighted by a series' autocovariance at lag h: how long it remembers, in steps.
+    """The mean of |h| weighted by a series' autocovariance at lag h: its persistence, in steps.
 
     Blocks of length b understate the variance of the series' mean by this over b.
     """

@@ -12,9 +12,9 @@ import numpy as np
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
 
-_STEPS = (45, 30, 22.5, 20, 15, 11.25, 10, 5, 2, 1)
+_REPORTING_STEPS = (45, 30, 22.5, 20, 15, 11.25, 10, 5, 2, 1)
 _QUARTERS = 1440
-_EXACT = 1e-3
+_DEGREE_TOLERANCE = 1e-3
 
 
 def checked_sectors(sectors: Any) -> int:
@@ -27,20 +27,22 @@ def quarter_counts(direction: Floats) -> Array:
     """Records at each quarter degree, then those at none. These add up across pieces of a series."""
     quarters = direction * 4
     nearest = np.rint(quarters)
-    place = np.where(np.abs(quarters - nearest) < 4 * _EXACT, nearest % _QUARTERS, _QUARTERS)
+    place = np.where(np.abs(quarters - nearest) < 4 * _DEGREE_TOLERANCE, nearest % _QUARTERS, _QUARTERS)
     return np.bincount(place.astype(np.intp), minlength=_QUARTERS + 1)
 
 
 def _on_step(direction: Floats, step: float) -> tuple[Array, Array]:
     """The nearest multiple of the step, and whether the direction is at it."""
     nearest = np.rint(direction / step)
-    slack = 0.5 + _EXACT if step % 1 else _EXACT  # compass points are often rounded: 22.5 as 22 or 23
+    slack = (
+        0.5 + _DEGREE_TOLERANCE if step % 1 else _DEGREE_TOLERANCE
+    )  # compass points are often rounded: 22.5 as 22 or 23
     return nearest.astype(np.intp) % round(360 / step), np.abs(direction - nearest * step) <= slack
 
 
 def step_of(counts: Array) -> float:
     """The step in which nearly all directions are reported; 0 if there is none, or too little to tell."""
-    for step in _STEPS:
+    for step in _REPORTING_STEPS:
         place, on = _on_step(np.arange(_QUARTERS) / 4, step)
         at = np.bincount(place[on], counts[:-1][on])
         seen = at > 0

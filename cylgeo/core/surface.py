@@ -20,14 +20,14 @@ RINGS = 36
 """The most rings up to the 99th percentile of the radial variable."""
 MIN_COUNT = 5
 MIN_DAYS = 8
-_FOLDS = 8
+_N_DAY_FOLDS = 8
 _ANGLES = (4.0, 7.0, 12.0, 20.0, 35.0)
 """The kernel's candidate widths round the circle, in degrees."""
 _DEPTHS = (0.6, 1.0, 1.6, 2.6, 4.2)
 """Its candidate widths along the radius, in rings."""
 _WIDER = 1.8
-"""Where days are few, the surface leans on a kernel that is this many times as wide."""
-_LEANING_DAYS = 10.0
+"""Where days are few, the surface is blended with a kernel that is this many times as wide."""
+_EQUAL_WEIGHT_DAYS = 10.0
 """The days under the kernel at which it and the wider one count equally."""
 _SUPPORTED = 0.8
 """A kernel is widened until this share of the records has days enough nearby."""
@@ -135,12 +135,12 @@ class Cells:
     def by_fold(self, values: Floats) -> Floats:
         """(sector, ring, 3, fold): the days, the records and their summed values, in each fold of days."""
         # Neighbouring days share their weather, so runs of up to a week stay together.
-        run = min(max(self.total_days // (5 * _FOLDS), 1), 7)
-        visit = self.visit_cell * _FOLDS + self.visit_day // run % _FOLDS
-        record = self.of_record * _FOLDS + self.day // run % _FOLDS
-        size = self.size * _FOLDS
+        run = min(max(self.total_days // (5 * _N_DAY_FOLDS), 1), 7)
+        visit = self.visit_cell * _N_DAY_FOLDS + self.visit_day // run % _N_DAY_FOLDS
+        record = self.of_record * _N_DAY_FOLDS + self.day // run % _N_DAY_FOLDS
+        size = self.size * _N_DAY_FOLDS
         sums = [np.bincount(at, each, size) for at, each in ((visit, None), (record, None), (record, values))]
-        return np.stack([each.reshape(*self.grid.shape, _FOLDS) for each in sums], axis=2)
+        return np.stack([each.reshape(*self.grid.shape, _N_DAY_FOLDS) for each in sums], axis=2)
 
     def angles(self, widths: Widths) -> Floats:
         """The kernel's width round each ring, in radians. Near a speed of zero it spans all directions."""
@@ -156,9 +156,9 @@ class Cells:
         gap = np.abs(np.arange(rings)[:, None] + 0.5 - self.ring_places)
         if self.grid.is_cyclic:
             gap = np.minimum(gap, rings - gap)
-        along = _bell((gap / widths.depth) ** 2)
+        along = _gaussian((gap / widths.depth) ** 2)
         chords = 2 - 2 * np.cos(self.grid.directions * RADIAN)
-        around = _bell(chords / self.angles(widths)[:, None] ** 2)
+        around = _gaussian(chords / self.angles(widths)[:, None] ** 2)
         turns = (np.arange(sectors)[:, None] - np.arange(sectors)) % sectors
         by_ring = along @ sums.swapaxes(0, 1).reshape(rings, -1)
         blended = np.take(around, turns, axis=1) @ by_ring.reshape(rings, sectors, -1)
@@ -168,27 +168,27 @@ class Cells:
         """Local means from `sums` of shape (sector, ring, 2 + n, ...): days, records, and n values."""
         near = self.blend(sums, widths)
         far = self.blend(sums[:, :, 1:], Widths(_WIDER * widths.angle, _WIDER * widths.depth))
-        trust = near[:, :, :1] / (near[:, :, :1] + _LEANING_DAYS)
+        near_weight = near[:, :, :1] / (near[:, :, :1] + _EQUAL_WEIGHT_DAYS)
         near_mean = near[:, :, 2:] / np.maximum(near[:, :, 1:2], 1e-300)
         far_mean = far[:, :, 1:] / np.maximum(far[:, :, :1], 1e-300)
-        return trust * near_mean + (1 - trust) * far_mean
+        return near_weight * near_mean + (1 - near_weight) * far_mean
 
     def nearby(self, widths: Widths) -> tuple[Array, Array]:
         """The records, and the separate days, within a kernel's width of each cell or in the next cell."""
         seen = np.zeros((self.size, min(self.total_days, _MOST_DAYS)), bool)
         seen[self.visit_cell, self.visit_day % _MOST_DAYS] = True
         bits = np.packbits(seen, axis=1).reshape(*self.grid.shape, -1)
-        days = _BITS[self._gathered(bits, widths, np.bitwise_or)].sum(axis=2, dtype=np.int64)
-        return self._gathered(self.count, widths, np.add), days
+        days = _BITS[self._over_neighbours(bits, widths, np.bitwise_or)].sum(axis=2, dtype=np.int64)
+        return self._over_neighbours(self.count, widths, np.add), days
 
-    def _gathered(self, values: Array, widths: Widths, join: np.ufunc) -> Array:
+    def _over_neighbours(self, values: Array, widths: Widths, join: np.ufunc) -> Array:
         """Each cell's `values` joined with those of its neighbours."""
         sectors, rings = self.grid.shape
         along = values.copy()
         for shift in range(1, min(max(1, round(widths.depth)), (rings - 1) // 2) + 1):
             join(along[:, shift:], values[:, :-shift], out=along[:, shift:])
             join(along[:, :-shift], values[:, shift:], out=along[:, :-shift])
-        # Near the centre, where sectors are slivers, neighbours reach as far across as along.
+        # Near the centre, where sectors are narrow, neighbours reach as far across as along.
         angles = self.angles(Widths(widths.angle, 2 * max(1, widths.depth)))
         reach = np.clip(np.rint(angles * sectors / (2 * np.pi)), 1, (sectors - 1) // 2)
         around = along.copy()
@@ -200,10 +200,10 @@ class Cells:
 
     def has_neighbours(self, widths: Widths) -> Array:
         """Whether a record lies within half a kernel's width of each cell, or in the next cell."""
-        return self._gathered(self.count, Widths(widths.angle / 2, widths.depth / 2), np.add) > 0
+        return self._over_neighbours(self.count, Widths(widths.angle / 2, widths.depth / 2), np.add) > 0
 
 
-def _bell(squares: Floats) -> Floats:
+def _gaussian(squares: Floats) -> Floats:
     """A Gaussian with a floor, so that a place far from every record gets their plain mean."""
     return np.exp(-0.5 * np.minimum(squares, 100))
 
@@ -253,10 +253,10 @@ class Smoother:
 
     def _best_widths(self) -> Widths:
         """Search the angle and the depth in turn, from the middle of their ranges."""
-        # A kernel much narrower than a sector is no kernel at all.
+        # A kernel much narrower than a sector does not smooth at all.
         angles = sorted({max(angle, 0.4 * 360 / self.cells.grid.sectors) for angle in _ANGLES})
         best = Widths(angles[len(angles) // 2], _DEPTHS[len(_DEPTHS) // 2])
-        if self.cells.total_days < _FOLDS:
+        if self.cells.total_days < _N_DAY_FOLDS:
             return best
         errors: dict[Widths, float] = {}
         for name, choices in (("angle", angles), ("depth", _DEPTHS), ("angle", angles)):
@@ -275,11 +275,11 @@ class Smoother:
         records, days = self._nearby(self.widths)
         enough = (records >= min_count) & (days >= self.min_days) & self.cells.has_neighbours(self.widths)
         one_episode = np.zeros_like(enough)
-        if enough.any() and self.min_days > 1 and self.cells.total_days >= _FOLDS:
-            one_episode = enough & self._rests_on_one_episode(enough)
+        if enough.any() and self.min_days > 1 and self.cells.total_days >= _N_DAY_FOLDS:
+            one_episode = enough & self._depends_on_one_episode(enough)
         return Support(enough & ~one_episode, days, one_episode)
 
-    def _rests_on_one_episode(self, shown: Array) -> Array:
+    def _depends_on_one_episode(self, shown: Array) -> Array:
         """Where leaving out one fold moves the surface by half its range, and no other fold does much."""
         without = np.sort(self._without_each_fold(self.widths), axis=2)
         usual = np.median(without, axis=2)
@@ -304,7 +304,7 @@ def ring_edges(
 ) -> Floats:
     """Round edges for at most `rings` rings across the `bulk` of some readings, none narrower than `gap`.
 
-    More rings reach out to the `extremes`, but not to a wild one.
+    More rings reach out to the `extremes`, but not to a far outlier.
     """
     span = bulk[1] - bulk[0] or extremes[1] - extremes[0] or abs(bulk[1]) or 1.0
     width = round_step(max(span / rings, 0.95 * gap))

@@ -1,13 +1,15 @@
 from ._clustering import CLUSTER as CLUSTER
+from ._clustering import MEMBER_COLUMNS as MEMBER_COLUMNS
+from ._clustering import N_SUMS as N_SUMS
 from ._clustering import Clustering as Clustering
+from ._clustering import describe_members as describe_members
 from ._clustering import label_column as label_column
 from ._clustering import scaled_points as scaled_points
-from ._members import MEMBER_COLUMNS as MEMBER_COLUMNS
-from ._members import N_SUMS as N_SUMS
-from ._members import describe_members as describe_members
 from ._method import Method as Method
 from ._method import Score as Score
 from ._method import clustering_method as clustering_method
+from ._method import flat_table as flat_table
+from ._method import free_column as free_column
 from ._mixture import MIXTURE as MIXTURE
 from ._polar_cluster import POLAR_CLUSTER as POLAR_CLUSTER
 from ._polar_cluster import regions_at_nodes as regions_at_nodes
@@ -19,5 +21,3 @@ from ._search_options import RECORDS as RECORDS
 from ._search_options import SEED as SEED
 from ._search_options import SearchOptions as SearchOptions
 from ._search_options import Settings as Settings
-from ._summary import flat_table as flat_table
-from ._summary import free_column as free_column

@@ -36,7 +36,7 @@ def is_sampled(group: Group, rate: float, seed: int) -> Array:
     return bits < rate * 2.0**64
 
 
-class Overview(NamedTuple):
+class SeriesOverview(NamedTuple):
     """What one pass finds in a series, or in a piece of one."""
 
     sample: Group
@@ -53,7 +53,7 @@ class Overview(NamedTuple):
 
 def first_pass(
     stream: Stream, options: DataOptions, seed: int, values: Callable[[Group], Floats], *, index: bool = False
-) -> Overview:
+) -> SeriesOverview:
     """Read a series once, or twice if so few of its records are usable that the sample is too small.
 
     `values` gives a piece's values. With `index`, which is for one variable, the records are also indexed.
@@ -80,18 +80,18 @@ class _OverviewReader:
     is_indexing: bool
     """Turned off once any piece has more than `most` distinct points, so that the others need not sort."""
 
-    def read(self, group: Group) -> Overview:
+    def read(self, group: Group) -> SeriesOverview:
         rows = np.atleast_2d(transformed(self.values(group), self.transform).T)
         points = geometry.index_points(group.direction * RADIAN, group.linear) if self.is_indexing else None
         sample = group.only(is_sampled(group, self.rate, self.seed))
-        return Overview(sample, np.array([moments_of(row) for row in rows]), self._if_few(points))
+        return SeriesOverview(sample, np.array([moments_of(row) for row in rows]), self._if_few(points))
 
-    def combine(self, parts: list[Overview]) -> Overview:
+    def combine(self, parts: list[SeriesOverview]) -> SeriesOverview:
         samples, moments, indexes = zip(*parts, strict=True)
         is_whole = self.is_indexing and all(each is not None for each in indexes)
         points = geometry.merge(indexes) if is_whole else None
         pooled = np.array([pool_moments(each) for each in zip(*moments, strict=True)])
-        return Overview(join_groups(list(samples)), pooled, self._if_few(points))
+        return SeriesOverview(join_groups(list(samples)), pooled, self._if_few(points))
 
     def _if_few(self, points: geometry.Points | None) -> geometry.Points | None:
         if points is not None and points.size > self.most:
@@ -107,7 +107,7 @@ class LongSeries:
     values: Callable[[Group], Floats]
     scaling: Scaling
     sample: Any
-    """The index of a random sample, scaled: `Points` for one variable, and a `Cloud` for several."""
+    """The index of a random sample, scaled: `Points` for one variable, and a `PointCloud` for several."""
     count: float
     """The number of used records."""
 

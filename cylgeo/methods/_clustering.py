@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._util.arrays import RADIAN, Array, Floats, to_degrees
+from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, to_degrees
 from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo.core import geometry
 from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, Stream, Task, add_up
 from cylgeo.fit import NOT_CONVERGED, OK, STATUSES, TOO_FEW, flag_attributes
 from cylgeo.methods._beyond_memory import LongSeries, first_pass
-from cylgeo.methods._members import N_SUMS, describe_members
 from cylgeo.methods._search_options import SearchOptions, Settings
 from cylgeo.prepare import (
     FEW_RECORDS,
@@ -30,8 +29,41 @@ from cylgeo.prepare import (
     transformed,
 )
 
+MEMBER_COLUMNS = ("n_members", "share", "contribution", "mean_direction", "mean_linear", "spread")
+N_SUMS = 5
+"""For each cluster, `geometry.tally` adds up: records, values, cosines, sines and squared distances.
+
+A fit of listed variables adds the total of each, in further columns.
+"""
+
+
+def describe_members(sums: Floats, is_spare: Array) -> dict[str, Floats]:
+    """Each of `MEMBER_COLUMNS` as (..., cluster), from the sums. Those of the values may add `variable`."""
+    count = sums[..., geometry.COUNT]
+    is_listed = sums.shape[-1] > N_SUMS
+    total = sums[..., N_SUMS:] if is_listed else sums[..., geometry.TOTAL, None]
+    own = slice(None) if is_listed else 0
+    cos = sums[..., geometry.COS]
+    sin = sums[..., geometry.SIN]
+    # Only its NaN is used: wrapping in radians first would change the last bit of the degrees.
+    cancels = np.isnan(resultant_direction(sin, cos, count))
+    unless_spare = np.where(is_spare, np.nan, 1)
+    grand_total = total.sum(axis=-2, keepdims=True)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        resultant = np.hypot(cos, sin) / count
+        contribution = unless_spare[..., None] * total / np.where(grand_total == 0, np.nan, grand_total)
+        return {
+            "n_members": count,
+            "share": unless_spare * count / count.sum(axis=-1, keepdims=True),
+            "contribution": contribution[..., own],
+            "mean_direction": np.where(cancels, np.nan, to_degrees(np.arctan2(sin, cos))),
+            "mean_linear": (total / count[..., None])[..., own],
+            "spread": np.where(resultant > 1 - 1e-14, 0, np.sqrt(-2 * np.log(resultant))) / RADIAN,
+        }
+
+
 CLUSTER = ("cluster",)
-_LONE_DEVIATIONS = 10
+_OUTLIER_DEVIATIONS = 10
 
 
 def label_column(k: int) -> Column:
@@ -125,7 +157,7 @@ class Clustering(Task):
     # What a method defines.
 
     def solve(self, points: geometry.Points, row: Row) -> None:
-        """Fit one group's scaled points, and hand the centres to `store`."""
+        """Fit one group's scaled points, and pass the centres to `store`."""
         raise NotImplementedError
 
     def classify(self, theta: Floats, z: Floats, row: Row) -> tuple[Array, Floats]:
@@ -133,15 +165,15 @@ class Clustering(Task):
         return geometry.assign(theta, z, self.centers(row), self.metric, float(row["radius"]))
 
     def refine(self, series: LongSeries, row: Row) -> None:
-        """Carry the model that `solve` found on `series.sample` to its optimum on all the records.
+        """Take the model that `solve` found on `series.sample` to its optimum on all the records.
 
-        Only a series beyond the memory budget comes here. By default the sample's model stands.
+        Only a series beyond the memory budget comes here. By default the sample's model is kept.
         """
 
     def refit(self, points: geometry.Points, start: Floats, original: Row, row: Row, seed: int) -> None:
         """Fit a bootstrap resample with the k of the `original` fit.
 
-        `start` holds that fit's centres in the resample's scaling. By default `solve` starts afresh.
+        `start` holds that fit's centres in the resample's scaling. By default `solve` uses new starts.
         """
         fixed = copy.copy(self)
         fixed.search = replace(self.search, k=len(start), seed=seed)
@@ -158,7 +190,7 @@ class Clustering(Task):
         return records
 
     def warm_up(self) -> None:
-        """Called once before a fit, for any slow preparation that can run beside it."""
+        """Called once before a fit, for any slow preparation that can run in parallel with it."""
 
     def completed(self, fit: xr.Dataset) -> xr.Dataset:
         """The fit as its user gets it, from the variables that the engine made."""
@@ -273,21 +305,21 @@ class Clustering(Task):
         for name, values in describe_members(sums, np.isnan(table["center_direction"])).items():
             table[name] = values
         table["inertia"] = np.where(table["k"] > 0, sums[..., geometry.COST].sum(axis=-1), np.nan)
-        self._doubt_lone_regimes(table)
+        self._flag_outlying_clusters(table)
 
-    def _doubt_lone_regimes(self, table: Array) -> None:
-        """Suspect the values of a regime of a few records that lie ten standard deviations from the rest."""
+    def _flag_outlying_clusters(self, table: Array) -> None:
+        """Set the outlier warning for a cluster of a few records over ten standard deviations out."""
         count = table["n_members"]
-        is_lone = (count > 0) & (count <= FEW_RECORDS)
-        if not (self.options.standardize and is_lone.any()):
+        is_tiny = (count > 0) & (count <= FEW_RECORDS)
+        if not (self.options.standardize and is_tiny.any()):
             return
-        for at in map(tuple, np.argwhere(is_lone)):
+        for at in map(tuple, np.argwhere(is_tiny)):
             scaling = self.scaling(table[at[:-1]])
             mean = np.atleast_1d(table["mean_linear"][at])
             z = scaling.apply(mean)
             farthest = np.abs(z).argmax()
             evidence = table["evidence"][at[:-1]]
-            if abs(z[farthest]) > _LONE_DEVIATIONS and np.isnan(evidence[[VALUE_CODE, OUTLIER], 0]).all():
+            if abs(z[farthest]) > _OUTLIER_DEVIATIONS and np.isnan(evidence[[VALUE_CODE, OUTLIER], 0]).all():
                 evidence[OUTLIER] = mean[farthest], scaling.undo(z / 2)[farthest]
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
@@ -309,13 +341,14 @@ class Clustering(Task):
             sentences.append(Message("{} could not be fitted: too few records for {k}.", which, k=fewest))
         if unconverged:
             which = "The fit" if single else self._some_groups(unconverged, table)
+            option = Alternatives("max_iter", Message("{max_iter}", max_iter=...))
             cause = Message("{} did not converge in {max_iter} steps:", which, max_iter=self.search.max_iter)
-            sentences += [cause, Message("raise {}.", Alternatives("max_iter", "--max-iter"))]
+            sentences += [cause, Message("raise {}.", option)]
         see_status = Alternatives(" See the `status` variable.", "")
         return {"status": Message("{}{}", Message.joined(sentences), see_status)} if sentences else {}
 
     def _some_groups(self, count: int, table: Array) -> str:
-        """A count of groups in words. The `table` of one chunk knows nothing of the other chunks."""
+        """A count of groups in words. The `table` of one chunk does not count the other chunks."""
         at_least = "At least " if table.size < self.n_groups else ""
         return f"{at_least}{count:,} of {self.n_groups:,} groups"
 
@@ -334,7 +367,7 @@ def _unfitted_error(row: Row, k: int, linear: str, if_missing: str) -> CylgeoErr
     if used:
         cause = Message("{k} is more than the {} distinct points. {}", distinct, account, k=k)
         return CylgeoError(cause, Message("Choose {k} or fewer.", k=int(distinct)))
-    set_tz = Alternatives("set tz", "set --tz")
+    set_tz = Alternatives("set tz", Message("set {tz}", tz=...))
     remedy = {
         "not sampled": Message(
             "No record is within 30 minutes of the daily time: choose another, or {}.", set_tz

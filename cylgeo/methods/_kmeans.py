@@ -33,7 +33,7 @@ class KMeans(Clustering):
         lloyd.start_compiling()
 
     def search_in(self, points: Any) -> Any:
-        """The `lloyd.Restarts` that suits the points."""
+        """The `lloyd.RestartSearch` that suits the points."""
         return lloyd.Search(points, self.metric)
 
     def solve(self, points: geometry.Points, row: Row) -> None:
@@ -50,7 +50,7 @@ class KMeans(Clustering):
             best = search.best(k, radius, *self.search.budget)
         self.store(row, best.centers, radius, best.n_iter, best.converged, keep_order=True)
 
-    def _best_by_silhouette(self, search: lloyd.Restarts, radius: float, row: Row) -> lloyd.Solution:
+    def _best_by_silhouette(self, search: lloyd.RestartSearch, radius: float, row: Row) -> lloyd.Solution:
         """Fit each candidate k, write its silhouette into the row, and return the fit with the highest."""
         feasible = [k for k in self.search.candidates if k <= search.points.size]
         found = [search.best(k, radius, *self.search.budget) for k in feasible]
@@ -80,7 +80,9 @@ class KMeans(Clustering):
                 break
         self.store(row, centers[lloyd.ranking(centers)], radius, steps, is_exact, keep_order=True)
 
-    def _better_optimum(self, search: lloyd.Restarts, found: lloyd.Solution, radius: float) -> lloyd.Solution:
+    def _better_optimum(
+        self, search: lloyd.RestartSearch, found: lloyd.Solution, radius: float
+    ) -> lloyd.Solution:
         """Search from new starts, since a sample can put two close optima in the wrong order."""
         other = search.best(len(found.centers), radius, *self.search.budget)
         to_beat = search.inertia(found.centers, radius) * (1 - 1e-4)

@@ -15,12 +15,12 @@ from cylgeo._util.names import quoted_names
 from cylgeo.core import geometry, lloyd
 from cylgeo.engine import Column, Group, Row, Stream
 from cylgeo.methods._beyond_memory import LongSeries, first_pass
+from cylgeo.methods._clustering import N_SUMS
 from cylgeo.methods._kmeans import KMeans
-from cylgeo.methods._members import N_SUMS
 from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import Records, Scaling, further_role, transformed
 
-VARIABLE = ("variable",)
+_VARIABLE_DIMS = ("variable",)
 _BY_VARIABLE = {
     "center_linear": "value at the centre",
     "mean_linear": "mean value of the members",
@@ -31,7 +31,7 @@ _BY_VARIABLE = {
 _OWN_UNITS = {"comment": "units are those of each variable: see variable_units"}
 
 
-class Several(NamedTuple):
+class VectorPoints(NamedTuple):
     """Distinct weighted points, as `Clustering` reads them. `z` is (point, variable)."""
 
     theta: Floats
@@ -39,7 +39,7 @@ class Several(NamedTuple):
     weight: Floats
 
     @classmethod
-    def of(cls, direction: Floats, values: Floats, weight: Floats | None) -> Several:
+    def of(cls, direction: Floats, values: Floats, weight: Floats | None) -> VectorPoints:
         """From records in degrees, of which the unused have no direction."""
         used = ~np.isnan(direction)
         rows = values.T
@@ -55,12 +55,12 @@ class Several(NamedTuple):
         return len(self.theta)
 
     @property
-    def cloud(self) -> lloyd.Cloud:
-        return lloyd.Cloud(self.theta, np.ascontiguousarray(self.z.T), self.weight)
+    def cloud(self) -> lloyd.PointCloud:
+        return lloyd.PointCloud(self.theta, np.ascontiguousarray(self.z.T), self.weight)
 
 
 def _is_known_to_be_empty(values: xr.Variable | None) -> bool:
-    """Whether a variable that is not lazy holds only NaN. Its first values clear most, without a pass."""
+    """Whether a variable that is not lazy holds only NaN. The first values usually settle it quickly."""
     if values is None or values.chunks is not None or not values.ndim:
         return False
     return bool(values[..., :1000].isnull().all() and values.isnull().all())
@@ -94,11 +94,11 @@ class KMeansOfSeveral(KMeans):
         for name, long_name in _BY_VARIABLE.items():
             column = self.columns[name]
             self.columns[name] = replace(
-                column, long_name=long_name, units="1", dims=(*column.dims, *VARIABLE)
+                column, long_name=long_name, units="1", dims=(*column.dims, *_VARIABLE_DIMS)
             )
         self.notes = {**self.notes, "sums": (np.float64, (len(self.coords["cluster"]), N_SUMS + len(names)))}
         if self.keeps_records:
-            self.per_record = {**self.per_record, "all_values": Column("value", dims=VARIABLE)}
+            self.per_record = {**self.per_record, "all_values": Column("value", dims=_VARIABLE_DIMS)}
 
     def remedy_for_missing(self) -> str:
         if self.empty:
@@ -113,10 +113,10 @@ class KMeansOfSeveral(KMeans):
     def values(self, group: Group) -> Floats:
         return np.array([group.linear, *(group.extras[role] for role in self.further)], np.float64).T
 
-    def index(self, group: Group, weight: Floats | None = None) -> Several:
-        return Several.of(group.direction, self.values(group), weight)
+    def index(self, group: Group, weight: Floats | None = None) -> VectorPoints:
+        return VectorPoints.of(group.direction, self.values(group), weight)
 
-    def search_in(self, points: Several) -> lloyd.CloudSearch:
+    def search_in(self, points: VectorPoints) -> lloyd.CloudSearch:
         return lloyd.CloudSearch(points.cloud, self.metric)
 
     def scaling(self, row: Row) -> Scaling:
@@ -173,12 +173,12 @@ class KMeansOfSeveral(KMeans):
                 continue
             each = fit[name]
             if "variable" not in each.dims:  # a list of one name was fitted as that name
-                each = each.expand_dims(VARIABLE, axis=-1)
+                each = each.expand_dims(_VARIABLE_DIMS, axis=-1)
             units = {"units": "1"} if name == "contribution" else _OWN_UNITS
             fit[name] = xr.Variable(each.dims, each.data, {"long_name": long_name, **units})
         about = {
-            f"variable_{key}": (VARIABLE, [each[key] for each in self.described], {"long_name": title})
+            f"variable_{key}": (_VARIABLE_DIMS, [each[key] for each in self.described], {"long_name": title})
             for key, title in (("long_name", "name of the variable"), ("units", "units of the variable"))
         }
-        names = (VARIABLE, self.coords["variable"], {"long_name": "variable"})
+        names = (_VARIABLE_DIMS, self.coords["variable"], {"long_name": "variable"})
         return fit.assign_coords({"variable": names, **about})

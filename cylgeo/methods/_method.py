@@ -1,4 +1,4 @@
-"""What the rest of cylgeo needs to know of a method. Nothing outside this package knows one by name."""
+"""What the rest of cylgeo needs to know of a method: how to run it, and its result as a flat table."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cylgeo._conventions.directions import compass_point
+from cylgeo._util.errors import CylgeoError
 from cylgeo._util.options import Option
 from cylgeo.engine import Column, run
-from cylgeo.fit import Result, attributes
+from cylgeo.fit import STATUSES, Fit, Result, attributes, one_variable
 from cylgeo.methods._clustering import CLUSTER, Clustering, label_column
 from cylgeo.methods._search_options import ONE_K, SEARCH_OPTIONS, Settings
-from cylgeo.methods._summary import cluster_summary
 from cylgeo.prepare import DataOptions, Records
 
 
@@ -131,7 +132,7 @@ def clustering_method(
         labels = labels.set_dims(dict(fit["center_direction"].sizes)).copy()
         fit["cluster_label"] = labels if fit["k"].chunks is None else labels.chunk()
         fit.attrs = attributes(records, name, **settings) | {"cylgeo_format": clustering.stored_format}
-        return _without_spares(fit)
+        return _drop_spare_clusters(fit)
 
     return Method(
         name=name,
@@ -146,7 +147,7 @@ def clustering_method(
     )
 
 
-def _without_spares(fit: xr.Dataset) -> xr.Dataset:
+def _drop_spare_clusters(fit: xr.Dataset) -> xr.Dataset:
     """A fit of one series in memory has a known k, so it needs no spare clusters."""
     k = fit["k"]
     if k.dims or k.chunks is not None or int(k) == fit.sizes["cluster"]:
@@ -155,3 +156,62 @@ def _without_spares(fit: xr.Dataset) -> xr.Dataset:
     if "label" in fit:
         fit["label"].attrs.update(label_column(int(k)).attrs)
     return fit
+
+
+_MAX_ABSOLUTE_CONTRIBUTION = 1.1
+"""The limit on the sum of absolute contributions. It allows for slightly negative readings."""
+_CLUSTER_COLUMNS = (
+    "mean_direction",
+    "mean_linear",
+    "n_members",
+    "share",
+    "contribution",
+    "center_direction",
+    "center_linear",
+    "spread",
+)
+_OF_EACH_VARIABLE = {"mean_linear": "mean", "center_linear": "center", "contribution": "contribution"}
+
+
+def flat_table(result: Result, item: str, names: Sequence[str]) -> pd.DataFrame:
+    """The named variables, with a row for each group and `item`, after the columns that say which."""
+    table = result.table[list(result.variables(names))].compute()
+    # A result that was narrowed to one station or window still says which.
+    narrowed = [name for name in ("station", "window") if name in table.coords and not table[name].dims]
+    index = [*result.group_dims, item]
+    if item not in table.dims:
+        raise CylgeoError(f"A table needs the {item!r} dimension: select with a list, as in sel({item}=[0]).")
+    frame = table.reset_coords()[[*narrowed, *names]].to_dataframe(index).reset_index()
+    return frame[[*narrowed, *index, *names]]
+
+
+def cluster_summary(result: Result) -> pd.DataFrame:
+    """A fit with a row for each group and cluster. The usual columns are of the first of listed variables."""
+    whole = Fit(result.ds)
+    frame = _summary_of_one(Fit(one_variable(whole.ds)))
+    for name in whole.linear_names if whole.lists_variables else ():
+        own = _summary_of_one(Fit(one_variable(whole.ds, name)))
+        for column, prefix in _OF_EACH_VARIABLE.items():
+            frame.insert(list(frame).index("k"), free_column(frame, f"{prefix}_{name}"), own[column])
+    return frame
+
+
+def free_column(frame: pd.DataFrame, name: str) -> str:
+    """A name for a new column. One that is taken, as by a variable called "linear", gains an underscore."""
+    return free_column(frame, name + "_") if name in frame else name
+
+
+def _summary_of_one(fit: Fit) -> pd.DataFrame:
+    of_wind = ["center_speed"] if fit.has_regions else []
+    frame = flat_table(fit, "cluster", [*_CLUSTER_COLUMNS, *of_wind, "k", "n_used", "status"])
+    # Spare clusters are dropped. A group that was not fitted keeps its rows, to show its status.
+    rows_if_unfitted = (int(frame["k"].max()) if len(frame) else 0) or (1 if fit.chose_k else fit.size)
+    place = np.arange(len(frame)) % fit.size
+    # Where regimes' totals cancel each other, a fraction of their sum has no meaning.
+    parts = frame["contribution"].abs().groupby(np.arange(len(frame)) // fit.size).transform("sum")
+    frame["contribution"] = frame["contribution"].where(parts <= _MAX_ABSOLUTE_CONTRIBUTION)
+    kept = np.where(frame["k"] > 0, frame["center_linear"].notna(), place < rows_if_unfitted)
+    frame = frame[kept].reset_index(drop=True)
+    frame.insert(list(frame).index("cluster") + 1, "compass", frame["mean_direction"].map(compass_point))
+    frame["status"] = [STATUSES[code].replace("_", " ") for code in frame["status"]]
+    return frame

@@ -36,7 +36,7 @@ _REFIT_TOLERANCE = 1e-7
 def _parameter_places() -> dict[str, int]:
     """The column of each stored parameter in the core's array of (component, parameter)."""
     return {
-        "weight": em.WEIGHT,
+        "weight": em.MIXING_WEIGHT,
         "concentration": em.CONCENTRATION,
         "intercept": em.INTERCEPT,
         "slope_cos": em.SLOPE_COS,
@@ -89,7 +89,7 @@ class Mixture(Clustering):
         """The numbers of the clusters that are not spare, and their parameters as the core holds them."""
         present = np.flatnonzero(np.isfinite(row["weight"]))
         parameters = np.empty((len(present), 1 + len(_PARAMETERS)))
-        parameters[:, em.ANGLE] = row["center_direction"][present] * RADIAN
+        parameters[:, em.MEAN_ANGLE] = row["center_direction"][present] * RADIAN
         for name, place in _parameter_places().items():
             parameters[:, place] = row[name][present]
         return present, parameters
@@ -98,12 +98,12 @@ class Mixture(Clustering):
         """EM on all the records, with one pass for each step."""
         frame = em.Frame.of(series.sample)
         form = int(row["chosen_model"])
-        parameters = frame.inward(self._parameters(row)[1])
+        parameters = frame.from_data_units(self._parameters(row)[1])
         previous = -np.inf
         for step in range(1, self.search.max_iter + 1):
             totals = series.reduce(functools.partial(_expectation, frame, parameters), add_up)
             log_likelihood = totals[0]
-            sums = totals[1:].reshape(-1, em.N_SUMS)
+            sums = totals[1:].reshape(-1, em.N_STATISTICS)
             converged = log_likelihood - previous < _PASS_TOLERANCE * series.count
             optimum = em.Optimum(form, parameters.copy(), sums, log_likelihood, step, converged)
             if converged:
@@ -113,15 +113,15 @@ class Mixture(Clustering):
         self._store_components(em.components(optimum, frame, series.count), row)
 
     def refit(self, points: geometry.Points, start: Floats, original: Row, row: Row, seed: int) -> None:
-        # The original's coefficients are in its own scaled units: carry them to the resample's.
+        # The original's coefficients are in its own scaled units: convert them to the resample's.
         old = self.scaling(original)
         new = self.scaling(row)
         rescale = em.Frame((old.offset - new.offset) / new.scale, old.scale / new.scale, 0, 0)
-        parameters = rescale.outward(self._parameters(original)[1])
+        parameters = rescale.to_data_units(self._parameters(original)[1])
 
         frame = em.Frame.of(points)
         likelihood = em.Likelihood(points.theta, points.z, points.weight, frame)
-        sums = likelihood.expect(frame.inward(parameters))[1]
+        sums = likelihood.expect(frame.from_data_units(parameters))[1]
         optimum = likelihood.climb(
             sums, int(original["chosen_model"]), self.search.max_iter, _REFIT_TOLERANCE
         )

@@ -15,17 +15,17 @@ from cylgeo.engine import Column, Group, Row, Stream
 from cylgeo.fit import MAP_DIMS, NOT_CONVERGED, OK, TOO_FEW
 from cylgeo.methods._beyond_memory import first_pass
 from cylgeo.methods._clustering import CLUSTER, Clustering
-from cylgeo.methods._kmeans_of_several import Several
+from cylgeo.methods._kmeans_of_several import VectorPoints
 from cylgeo.methods._method import clustering_method
 from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import DAY_SECONDS, Records, Scaling, transformed
 
 NODES = np.linspace(-1, 1, 101)
 """Where the surface is held along each axis, as a fraction of `top_speed`."""
-_VALUE, _SPEED, _DAY = range(3)
+_Z_VALUE, _Z_SPEED, _Z_DAY = range(3)
 """The columns of a point's `z`."""
-_EAST, _NORTH, _LEVEL = range(3)
-"""The rows of `_places`."""
+_EAST_ROW, _NORTH_ROW, _LEVEL_ROW = range(3)
+"""The rows of `_standardized`."""
 
 
 class PolarCluster(Clustering):
@@ -72,10 +72,10 @@ class PolarCluster(Clustering):
         day = np.nan_to_num(group.extras.get("seconds", np.zeros(len(group.linear))) // DAY_SECONDS)
         return np.array([group.linear, speed, day], np.float64).T
 
-    def index(self, group: Group, weight: Floats | None = None) -> Several:
+    def index(self, group: Group, weight: Floats | None = None) -> VectorPoints:
         used = ~np.isnan(group.direction)
         weight = np.ones(len(used)) if weight is None else weight.astype(np.float64)
-        return Several(group.direction[used] * RADIAN, self.values(group.only(used)), weight[used])
+        return VectorPoints(group.direction[used] * RADIAN, self.values(group.only(used)), weight[used])
 
     def scaling(self, row: Row) -> Scaling:
         return Scaling(None)
@@ -94,12 +94,12 @@ class PolarCluster(Clustering):
         row["scale_east"] = east.std() or 1.0
         row["scale_north"] = north.std() or 1.0
         row["offset"] = level.mean()
-        # A surface that is flat but for rounding must not have its rounding blown up.
+        # A surface that is flat but for rounding must not have its rounding magnified.
         row["scale"] = level.std() if level.std() > 1e-6 * np.abs(level).max() else 1.0
-        places = _places(east, north, row["surface"][known], row, self.options.transform)
+        places = _standardized(east, north, row["surface"][known], row, self.options.transform)
         # The search takes an angle first, which under the euclidean metric is any coordinate.
         # The level comes next, since the first value numbers the clusters.
-        nodes = lloyd.Cloud(places[_EAST], places[[_LEVEL, _NORTH]], np.ones(len(east)))
+        nodes = lloyd.PointCloud(places[_EAST_ROW], places[[_LEVEL_ROW, _NORTH_ROW]], np.ones(len(east)))
         found = lloyd.CloudSearch(nodes, "euclidean").best(k, 1.0, *self.search.budget)
         east = found.centers[:, 0] * row["scale_east"]
         level = found.centers[:, 1]
@@ -112,7 +112,7 @@ class PolarCluster(Clustering):
         row["n_iter"] = found.n_iter
         row["status"] = OK if found.converged else NOT_CONVERGED
 
-    def _store_surface(self, points: Several, row: Row) -> None:
+    def _store_surface(self, points: VectorPoints, row: Row) -> None:
         each = np.repeat(np.arange(points.size), points.weight.astype(int))
         value, speed, day = points.z[each].T
         smooth = mean_surface(to_degrees(points.theta[each]), speed, value, day)
@@ -122,8 +122,8 @@ class PolarCluster(Clustering):
             row["surface"] = smooth.at(to_degrees(np.arctan2(east, north)), np.hypot(east, north))
 
     def classify(self, theta: Floats, z: Floats, row: Row) -> tuple[Array, Floats]:
-        known = np.isfinite(theta + z[:, _SPEED])
-        at = _nearest_nodes(np.where(known, theta, 0), np.where(known, z[:, _SPEED] / row["top_speed"], 0))
+        known = np.isfinite(theta + z[:, _Z_SPEED])
+        at = _nearest_nodes(np.where(known, theta, 0), np.where(known, z[:, _Z_SPEED] / row["top_speed"], 0))
         labels, cost = regions_at_nodes(row, self.options.transform)
         return np.where(known, labels[at], -1).astype(np.int32), cost[at]
 
@@ -132,7 +132,7 @@ class PolarCluster(Clustering):
             return np.zeros(row["sums"].shape)
         theta, z, weight = points[:3]
         labels, cost = self.classify(theta, z, row)
-        value = np.ascontiguousarray(values[:, _VALUE])
+        value = np.ascontiguousarray(values[:, _Z_VALUE])
         return geometry.tally(theta, value, weight, lambda part: (labels[part], cost[part]), len(row["sums"]))
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
@@ -146,10 +146,10 @@ class PolarCluster(Clustering):
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         found = dict(super().label(group, row))
         if "speed" in self.per_record:
-            found["speed"] = self.values(group)[:, _SPEED]
+            found["speed"] = self.values(group)[:, _Z_SPEED]
         return found
 
-    def _doubt_lone_regimes(self, table: Array) -> None:
+    def _flag_outlying_clusters(self, table: Array) -> None:
         """A region of few records is a rare wind, and says nothing of their values."""
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
@@ -163,10 +163,10 @@ class PolarCluster(Clustering):
         return super().problems(table, single)
 
 
-def _nearest_nodes(theta: Floats, reach: Floats) -> tuple[Array, Array]:
-    """The (north, east) node of each wind. `reach` is its share of `top_speed`, and stops at the rim."""
+def _nearest_nodes(theta: Floats, relative_speed: Floats) -> tuple[Array, Array]:
+    """The (north, east) node of each wind. `relative_speed` is speed over `top_speed`, capped at 1."""
     middle = len(NODES) // 2
-    steps = np.minimum(reach, 1) * middle
+    steps = np.minimum(relative_speed, 1) * middle
     north = middle + np.rint(steps * np.cos(theta)).astype(int)
     east = middle + np.rint(steps * np.sin(theta)).astype(int)
     return north, east
@@ -182,7 +182,7 @@ def _level_scaling(row: Row, transform: str | None) -> Scaling:
     return Scaling(transform, float(row["offset"]), float(row["scale"]))
 
 
-def _places(east: Floats, north: Floats, level: Floats, row: Row, transform: str | None) -> Floats:
+def _standardized(east: Floats, north: Floats, level: Floats, row: Row, transform: str | None) -> Floats:
     """(3, place): the standardized coordinates in which regions are found."""
     z = _level_scaling(row, transform).apply(level.astype(np.float64))
     return np.array([east / row["scale_east"], north / row["scale_north"], z])
@@ -199,10 +199,12 @@ def regions_at_nodes(row: Row, transform: str | None) -> tuple[Array, Floats]:
     nearest = tuple(distance_transform_edt(is_blank, return_distances=False, return_indices=True))
     east, north = _node_winds(row)
     level = row["surface"][nearest].ravel()
-    places = _places(east[nearest].ravel(), north[nearest].ravel(), level, row, transform)
+    places = _standardized(east[nearest].ravel(), north[nearest].ravel(), level, row, transform)
     theta = row["center_direction"] * RADIAN
     speed = row["center_speed"]
-    centers = _places(speed * np.sin(theta), speed * np.cos(theta), row["center_linear"], row, transform)
+    centers = _standardized(
+        speed * np.sin(theta), speed * np.cos(theta), row["center_linear"], row, transform
+    )
     labels, cost = lloyd.assign_cloud(places[0], places[1:], centers.T, "euclidean", 1.0)
     return labels.reshape(east.shape), cost.reshape(east.shape)
 

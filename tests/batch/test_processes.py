@@ -15,7 +15,7 @@ from batches import archive, outputs, run
 
 from cylgeo import CylgeoError
 from cylgeo.batch import _folder, _pools, _worker, open_batch
-from cylgeo.batch._child import Child, Died
+from cylgeo.batch._pools import WorkerDied, WorkerProcess
 
 in_process = batches.in_process
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
@@ -45,7 +45,7 @@ def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     source = archive(folder / "in", NAMES)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_pools, "Child", batches.NoChild)
+        patch.setattr(_pools, "WorkerProcess", batches.NoChild)
         run(source, folder / "out")
     return source, outputs(folder / "out")
 
@@ -86,7 +86,7 @@ def test_a_killed_run_leaves_no_workers_and_is_finished_by_the_next(tmp_path, un
     assert not list((out / ".cylgeo").glob("scratch*"))
 
 
-class Fragile(Child):
+class Fragile(WorkerProcess):
     """A real process, which dies as a C library would make it when it comes to one file."""
 
     def call(self, function, *arguments):
@@ -96,7 +96,7 @@ class Fragile(Child):
 
 
 def test_a_file_that_kills_its_process_fails_only_its_station(tmp_path, monkeypatch):
-    monkeypatch.setattr(_pools, "Child", Fragile)
+    monkeypatch.setattr(_pools, "WorkerProcess", Fragile)
     before = set(psutil.Process().children())
     result = run(archive(tmp_path / "in"), tmp_path / "out")
     assert result.succeeded == ("a", "c")
@@ -113,17 +113,17 @@ with _processor_time(0.05):
 
 
 def test_a_worker_killed_from_outside_costs_nothing_and_an_endless_read_is_ended():
-    child = Child()
+    child = WorkerProcess()
     try:
         first = child.call(os.getpid)
         os.kill(first, signal.SIGKILL)
         assert child.call(print, "what a library prints") is None
         assert child.call(os.getpid) != first
-        with pytest.raises(Died, match="never finished reading"):
+        with pytest.raises(WorkerDied, match="never finished reading"):
             child.call(exec, ENDLESS, {})
     finally:
         child.close()
-    with pytest.raises(Died):
+    with pytest.raises(WorkerDied):
         child.call(os.getpid)
 
 
@@ -200,7 +200,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_outputs(
 def test_a_lost_scheduler_ends_the_run(tmp_path, undisturbed, monkeypatch, distributed):
     import dask
 
-    submit = _pools.Cluster.submit
+    submit = _pools.DaskPool.submit
     with cluster_of(distributed, n_workers=0, processes=False) as cluster:
 
         def then_close(self, *arguments):
@@ -208,7 +208,7 @@ def test_a_lost_scheduler_ends_the_run(tmp_path, undisturbed, monkeypatch, distr
             cluster.close()
             return future
 
-        monkeypatch.setattr(_pools.Cluster, "submit", then_close)
+        monkeypatch.setattr(_pools.DaskPool, "submit", then_close)
         with (
             dask.config.set({"distributed.comm.timeouts.connect": "5s"}),
             pytest.raises(CylgeoError, match="cluster stopped working"),

@@ -162,7 +162,7 @@ def test_restarts_that_join_an_earlier_one_change_nothing(monkeypatch, metric, k
     search = Search(index_points(*oracle.cloud(kind, 5000, 2)), metric)
     with serial():
         found = [search.best(k, 1.0, 30, 300, 0) for k in range(2, 7)]
-        monkeypatch.setattr("cylgeo.core.lloyd._iterate._FEWEST_TRAILED", np.inf)
+        monkeypatch.setattr("cylgeo.core.lloyd._iterate._MIN_POINTS_TO_SKIP", np.inf)
         for k, quick in enumerate(found, 2):
             plain = search.best(k, 1.0, 30, 300, 0)
             assert quick.n_iter == plain.n_iter

@@ -8,13 +8,13 @@ from cylgeo._runtime.threads import map_threads, slices
 from cylgeo._util.arrays import RADIAN, Array, Floats, wrap_angle
 from cylgeo.core.em import _steps
 from cylgeo.core.em._steps import (
-    ANGLE,
-    EQUAL,
-    FLAT,
+    EQUAL_WEIGHTS,
     INTERCEPT,
+    MEAN_ANGLE,
     N_CONSTANTS,
     N_PARAMETERS,
-    N_SUMS,
+    N_STATISTICS,
+    NO_SLOPES,
     OWN_SPREADS,
     SLOPE_COS,
     SLOPE_SIN,
@@ -61,18 +61,18 @@ class Frame(NamedTuple):
         # A value that many records share (zero, a detection limit) attracts a component with its own spread.
         return self.most_kappa, max(self.least_variance, 1e-4 if form & OWN_SPREADS else 1e-8)
 
-    def outward(self, parameters: Floats) -> Floats:
+    def to_data_units(self, parameters: Floats) -> Floats:
         """Parameters in this frame, converted to the units of the points."""
         converted = parameters.copy()
         converted[:, INTERCEPT:VARIANCE] *= self.unit
         converted[:, INTERCEPT] += self.shift
         converted[:, VARIANCE] *= self.unit**2
-        converted[:, ANGLE] = wrap_angle(converted[:, ANGLE])
+        converted[:, MEAN_ANGLE] = wrap_angle(converted[:, MEAN_ANGLE])
         return converted
 
-    def inward(self, parameters: Floats) -> Floats:
+    def from_data_units(self, parameters: Floats) -> Floats:
         """Parameters in the units of the points, converted to this frame."""
-        return self._replace(shift=-self.shift / self.unit, unit=1 / self.unit).outward(parameters)
+        return self._replace(shift=-self.shift / self.unit, unit=1 / self.unit).to_data_units(parameters)
 
 
 def _reporting_step(values: Floats, default: float) -> float:
@@ -84,15 +84,15 @@ def _reporting_step(values: Floats, default: float) -> float:
 def n_parameters(form: int, k: int) -> int:
     """How many parameters are free in a mixture of `k` components, for BIC."""
     centers = 2 * k
-    slopes = 0 if form & FLAT else 2 * k
+    slopes = 0 if form & NO_SLOPES else 2 * k
     spreads = 2 * k if form & OWN_SPREADS else 2
-    weights = 0 if form & EQUAL else k - 1
+    weights = 0 if form & EQUAL_WEIGHTS else k - 1
     return centers + slopes + spreads + weights
 
 
 def centers_of(parameters: Floats) -> Floats:
     """Each component's mean direction, and its mean value in that direction, as (component, 2)."""
-    angle = parameters[:, ANGLE]
+    angle = parameters[:, MEAN_ANGLE]
     along = parameters[:, SLOPE_COS] * np.cos(angle) + parameters[:, SLOPE_SIN] * np.sin(angle)
     return np.column_stack([angle, parameters[:, INTERCEPT] + along])
 
@@ -113,7 +113,7 @@ class Likelihood:
         k = len(parameters)
         constants = np.empty((k, N_CONSTANTS))
         block = np.empty((k + 2, BLOCK))
-        sums = np.empty((k, N_SUMS))
+        sums = np.empty((k, N_STATISTICS))
         return _steps.expect(self.data, parameters, constants, block, sums), sums
 
     def partition_sums(self, labels: Array, k: int) -> Floats:
@@ -127,7 +127,7 @@ class Likelihood:
         sums = sums.copy()
         parameters = np.full((len(sums), N_PARAMETERS), np.nan)
         limits = self.frame.limits(form)
-        scratch = _steps.scratch_for(len(sums))
+        scratch = _steps.em_scratch(len(sums))
         log_likelihood, n_iter, converged = _steps.climb(
             self.data, sums, form, limits, max_iter, tolerance * self.total, scratch, parameters
         )

@@ -1,4 +1,4 @@
-"""The search for the best mixture: a few steps from many starts, and then the best of them to the top."""
+"""The search for the best mixture from many starts, and the choice of k-means' radius by likelihood."""
 
 import math
 from collections.abc import Sequence
@@ -11,23 +11,23 @@ from cylgeo._util.arrays import Floats
 from cylgeo._util.checks import MODELS
 from cylgeo.core.em._likelihood import Frame, Likelihood, Optimum, centers_of, n_parameters
 from cylgeo.core.em._steps import (
-    ANGLE,
     CONCENTRATION,
-    COUNT,
-    EQUAL,
-    FLAT,
+    EQUAL_WEIGHTS,
     INTERCEPT,
+    MEAN_ANGLE,
+    MIXING_WEIGHT,
     N_PARAMETERS,
+    NO_SLOPES,
     OWN_SPREADS,
+    SUM_COUNT,
     VARIANCE,
-    WEIGHT,
 )
-from cylgeo.core.geometry import Points, sample
-from cylgeo.core.lloyd import Search, ranking
+from cylgeo.core.geometry import Points, assign, sample
+from cylgeo.core.lloyd import Search, Solution, ranking
 
-_SAMPLE_SIZE = 4000
+_START_SAMPLE = 4000
 """Starts are compared on a sample of this many records; the winners then run on all."""
-_RADII = (0.5, 1.0, 0.25, 2.0, 0.1, 4.0, 10.0)
+_START_RADII = (0.5, 1.0, 0.25, 2.0, 0.1, 4.0, 10.0)
 """Of the k-means starts, in standard deviations of the value. At the first, the chord and the value have
 about the same range."""
 
@@ -35,11 +35,11 @@ about the same range."""
 _FEW_STEPS = 9
 _MANY_STEPS = 90
 # The gain in log-likelihood for each record at which EM stops: to compare starts, and for the answer.
-_ROUGH = 1e-5
-_FINE = 1e-10
+_ROUGH_TOLERANCE = 1e-5
+_FINE_TOLERANCE = 1e-10
 
 _FINALISTS = 3
-_SCOUTING_FORMS = (FLAT | EQUAL, FLAT, 0)
+_SCREENING_FORMS = (NO_SLOPES | EQUAL_WEIGHTS, NO_SLOPES, 0)
 """Forms that try every start when BIC chooses. The others do as well by starting from where these end."""
 _NO_EVIDENCE = 2.0
 """A difference in log-likelihood that favours neither side."""
@@ -60,7 +60,7 @@ class Components(NamedTuple):
 
 def components(optimum: Optimum, frame: Frame, total: float) -> Components:
     """The mixture that `optimum` describes in `frame`, for points whose weights add up to `total`."""
-    parameters = frame.outward(optimum.parameters)
+    parameters = frame.to_data_units(optimum.parameters)
     likelihood = optimum.log_likelihood - total * math.log(frame.unit)
     bic = n_parameters(optimum.form, len(parameters)) * math.log(total) - 2 * likelihood
     ordered = parameters[ranking(centers_of(parameters))]
@@ -74,7 +74,7 @@ class MixtureSearch:
         self._points = points
         self._seed = seed
         self._frame = Frame.of(points)
-        self._sample = sample(points, _SAMPLE_SIZE, seed)
+        self._sample = sample(points, _START_SAMPLE, seed)
         self._on_all = Likelihood(*points[:3], self._frame)
         if self._sample is points:
             self._on_sample = self._on_all
@@ -87,12 +87,12 @@ class MixtureSearch:
         starts = self._random_starts(k, n_init if k > 1 else 1)
         if init == "random":
             trials = [(sums, form) for form in forms for sums in starts]
-            found = _climb_each(self._on_all, trials, max_iter, _FINE)
+            found = _run_em(self._on_all, trials, max_iter, _FINE_TOLERANCE)
         else:
             starts = self._kmeans_starts(k, min(n_init, 5)) + starts
             found = self._finish(self._finalists(starts, forms), max_iter)
-        sound = [optimum for optimum in found if self._is_sound(optimum)] or found
-        return components(min(sound, key=self._bic), self._frame, self._on_all.total)
+        valid = [optimum for optimum in found if self._has_enough_members(optimum)] or found
+        return components(min(valid, key=self._bic), self._frame, self._on_all.total)
 
     def _kmeans_starts(self, k: int, n_init: int) -> list[Floats]:
         """The distinct partitions that chordal k-means finds at several radii."""
@@ -100,11 +100,11 @@ class MixtureSearch:
             return []
         search = Search(self._sample, "chordal")
         starts = {}
-        for radius in (self._frame.unit * each for each in _RADII):
+        for radius in (self._frame.unit * each for each in _START_RADII):
             centers = search.best(k, radius, n_init, max_iter=100, seed=self._seed).centers
             labels = search.labels(centers, radius)[0]
             starts[labels.tobytes()] = self._on_sample.partition_sums(labels, k)
-        return [sums for sums in starts.values() if sums[:, COUNT].all()]
+        return [sums for sums in starts.values() if sums[:, SUM_COUNT].all()]
 
     def _random_starts(self, k: int, count: int) -> list[Floats]:
         """Broad components, each on a record drawn at random."""
@@ -116,8 +116,8 @@ class MixtureSearch:
             waits = rng.exponential(size=points.size) / points.weight
             chosen = np.argpartition(waits, k - 1)[:k]
             parameters = np.zeros((k, N_PARAMETERS))
-            parameters[:, WEIGHT] = 1 / k
-            parameters[:, ANGLE] = points.theta[chosen]
+            parameters[:, MIXING_WEIGHT] = 1 / k
+            parameters[:, MEAN_ANGLE] = points.theta[chosen]
             parameters[:, CONCENTRATION] = 2.0
             parameters[:, INTERCEPT] = (points.z[chosen] - self._frame.shift) / self._frame.unit
             parameters[:, VARIANCE] = 0.5
@@ -127,39 +127,43 @@ class MixtureSearch:
     def _finalists(self, starts: list[Floats], forms: Sequence[int]) -> list[Optimum]:
         """The optima on the sample that are worth finishing: a few of a single form, or one of each."""
         if len(forms) == 1:
-            return self._leading(self._scout(starts, forms[0]), _FINALISTS)
-        leads = [self._preferred(self._scout(starts, form)) for form in _SCOUTING_FORMS]
+            return self._best_distinct(self._short_runs(starts, forms[0]), _FINALISTS)
+        leads = [self._preferred(self._short_runs(starts, form)) for form in _SCREENING_FORMS]
         trials = [(lead.sums, form) for form in forms for lead in leads]
-        optima = _climb_each(self._on_sample, trials, _MANY_STEPS // 3, _ROUGH)
+        optima = _run_em(self._on_sample, trials, _MANY_STEPS // 3, _ROUGH_TOLERANCE)
         return [self._preferred([each for each in optima if each.form == form]) for form in forms]
 
-    def _scout(self, starts: list[Floats], form: int) -> list[Optimum]:
+    def _short_runs(self, starts: list[Floats], form: int) -> list[Optimum]:
         """A few steps from every start, then more from the first start and the most promising others."""
-        first, *others = _climb_each(self._on_sample, [(sums, form) for sums in starts], _FEW_STEPS, _ROUGH)
-        kept = [first, *self._leading(others, max(_FINALISTS, len(starts) // 4))]
-        return _climb_on(self._on_sample, kept, _MANY_STEPS, _ROUGH)
+        first, *others = _run_em(
+            self._on_sample, [(sums, form) for sums in starts], _FEW_STEPS, _ROUGH_TOLERANCE
+        )
+        kept = [first, *self._best_distinct(others, max(_FINALISTS, len(starts) // 4))]
+        return _continue_em(self._on_sample, kept, _MANY_STEPS, _ROUGH_TOLERANCE)
 
     def _finish(self, optima: list[Optimum], max_iter: int) -> list[Optimum]:
         """Run to convergence on all the points, but only those optima that could still win."""
         if self._on_sample is not self._on_all:
-            optima = _climb_on(self._on_sample, optima, _MANY_STEPS, _ROUGH / 100)
-            optima = _climb_on(self._on_all, optima, 2, _FINE)
-        lowest = min((self._bic(each) for each in optima if self._is_sound(each)), default=np.inf)
+            optima = _continue_em(self._on_sample, optima, _MANY_STEPS, _ROUGH_TOLERANCE / 100)
+            optima = _continue_em(self._on_all, optima, 2, _FINE_TOLERANCE)
+        lowest = min((self._bic(each) for each in optima if self._has_enough_members(each)), default=np.inf)
         still_to_gain = 10 + 0.005 * self._on_all.total  # an allowance in BIC, not a bound
         close = [each for each in optima if self._bic(each) <= lowest + still_to_gain]
-        return _climb_on(self._on_all, close, max_iter, _FINE)
+        return _continue_em(self._on_all, close, max_iter, _FINE_TOLERANCE)
 
     def _preferred(self, optima: list[Optimum]) -> Optimum:
-        """The first, unless another is clearly higher: in overlapping clusters a small lead is luck."""
+        """The first, unless another is clearly higher: in overlapping clusters a small lead is chance."""
         first = optima[0]
-        best = self._leading(optima, 1)[0]
-        level = best.log_likelihood - first.log_likelihood < _NO_EVIDENCE
-        return first if level and self._is_sound(first) else best
+        best = self._best_distinct(optima, 1)[0]
+        is_tie = best.log_likelihood - first.log_likelihood < _NO_EVIDENCE
+        return first if is_tie and self._has_enough_members(first) else best
 
-    def _leading(self, optima: list[Optimum], count: int) -> list[Optimum]:
-        """The best `count`, sound ones first, leaving out those that reached the same height as another."""
+    def _best_distinct(self, optima: list[Optimum], count: int) -> list[Optimum]:
+        """The best `count` with distinct likelihoods, those with enough members first."""
         distinct: dict[float, Optimum] = {}
-        for optimum in sorted(optima, key=lambda each: (not self._is_sound(each), -each.log_likelihood)):
+        for optimum in sorted(
+            optima, key=lambda each: (not self._has_enough_members(each), -each.log_likelihood)
+        ):
             distinct.setdefault(round(optimum.log_likelihood, 1), optimum)
         return list(distinct.values())[:count]
 
@@ -167,15 +171,15 @@ class MixtureSearch:
         free = n_parameters(optimum.form, len(optimum.sums))
         return free * math.log(self._on_all.total) - 2 * optimum.log_likelihood
 
-    def _is_sound(self, optimum: Optimum) -> bool:
+    def _has_enough_members(self, optimum: Optimum) -> bool:
         """Whether every component has enough members, counted as if among all the records."""
         if not optimum.form & OWN_SPREADS:
             return True
-        counts = optimum.sums[:, COUNT]
+        counts = optimum.sums[:, SUM_COUNT]
         return counts.min() / counts.sum() * self._on_all.total >= _FEWEST_MEMBERS
 
 
-def _climb_each(
+def _run_em(
     likelihood: Likelihood, trials: list[tuple[Floats, int]], max_iter: int, tolerance: float
 ) -> list[Optimum]:
     """Run EM for each pair of a start and a form, on threads if the runs are long enough."""
@@ -186,8 +190,55 @@ def _climb_each(
     )
 
 
-def _climb_on(
+def _continue_em(
     likelihood: Likelihood, optima: list[Optimum], max_iter: int, tolerance: float
 ) -> list[Optimum]:
     """Go on with EM from where each of `optima` ended."""
-    return _climb_each(likelihood, [(each.sums, each.form) for each in optima], max_iter, tolerance)
+    return _run_em(likelihood, [(each.sums, each.form) for each in optima], max_iter, tolerance)
+
+
+_CANDIDATE_RADII = 2.0 ** np.arange(-4, 5)
+"""For `choose_radius`, in standard deviations of the value."""
+
+_SCORING_STEPS = 2
+"""EM steps before scoring. Hard edges understate the spreads; many steps would forget the partition."""
+_LEAST_GAIN = 10.0
+"""Log-likelihood by which a radius must beat radius 1."""
+_SCORING_FORMS = (NO_SLOPES, NO_SLOPES | OWN_SPREADS)
+_SCORING_SAMPLE = 100_000
+"""The most records on which a partition is scored."""
+
+
+def choose_radius(search: Search, k: int, n_init: int, max_iter: int, seed: int) -> tuple[float, Solution]:
+    """The radius whose partition scores best, and the k-means solution at that radius.
+
+    The k-means objective cannot choose, as it always prefers a smaller radius. So each radius's partition
+    starts a von Mises by normal mixture, with shared spreads or each component's own. Their likelihoods,
+    less BIC's penalty, can be compared across radii.
+    """
+    points = sample(search.points, _SCORING_SAMPLE, seed)
+    likelihood = Likelihood(*points[:3], Frame.of(points))
+    radii = [1.0]
+    if k > 1:
+        radii += [float(f"{radius:.3g}") for radius in search.variance**0.5 * _CANDIDATE_RADII]
+    radii = list(dict.fromkeys(radii))
+    found = [search.best(k, radius, n_init, max_iter, seed) for radius in radii]
+    scores = np.empty(len(radii))
+    for i, (radius, solution) in enumerate(zip(radii, found, strict=True)):
+        labels = assign(points.theta, points.z, solution.centers, search.metric, radius)[0]
+        scores[i] = _partition_score(likelihood, likelihood.partition_sums(labels, k))
+    scores[0] += _LEAST_GAIN
+    best = int(scores.argmax())
+    return radii[best], found[best]
+
+
+def _partition_score(likelihood: Likelihood, sums: Floats) -> float:
+    """The log-likelihood, less half BIC's penalty, of the better mixture that starts from a partition."""
+    if not sums[:, SUM_COUNT].all():
+        return -np.inf
+    penalty = np.log(likelihood.total) / 2
+    return max(
+        likelihood.climb(sums, form, _SCORING_STEPS, 0).log_likelihood
+        - n_parameters(form, len(sums)) * penalty
+        for form in _SCORING_FORMS
+    )

@@ -20,7 +20,7 @@ _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 @helper
 def exp_negative(x: float) -> float:
-    """exp(x) for x <= 0, to rounding. It stops at exp(-200), so that no component dies altogether."""
+    """exp(x) for x <= 0, to rounding. It stops at exp(-200), so that no component's weight becomes 0."""
     x = -200.0 if x < -200 else x
     # With x = n ln 2 + r for a whole n, exp(x) = exp(r) 2**n, and 2**n is made from its bits.
     shifted = x * (1 / _LN2) + _ROUNDER

@@ -4,8 +4,8 @@ In a component the angle is von Mises, and the value is normal about
 `intercept + slope_cos * cos + slope_sin * sin`. These arrays recur, for k components:
 
 data : (4, point), the cosine, sine, value and weight of each point.
-parameters : (k, N_PARAMETERS), with the columns WEIGHT to VARIANCE. The angle is in radians.
-sums : (k, N_SUMS), all that the M step needs to know of the points. Sums add across chunks.
+parameters : (k, N_PARAMETERS), with the columns MIXING_WEIGHT to VARIANCE. The angle is in radians.
+sums : (k, N_STATISTICS), all that the M step needs to know of the points. Sums add across chunks.
 constants : (k, N_CONSTANTS), the parameters in the form that the density uses.
 """
 
@@ -19,38 +19,38 @@ from cylgeo.core._jit import helper, kernel, summing_helper
 from cylgeo.core.em._special import exp_negative, log_bessel, log_positive, solve_concentration
 from cylgeo.core.geometry import BLOCK, unit_vector
 
-WEIGHT, ANGLE, CONCENTRATION, INTERCEPT, SLOPE_COS, SLOPE_SIN, VARIANCE = range(7)
+MIXING_WEIGHT, MEAN_ANGLE, CONCENTRATION, INTERCEPT, SLOPE_COS, SLOPE_SIN, VARIANCE = range(7)
 """Columns of the parameters."""
 N_PARAMETERS = 7
 
-COUNT, _C, _S, _Z, _CC, _CS, _CZ, _SZ, _ZZ = range(9)
+SUM_COUNT, _C, _S, _Z, _CC, _CS, _CZ, _SZ, _ZZ = range(9)
 """Columns of the sums: of 1, cos, sin, value and their products, each times weight times probability.
 
-The sum of squared sines is not needed: it is COUNT less that of the squared cosines.
+The sum of squared sines is not needed: it is SUM_COUNT less that of the squared cosines.
 """
-N_SUMS = 9
+N_STATISTICS = 9
 
-_LEVEL, _NORTH, _EAST, _PRECISION = range(4)
+_LOG_SCALE, _KAPPA_COS, _KAPPA_SIN, _PRECISION = range(4)
 """Columns of the constants. The log density is `level + north cos + east sin - precision residual**2`."""
 N_CONSTANTS = 4
 
 OWN_SPREADS = 4
-FLAT = 2
-EQUAL = 1
+NO_SLOPES = 2
+EQUAL_WEIGHTS = 1
 """The bits of a *form*, which is a model's place in `MODELS`: each component has its own concentration
 and variance; the slopes are 0; the mixing weights are equal."""
 
 _RIDGE = 1e-11
 """Added to the variances of cos and sin. It decides the slopes of a component on one or two directions."""
-_LEAP = 2
+_EXTRAPOLATING = 2
 """The last of the three phases of a round of `climb`."""
 
 
-class Scratch(NamedTuple):
+class EMScratch(NamedTuple):
     """The working arrays of one run of `climb`."""
 
     sums: Floats
-    """(4, k, N_SUMS): those of two steps back, of one step back, after a leap, and of the trial."""
+    """(4, k, N_STATISTICS): two steps back, one step back, extrapolated, and under the trial."""
     trial: Floats
     """The parameters that are being tried."""
     constants: Floats
@@ -58,9 +58,9 @@ class Scratch(NamedTuple):
     """(k + 2, BLOCK), for `posterior`."""
 
 
-def scratch_for(k: int) -> Scratch:
-    return Scratch(
-        sums=np.empty((4, k, N_SUMS)),
+def em_scratch(k: int) -> EMScratch:
+    return EMScratch(
+        sums=np.empty((4, k, N_STATISTICS)),
         trial=np.empty((k, N_PARAMETERS)),
         constants=np.empty((k, N_CONSTANTS)),
         block=_aligned_block(k + 2),
@@ -86,13 +86,13 @@ def density_constants(parameters: Floats, constants: Floats) -> None:
     """Fill `constants` from `parameters`."""
     for j in range(len(parameters)):
         kappa = parameters[j, CONCENTRATION]
-        angle = parameters[j, ANGLE]
+        angle = parameters[j, MEAN_ANGLE]
         variance = parameters[j, VARIANCE]
-        scale = parameters[j, WEIGHT] / (TURN * math.sqrt(TURN * variance))
-        constants[j, _LEVEL] = math.log(scale) - log_bessel(kappa)[0]
+        scale = parameters[j, MIXING_WEIGHT] / (TURN * math.sqrt(TURN * variance))
+        constants[j, _LOG_SCALE] = math.log(scale) - log_bessel(kappa)[0]
         constants[j, _PRECISION] = 0.5 / variance
-        constants[j, _NORTH] = kappa * math.cos(angle)
-        constants[j, _EAST] = kappa * math.sin(angle)
+        constants[j, _KAPPA_COS] = kappa * math.cos(angle)
+        constants[j, _KAPPA_SIN] = kappa * math.sin(angle)
 
 
 @kernel
@@ -111,9 +111,9 @@ def posterior(
         top[i] = -np.inf
         total[i] = 0.0
     for j in range(k):
-        level = constants[j, _LEVEL]
-        north = constants[j, _NORTH]
-        east = constants[j, _EAST]
+        level = constants[j, _LOG_SCALE]
+        north = constants[j, _KAPPA_COS]
+        east = constants[j, _KAPPA_SIN]
         precision = constants[j, _PRECISION]
         intercept = parameters[j, INTERCEPT]
         slope_cos = parameters[j, SLOPE_COS]
@@ -173,7 +173,7 @@ def expect(data: Floats, parameters: Floats, constants: Floats, block: Floats, s
     """The E step: fill `sums`, and return the log-likelihood. `constants` and `block` are scratch."""
     density_constants(parameters, constants)
     for j in range(len(sums)):
-        for column in range(N_SUMS):
+        for column in range(N_STATISTICS):
             sums[j, column] = 0.0
     likelihood = 0.0
     for first in range(0, data.shape[1], BLOCK):
@@ -196,7 +196,7 @@ def maximize(sums: Floats, form: int, most_kappa: float, least_variance: float, 
     k = len(sums)
     total = total_length = total_variance = 0.0
     for j in range(k):
-        n = sums[j, COUNT]
+        n = sums[j, SUM_COUNT]
         # The means of cos, sin and the value, and then their covariances.
         c = sums[j, _C] / n
         s = sums[j, _S] / n
@@ -207,16 +207,16 @@ def maximize(sums: Floats, form: int, most_kappa: float, least_variance: float, 
         cz = sums[j, _CZ] / n - c * z
         sz = sums[j, _SZ] / n - s * z
         slope_cos = slope_sin = 0.0
-        if not form & FLAT:  # least squares
+        if not form & NO_SLOPES:  # least squares
             slope_sin = (sz - cs / cc * cz) / (ss - cs / cc * cs)
             slope_cos = (cz - cs * slope_sin) / cc
         row = parameters[j]
-        row[ANGLE] = math.atan2(s, c)
+        row[MEAN_ANGLE] = math.atan2(s, c)
         row[INTERCEPT] = z - slope_cos * c - slope_sin * s
         row[SLOPE_COS] = slope_cos
         row[SLOPE_SIN] = slope_sin
         # The next loop finishes these three. Until then, the concentration is the mean vector's length.
-        row[WEIGHT] = n
+        row[MIXING_WEIGHT] = n
         row[CONCENTRATION] = math.sqrt(c * c + s * s)
         row[VARIANCE] = sums[j, _ZZ] / n - z * z - slope_cos * cz - slope_sin * sz
         total += n
@@ -231,7 +231,7 @@ def maximize(sums: Floats, form: int, most_kappa: float, least_variance: float, 
         variance = row[VARIANCE] if own else total_variance / total
         row[CONCENTRATION] = kappa
         row[VARIANCE] = variance if variance > least_variance else least_variance
-        row[WEIGHT] = 1 / k if form & EQUAL else row[WEIGHT] / total
+        row[MIXING_WEIGHT] = 1 / k if form & EQUAL_WEIGHTS else row[MIXING_WEIGHT] / total
 
 
 @helper
@@ -242,15 +242,15 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @helper
-def _leap(older: Floats, old: Floats, new: Floats, longest: float, out: Floats) -> float:
+def _extrapolate(older: Floats, old: Floats, new: Floats, longest: float, out: Floats) -> float:
     """Extrapolate three successive sums into `out` (SQUAREM; Varadhan and Roland, 2008).
 
     Returns the stride, at most `longest`; one of 1 gives `new` itself. Returns 0, and `out` is of no use,
-    if the leap would take nine tenths of a component's weight.
+    if it would remove nine tenths of a component's weight.
     """
     steps = bends = 0.0
     for j in range(len(new)):
-        for c in range(N_SUMS):
+        for c in range(N_STATISTICS):
             step = old[j, c] - older[j, c]
             bend = new[j, c] - 2 * old[j, c] + older[j, c]
             steps += step * step
@@ -258,11 +258,11 @@ def _leap(older: Floats, old: Floats, new: Floats, longest: float, out: Floats) 
     stride = math.sqrt(steps / bends)
     stride = stride if stride < longest else longest
     for j in range(len(new)):
-        for c in range(N_SUMS):
+        for c in range(N_STATISTICS):
             step = old[j, c] - older[j, c]
             bend = new[j, c] - 2 * old[j, c] + older[j, c]
             out[j, c] = older[j, c] + 2 * stride * step + stride * stride * bend
-        if not out[j, COUNT] > 0.1 * new[j, COUNT]:
+        if not out[j, SUM_COUNT] > 0.1 * new[j, SUM_COUNT]:
             return 0.0
     return stride
 
@@ -275,12 +275,12 @@ def climb(
     limits: tuple[float, float],
     max_iter: int,
     tolerance: float,
-    scratch: Scratch,
+    scratch: EMScratch,
     parameters: Floats,
 ) -> tuple[float, int, bool]:
     """Run EM from `sums`. Returns the log-likelihood, the steps taken, and whether it converged.
 
-    A round is two plain steps and a leap along their path. A step is kept only if the likelihood rises.
+    A round is two plain steps and an extrapolation. A step is kept only if the likelihood rises.
 
     sums : the start. They end as the sums under `parameters`.
     limits : the most concentration and the least variance.
@@ -290,7 +290,7 @@ def climb(
     most_kappa, least_variance = limits
     older = scratch.sums[0]
     old = scratch.sums[1]
-    leapt = scratch.sums[2]
+    extrapolated = scratch.sums[2]
     trial_sums = scratch.sums[3]
     trial = scratch.trial
     best = best_of_last_round = -np.inf
@@ -299,13 +299,13 @@ def climb(
     longest = 4.0
     converged = False
     while steps < max_iter and not converged:
-        leaping = phase == _LEAP
-        if leaping:
-            stride = _leap(older, old, sums, longest, leapt)
+        extrapolating = phase == _EXTRAPOLATING
+        if extrapolating:
+            stride = _extrapolate(older, old, sums, longest, extrapolated)
         else:
             _copy(sums, older if phase == 0 else old)
-        if not leaping or stride > 1:
-            maximize(leapt if leaping else sums, form, most_kappa, least_variance, trial)
+        if not extrapolating or stride > 1:
+            maximize(extrapolated if extrapolating else sums, form, most_kappa, least_variance, trial)
             likelihood = expect(data, trial, scratch.constants, scratch.block, trial_sums)
             steps += 1
             gained = likelihood > best
@@ -313,13 +313,13 @@ def climb(
                 best = likelihood
                 _copy(trial, parameters)
                 _copy(trial_sums, sums)
-            if not leaping:
+            if not extrapolating:
                 converged = not gained
             elif not gained:
                 longest = 1 + stride / 2
             elif stride == longest:
                 longest *= 3.0
-        if leaping:
+        if extrapolating:
             converged = best - best_of_last_round < tolerance
             best_of_last_round = best
         phase = (phase + 1) % 3

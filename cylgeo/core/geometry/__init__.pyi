@@ -1,4 +1,3 @@
-from ._cell_moments import cell_moments as cell_moments
 from ._distance import BLOCK as BLOCK
 from ._distance import CHORDAL as CHORDAL
 from ._distance import GEODESIC as GEODESIC
@@ -14,9 +13,10 @@ from ._points import merge as merge
 from ._points import moments as moments
 from ._points import sample as sample
 from ._points import stratified_draw as stratified_draw
-from ._tally import COS as COS
-from ._tally import COST as COST
-from ._tally import COUNT as COUNT
-from ._tally import SIN as SIN
-from ._tally import TOTAL as TOTAL
-from ._tally import tally as tally
+from ._sums import COS as COS
+from ._sums import COST as COST
+from ._sums import COUNT as COUNT
+from ._sums import SIN as SIN
+from ._sums import TOTAL as TOTAL
+from ._sums import cell_moments as cell_moments
+from ._sums import tally as tally

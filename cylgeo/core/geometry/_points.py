@@ -12,7 +12,7 @@ import numpy as np
 from cylgeo._runtime.threads import map_threads, thread_slices
 from cylgeo._util.arrays import Array, Floats
 from cylgeo.core._jit import kernel, writable
-from cylgeo.core.geometry._sorting import BUCKETS, SMALL, collect, distribute, sort_strips
+from cylgeo.core.geometry._sorting import BUCKETS, SHORT_RANGE, collect, distribute, sort_strips
 
 _UNWEIGHTED = np.empty(0)
 
@@ -84,8 +84,8 @@ def _in_strips(theta: Floats, z: Floats, weight: Floats) -> Points:
     def sort(part: slice) -> None:
         spare = np.empty((longest, 3))
         count = np.empty(BUCKETS + 1, np.int64)
-        # Two ends for each range that waits. Those do not overlap, and each is longer than SMALL.
-        stack = np.empty(2 * (longest // SMALL + 2), np.int64)
+        # Two ends for each range that waits. Those do not overlap, and each is longer than SHORT_RANGE.
+        stack = np.empty(2 * (longest // SHORT_RANGE + 2), np.int64)
         sort_strips(z, theta, weight, start[part.start : part.stop + 1], spare, count, stack)
 
     map_threads(sort, thread_slices(n_strips, n))

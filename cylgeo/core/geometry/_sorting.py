@@ -5,7 +5,7 @@ import numpy as np
 from cylgeo._util.arrays import Array, Floats
 from cylgeo.core._jit import kernel
 
-SMALL = 24
+SHORT_RANGE = 24
 """Ranges of up to this many points are left to the insertion sort."""
 BUCKETS = 4096
 """The most buckets that one range is split into."""
@@ -14,7 +14,7 @@ _ONE = np.uint64(1)
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio: multiplying by it scatters bits
 _TRIAL_POINTS = 4096
 _MOSTLY_NEW = 0.98
-"""Hashing stops paying when, past the trial points, this share of the records has been no repeat."""
+"""Hashing stops saving time when, past the trial points, this share of the records has been new."""
 
 
 @kernel
@@ -121,12 +121,12 @@ def sort_strips(
 ) -> None:
     """Sort the points of each strip `start[s]:start[s + 1]` in place, by value and then angle.
 
-    A range is dealt into buckets of equal width, and so is each bucket that gets over SMALL points. The
+    A range is split into buckets of equal width, and so is each bucket that gets over SHORT_RANGE points. The
     lowest and highest keys go to different buckets, so ranges shrink. An insertion sort then finishes.
 
     spare : (longest strip, 3), scratch.
     count : (BUCKETS + 1,), scratch.
-    stack : scratch, for both ends of each range that waits to be dealt.
+    stack : scratch, for both ends of each range that waits to be split.
     """
     for s in range(len(start) - 1):
         stack[0] = start[s]
@@ -137,7 +137,7 @@ def sort_strips(
             lo = stack[top]
             hi = stack[top + 1]
             n = hi - lo
-            if n <= SMALL:
+            if n <= SHORT_RANGE:
                 continue
             values = z[lo:hi]
             angles = theta[lo:hi]
@@ -167,14 +167,14 @@ def sort_strips(
             total = 0
             for bucket in range(last + 1):
                 size = count[bucket]
-                if size > SMALL:
+                if size > SHORT_RANGE:
                     stack[top] = lo + total
                     stack[top + 1] = lo + total + size
                     top += 2
                 count[bucket] = total
                 total += size
 
-            # Deal the points out, and copy them back.
+            # Move the points to their buckets, and copy them back.
             for i in range(n):
                 slot = np.uint32((key[i] - least) / span * last)
                 to = np.uint64(count[slot])
@@ -187,7 +187,7 @@ def sort_strips(
                 angles[i] = spare[i, 1]
                 weights[i] = spare[i, 2]
 
-        # No point is now more than SMALL places from its own, so insertion is quick.
+        # No point is now more than SHORT_RANGE places from its own, so insertion is quick.
         values = z[start[s] : start[s + 1]]
         angles = theta[start[s] : start[s + 1]]
         weights = weight[start[s] : start[s + 1]]

@@ -1,11 +1,11 @@
-from ._cloud import Cloud as Cloud
+from ._cloud import PointCloud as PointCloud
 from ._cloud import assign_cloud as assign_cloud
 from ._cloud import index_cloud as index_cloud
 from ._cloud_search import CloudSearch as CloudSearch
 from ._condense import CloudCondenser as CloudCondenser
 from ._condense import Condenser as Condenser
 from ._condense import PointsCondenser as PointsCondenser
-from ._search import Restarts as Restarts
+from ._search import RestartSearch as RestartSearch
 from ._search import Search as Search
 from ._search import Solution as Solution
 from ._search import ranking as ranking

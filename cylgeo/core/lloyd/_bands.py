@@ -20,15 +20,15 @@ from cylgeo.core._jit import helper, kernel
 from cylgeo.core.geometry import BLOCK, CHORDAL, GEODESIC
 from cylgeo.core.lloyd._cloud import ANGLE_WEIGHT, ORDER_ERROR, PERIOD, SECOND_WEIGHT, nearest_two
 from cylgeo.core.lloyd._frechet import ANGLE_SAFETY, NEGLIGIBLE, try_cut
-from cylgeo.core.lloyd._iterate import CONVERGED, EMPTY, MAY_TIE, SCORE, STEPS
+from cylgeo.core.lloyd._iterate import CONVERGED, EMPTY, MAY_TIE, N_STEPS, SCORE
 
-_ROOM = (0.5, 0.2, 0.08, 0.03)
+_BAND_SHARES = (0.5, 0.2, 0.08, 0.03)
 """Of each band, as a share of the points. A band that would overflow is not made."""
 _LEAST_STEPS = 3.0
 """A band is made only if it would last this many steps like the last."""
 _MOST_SHARE = 0.45
 """A band whose margin is more than this share of its parent's would save too little."""
-_ROUNDING = 4e-6
+_GAP_ERROR = 4e-6
 """Bounds the error of a gap in single precision, as a share of the largest distance of a point from 0.
 
 Rounding a point and a centre moves their distance by 2**-24 of each one's length, and the arithmetic adds
@@ -41,11 +41,11 @@ _MOST_STRIPS = 128
 _UNSURE = -2
 
 
-class Screened(NamedTuple):
+class ScreenedPoints(NamedTuple):
     """The points in both precisions, which all threads share."""
 
     exact: Floats
-    """(point, coordinate), in the order of a `Cloud`."""
+    """(point, coordinate), in the order of a `PointCloud`."""
     rough: Array
     """(coordinate, point), in single precision and units of `length`, with the metric's weights applied."""
     weight: Floats
@@ -55,7 +55,7 @@ class Screened(NamedTuple):
     """The largest distance of a point from 0, with a turn added for the wrapping of angles."""
 
     @classmethod
-    def of(cls, exact: Floats, weight: Floats, form: Floats, largest_value: float) -> "Screened":
+    def of(cls, exact: Floats, weight: Floats, form: Floats, largest_value: float) -> "ScreenedPoints":
         """`largest_value` is the greatest length of a point's values, without its angle."""
         length = largest_value + TURN * math.sqrt(form[ANGLE_WEIGHT])
         scales = np.sqrt([form[ANGLE_WEIGHT], form[SECOND_WEIGHT], *[1.0] * (exact.shape[1] - 2)]) / length
@@ -65,7 +65,7 @@ class Screened(NamedTuple):
         return cls(exact, rough, weight, scales, length)
 
 
-class Bands(NamedTuple):
+class BandScratch(NamedTuple):
     """One thread's scratch arrays. Level 0 is all the points, and the others are bands.
 
     A *slot* is a place in any level. The first slots are the points themselves.
@@ -100,11 +100,11 @@ class Bands(NamedTuple):
     chosen: Array
 
 
-def bands_for(points: Screened, k: int) -> Bands:
+def band_scratch(points: ScreenedPoints, k: int) -> BandScratch:
     n_points, n_coordinates = points.exact.shape
-    edges = np.cumsum([0, n_points, *(int(share * n_points) + BLOCK for share in _ROOM)])
+    edges = np.cumsum([0, n_points, *(int(share * n_points) + BLOCK for share in _BAND_SHARES)])
     strip_bits = max((n_points // _MOST_STRIPS).bit_length(), 5)
-    return Bands(
+    return BandScratch(
         rough=np.empty((len(points.rough), edges[-1] - n_points), np.float32),
         parent=np.empty(edges[-1] - n_points, np.uint32),
         label=np.empty(edges[-1], np.int32),
@@ -125,7 +125,7 @@ def bands_for(points: Screened, k: int) -> Bands:
 
 
 @helper
-def _drift(centers: Floats, before: Floats, form: Floats) -> float:
+def _largest_moves(centers: Floats, before: Floats, form: Floats) -> float:
     """The sum of the two longest distances that any centres have moved."""
     longest = next_longest = 0.0
     for j in range(len(centers)):
@@ -143,10 +143,10 @@ def _drift(centers: Floats, before: Floats, form: Floats) -> float:
 
 
 @helper
-def _screen(rough: Array, first: int, n: int, period: np.float32, error: np.float32, work: Bands) -> None:
-    """For n columns of `rough`, fill `work.gap`, and `work.owner` with the nearest centre or
-    `_UNSURE`.
-    """
+def _screen(
+    rough: Array, first: int, n: int, period: np.float32, error: np.float32, work: BandScratch
+) -> None:
+    """For n columns of `rough`, fill `work.gap`, and `work.owner`: the nearest centre, or `_UNSURE`."""
     x0 = rough[0, first : first + n]
     x1 = rough[1, first : first + n]
     x2 = rough[2, first : first + n]
@@ -192,19 +192,19 @@ def _screen(rough: Array, first: int, n: int, period: np.float32, error: np.floa
 
 @helper
 def _move_changed(
-    points: Screened, centers: Floats, form: Floats, level: int, first: int, n: int, work: Bands
+    points: ScreenedPoints, centers: Floats, form: Floats, level: int, first: int, n: int, work: BandScratch
 ) -> int:
     """Relabel those of the n slots from `first` that `_screen` gave to another centre, and count them."""
     n_points, n_rows = points.exact.shape
     label = work.label[first : first + n]
-    doubtful = work.chosen
+    candidates = work.chosen
     changes = count = 0
     # Without branches: every place is written, and kept only if its point may have changed.
     for i in range(n):
-        doubtful[np.uint64(count)] = i
+        candidates[np.uint64(count)] = i
         count += work.owner[i] != label[i]
     for at in range(count):
-        i = int(doubtful[at])
+        i = int(candidates[at])
         point = np.uint64(first + i)
         for _ in range(level):
             point = np.uint64(work.parent[point - np.uint64(n_points)])
@@ -235,7 +235,7 @@ def _move_changed(
 
 @helper
 def _copy_to_band(
-    source: Array, offset: int, first: int, n: int, limit: np.float32, free: int, work: Bands
+    source: Array, offset: int, first: int, n: int, limit: np.float32, free: int, work: BandScratch
 ) -> int:
     """Copy to the slots from `free` those of the n from `first` whose gap is below `limit`, and count them.
 
@@ -263,7 +263,7 @@ def _copy_to_band(
 
 @helper
 def _assign_level(
-    points: Screened, centers: Floats, form: Floats, level: int, margin: float, work: Bands
+    points: ScreenedPoints, centers: Floats, form: Floats, level: int, margin: float, work: BandScratch
 ) -> int:
     """Assign a level's points, and update the sums. Returns the number that changed cluster.
 
@@ -276,7 +276,7 @@ def _assign_level(
         for row in range(n_rows):
             work.centers[j, row] = centers[j, row] * points.scales[row]
     period = np.float32(form[PERIOD] * points.scales[0])
-    error = _ROUNDING * (1 + n_rows // 20)
+    error = _GAP_ERROR * (1 + n_rows // 20)
     limit = np.float32(margin / points.length + error)
     making = margin > 0
     free = work.edges[level + 1]
@@ -295,7 +295,7 @@ def _assign_level(
 
 
 @helper
-def _arc_mean(theta: Floats, weight: Floats, j: int, work: Bands) -> tuple[float, float]:
+def _arc_mean(theta: Floats, weight: Floats, j: int, work: BandScratch) -> tuple[float, float]:
     """The Frechet mean of cluster `j`, and its cost less its squared angles. See `_frechet.py`."""
     strips = work.strips[j]
     total = work.totals[j, -1]
@@ -307,7 +307,7 @@ def _arc_mean(theta: Floats, weight: Floats, j: int, work: Bands) -> tuple[float
         if strips[s, 0] <= 0:
             continue
         mean, best = try_cut(total, moment, moved, moved_moment, mean, best)
-        # The winning cut lies opposite its own mean, which pins it between these angles.
+        # The winning cut lies opposite its own mean, which puts it between these angles.
         earliest = (moment + TURN * moved) / total - np.pi - ANGLE_SAFETY
         latest = earliest + TURN * strips[s, 0] / total + 2 * ANGLE_SAFETY
         low = s * strip_length
@@ -330,7 +330,7 @@ def _arc_mean(theta: Floats, weight: Floats, j: int, work: Bands) -> tuple[float
 
 @helper
 def _move_centers(
-    placed: Floats, weight: Floats, centers: Floats, metric: int, form: Floats, work: Bands
+    placed: Floats, weight: Floats, centers: Floats, metric: int, form: Floats, work: BandScratch
 ) -> float:
     """Move each centre to its members' mean. Returns the objective, less a term that no partition changes."""
     score = 0.0
@@ -365,13 +365,13 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @kernel
 def banded_lloyd(
-    points: Screened,
+    points: ScreenedPoints,
     centers: Floats,
     metric: int,
     form: Floats,
     typical: float,
     max_iter: int,
-    work: Bands,
+    work: BandScratch,
     outcome: Floats,
 ) -> None:
     """Take `centers` to their fixed point, in place, in at most `max_iter` steps.
@@ -380,7 +380,7 @@ def banded_lloyd(
 
     centers : (cluster, coordinate).
     typical : a usual distance between points, from which the margins are scaled. It affects only the speed.
-    work : from `bands_for`, with `label` at -1 and `totals` and `strips` at 0.
+    work : from `band_scratch`, with `label` at -1 and `totals` and `strips` at 0.
     outcome : (N_OUTCOMES,), which is filled.
     """
     steps = 0
@@ -392,10 +392,10 @@ def banded_lloyd(
     while steps < max_iter and not converged:
         level = 0
         while level < deepest:
-            if _drift(centers, work.made_at[level + 1], form) >= work.margin[level + 1]:
+            if _largest_moves(centers, work.made_at[level + 1], form) >= work.margin[level + 1]:
                 break
             level += 1
-        # Halfway, on a log scale, between the parent's margin and the least that would pay.
+        # Halfway, on a log scale, between the parent's margin and the least that would save time.
         margin = math.sqrt(work.margin[level] * _LEAST_STEPS * last_step)
         if level + 1 == len(work.margin) or margin > _MOST_SHARE * work.margin[level]:
             margin = 0.0
@@ -413,10 +413,10 @@ def banded_lloyd(
         if changes:
             _copy(centers, work.made_at[0])
             score = _move_centers(points.exact, points.weight, centers, metric, form, work)
-            last_step = _drift(centers, work.made_at[0], form)
+            last_step = _largest_moves(centers, work.made_at[0], form)
         converged = not changes or last_step <= 1e-13 * typical
     outcome[SCORE] = score
-    outcome[STEPS] = steps
+    outcome[N_STEPS] = steps
     outcome[CONVERGED] = converged
     outcome[MAY_TIE] = True
     outcome[EMPTY] = empty

@@ -10,13 +10,13 @@ from cylgeo.core._jit import helper, kernel, writable
 from cylgeo.core.geometry import TIE, stratified_draw
 
 ANGLE_WEIGHT, SECOND_WEIGHT, PERIOD = range(3)
-"""The entries of a `form_of`."""
+"""The entries of `metric_weights`, which kernels take as `form`."""
 ORDER_ERROR = 1e-6
-"""Radians by which the angles of a `Cloud` can be out of order."""
+"""Radians by which the angles of a `PointCloud` can be out of order."""
 _HASH_BITS = np.uint64(40)
 
 
-class Cloud(NamedTuple):
+class PointCloud(NamedTuple):
     """Weighted distinct points, in an order that depends only on the points: by angle, then by a hash.
 
     Angles are ordered to 24 bits. The cut of a Frechet mean has no point within `pi / weight` of it, so
@@ -47,7 +47,7 @@ def _sort_keys(theta: Floats, angle_bits: Array, value_bits: Array, keys: Array)
         keys[i] = (place << _HASH_BITS) | (mixed >> (np.uint64(64) - _HASH_BITS))
 
 
-def index_cloud(theta: Floats, z: Floats, weight: Floats | None = None) -> Cloud:
+def index_cloud(theta: Floats, z: Floats, weight: Floats | None = None) -> PointCloud:
     """The distinct points among records with no NaN. `z` is (variable, record)."""
     theta = theta + 0.0  # a copy, in which -0 is 0
     z = np.add(z, 0.0, order="C", dtype=np.float64)
@@ -59,12 +59,12 @@ def index_cloud(theta: Floats, z: Floats, weight: Floats | None = None) -> Cloud
     weight = np.ones(len(theta)) if weight is None else weight[order].astype(np.float64)
     repeated = (theta[1:] == theta[:-1]) & (z[:, 1:] == z[:, :-1]).all(axis=0)
     if not repeated.any():
-        return Cloud(theta, z, weight)
+        return PointCloud(theta, z, weight)
     first = np.flatnonzero(np.append(True, ~repeated))
-    return Cloud(theta[first], z.take(first, axis=1), np.add.reduceat(weight, first))
+    return PointCloud(theta[first], z.take(first, axis=1), np.add.reduceat(weight, first))
 
 
-def sample_cloud(cloud: Cloud, size: int, seed: int) -> Cloud:
+def sample_cloud(cloud: PointCloud, size: int, seed: int) -> PointCloud:
     """A seeded sample of `size` records, evenly spaced through the cloud, or all of a smaller cloud."""
     if cloud.size <= size:
         return cloud
@@ -83,7 +83,7 @@ def center_coordinates(centers: Floats, metric: str) -> Floats:
     return coordinates(centers[:, 0], centers[:, 1:].T, metric)
 
 
-def form_of(metric: str, radius: float) -> Floats:
+def metric_weights(metric: str, radius: float) -> Floats:
     """The metric as kernels take it: the weights of the first two coordinates, and the first one's period."""
     return np.array(
         [radius**2, radius**2 if metric == "chordal" else 1.0, TURN if metric == "geodesic" else np.inf]
@@ -132,7 +132,7 @@ def nearest_in_cloud(
     `z` is (variable, point), and `centers` (cluster, 1 + variable).
     """
     placed_centers = center_coordinates(centers, metric)
-    form = form_of(metric, radius)
+    form = metric_weights(metric, radius)
     label = np.empty(len(theta), np.int32)
     best = np.empty(len(theta))
     second = np.empty(len(theta))

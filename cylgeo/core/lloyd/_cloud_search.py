@@ -9,28 +9,28 @@ from cylgeo._runtime.threads import map_threads, run_unlocked, slices, thread_co
 from cylgeo._util.arrays import TURN, Array, Floats, wrap_angle
 from cylgeo._util.checks import METRICS
 from cylgeo.core.geometry import TIE, squared_distance
-from cylgeo.core.lloyd._bands import Bands, Screened, banded_lloyd, bands_for
+from cylgeo.core.lloyd._bands import BandScratch, ScreenedPoints, band_scratch, banded_lloyd
 from cylgeo.core.lloyd._cloud import (
-    Cloud,
+    PointCloud,
     assign_cloud,
     center_coordinates,
     coordinates,
-    form_of,
+    metric_weights,
     sample_cloud,
 )
-from cylgeo.core.lloyd._iterate import CONVERGED, EMPTY, N_OUTCOMES, SCORE, STEPS
-from cylgeo.core.lloyd._search import Restarts, Solution
+from cylgeo.core.lloyd._iterate import CONVERGED, EMPTY, N_OUTCOMES, N_STEPS, SCORE
+from cylgeo.core.lloyd._search import RestartSearch, Solution
 from cylgeo.core.lloyd._silhouette import MOST_EXACT, mean_widths
 
 _PROPOSALS = 96
 """For each centre of each restart. About one in twenty is accepted, so few restarts need a plain pass."""
-_WIDEST = {"chordal": 4.0, "geodesic": np.pi**2, "euclidean": TURN**2}
+_MAX_COST = {"chordal": 4.0, "geodesic": np.pi**2, "euclidean": TURN**2}
 
 
-class CloudSearch(Restarts):
+class CloudSearch(RestartSearch):
     """k-means on one cloud under one metric. A centre is its angle and then its values, as in the cloud."""
 
-    def __init__(self, points: Cloud, metric: str) -> None:
+    def __init__(self, points: PointCloud, metric: str) -> None:
         self.points = points
         self.metric = metric
         self._total = points.weight.sum()
@@ -54,18 +54,16 @@ class CloudSearch(Restarts):
             bound: Floats | float = 1.0
             if j:
                 nearest = self._squares[chosen[:, :j]].min(axis=1, keepdims=True)
-                bound = np.maximum(radius**2 * _WIDEST[self.metric] + 2 * nearest, 2 * self._variance)
+                bound = np.maximum(radius**2 * _MAX_COST[self.metric] + 2 * nearest, 2 * self._variance)
             ceiling = bound * (1 + self._squares[proposed] / self._variance)
             is_accepted = tests * ceiling < self._cost(proposed, chosen[:, :j], radius)
             chosen[:, j] = proposed[np.arange(n_init), is_accepted.argmax(axis=1)]
             for restart in np.flatnonzero(~is_accepted.any(axis=1)):
-                chosen[restart, j] = self._draw_plainly(chosen[restart, :j], radius, draws[restart, j, 0, 0])
+                chosen[restart, j] = self._draw_directly(chosen[restart, :j], radius, draws[restart, j, 0, 0])
         return np.concatenate([theta[chosen, None], self.points.z.T[chosen]], axis=2)
 
     def _cost(self, proposed: Array, chosen: Array, radius: float) -> Floats:
-        """Squared distances from (restart, proposal) points to the nearest of (restart, centre); 1 with
-        none.
-        """
+        """Each (restart, proposal) point's squared distance to its nearest `chosen` centre; 1 if none."""
         if not chosen.shape[1]:
             return np.ones(proposed.shape)
         one = proposed[:, :, None]
@@ -75,7 +73,7 @@ class CloudSearch(Restarts):
             self.points.theta[one] - self.points.theta[other], rise, self.metric, radius
         ).min(axis=2)
 
-    def _draw_plainly(self, chosen: Array, radius: float, draw: float) -> int:
+    def _draw_directly(self, chosen: Array, radius: float, draw: float) -> int:
         """One k-means++ draw by a pass over all the points."""
         theta, z, weight = self.points
         if len(chosen):
@@ -96,13 +94,13 @@ class CloudSearch(Restarts):
         n_init, k = starts.shape[:2]
         centers = starts.copy()
         outcomes = np.empty((n_init, N_OUTCOMES))
-        form = form_of(self.metric, radius)
-        # A start may lie beyond the points, and the screen's error is reckoned from the farthest of all.
+        form = metric_weights(self.metric, radius)
+        # A start may lie beyond the points, and the screen's error is bounded from the farthest of all.
         farthest = max(self._squares.max(), ((starts - self._shift)[..., 1:] ** 2).sum(axis=2).max())
-        screened = Screened.of(self._placed, self.points.weight, form, math.sqrt(farthest))
+        screened = ScreenedPoints.of(self._placed, self.points.weight, form, math.sqrt(farthest))
 
         def run_some(part: slice) -> None:
-            work = bands_for(screened, k)
+            work = band_scratch(screened, k)
             for restart in range(part.start, part.stop):
                 outcomes[restart] = self._run(screened, centers[restart], radius, max_iter, work)
 
@@ -113,15 +111,17 @@ class CloudSearch(Restarts):
         map_threads(run_some, slices(n_init, length))
         rounding = 1e-12 * self._total * (TURN**2 * radius**2 + self._variance)
         winner = int(np.argmax(outcomes[:, SCORE] <= outcomes[:, SCORE].min() + rounding))
-        return Solution(centers[winner], int(outcomes[winner, STEPS]), bool(outcomes[winner, CONVERGED]))
+        return Solution(centers[winner], int(outcomes[winner, N_STEPS]), bool(outcomes[winner, CONVERGED]))
 
-    def _run(self, screened: Screened, centers: Floats, radius: float, max_iter: int, work: Bands) -> Floats:
+    def _run(
+        self, screened: ScreenedPoints, centers: Floats, radius: float, max_iter: int, work: BandScratch
+    ) -> Floats:
         """One restart, in place.
 
         An empty cluster's centre moves to the point farthest from its own centre.
         """
         outcome = np.empty(N_OUTCOMES)
-        form = form_of(self.metric, radius)
+        form = metric_weights(self.metric, radius)
         # Roughly the radius of a cluster, which shrinks as there are more. Only the speed depends on it.
         typical = (0.5 * (self._variance + radius**2) / len(centers) ** 0.5) ** 0.5
         code = METRICS.index(self.metric)
@@ -133,13 +133,13 @@ class CloudSearch(Restarts):
             work.strips.fill(0)
             arguments = (screened, placed, code, form, typical, max_iter - steps)
             run_unlocked(banded_lloyd, *arguments, work, outcome)
-            if outcome[STEPS]:
+            if outcome[N_STEPS]:
                 centers[:] = self._centers_of(placed)
                 repairs = 0
-            steps += int(outcome[STEPS])
+            steps += int(outcome[N_STEPS])
             # A repaired centre keeps its point, so k repairs are enough for one step.
             if outcome[EMPTY] < 0 or repairs == len(centers):
-                outcome[STEPS] = steps
+                outcome[N_STEPS] = steps
                 return outcome
             cost = self.labels(centers, radius)[1]
             worst = np.flatnonzero(cost >= cost.max() * (1 - TIE))

@@ -25,10 +25,10 @@ from cylgeo.core.geometry import (
     squared_distance,
     unit_vector,
 )
-from cylgeo.core.lloyd._cloud import Cloud, assign_cloud, index_cloud, nearest_in_cloud
+from cylgeo.core.lloyd._cloud import PointCloud, assign_cloud, index_cloud, nearest_in_cloud
 from cylgeo.core.lloyd._cloud_search import CloudSearch
-from cylgeo.core.lloyd._search import Restarts, Search
-from cylgeo.core.lloyd._strips import ANGLE, N_COLUMNS, SINE, VALUE, WEIGHT
+from cylgeo.core.lloyd._search import RestartSearch, Search
+from cylgeo.core.lloyd._strips import N_COLUMNS, SUM_ANGLE, SUM_SINE, SUM_VALUE, SUM_WEIGHT
 
 _N_ANGLES = 1024
 _N_VALUES = 64
@@ -85,17 +85,17 @@ def _add_to_grid(
             up = 0.0 if up < 0 else up if up < _N_VALUES - 1 else _N_VALUES - 1.0
             cell = sums[label[i], int(across), int(up)]
             x, y = unit_vector(angle) if chordal else (angle, 0.0)
-            cell[WEIGHT] += 1
-            cell[VALUE] += z[i]
-            cell[ANGLE] += x
-            cell[SINE] += y
+            cell[SUM_WEIGHT] += 1
+            cell[SUM_VALUE] += z[i]
+            cell[SUM_ANGLE] += x
+            cell[SUM_SINE] += y
 
 
 class Condensed(NamedTuple):
     """Records in bounded memory: the sums in each cell of the safe ones, and an index of the rest."""
 
     sums: Floats
-    kept: Points | Cloud
+    kept: Points | PointCloud
 
 
 class Condenser(abc.ABC):
@@ -107,7 +107,7 @@ class Condenser(abc.ABC):
 
     _index: Callable[..., Any]
     _assign: Callable[..., tuple[Array, Floats]]
-    _search: Callable[..., Restarts]
+    _search: Callable[..., RestartSearch]
 
     def __init__(self, sample: Any, centers: Floats, metric: str, radius: float, share: float) -> None:
         self.centers = centers
@@ -141,7 +141,7 @@ class Condenser(abc.ABC):
         sums = sum(part.sums for part in parts)
         return Condensed(np.asarray(sums), self._merge([part.kept for part in parts]))
 
-    def search(self, condensed: Condensed) -> Restarts:
+    def search(self, condensed: Condensed) -> RestartSearch:
         """k-means on the points that replace all the records."""
         return self._search(self._merge([self._cell_points(condensed), condensed.kept]), self.metric)
 
@@ -195,8 +195,9 @@ class PointsCondenser(Condenser):
         return sums
 
     def _occupied_cells(self, sums: Floats) -> tuple[Array, Floats, Floats, Floats, Floats]:
-        occupied = np.nonzero(sums[..., WEIGHT])
-        return occupied[0], *sums[occupied].T
+        occupied = np.nonzero(sums[..., SUM_WEIGHT])
+        weight, z, x, y = sums[occupied].T
+        return occupied[0], weight, z, x, y
 
 
 class CloudCondenser(Condenser):

@@ -14,7 +14,7 @@ import numpy as np
 from cylgeo._util.arrays import TURN, Floats
 from cylgeo.core._jit import helper
 from cylgeo.core.geometry import Points, nearest
-from cylgeo.core.lloyd._strips import ANGLE, WEIGHT, Work
+from cylgeo.core.lloyd._strips import SUM_ANGLE, SUM_WEIGHT, StripScratch
 
 NEGLIGIBLE = 1e-12
 """An angle, or a cost or vector length for each unit of weight, that is no more than rounding."""
@@ -72,7 +72,7 @@ def arc_mean(
     j: int,
     weight: float,
     moment: float,
-    work: Work,
+    work: StripScratch,
 ) -> tuple[float, float]:
     """The Frechet mean of the points nearest to centre `j`, and its cost less their squared angles.
 
@@ -88,24 +88,24 @@ def arc_mean(
     moved = moved_moment = 0.0
     any_wide = False
     for s in range(len(low)):
-        if sums[s, WEIGHT] > 0:
+        if sums[s, SUM_WEIGHT] > 0:
             any_wide |= high[s] > low[s]
             mean, best = try_cut(weight, moment, moved, moved_moment, mean, best)
-            moved += sums[s, WEIGHT]
-            moved_moment += sums[s, ANGLE]
+            moved += sums[s, SUM_WEIGHT]
+            moved_moment += sums[s, SUM_ANGLE]
 
     # The cuts inside strips.
     moved = moved_moment = 0.0
     for s in range(len(low) if any_wide else 0):
-        inside = sums[s, WEIGHT]
-        inside_moment = sums[s, ANGLE]
+        inside = sums[s, SUM_WEIGHT]
+        inside_moment = sums[s, SUM_ANGLE]
         before = moved
         before_moment = moved_moment
         moved += inside
         moved_moment += inside_moment
 
         # The winning cut lies opposite its own mean. That mean grows as the cut passes members, so the
-        # means for the strip's two ends pin the cut between these angles.
+        # means for the strip's two ends put the cut between these angles.
         first = (moment + TURN * before) * (1 / weight) - np.pi - ANGLE_SAFETY
         last = (moment + TURN * moved) * (1 / weight) - np.pi + ANGLE_SAFETY
         if inside <= 0 or high[s] == low[s] or last < low[s] or first > high[s]:

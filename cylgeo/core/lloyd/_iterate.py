@@ -9,9 +9,9 @@ from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import kernel
 from cylgeo.core.geometry import CHORDAL, GEODESIC, Points
 from cylgeo.core.lloyd._frechet import NEGLIGIBLE, arc_mean
-from cylgeo.core.lloyd._strips import ANGLE, SINE, VALUE, WEIGHT, Work, sum_clusters
+from cylgeo.core.lloyd._strips import SUM_ANGLE, SUM_SINE, SUM_VALUE, SUM_WEIGHT, StripScratch, sum_clusters
 
-SCORE, STEPS, CONVERGED, MAY_TIE, EMPTY = range(5)
+SCORE, N_STEPS, CONVERGED, MAY_TIE, EMPTY = range(5)
 """Columns of a restart's outcome.
 
 SCORE is the objective, less a term that is the same for every partition. MAY_TIE is 0 if no point can be
@@ -19,17 +19,17 @@ tied between two centres. EMPTY is the cluster that lost all its points, or -1.
 """
 N_OUTCOMES = 5
 
-_STILL = 1e-13
+_NO_MOVE = 1e-13
 """A smaller move of a centre, in radians or as a share of the largest |z|, is rounding: it comes from the
 same partition, summed in another order."""
 
 
 _SLOTS = 4093
-_FEWEST_TRAILED = 1000
+_MIN_POINTS_TO_SKIP = 1000
 """Among fewer points, ties are likely enough for the order of the centres to matter."""
 
 
-class Trail(NamedTuple):
+class VisitedCenters(NamedTuple):
     """Centres that restarts have passed through. Each slot keeps the last that fell in it."""
 
     restart: Array
@@ -38,8 +38,8 @@ class Trail(NamedTuple):
     """(slot, cluster, 2)."""
 
     @classmethod
-    def blank(cls, n_points: int, n_restarts: int, k: int) -> "Trail":
-        slots = _SLOTS if n_points >= _FEWEST_TRAILED and n_restarts > 1 else 0
+    def blank(cls, n_points: int, n_restarts: int, k: int) -> "VisitedCenters":
+        slots = _SLOTS if n_points >= _MIN_POINTS_TO_SKIP and n_restarts > 1 else 0
         return cls(np.full(slots, -1, np.int32), np.empty((slots, k, 2)))
 
 
@@ -47,22 +47,22 @@ class Trail(NamedTuple):
 def lloyd(
     points: Points,
     prefix: Floats,
-    reach: float,
+    max_z: float,
     starts: Floats,
     metric: int,
     radius: float,
     max_iter: int,
-    work: Work,
-    trail: Trail,
+    work: StripScratch,
+    visited: VisitedCenters,
     outcome: Floats,
 ) -> None:
     """Take each set of centres in `starts` to its fixed point, in place, in at most `max_iter` steps.
 
     A restart stops at an empty cluster, which is rare, for the caller to repair. One that comes to centres
-    which an earlier restart passed on its way to a fixed point would end there too, and lose for being later.
+    which an earlier restart passed on its way to a fixed point would end there too, and lose the tie.
     So it stops, with an infinite score.
 
-    prefix, reach : from `prefix_sums`, under the same metric.
+    prefix, max_z : from `prefix_sums`, under the same metric.
     starts : (restart, cluster, 2), of angle and value.
     outcome : (restart, N_OUTCOMES), which is filled.
     """
@@ -75,19 +75,19 @@ def lloyd(
         score = np.inf
         moved = may_tie = True
         while moved and steps < max_iter:
-            may_tie = sum_clusters(points, prefix, centers, metric, radius, reach, work)
+            may_tie = sum_clusters(points, prefix, centers, metric, radius, max_z, work)
             for j in range(k - 1, -1, -1):  # downwards, so that the first empty cluster is reported
                 weight = value = x = y = 0.0
                 sums = work.sums[j]
                 for s in range(len(sums)):
-                    weight += sums[s, WEIGHT]
-                    value += sums[s, VALUE]
-                    x += sums[s, ANGLE]
-                    y += sums[s, SINE]
-                totals[j, WEIGHT] = weight
-                totals[j, VALUE] = value
-                totals[j, ANGLE] = x
-                totals[j, SINE] = y
+                    weight += sums[s, SUM_WEIGHT]
+                    value += sums[s, SUM_VALUE]
+                    x += sums[s, SUM_ANGLE]
+                    y += sums[s, SUM_SINE]
+                totals[j, SUM_WEIGHT] = weight
+                totals[j, SUM_VALUE] = value
+                totals[j, SUM_ANGLE] = x
+                totals[j, SUM_SINE] = y
                 if weight <= 0:
                     empty = j
             if empty >= 0:
@@ -97,9 +97,9 @@ def lloyd(
             steps += 1
             score = 0.0
             for j in range(k):
-                weight = totals[j, WEIGHT]
-                x = totals[j, ANGLE]
-                y = totals[j, SINE]
+                weight = totals[j, SUM_WEIGHT]
+                x = totals[j, SUM_ANGLE]
+                y = totals[j, SUM_SINE]
                 if metric == GEODESIC:
                     angle, cost = arc_mean(points, centers, metric, radius, j, weight, x, work)
                 elif metric == CHORDAL:
@@ -110,40 +110,42 @@ def lloyd(
                 else:
                     angle = x / weight
                     cost = -x * x / weight
-                score += radius * radius * cost - totals[j, VALUE] * totals[j, VALUE] / weight
-                totals[j, ANGLE] = angle
+                score += radius * radius * cost - totals[j, SUM_VALUE] * totals[j, SUM_VALUE] / weight
+                totals[j, SUM_ANGLE] = angle
 
             moved = False
             for j in range(k):
-                angle = totals[j, ANGLE]
-                value = totals[j, VALUE] / totals[j, WEIGHT]
-                moved |= abs(angle - centers[j, 0]) > _STILL or abs(value - centers[j, 1]) > _STILL * reach
+                angle = totals[j, SUM_ANGLE]
+                value = totals[j, SUM_VALUE] / totals[j, SUM_WEIGHT]
+                moved |= (
+                    abs(angle - centers[j, 0]) > _NO_MOVE or abs(value - centers[j, 1]) > _NO_MOVE * max_z
+                )
                 centers[j, 0] = angle
                 centers[j, 1] = value
 
-            if moved and steps > 1 and len(trail.restart):
+            if moved and steps > 1 and len(visited.restart):
                 # Sizes choose the slot, as rounding and the order of the clusters leave those alone.
                 mixed = 0.0
                 for j in range(k):
-                    mixed += totals[j, WEIGHT] * totals[j, WEIGHT] * (totals[j, WEIGHT] + 7)
-                slot = np.uint64(mixed % len(trail.restart))
-                earlier = trail.restart[slot]
-                passed = trail.centers[slot]
+                    mixed += totals[j, SUM_WEIGHT] * totals[j, SUM_WEIGHT] * (totals[j, SUM_WEIGHT] + 7)
+                slot = np.uint64(mixed % len(visited.restart))
+                earlier = visited.restart[slot]
+                passed = visited.centers[slot]
                 matches = 0
                 for j in range(k if 0 <= earlier < restart and outcome[earlier, CONVERGED] else 0):
                     for i in range(k):
-                        is_same_angle = abs(passed[i, 0] - centers[j, 0]) <= _STILL
-                        matches += is_same_angle & (abs(passed[i, 1] - centers[j, 1]) <= _STILL * reach)
+                        is_same_angle = abs(passed[i, 0] - centers[j, 0]) <= _NO_MOVE
+                        matches += is_same_angle & (abs(passed[i, 1] - centers[j, 1]) <= _NO_MOVE * max_z)
                 if matches == k:
                     score = np.inf
                     moved = False
-                trail.restart[slot] = restart
+                visited.restart[slot] = restart
                 for j in range(k):
                     passed[j, 0] = centers[j, 0]
                     passed[j, 1] = centers[j, 1]
         row = outcome[restart]
         row[SCORE] = score
-        row[STEPS] = steps
+        row[N_STEPS] = steps
         row[CONVERGED] = not moved
         row[MAY_TIE] = may_tie
         row[EMPTY] = empty

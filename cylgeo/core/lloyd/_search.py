@@ -12,15 +12,24 @@ from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.checks import METRICS
 from cylgeo.core._jit import compile_ahead
 from cylgeo.core.geometry import TIE, Points, assign, moments
-from cylgeo.core.lloyd._iterate import CONVERGED, EMPTY, MAY_TIE, N_OUTCOMES, SCORE, STEPS, Trail, lloyd
+from cylgeo.core.lloyd._iterate import (
+    CONVERGED,
+    EMPTY,
+    MAY_TIE,
+    N_OUTCOMES,
+    N_STEPS,
+    SCORE,
+    VisitedCenters,
+    lloyd,
+)
 from cylgeo.core.lloyd._seeding import restart_keys, seed_centers
 from cylgeo.core.lloyd._silhouette import silhouettes
-from cylgeo.core.lloyd._strips import MOST_ANGULAR_COST, N_COLUMNS, prefix_sums, workspace
+from cylgeo.core.lloyd._strips import MOST_ANGULAR_COST, N_COLUMNS, prefix_sums, strip_scratch
 
 _SAME_SCORE = 1e-13
-"""Restarts are level if their scores differ by this share of the size of the sums behind them."""
-_EFFORT_OF_A_SHARE = 8000
-"""The least work worth handing to a thread, in restarts times pairs of centres times sqrt(points)."""
+"""Restarts tie if their scores differ by this share of the size of the sums behind them."""
+_MIN_THREAD_WORK = 8000
+"""The least work worth giving to a thread, in restarts times pairs of centres times sqrt(points)."""
 
 
 class Solution(NamedTuple):
@@ -34,7 +43,7 @@ class Solution(NamedTuple):
     """False if it is known that no point is tied between two centres."""
 
 
-class Restarts(abc.ABC):
+class RestartSearch(abc.ABC):
     """What the searches for one value and for several share. A centre is its angle, then its values."""
 
     points: Any
@@ -75,10 +84,10 @@ class Restarts(abc.ABC):
         return float((self.points.weight * self.labels(centers, radius)[1]).sum())
 
 
-class Search(Restarts):
+class Search(RestartSearch):
     """k-means on one set of points under one metric, for any k and radius.
 
-    Centres come and go in the units of `points`. Inside, values are counted from their mean.
+    Centres are given and returned in the units of `points`. Inside, values are counted from their mean.
     """
 
     def __init__(self, points: Points, metric: str) -> None:
@@ -97,7 +106,7 @@ class Search(Restarts):
             theta, z, weight, start = centered[:4]
             return prefix_sums(theta, z, weight, start, self._metric_code, strips.start, strips.stop, prefix)
 
-        self._reach = max(map_threads(fill, thread_slices(len(points.low), points.size)))
+        self._max_z = max(map_threads(fill, thread_slices(len(points.low), points.size)))
 
     def seeds(self, k: int, radius: float, n_init: int, seed: int) -> Floats:
         """k-means++ centres for each restart, as (restart, cluster, 2)."""
@@ -116,17 +125,17 @@ class Search(Restarts):
         outcome = np.empty((n_init, N_OUTCOMES))
         map_threads(
             lambda part: self._run(centers[part], radius, max_iter, outcome[part]),
-            self._shares_of_restarts(n_init, k),
+            self._split_restarts(n_init, k),
         )
         rows = outcome.tolist()
         for i, row in enumerate(rows):
             if row[EMPTY] >= 0:
                 rows[i] = self._repair(centers[i], radius, max_iter, row)
         rounding = _SAME_SCORE * self._total * (MOST_ANGULAR_COST * radius**2 + self.variance)
-        bar = min(row[SCORE] for row in rows) + rounding
-        winner = next(i for i, row in enumerate(rows) if row[SCORE] <= bar)
+        threshold = min(row[SCORE] for row in rows) + rounding
+        winner = next(i for i, row in enumerate(rows) if row[SCORE] <= threshold)
         row = rows[winner]
-        return Solution(centers[winner] + shift, int(row[STEPS]), bool(row[CONVERGED]), bool(row[MAY_TIE]))
+        return Solution(centers[winner] + shift, int(row[N_STEPS]), bool(row[CONVERGED]), bool(row[MAY_TIE]))
 
     def labels(self, centers: Floats, radius: float) -> tuple[Array, Floats]:
         """Each point's nearest centre, and its squared distance to that."""
@@ -135,19 +144,19 @@ class Search(Restarts):
     def silhouettes(self, solutions: Sequence[Floats], radius: float, seed: int) -> Floats:
         return silhouettes(self.points, solutions, self.metric, radius, seed)
 
-    def _shares_of_restarts(self, n_init: int, k: int) -> list[slice]:
+    def _split_restarts(self, n_init: int, k: int) -> list[slice]:
         """The restarts, cut for threads: several shares for each, since some restarts take longer."""
         effort = n_init * k * k * self.points.size**0.5
-        if effort <= 2 * _EFFORT_OF_A_SHARE or thread_count() <= 1:
+        if effort <= 2 * _MIN_THREAD_WORK or thread_count() <= 1:
             return [slice(0, n_init)]
-        count = min(8 * thread_count(), int(effort / _EFFORT_OF_A_SHARE))
+        count = min(8 * thread_count(), int(effort / _MIN_THREAD_WORK))
         return slices(n_init, -(-n_init // count))
 
     def _run(self, starts: Floats, radius: float, max_iter: int, outcome: Floats) -> None:
-        work = workspace(self._centered, starts.shape[1], self._longest_strip)
-        trail = Trail.blank(self.points.size, *starts.shape[:2])
-        index = self._centered, self._prefix, self._reach
-        run_unlocked(lloyd, *index, starts, self._metric_code, radius, max_iter, work, trail, outcome)
+        work = strip_scratch(self._centered, starts.shape[1], self._longest_strip)
+        visited = VisitedCenters.blank(self.points.size, *starts.shape[:2])
+        index = self._centered, self._prefix, self._max_z
+        run_unlocked(lloyd, *index, starts, self._metric_code, radius, max_iter, work, visited, outcome)
 
     def _repair(self, centers: Floats, radius: float, max_iter: int, row: list[float]) -> list[float]:
         """Finish, in place, a restart whose outcome `row` names an empty cluster. Returns its new outcome.
@@ -157,7 +166,7 @@ class Search(Restarts):
         """
         theta, z = self._centered[:2]
         outcome = np.empty((1, N_OUTCOMES))
-        steps = row[STEPS]
+        steps = row[N_STEPS]
         repairs = 0
         # A repaired centre keeps its point, so k repairs are enough for one step.
         while row[EMPTY] >= 0 and repairs < len(centers):
@@ -166,9 +175,9 @@ class Search(Restarts):
             centers[int(row[EMPTY])] = min(zip(theta[worst], z[worst], strict=True))
             self._run(centers[None], radius, max_iter - int(steps), outcome)
             row = outcome[0].tolist()
-            repairs = 0 if row[STEPS] else repairs + 1
-            steps += row[STEPS]
-            row[STEPS] = steps
+            repairs = 0 if row[N_STEPS] else repairs + 1
+            steps += row[N_STEPS]
+            row[N_STEPS] = steps
         return row
 
 
@@ -182,15 +191,13 @@ def _run_no_restart() -> None:
     one = np.ones(1)
     points = Points(one, one, one, np.arange(2), one, one)
     index = points, np.zeros((2, N_COLUMNS)), 1.0
-    work = workspace(points, 1, 1), Trail.blank(1, 0, 1)
+    work = strip_scratch(points, 1, 1), VisitedCenters.blank(1, 0, 1)
     lloyd(*index, np.empty((0, 1, 2)), 0, 1.0, 1, *work, np.empty((0, N_OUTCOMES)))
 
 
 def ranking(centers: Floats) -> list[int]:
-    """The order of clusters: highest (first) value first; for values equal to rounding, lowest angle
-    first.
-    """
+    """The order of clusters: by first value, highest first, and for values equal to rounding, by angle."""
     angles, values = centers.T[:2].tolist()
     top = max(values)
-    grain = 1e-10 * (top - min(values) + 1e-3)  # the second term is for values that are all equal
-    return sorted(range(len(values)), key=lambda j: (round((top - values[j]) / grain), angles[j]))
+    resolution = 1e-10 * (top - min(values) + 1e-3)  # the second term is for values that are all equal
+    return sorted(range(len(values)), key=lambda j: (round((top - values[j]) / resolution), angles[j]))

@@ -1,4 +1,8 @@
-"""Mean silhouette width under the cylinder's metrics."""
+"""Mean silhouette width under the cylinder's metrics.
+
+A point's width is `(b - a) / max(a, b)`, where `a` is its mean distance to the other members of its cluster,
+and `b` is its least mean distance to the members of another cluster.
+"""
 
 import functools
 import math
@@ -16,12 +20,10 @@ MOST_EXACT = 5000
 
 
 @summing_helper
-def _to_a_run(
+def _add_range(
     place: Floats, weight: Floats, period: float, j: int, lo: int, hi: int, rest: Floats, row: Floats
 ) -> float:
-    """Add point `j`'s weighted distances to `row[lo:hi]`, and return those points' weighted distances
-    to it.
-    """
+    """Add point `j`'s weighted distances to `row[lo:hi]`. Returns the sum of those points' to it."""
     x = place[0, j]
     y = place[1, j]
     z = place[2, j]
@@ -69,7 +71,7 @@ def _distance_sums(
                 rest[i] = kept * rest[i] + (others[i] - others[j]) * (others[i] - others[j])
         for cell in range(own, len(sums)):
             lo = j + 1 if cell == own else start[cell]
-            sums[cell, j] += _to_a_run(place, weight, period, j, lo, start[cell + 1], rest, sums[own])
+            sums[cell, j] += _add_range(place, weight, period, j, lo, start[cell + 1], rest, sums[own])
 
 
 def silhouettes(points: Points, solutions: Sequence[Floats], metric: str, radius: float, seed: int) -> Floats:

@@ -5,8 +5,8 @@ and `A_j` the angular part. For two centres with `m_i < m_j`, i is therefore the
 
     (m_i + m_j) / 2 + (A_j - A_i) / (2 (m_j - m_i)),
 
-and each cluster holds one interval of values. Across a strip `A_j` varies a little. That leaves a *sure
-interval*, all j's whatever the angle, which is summed from prefix sums. Between sure intervals lie thin
+and each cluster holds one interval of values. Across a strip `A_j` varies a little. That leaves an *inner
+interval*, all j's whatever the angle, which is summed from prefix sums. Between inner intervals lie thin
 *bands*, whose points are tried one by one. The result is that of trying every point.
 """
 
@@ -18,7 +18,7 @@ from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo.core._jit import helper, kernel, summing_helper
 from cylgeo.core.geometry import BLOCK, CHORDAL, GEODESIC, TIE, Points, angular_cost, nearest, unit_vector
 
-WEIGHT, VALUE, ANGLE, SINE = range(4)
+SUM_WEIGHT, SUM_VALUE, SUM_ANGLE, SUM_SINE = range(4)
 """Columns of all sums: the weight, and the weighted value, angle and 0.
 
 Under the chordal metric, the last two hold the weighted cosine and sine.
@@ -28,14 +28,14 @@ N_COLUMNS = 4
 MOST_ANGULAR_COST = 40
 """No squared angular distance on the unit circle is larger: the Euclidean one reaches (2 pi)**2 = 39.5."""
 _TIE_SAFETY = 10
-"""How many times the widest tie a sure interval keeps clear, so that rounding cannot bring a tie inside."""
+"""How many times the widest tie an inner interval keeps clear, so that rounding cannot bring a tie inside."""
 _LONG_BAND = 12
-"""Points in a band from which it pays to ask which centres can reach it."""
+"""Points in a band from which it saves time to ask which centres can reach it."""
 
-_AT_LOW, _AT_HIGH, _SLACK, _LOWER, _UPPER, _LEAST, _MOST = range(7)  # rows of `Work.bounds`
+_AT_LOW, _AT_HIGH, _DEVIATION, _LOWER, _UPPER, _LEAST, _MOST = range(7)  # rows of `StripScratch.bounds`
 
 
-class Work(NamedTuple):
+class StripScratch(NamedTuple):
     """The scratch arrays of one thread."""
 
     sums: Floats
@@ -44,10 +44,10 @@ class Work(NamedTuple):
     """(cluster, column): those, added over the strips."""
     bounds: Floats
     """(7, cluster, strip): `A_j` at the strip's low and high edges, how far `A_j` can stray from the
-    straight line between those, the lower and upper values of the sure interval, and the least and the
+    straight line between those, the lower and upper values of the inner interval, and the least and the
     most value at which the centre can be nearest at all."""
     hint: Array
-    """(strip, cluster, 2): the points at which the sure interval began and ended in the last step."""
+    """(strip, cluster, 2): the points at which the inner interval began and ended in the last step."""
     bands: Array
     """(band, 3): a strip, a first point and an end. k intervals leave at most k + 1 bands in a strip."""
     order: Array
@@ -58,10 +58,10 @@ class Work(NamedTuple):
     """(3, point): the cluster, strip and row in the prefix sums of those points."""
 
 
-def workspace(points: Points, k: int, longest_strip: int) -> Work:
+def strip_scratch(points: Points, k: int, longest_strip: int) -> StripScratch:
     n_strips = len(points.low)
     room = max(longest_strip, BLOCK)  # bands are tried a block at a time, and `arc_mean` tries whole strips
-    return Work(
+    return StripScratch(
         sums=np.empty((k, n_strips, N_COLUMNS)),
         totals=np.empty((k, N_COLUMNS)),
         bounds=np.empty((7, k, n_strips)),
@@ -82,18 +82,18 @@ def prefix_sums(
     `prefix` is (points + strips, column), since a strip has one row more than it has points. Row `i + s`
     sums the points of strip `s` before point `i`, so the points `lo:hi` sum to row `hi + s` less `lo + s`.
     """
-    reach = 0.0
+    max_z = 0.0
     angle = np.nan
-    x = y = 0.0  # what `angle` adds to the columns ANGLE and SINE
+    x = y = 0.0  # what `angle` adds to the columns SUM_ANGLE and SUM_SINE
     for s in range(first, last):
         sum_weight = sum_value = sum_x = sum_y = 0.0
         for i in range(start[s], start[s + 1] + 1):
             at = np.uint64(i)
             row = np.uint64(i + s)
-            prefix[row, WEIGHT] = sum_weight
-            prefix[row, VALUE] = sum_value
-            prefix[row, ANGLE] = sum_x
-            prefix[row, SINE] = sum_y
+            prefix[row, SUM_WEIGHT] = sum_weight
+            prefix[row, SUM_VALUE] = sum_value
+            prefix[row, SUM_ANGLE] = sum_x
+            prefix[row, SUM_SINE] = sum_y
             if i < start[s + 1]:
                 if theta[at] != angle:
                     angle = theta[at]
@@ -103,8 +103,8 @@ def prefix_sums(
                 sum_value += w * z[at]
                 sum_x += w * x
                 sum_y += w * y
-                reach = abs(z[at]) if abs(z[at]) > reach else reach
-    return reach
+                max_z = abs(z[at]) if abs(z[at]) > max_z else max_z
+    return max_z
 
 
 @helper
@@ -137,8 +137,8 @@ def _find(z: Floats, lo: int, hi: int, guess: int, value: float) -> int:
 
 
 @helper
-def _sure_intervals(
-    low: Floats, high: Floats, centers: Floats, metric: int, radius: float, reach: float, work: Work
+def _inner_intervals(
+    low: Floats, high: Floats, centers: Floats, metric: int, radius: float, max_z: float, work: StripScratch
 ) -> None:
     """Fill `work.order` and `work.bounds`: for each centre and strip, where no other can win or tie.
 
@@ -150,22 +150,22 @@ def _sure_intervals(
     - pi w more if the strip holds the geodesic centre's antipode. The slope there jumps by 4 pi, from
       2 pi to -2 pi, and a kink leaves the chord by at most the jump times w / 4.
 
-    The difference of two straight lines is extreme at an edge. So the edges, give or take the slack of
+    The difference of two straight lines is extreme at an edge. So the edges, give or take the deviation of
     both centres, bound `A_j - A_i`, and with it the value at which j takes over from i.
     """
     k = len(centers)
     order = work.order
     at_low = work.bounds[_AT_LOW]
     at_high = work.bounds[_AT_HIGH]
-    slack = work.bounds[_SLACK]
+    deviation = work.bounds[_DEVIATION]
     lower = work.bounds[_LOWER]
     upper = work.bounds[_UPPER]
     least = work.bounds[_LEAST]
     most = work.bounds[_MOST]
     radius2 = radius * radius
-    # Ties are relative to the squared distance. Points and their means lie within `reach` of 0, so their
-    # values differ by at most 2 reach.
-    farthest = MOST_ANGULAR_COST * radius2 + 4 * reach * reach
+    # Ties are relative to the squared distance. Points and their means lie within `max_z` of 0, so their
+    # values differ by at most 2 max_z.
+    farthest = MOST_ANGULAR_COST * radius2 + 4 * max_z * max_z
     tie_margin = _TIE_SAFETY * TIE * farthest
 
     for j in range(k):
@@ -182,7 +182,7 @@ def _sure_intervals(
             width = high[s] - low[s]
             has_kink = (metric == GEODESIC) & (low[s] < antipode) & (antipode < high[s])
             kink = np.pi * width if has_kink else 0.0
-            slack[j, s] = radius2 * (width * width / 4 + kink) + tie_margin
+            deviation[j, s] = radius2 * (width * width / 4 + kink) + tie_margin
             lower[j, s] = -np.inf
             upper[j, s] = np.inf
             least[j, s] = -np.inf
@@ -198,7 +198,7 @@ def _sure_intervals(
             for s in range(len(low)):
                 x = at_low[j, s] - at_low[i, s]
                 y = at_high[j, s] - at_high[i, s]
-                give = slack[i, s] + slack[j, s]
+                give = deviation[i, s] + deviation[j, s]
                 i_wins_below = middle + ((x if x < y else y) - give) * slope
                 j_wins_above = middle + ((y if x < y else x) + give) * slope
                 upper[i, s] = i_wins_below if i_wins_below < upper[i, s] else upper[i, s]
@@ -220,9 +220,7 @@ def _share_between_two(
     sums: Floats,
     s: int,
 ) -> None:
-    """Add each of the points `lo:hi` of strip `s` to the nearer of the centres `i < j`, as `nearest`
-    would.
-    """
+    """Add each point `lo:hi` of strip `s` to the nearer of centres `i < j`, as `nearest` would."""
     angle_i = centers[i, 0]
     angle_j = centers[j, 0]
     value_i = centers[i, 1]
@@ -246,21 +244,27 @@ def _share_between_two(
         weight_j += to_j
         sum_j += to_j * z
         moment_j += to_j * theta
-    sums[i, s, WEIGHT] += weight_i
-    sums[i, s, VALUE] += sum_i
-    sums[i, s, ANGLE] += moment_i
-    sums[j, s, WEIGHT] += weight_j
-    sums[j, s, VALUE] += sum_j
-    sums[j, s, ANGLE] += moment_j
+    sums[i, s, SUM_WEIGHT] += weight_i
+    sums[i, s, SUM_VALUE] += sum_i
+    sums[i, s, SUM_ANGLE] += moment_i
+    sums[j, s, SUM_WEIGHT] += weight_j
+    sums[j, s, SUM_VALUE] += sum_j
+    sums[j, s, SUM_ANGLE] += moment_j
 
 
 @helper
 def sum_clusters(
-    points: Points, prefix: Floats, centers: Floats, metric: int, radius: float, reach: float, work: Work
+    points: Points,
+    prefix: Floats,
+    centers: Floats,
+    metric: int,
+    radius: float,
+    max_z: float,
+    work: StripScratch,
 ) -> bool:
     """Fill `work.sums` for the partition by nearest centre. Returns False if no point can be tied.
 
-    `centers` is (cluster, 2), of angle and value. `prefix` and `reach` come from `prefix_sums`.
+    `centers` is (cluster, 2), of angle and value. `prefix` and `max_z` come from `prefix_sums`.
     """
     theta = points.theta
     z = points.z
@@ -270,13 +274,13 @@ def sum_clusters(
     bands = work.bands
     lower = work.bounds[_LOWER]
     upper = work.bounds[_UPPER]
-    _sure_intervals(points.low, points.high, centers, metric, radius, reach, work)
+    _inner_intervals(points.low, points.high, centers, metric, radius, max_z, work)
     for j in range(len(centers)):
         for s in range(len(start) - 1):
             for column in range(N_COLUMNS):
                 sums[j, s, column] = 0.0
 
-    # Walk up each strip. Sum the sure intervals, and note the bands that they leave.
+    # Walk up each strip. Sum the inner intervals, and note the bands that they leave.
     n_bands = 0
     for s in range(len(start) - 1):
         done = start[s]
@@ -313,14 +317,14 @@ def sum_clusters(
         hi = bands[band, 2]
         if hi - lo < _LONG_BAND:
             continue
-        rivals = 0
+        n_near = 0
         one = other = len(centers)  # with a constant here, numba would compile the helper three times
         for j in range(len(centers)):
-            is_rival = (least[j, s] <= most[j, s]) & (least[j, s] <= z[hi - 1]) & (most[j, s] >= z[lo])
-            one = other if is_rival else one
-            other = j if is_rival else other
-            rivals += is_rival
-        if rivals == 2:
+            is_near = (least[j, s] <= most[j, s]) & (least[j, s] <= z[hi - 1]) & (most[j, s] >= z[lo])
+            one = other if is_near else one
+            other = j if is_near else other
+            n_near += is_near
+        if n_near == 2:
             _share_between_two(points, lo, hi, centers, one, other, period, radius * radius, sums, s)
             n_bands -= 1
             for column in range(3):
@@ -358,12 +362,12 @@ def sum_clusters(
             # so that the four columns go as one vector.
             rows = prefix[np.uint32(prefix_row[i]) :]
             target = sums[np.uint32(label[i]), np.uint32(strip[i])]
-            weight = rows[1, WEIGHT] - rows[0, WEIGHT]
-            value = rows[1, VALUE] - rows[0, VALUE]
-            angle = rows[1, ANGLE] - rows[0, ANGLE]
-            sine = rows[1, SINE] - rows[0, SINE]
-            target[WEIGHT] += weight
-            target[VALUE] += value
-            target[ANGLE] += angle
-            target[SINE] += sine
+            weight = rows[1, SUM_WEIGHT] - rows[0, SUM_WEIGHT]
+            value = rows[1, SUM_VALUE] - rows[0, SUM_VALUE]
+            angle = rows[1, SUM_ANGLE] - rows[0, SUM_ANGLE]
+            sine = rows[1, SUM_SINE] - rows[0, SUM_SINE]
+            target[SUM_WEIGHT] += weight
+            target[SUM_VALUE] += value
+            target[SUM_ANGLE] += angle
+            target[SUM_SINE] += sine
     return may_tie
