@@ -1,10 +1,11 @@
-"""`run_batch`: check the arguments, start the workers, lock the folder, and hand over to `Runner`."""
+"""`run_batch`: check the arguments, start the workers, lock the folder, and start a `Runner`."""
 
 import contextlib
 import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from cylgeo._util import checks
 from cylgeo._util.checks import Transform
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo._util.names import quoted_names
-from cylgeo.batch._result import BatchResult
+from cylgeo.batch._format import BatchResult, printable
 
 _Path = str | os.PathLike[str]
 
@@ -101,14 +102,17 @@ def run_batch(
     >>> len(result.succeeded), result.failures
     (4, {})
     """
-    arguments = dict(locals())
     # Imported here, so that opening a finished batch loads none of this.
     from cylgeo.batch import _folder, _inputs, _options, _pools, _runner
     from cylgeo.prepare import DataOptions
     from cylgeo.registry import Request
 
-    data_options = {name: arguments[name] for name in DataOptions.described()}
-    request = _options.station_request(Request.by_name(method, data_options | method_options))
+    data = DataOptions(
+        direction, linear, standardize=standardize, transform=transform, daily=daily,
+        min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+        wrap=wrap, memory=memory,
+    )  # fmt: skip
+    request = _options.station_request(Request.by_name(method, asdict(data) | method_options))
     options = _options.RunOptions.of(request, figures, reading)
     count = worker_count(workers, scheduler)
     progress = checks.flag("progress", progress)
@@ -116,11 +120,11 @@ def run_batch(
         raise checks.invalid_argument("output", output, "the name of a folder")
     path = Path(output).expanduser().resolve()
     inputs = _folder.check_output(path, _inputs.find_inputs(sources, options.catalog), options.other_files())
-    pool = _pools.Local(count) if scheduler is None else _pools.Cluster(scheduler)
+    pool = _pools.LocalPool(count) if scheduler is None else _pools.DaskPool(scheduler)
     with contextlib.ExitStack() as stack:
         try:
             folder = stack.enter_context(_folder.locked(path))
-        finally:  # entered last, so the workers are stopped before the folder is let go
+        finally:  # entered last, so the workers are stopped before the folder is unlocked
             stack.callback(pool.close)
         stack.enter_context(hidden(not progress))
         if pool.waiting_for_workers and progress:
@@ -128,11 +132,11 @@ def run_batch(
         whole_machine = workers is None and scheduler is None
         runner = _runner.Runner(options, folder, pool, whole_machine=whole_machine)
         result = runner.run(inputs)
-    _pass_on({name: station.warnings for name, station in runner.stations.items()})
+    _repeat_warnings({name: station.warnings for name, station in runner.stations.items()})
     if result.too_few:
         warn(f"{_stations(list(result.too_few))}: too few records to fit. See the reason in summary.csv.")
-    for remark in runner.remarks:
-        warn(remark)
+    for message in runner.run_warnings:
+        warn(message)
     return result
 
 
@@ -143,16 +147,14 @@ def worker_count(workers: Any, scheduler: Any) -> int:
     return threads.thread_count() if workers is None else checks.integer("workers", workers)
 
 
-def _pass_on(by_station: Mapping[str, list[str]]) -> None:
+def _repeat_warnings(by_station: Mapping[str, list[str]]) -> None:
     """Give each of the workers' warnings once, with the stations that it is about."""
-    from cylgeo.batch._naming import printable
-
     about = defaultdict(list)
     for station, messages in by_station.items():
         for message in messages:
             about[message].append(station)
     for message, names in about.items():
-        warn(printable(f"{_stations(names)}: {message}"))
+        warn(printable(f"{_stations(names)}: " + message))
 
 
 def _stations(names: list[str]) -> str:

@@ -10,17 +10,17 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util.arrays import RADIAN, Array, Floats
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo._util.names import quoted_names
 from cylgeo.core import geometry, lloyd
 from cylgeo.engine import Column, Group, Row, Stream
-from cylgeo.methods._beyond_memory import most_points, sample_of
-from cylgeo.methods._kmeans import MOST_PASSES, KMeans
-from cylgeo.methods._members import N_SUMS
+from cylgeo.methods._beyond_memory import LongSeries, first_pass
+from cylgeo.methods._clustering import N_SUMS
+from cylgeo.methods._kmeans import KMeans
 from cylgeo.methods._search_options import Settings
 from cylgeo.prepare import Records, Scaling, further_role, transformed
 
-VARIABLE = ("variable",)
+_VARIABLE_DIMS = ("variable",)
 _BY_VARIABLE = {
     "center_linear": "value at the centre",
     "mean_linear": "mean value of the members",
@@ -31,7 +31,7 @@ _BY_VARIABLE = {
 _OWN_UNITS = {"comment": "units are those of each variable: see variable_units"}
 
 
-class Several(NamedTuple):
+class VectorPoints(NamedTuple):
     """Distinct weighted points, as `Clustering` reads them. `z` is (point, variable)."""
 
     theta: Floats
@@ -39,7 +39,7 @@ class Several(NamedTuple):
     weight: Floats
 
     @classmethod
-    def of(cls, direction: Floats, values: Floats, weight: Floats | None) -> Several:
+    def of(cls, direction: Floats, values: Floats, weight: Floats | None) -> VectorPoints:
         """From records in degrees, of which the unused have no direction."""
         used = ~np.isnan(direction)
         rows = values.T
@@ -55,12 +55,12 @@ class Several(NamedTuple):
         return len(self.theta)
 
     @property
-    def cloud(self) -> lloyd.Cloud:
-        return lloyd.Cloud(self.theta, np.ascontiguousarray(self.z.T), self.weight)
+    def cloud(self) -> lloyd.PointCloud:
+        return lloyd.PointCloud(self.theta, np.ascontiguousarray(self.z.T), self.weight)
 
 
 def _is_known_to_be_empty(values: xr.Variable | None) -> bool:
-    """Whether a variable that is not lazy holds only NaN. Its first values clear most, without a pass."""
+    """Whether a variable that is not lazy holds only NaN. The first values usually settle it quickly."""
     if values is None or values.chunks is not None or not values.ndim:
         return False
     return bool(values[..., :1000].isnull().all() and values.isnull().all())
@@ -77,7 +77,8 @@ class KMeansOfSeveral(KMeans):
         names = records.options.linear
         if self.chooses_radius and len(names) > 1:
             raise CylgeoError(
-                "radius='auto' is estimated for one variable: give a number, or one name for linear."
+                Message("{radius} is estimated for one variable:", radius="auto"),
+                "give a number, or one name for linear.",
             )
         self.takes_turns = False
         self.further = [further_role(place) for place in range(1, len(names))]
@@ -93,11 +94,11 @@ class KMeansOfSeveral(KMeans):
         for name, long_name in _BY_VARIABLE.items():
             column = self.columns[name]
             self.columns[name] = replace(
-                column, long_name=long_name, units="1", dims=(*column.dims, *VARIABLE)
+                column, long_name=long_name, units="1", dims=(*column.dims, *_VARIABLE_DIMS)
             )
         self.notes = {**self.notes, "sums": (np.float64, (len(self.coords["cluster"]), N_SUMS + len(names)))}
         if self.keeps_records:
-            self.per_record = {**self.per_record, "all_values": Column("value", dims=VARIABLE)}
+            self.per_record = {**self.per_record, "all_values": Column("value", dims=_VARIABLE_DIMS)}
 
     def remedy_for_missing(self) -> str:
         if self.empty:
@@ -112,10 +113,10 @@ class KMeansOfSeveral(KMeans):
     def values(self, group: Group) -> Floats:
         return np.array([group.linear, *(group.extras[role] for role in self.further)], np.float64).T
 
-    def index(self, group: Group, weight: Floats | None = None) -> Several:
-        return Several.of(group.direction, self.values(group), weight)
+    def index(self, group: Group, weight: Floats | None = None) -> VectorPoints:
+        return VectorPoints.of(group.direction, self.values(group), weight)
 
-    def search_in(self, points: Several) -> lloyd.CloudSearch:
+    def search_in(self, points: VectorPoints) -> lloyd.CloudSearch:
         return lloyd.CloudSearch(points.cloud, self.metric)
 
     def scaling(self, row: Row) -> Scaling:
@@ -150,38 +151,18 @@ class KMeansOfSeveral(KMeans):
         return found
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        sample, moments = sample_of(stream, self.options, self.search.seed, self.values)
-        points = self.index(sample)
+        overview = first_pass(stream, self.options, self.search.seed, self.values)
+        points = self.index(overview.sample)
         row["n_distinct"] = points.size
-        if len(sample.linear) == moments[0, 0]:
+        if len(overview.sample.linear) == overview.n_used:
             self._fit_points(points, row)  # type: ignore[arg-type]
         elif points.size >= min(self.search.candidates):
-            self._store_scaling(moments, row)
-            scaled = points._replace(z=self.scaling(row).apply(points.z))
+            self._store_scaling(overview.moments, row)
+            scaling = self.scaling(row)
+            scaled = points._replace(z=scaling.apply(points.z))
             self.solve(scaled, row)  # type: ignore[arg-type]
-            self._refine(stream, scaled.cloud, most_points(self.options) / moments[0, 0], row)
+            self.refine(LongSeries(stream, self.values, scaling, scaled.cloud, overview.n_used), row)
             self.tally_stream(stream, row)
-
-    def _refine(self, stream: Stream, sample: lloyd.Cloud, kept_share: float, row: Row) -> None:
-        """Carry the sample's centres to a fixed point of all the records, in passes as `KMeans.refine`."""
-        radius = float(row["radius"])
-        scaling = self.scaling(row)
-        centers = self.centers(row)[: row["k"]]
-        steps = int(row["n_iter"])
-        for _ in range(MOST_PASSES):
-            condenser = lloyd.CloudCondenser(sample, centers, self.metric, radius, kept_share)
-
-            def condense(group: Group, condenser: lloyd.CloudCondenser = condenser) -> Any:
-                return condenser.condense(group.direction * RADIAN, scaling.apply(self.values(group)).T)
-
-            condensed = stream.reduce(condense, condenser.combine)
-            search = lloyd.CloudSearch(condenser.points(condensed), self.metric)
-            found = search.descend(centers[None], radius, self.search.max_iter)
-            centers = found.centers
-            steps += found.n_iter
-            if is_exact := found.converged and condenser.is_exact_at(condensed, centers):
-                break
-        self.store(row, centers[lloyd.ranking(centers)], radius, steps, is_exact, keep_order=True)
 
     def completed(self, fit: xr.Dataset) -> xr.Dataset:
         """Values move to `linear`, and since variables differ in units, those go into a coordinate."""
@@ -192,12 +173,12 @@ class KMeansOfSeveral(KMeans):
                 continue
             each = fit[name]
             if "variable" not in each.dims:  # a list of one name was fitted as that name
-                each = each.expand_dims(VARIABLE, axis=-1)
+                each = each.expand_dims(_VARIABLE_DIMS, axis=-1)
             units = {"units": "1"} if name == "contribution" else _OWN_UNITS
             fit[name] = xr.Variable(each.dims, each.data, {"long_name": long_name, **units})
         about = {
-            f"variable_{key}": (VARIABLE, [each[key] for each in self.described], {"long_name": title})
+            f"variable_{key}": (_VARIABLE_DIMS, [each[key] for each in self.described], {"long_name": title})
             for key, title in (("long_name", "name of the variable"), ("units", "units of the variable"))
         }
-        names = (VARIABLE, self.coords["variable"], {"long_name": "variable"})
+        names = (_VARIABLE_DIMS, self.coords["variable"], {"long_name": "variable"})
         return fit.assign_coords({"variable": names, **about})
