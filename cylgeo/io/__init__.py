@@ -1,8 +1,8 @@
-"""Files, data frames and the catalog to a Dataset. Nothing here knows of clustering.
+"""Reading files, data frames and catalog entries as a Dataset. Nothing here depends on clustering.
 
 A file passes through each stage once: `formats` (bytes to a raw table), then `table` (a raw table to rows)
 or `cf` (a netCDF file or Zarr store to a tile or rows), then `combine` (all files to one Dataset).
-`_open` and `_read` lead it through them. `networks` and `times` hold what the stages look up.
+`_open` and `_read` call the stages. `_networks` and `times` hold the rules that the stages share.
 """
 
 import lazy_loader

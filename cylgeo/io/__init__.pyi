@@ -1,8 +1,9 @@
 from ._catalog import Entry as Entry
 from ._catalog import load_catalog as load_catalog
 from ._catalog import locate as locate
-from ._holdings import Holdings as Holdings
-from ._holdings import find_holdings as find_holdings
+from ._inventory import Holdings as Holdings
+from ._inventory import find_holdings as find_holdings
+from ._labels import unit_key as unit_key
 from ._notes import Notes as Notes
 from ._open import from_dataframe as from_dataframe
 from ._open import open_dataset as open_dataset
@@ -12,7 +13,6 @@ from ._options import Options as Options
 from ._sources import expand_sources as expand_sources
 from ._sources import file_labels as file_labels
 from ._sources import is_bare_name as is_bare_name
-from ._units import unit_key as unit_key
 from .formats import RawFile as RawFile
 from .formats import Reader as Reader
 from .formats import format_of as format_of

@@ -1,4 +1,4 @@
-"""The `demo` network: simulated stations whose sources lie at known bearings."""
+"""The simulated catalog entries: `demo` has sources at known bearings, `demo-source` one at a known place."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ import xarray as xr
 
 from cylgeo.io.times import ZONE_ATTRIBUTE
 
-_SEED = 1998
+_NETWORK_SEED = 1998
 _NAN = float("nan")
 # Name, longitude, latitude, the bearings that the wind comes from, and the NOx (µg/m³) that each brings.
 # The first bearing is the main source's; those that bring nothing are clean air.
-_STATIONS: tuple[Any, ...] = (
+_NETWORK_STATIONS: tuple[Any, ...] = (
     ("Ashwick Kerb", -1.62, 52.41, (0, 200), (150, 0)),
     ("Brindle Docks", -1.48, 52.33, (120, 290), (110, 0)),
     ("Corvale Works", -1.55, 52.52, (230, 110, 350), (170, 80, 0)),
@@ -37,13 +37,13 @@ def simulate_network() -> xr.Dataset:
     activity = (0.85 + 0.45 * rush) * np.where(weekend, 0.8, 1.05) * (1 + 0.15 * winter)
     breeze = 1 + 0.2 * np.cos(2 * np.pi * (hour - 14) / 24) + 0.1 * winter
 
-    rngs = np.random.default_rng(_SEED).spawn(len(_STATIONS) + 1)
+    rngs = np.random.default_rng(_NETWORK_SEED).spawn(len(_NETWORK_STATIONS) + 1)
     weather = wander(rngs.pop(), len(time), 20)
     series = [
         _simulate_station(rng, np.array(bearings), np.array(loads), weather, breeze, activity)
-        for rng, (*_, bearings, loads) in zip(rngs, _STATIONS, strict=True)
+        for rng, (*_, bearings, loads) in zip(rngs, _NETWORK_STATIONS, strict=True)
     ]
-    names, longitude, latitude, bearings, loads = zip(*_STATIONS, strict=True)
+    names, longitude, latitude, bearings, loads = zip(*_NETWORK_STATIONS, strict=True)
     second = [float(own[1]) if load[1] else _NAN for own, load in zip(bearings, loads, strict=True)]
     return xr.Dataset(
         {
@@ -117,3 +117,69 @@ def _simulate_station(
         for name in instrument:
             values[name] = np.where(down, np.nan, np.round(values[name], 1))
     return values
+
+
+_SOURCE_SEED = 2002
+SOURCE_LATITUDE = 53.21
+SOURCE_LONGITUDE = -1.3
+_METRES_PER_DEGREE = 111_195.0
+_OFFSETS_METRES = {
+    "Eastfold School": (1900, 1100),
+    "Norbeck Farm": (-500, 2600),
+    "Southey Lock": (700, -2100),
+    "Westleigh Green": (-2400, -600),
+    "Marl Hill": (3600, -900),
+}
+"""Metres east and north of the source."""
+_ABATED = np.datetime64("2023-01-01")
+
+
+def simulate_source() -> xr.Dataset:
+    """Five stations, hourly over 2022 and 2023. The source is cut by 40% in 2023. Always the same values."""
+    time = np.arange("2022-01-01", "2024-01-01", dtype="M8[h]")
+    hours = np.arange(len(time))
+    rng = np.random.default_rng(_SOURCE_SEED)
+    # A prevailing south-westerly, as the vector from which the wind comes: north + i east.
+    wind = (-1.1 + 2.8 * wander(rng, len(time), 30)) + 1j * (-1.5 + 2.8 * wander(rng, len(time), 30))
+    winter = 1 + 0.3 * np.cos(2 * np.pi * (hours / 24 - 15) / 365.25)
+    daytime = 1 + 0.15 * np.cos(2 * np.pi * (hours - 13) / 24)
+    regional = 4 * winter * daytime * np.exp(0.4 * wander(rng, len(time), 40))
+    emission = np.where(time < _ABATED, 1, 0.6) * np.exp(0.4 * wander(rng, len(time), 12))
+
+    east, north = np.array(list(_OFFSETS_METRES.values()), float).T
+    to_source = -(north + 1j * east)[:, None]
+    off_axis = np.angle(wind / to_source, deg=True)
+    plume = 60_000 / np.abs(to_source) * np.exp(-0.5 * (off_axis / 10) ** 2) * (4 / (np.abs(wind) + 1)) ** 0.5
+    local = np.exp(0.2 * np.array([wander(rng, len(time), 4) for _ in _OFFSETS_METRES]))
+    so2 = (regional + emission * plume) * local
+    so2[rng.random(so2.shape) < 0.02] = np.nan
+    measured = wind * np.exp(0.1 * rng.normal(size=so2.shape) + 1j * np.radians(rng.normal(0, 7, so2.shape)))
+
+    dims = ("station", "time")
+    direction = {"long_name": "wind direction", "units": "degree", "standard_name": "wind_from_direction"}
+    speed = {"long_name": "wind speed", "units": "m s-1", "standard_name": "wind_speed"}
+    latitude = SOURCE_LATITUDE + north / _METRES_PER_DEGREE
+    longitude = SOURCE_LONGITUDE + east / (_METRES_PER_DEGREE * np.cos(np.radians(SOURCE_LATITUDE)))
+    return xr.Dataset(
+        {
+            "wd": (dims, np.round(np.angle(measured, deg=True)) % 360, direction),
+            "ws": (dims, np.round(np.abs(measured), 1), speed),
+            "so2": (dims, np.round(so2, 1), {"long_name": "sulphur dioxide", "units": "µg m-3"}),
+        },
+        {
+            "time": ("time", time.astype("M8[ns]"), {ZONE_ATTRIBUTE: "UTC"}),
+            "station": ("station", np.array(list(_OFFSETS_METRES)), {"cf_role": "timeseries_id"}),
+            "latitude": ("station", latitude, {"standard_name": "latitude", "units": "degrees_north"}),
+            "longitude": ("station", longitude, {"standard_name": "longitude", "units": "degrees_east"}),
+            "source_bearing": (
+                "station",
+                np.angle(to_source[:, 0], deg=True) % 360,
+                {"long_name": "bearing of the simulated source", "units": "degree"},
+            ),
+        },
+        {
+            "title": "Simulated network of five invented stations around one source",
+            "source_latitude": SOURCE_LATITUDE,
+            "source_longitude": SOURCE_LONGITUDE,
+        },
+    )

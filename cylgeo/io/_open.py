@@ -13,9 +13,7 @@ import xarray as xr
 from cylgeo._conventions.time import parse_zone, zone_name
 from cylgeo._util.errors import CylgeoError
 from cylgeo.io._catalog import SIMULATED, Entry, apply_entry, is_built_in, load_catalog, locate, recognise
-from cylgeo.io._chunks import Chunks, apply_chunks
-from cylgeo.io._demo import simulate_network
-from cylgeo.io._demo_source import simulate_source
+from cylgeo.io._demo import simulate_network, simulate_source
 from cylgeo.io._labels import stations_of
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import (
@@ -25,10 +23,9 @@ from cylgeo.io._options import (
     MissingMarks,
     Options,
     StampEnd,
-    given_options,
     idle_options,
 )
-from cylgeo.io._read import SourceReader
+from cylgeo.io._read import Chunks, SourceReader, apply_chunks
 from cylgeo.io._sources import Source, expand_sources, is_bare_name, source_name
 from cylgeo.io._wind import attach_wind
 from cylgeo.io.cf import find_structure, open_store
@@ -156,7 +153,33 @@ def open_dataset(
     >>> dict(cylgeo.open_dataset("demo").sizes)
     {'station': 4, 'time': 26280}
     """
-    given = given_options(locals()) | overrides
+    given = {
+        "time": time,
+        "time_format": time_format,
+        "dayfirst": dayfirst,
+        "tz": tz,
+        "default_tz": default_tz,
+        "stamp": stamp,
+        "station": station,
+        "parameter": parameter,
+        "value": value,
+        "na_values": na_values,
+        "encoding": encoding,
+        "sep": sep,
+        "decimal": decimal,
+        "header": header,
+        "sheet": sheet,
+        "table": table,
+        "network": network,
+        "valid_range": valid_range,
+        "quality_flags": quality_flags,
+        "join": join,
+        "wind_station": wind_station,
+        "below_detection": below_detection,
+        "names": names,
+        "group": group,
+        **overrides,
+    }
     return _open(source, given, chunks=chunks, catalog=catalog, wind=wind)
 
 
@@ -210,7 +233,24 @@ def from_dataframe(
     """
     if not isinstance(frame, pd.DataFrame):
         raise CylgeoError(f"frame must be a pandas DataFrame, not {type(frame).__name__}.")
-    given = given_options(locals()) | overrides
+    given = {
+        "time": time,
+        "time_format": time_format,
+        "dayfirst": dayfirst,
+        "tz": tz,
+        "default_tz": default_tz,
+        "stamp": stamp,
+        "station": station,
+        "parameter": parameter,
+        "value": value,
+        "na_values": na_values,
+        "decimal": decimal,
+        "network": network,
+        "quality_flags": quality_flags,
+        "wind_station": wind_station,
+        "below_detection": below_detection,
+        **overrides,
+    }
     options = Options.parse(given)
     notes = Notes("DataFrame", "pandas DataFrame")
     _refuse_idle_wind_station(options, wind)

@@ -106,11 +106,6 @@ class Options:
 OPTION_NAMES = tuple(each.name for each in dataclasses.fields(Options))
 
 
-def given_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The reading options that were given, picked out of a function's arguments."""
-    return {name: arguments[name] for name in OPTION_NAMES if arguments.get(name) is not None}
-
-
 def idle_options(given: Iterable[str], formats: Collection[str]) -> list[str]:
     """Those of the `given` options that apply to none of these formats. Another package's may use any."""
     if not set(formats) <= _OWN_FORMATS:

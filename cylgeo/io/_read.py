@@ -1,7 +1,8 @@
-"""Taking each file of a source through its stages: format, then table or CF, ready to be combined."""
+"""Reading each file of a source through its stages, and chunking the combined Dataset."""
 
 import os
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._runtime import progress
+from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import netcdf_source
 from cylgeo.fit import is_result
-from cylgeo.io._chunks import Chunks
 from cylgeo.io._direction_notes import describe_directions
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import NONE, Options
@@ -21,6 +22,8 @@ from cylgeo.io.cf import TimeReader, open_store, read_store, store_in_memory
 from cylgeo.io.combine import FileContents
 from cylgeo.io.formats import STORE_FORMATS, RawFile, format_of, read_table, unpack
 from cylgeo.io.table import interpret_table
+
+Chunks = Mapping[str, Any] | int | str | None
 
 _MOST_SENTENCES = 100
 
@@ -132,3 +135,40 @@ def _plain_attrs(attrs: dict[str, Any]) -> dict[str, Any]:
             is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
             plain[name] = value if is_number else " ".join(map(str, np.ravel(value)))
     return plain
+
+
+def apply_chunks(ds: xr.Dataset, chunks: Chunks, natural: dict[str, Any]) -> xr.Dataset:
+    """Data variables as dask arrays, in the user's `chunks` where given and otherwise the `natural` ones.
+
+    Coordinates stay in memory, so that planning a fit computes nothing.
+    """
+    if chunks is None:
+        return ds
+    wanted = natural | _by_dimension(ds, chunks)
+    token = os.urandom(12).hex()
+    chunked = {}
+    for name in ds.data_vars:
+        variable = ds.variables[name]
+        if variable.chunks is None and variable.ndim:
+            own = {dim: wanted.get(str(dim), -1) for dim in variable.dims}
+            if variable.dtype.kind == "O":
+                own = {dim: -1 if size == "auto" else size for dim, size in own.items()}
+            try:
+                # A name of our own saves dask from hashing the data, or the list of files.
+                chunked[name] = variable.chunk(own, name=f"open-{name}-{token}")
+            except (ValueError, TypeError) as error:
+                raise CylgeoError(f"chunks={chunks!r} is not understood: {error}") from None
+    return ds.assign(chunked)
+
+
+def _by_dimension(ds: xr.Dataset, chunks: Chunks) -> dict[str, Any]:
+    """The user's chunks for each dimension. "time" also means "obs", and one station may be a scalar."""
+    given: dict[str, Any]
+    given = dict(chunks) if isinstance(chunks, Mapping) else dict.fromkeys(map(str, ds.dims), chunks)
+    if "obs" in ds.dims and "time" in given:
+        given["obs"] = given.pop("time")
+    if unknown := [dim for dim in given if dim not in ds.dims and dim != "station"]:
+        raise CylgeoError(
+            f"chunks names {unknown[0]!r}, and the dimensions are {', '.join(map(str, ds.dims))}."
+        )
+    return given

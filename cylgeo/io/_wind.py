@@ -15,6 +15,7 @@ from cylgeo._conventions.variables import (
     is_wind,
     speed_candidates,
 )
+from cylgeo._util.arrays import resultant_direction
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._intervals import Intervals, find_intervals
@@ -208,7 +209,8 @@ def _is_signed(degrees: np.ndarray) -> bool:
 def _average(times: np.ndarray, wind: _Wind, intervals: Intervals, row: int) -> _Wind:
     """Over each interval: the direction of the mean vector, the mean speed, and whether it was all calm.
 
-    `wind` is given at `times`, and the intervals are those of one `row`.
+    The direction is `atan2(sum(speed * sin(theta)), sum(speed * cos(theta)))`, in degrees, or NaN where the
+    winds cancel. `wind` is given at `times`, and the intervals are those of one `row`.
     """
     order = np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnat(times))]  # NaT sorts last.
     degrees, speeds, calm = (values[order] for values in wind)
@@ -229,8 +231,9 @@ def _average(times: np.ndarray, wind: _Wind, intervals: Intervals, row: int) -> 
 
     east = weighted_total(np.sin(np.radians(degrees)))
     north = weighted_total(np.cos(np.radians(degrees)))
-    mean = np.round(np.degrees(np.arctan2(east, north)), 9) % 360
-    mean[np.hypot(east, north) <= 1e-9 * weighted_total(np.ones(len(degrees)))] = np.nan  # The winds cancel.
+    theta = resultant_direction(east, north, weighted_total(np.ones(len(degrees))))
+    # Rounding removes the error of the trigonometry. It is done on angles from -180 to 180.
+    mean = np.round(np.degrees(np.where(theta > np.pi, theta - 2 * np.pi, theta)), 9) % 360
     with np.errstate(invalid="ignore"):
         mean_speed = total(speeds) / total(~np.isnan(speeds))
     all_calm = (total(calm) > 0) & (total(blowing) == 0)

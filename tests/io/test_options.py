@@ -4,6 +4,7 @@ import re
 import typing
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer.main
 
@@ -76,3 +77,15 @@ def test_names_in_another_case_work_and_misspelt_ones_are_refused(read, frame, t
         read(CSV, day_first=None)
     with pytest.raises(CylgeoError, match="Did you mean 'station'"):
         cylgeo.from_dataframe(frame, staton="site")
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_every_option_is_passed_on(name, monkeypatch):
+    def stop(given):
+        raise LookupError({key: value for key, value in given.items() if value is not None})
+
+    monkeypatch.setattr(Options, "parse", stop)
+    for function, source in ((cylgeo.open_dataset, __file__), (cylgeo.from_dataframe, pd.DataFrame())):
+        with pytest.raises(LookupError) as raised:
+            function(source, **{name: "given"})
+        assert raised.value.args == ({name: "given"},)

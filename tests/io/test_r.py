@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import cylgeo
 from cylgeo import CylgeoError
-from cylgeo.io.formats import _r
+from cylgeo.io.formats import _dataframes
 
 
 def test_rds_with_stacked_sites(frame, tmp_path):
@@ -24,7 +24,7 @@ def test_rds_with_stacked_sites(frame, tmp_path):
 
 def test_the_table_with_a_direction_is_chosen(frame, read, monkeypatch):
     objects = {"daily": frame[["date", "nox"]], "hourly": frame, "note": pd.DataFrame({"note": [1]})}
-    monkeypatch.setattr(_r._PARSER, "call", lambda *_, **__: objects)
+    monkeypatch.setattr(_dataframes._R_PARSER, "call", lambda *_, **__: objects)
     ds = read(b"RDX3\n")
     assert (list(ds), ds.time.time_zone) == (["wd", "ws", "nox"], "UTC")
     assert list(read(b"RDX3\n", table="daily")) == ["nox"]
@@ -43,7 +43,7 @@ def test_a_cut_file(frame, tmp_path, read):
 
 def test_a_parser_that_dies_is_reported_and_replaced(frame, tmp_path, monkeypatch):
     pyreadr.write_rdata(tmp_path / "a.rda", frame)
-    _r._PARSER.stop()
+    _dataframes._R_PARSER.stop()
     timer = threading.Timer
     with monkeypatch.context() as patch:
         patch.setattr(threading, "Timer", lambda _, kill: timer(0, kill))

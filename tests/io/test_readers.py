@@ -32,7 +32,6 @@ def install(tmp_path_factory, monkeypatch):
     monkeypatch.syspath_prepend(site)
 
     def forget():
-        _registry._built_in_readers.cache_clear()
         _registry._plug_in_readers.cache_clear()
 
     def write(entry_points=True, **modules):
@@ -54,8 +53,9 @@ def install(tmp_path_factory, monkeypatch):
 
 
 def test_a_built_in_reader_takes_one_file_and_one_line(install, read, monkeypatch):
-    monkeypatch.setattr(_registry, "_BUILT_IN", (*_registry._BUILT_IN, "toy_reader:READER"))
     install(entry_points=False, toy_reader=MODULE)
+    reader = importlib.import_module("toy_reader").READER
+    monkeypatch.setattr(_registry, "_BUILT_IN", (*_registry._BUILT_IN, reader))
     assert read(TOY, na_values=[-999]).wd.values.tolist() == [337.5, 90]
 
 

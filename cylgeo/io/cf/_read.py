@@ -9,14 +9,12 @@ import numpy as np
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import Options
-from cylgeo.io._parts import FixedVariable, Part, StationRows, Tile, TimedVariable, refuse_oversize
+from cylgeo.io._parts import FixedVariable, Part, StationRows, Tile, TimeAxis, TimedVariable, refuse_oversize
 from cylgeo.io.cf._decode_time import counts_time
-from cylgeo.io.cf._packing import DECODING_ATTRS, LazyVariable, arrange, packing_of
-from cylgeo.io.cf._removals import Removals
+from cylgeo.io.cf._packing import DECODING_ATTRS, LazyVariable, Removals, arrange, packing_of
 from cylgeo.io.cf._store import Store, StoredVariable
 from cylgeo.io.cf._structure import StoreStructure, find_structure, position_axis
 from cylgeo.io.cf._time import DecodedTimes, TimeReader
-from cylgeo.io.times import TimeAxis
 
 # About how many values of a lazy variable are decoded on opening, to try its valid range and flags.
 _PROBE_VALUES = 500_000

@@ -13,6 +13,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import Options
+from cylgeo.io._parts import TimeAxis
 from cylgeo.io.cf._decode_time import counts_time, decode_times, states_offset
 from cylgeo.io.cf._store import Store, StoredVariable
 from cylgeo.io.times import (
@@ -20,7 +21,6 @@ from cylgeo.io.times import (
     SHIFT_ATTRIBUTE,
     ZONE_ATTRIBUTE,
     Stamps,
-    TimeAxis,
     as_nanoseconds,
     is_time_name,
     record_shift,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cylgeo.io._labels import unit_key
 from cylgeo.io._notes import Notes
 from cylgeo.io._parts import Part
-from cylgeo.io._units import unit_key
 from cylgeo.io.times import ZONE_ATTRIBUTE
 
 OWN_TIMES = "The stations share few times, so each keeps its own, along the dimension 'obs'."

@@ -8,9 +8,8 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from cylgeo.io._parts import Sliceable
+from cylgeo.io._parts import Sliceable, TimeAxis
 from cylgeo.io.combine._common import fill_value
-from cylgeo.io.times import TimeAxis
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from xarray.core import indexing
 from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes
-from cylgeo.io._parts import Tile, TimedVariable, refuse_oversize
+from cylgeo.io._parts import Tile, TimeAxis, TimedVariable, refuse_oversize
 from cylgeo.io.combine._common import (
     OWN_TIMES,
     free_name,
@@ -23,7 +23,7 @@ from cylgeo.io.combine._common import (
     too_sparse,
 )
 from cylgeo.io.combine._tiled_array import Placement, TiledArray
-from cylgeo.io.times import NAT, TimeAxis
+from cylgeo.io.times import NAT
 
 _CHUNK_BYTES = 128 * 2**20
 

@@ -15,9 +15,8 @@ import pandas as pd
 
 from cylgeo._util.names import words
 from cylgeo.io import _limits
-from cylgeo.io._labels import unique_names
+from cylgeo.io._labels import unique_names, unit_in_name
 from cylgeo.io._notes import Notes, count, override
-from cylgeo.io._units import unit_in_name
 from cylgeo.io.formats._encoding import to_utf8
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
@@ -210,4 +209,4 @@ def _times(elapsed: np.ndarray, header: _AmesHeader, is_icartt: bool, notes: Not
     return from_days(origin, seconds if unit == 1 else np.round(seconds))
 
 
-READER = Reader("ames", _SIGNATURE, read_ames, (".ict", ".nas", ".na"))
+AMES_READER = Reader("ames", _SIGNATURE, read_ames, (".ict", ".nas", ".na"))

@@ -5,7 +5,6 @@ import re
 
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, override
-from cylgeo.io.formats._registry import format_names
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,15 +18,19 @@ _OTHER_SCRIPTS = [
 ]  # fmt: skip
 
 
+class NotTextError(Exception):
+    """The bytes are binary. `read_table` reports it, with the list of formats that can be read."""
+
+
 def decode(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     """Text as UTF-8; an error if it is not text."""
     encoding = encoding or _wide_encoding(data)
     if encoding:
         data = _transcode(data, encoding, notes)
-    else:
-        _refuse_binary(data, notes)
-        if not data.isascii():
-            data = _from_unknown(data, notes)
+    elif _is_binary(data):
+        raise NotTextError
+    elif not data.isascii():
+        data = _from_unknown(data, notes)
     return data.removeprefix(codecs.BOM_UTF8)
 
 
@@ -71,14 +74,10 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _refuse_binary(data: bytes, notes: Notes) -> None:
-    """Refuse bytes of which over one in a hundred are control characters."""
+def _is_binary(data: bytes) -> bool:
+    """Whether over one in a hundred of the first bytes are control characters."""
     head = data[:8192].rstrip(b"\0")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head)) > 0.01 * len(head) or not head:
-        raise notes.error(
-            f"this is not a text table, nor of another format that is read ({', '.join(format_names())}), "
-            "or it is truncated or damaged."
-        )
+    return len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head)) > 0.01 * len(head) or not head
 
 
 def _transcode(data: bytes, encoding: str, notes: Notes) -> bytes:

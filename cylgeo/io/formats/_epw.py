@@ -93,7 +93,7 @@ def _fields(lines: list[bytes], notes: Notes) -> dict[int, np.ndarray]:
     return dict(zip(places, np.where(np.isfinite(numbers), numbers, np.nan).T, strict=True))
 
 
-READER = Reader(
+EPW_READER = Reader(
     "epw",
     rb"(?i)(\xef\xbb\xbf)?LOCATION,([^\r\n,]*,){5,9}( *[-+]?[\d.]+ *,){3} *[-+]?[\d.]+[ ,]*[\r\n]",
     read_epw,

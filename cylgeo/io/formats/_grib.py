@@ -117,6 +117,6 @@ def _merged(pieces: list[xr.Dataset], notes: Notes) -> xr.Dataset:
     return merged.sortby("time")
 
 
-READER = Reader(
+GRIB_READER = Reader(
     "grib", rb"(?s)GRIB[\x00-\x1f]|GRIB...[\x01\x02]", read_grib, (".grib", ".grb", ".grib2", ".grb2")
 )

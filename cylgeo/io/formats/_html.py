@@ -100,4 +100,4 @@ def read_html(file: RawFile) -> RawTable:
     return table
 
 
-READER = Reader("html", _SIGNATURE, read_html)
+HTML_READER = Reader("html", _SIGNATURE, read_html)

@@ -2,7 +2,6 @@
 
 import functools
 import importlib.metadata
-import pkgutil
 from collections.abc import Iterator
 
 import pandas as pd
@@ -10,20 +9,22 @@ import xarray as xr
 
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo.io._notes import override
+from cylgeo.io.formats import _ames, _dataframes, _epw, _grib, _html, _text, _workbook
+from cylgeo.io.formats._encoding import NotTextError
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
 
-# To add a format, write a module with a `Reader` and name it here.
+# To add a format, write a module with a `Reader` and list it here. Import large libraries only to read.
 _BUILT_IN = (
-    "cylgeo.io.formats._ames:READER",
-    "cylgeo.io.formats._epw:READER",
-    "cylgeo.io.formats._grib:READER",
-    "cylgeo.io.formats._html:READER",
-    "cylgeo.io.formats._isd_lite:READER",
-    "cylgeo.io.formats._parquet:READER",
-    "cylgeo.io.formats._r:READER",
-    "cylgeo.io.formats._text:READER",
-    "cylgeo.io.formats._workbook:READER",
+    _ames.AMES_READER,
+    _epw.EPW_READER,
+    _grib.GRIB_READER,
+    _html.HTML_READER,
+    _text.ISD_LITE_READER,
+    _dataframes.PARQUET_READER,
+    _dataframes.R_READER,
+    _text.TEXT_READER,
+    _workbook.WORKBOOK_READER,
 )
 _ENTRY_POINT_GROUP = "cylgeo.readers"
 # The formats that `_detect` tells without a reader.
@@ -32,13 +33,8 @@ _RESERVED_NAMES = ("netcdf", "zarr", "zip", "gzip", "bzip2", "xz")
 
 def all_readers() -> Iterator[Reader]:
     """Ours first. Other packages are looked for only if the caller goes on past ours, and only once."""
-    yield from _built_in_readers()
+    yield from _BUILT_IN
     yield from _plug_in_readers()
-
-
-def format_names() -> list[str]:
-    """The names of all formats that can be read, other than text."""
-    return sorted({"netcdf", "zarr", *(reader.name for reader in all_readers())} - {"text"})
 
 
 def read_table(format_name: str, file: RawFile) -> RawTable | xr.Dataset:
@@ -47,10 +43,16 @@ def read_table(format_name: str, file: RawFile) -> RawTable | xr.Dataset:
     file.notes.format = reader.name
     try:
         table = reader.read(file)
+    except NotTextError:
+        others = sorted({"netcdf", "zarr", *(each.name for each in all_readers())} - {"text"})
+        raise file.notes.error(
+            f"this is not a text table, nor of another format that is read ({', '.join(others)}), "
+            "or it is truncated or damaged."
+        ) from None
     except (CylgeoError, Warning, MemoryError):
         raise
     except Exception as error:
-        if reader in _built_in_readers():
+        if reader in _BUILT_IN:
             raise file.notes.error(
                 f"cylgeo's reader {reader.name!r} failed ({type(error).__name__}: {error}). "
                 "If the file is sound, the fault is ours: please report it."
@@ -70,11 +72,6 @@ def read_table(format_name: str, file: RawFile) -> RawTable | xr.Dataset:
 
 
 @functools.cache
-def _built_in_readers() -> tuple[Reader, ...]:
-    return tuple(map(pkgutil.resolve_name, _BUILT_IN))
-
-
-@functools.cache
 def _plug_in_readers() -> tuple[Reader, ...]:
     """The readers of other packages. One that cannot be loaded is left out, with a warning."""
     try:
@@ -82,7 +79,7 @@ def _plug_in_readers() -> tuple[Reader, ...]:
     except Exception as error:  # any installed package's list of entry points may be malformed
         warn(f"Readers from other packages could not be looked up ({type(error).__name__}: {error}).")
         return ()
-    taken = {*_RESERVED_NAMES, *(reader.name for reader in _built_in_readers())}
+    taken = {*_RESERVED_NAMES, *(reader.name for reader in _BUILT_IN)}
     readers = []
     for entry in entries:
         try:

@@ -1,4 +1,4 @@
-"""Delimited text to a raw table."""
+"""Reading delimited text, and NOAA's ISD-Lite, as a raw table."""
 
 import dataclasses
 import datetime
@@ -10,12 +10,12 @@ from collections.abc import Iterable, Iterator
 from cylgeo._conventions.stations import may_name_stations
 from cylgeo._util.names import normalize_name
 from cylgeo.io import _limits
+from cylgeo.io._networks import identify_network
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import Options
 from cylgeo.io.formats._encoding import line_at, to_utf8
 from cylgeo.io.formats._lines import DataLines, split_line
 from cylgeo.io.formats._reader import RawFile, Reader
-from cylgeo.io.networks import identify_network
 from cylgeo.io.table import (
     Header,
     RawTable,
@@ -294,4 +294,34 @@ def _align_names(header: Header, body: RowPattern, sep: str, ragged: bool, notes
 
 
 # Text has no signature: it is what remains when no other format claims a file.
-READER = Reader("text", None, read_text, (".csv", ".tsv", ".tab", ".txt", ".dat"))
+TEXT_READER = Reader("text", None, read_text, (".csv", ".tsv", ".tab", ".txt", ".dat"))
+
+
+_ISD_LITE_RECORD = rb"\d{4} \d\d \d\d \d\d(?: [ \d-]{4}\d){8} *"
+_ISD_LITE_NAMES = (
+    "year", "month", "day", "hour", "air_temperature", "dew_point", "sea_level_pressure", "wind_direction",
+    "wind_speed", "sky_cover", "precipitation_1h", "precipitation_6h",
+)  # fmt: skip
+
+
+def read_isd_lite(file: RawFile) -> RawTable:
+    """The records, under the format's names. Under the user's own names they are plain text, unscaled."""
+    if file.options.names:
+        return read_text(file)
+    for number, line in enumerate(to_utf8(file.data, file.options.encoding, file.notes).splitlines(), 1):
+        if line.strip() and not re.fullmatch(_ISD_LITE_RECORD, line):
+            raise file.notes.damaged(
+                "ISD-Lite file", f"line {number:,} is not twelve numbers in their places"
+            )
+    options = dataclasses.replace(file.options, names=_ISD_LITE_NAMES, sep=" ", header=None)
+    table = read_text(dataclasses.replace(file, options=options))
+    file.notes.format = "text"
+    file.note("The names are those that the ISD-Lite format gives its columns.")
+    table.network = "isd-lite"
+    # Only the file's name, as in 725755-24101-2014, tells the station.
+    if found := re.match(r"(\w{6}-\d{5})-\d{4}\b", file.name):
+        table.above = [["Station", found[1]]]
+    return table
+
+
+ISD_LITE_READER = Reader("isd-lite", rb"(\xef\xbb\xbf)?" + _ISD_LITE_RECORD + rb"[\r\n]", read_isd_lite)

@@ -1,6 +1,7 @@
 """A workbook (xlsx, xlsb, xls or ods) to a raw table."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from cylgeo._conventions.variables import role_of
@@ -10,11 +11,12 @@ from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, override
 from cylgeo.io.formats._grid import Grid, table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
+from cylgeo.io.formats._sheets import sheet_cells, sheet_titles
 from cylgeo.io.table import RawTable
 
 _XLS = rb"\xd0\xcf\x11\xe0"
 # The parser ends its process when a damaged sheet asks for too much memory, so it runs in a child.
-_PARSER = SharedProcess()
+_WORKBOOK_PARSER = SharedProcess()
 
 
 def read_workbook(file: RawFile) -> RawTable:
@@ -47,9 +49,9 @@ def read_workbook(file: RawFile) -> RawTable:
 def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, Grid]]:
     """The titles of all sheets, and the cells of the chosen one, or of all if none was chosen."""
     wanted = file.options.sheet
-    titles = _parse("sheet_titles", file)
+    titles = _parse(sheet_titles, file)
     chosen = titles if wanted is None else [_choose_sheet(titles, wanted, file.notes)]
-    grids = _parse("sheet_cells", file, chosen, _limits.SHEET_CELLS)
+    grids = _parse(sheet_cells, file, chosen, _limits.SHEET_CELLS)
     if large := [title for title in grids if grids[title] is None]:
         raise file.notes.error(
             f"the sheet {large[0]!r} is beyond the limit of {_limits.SHEET_CELLS:,} cells. Save it as CSV."
@@ -57,11 +59,11 @@ def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, Grid]]:
     return titles, grids
 
 
-def _parse(function: str, file: RawFile, *arguments: Any) -> Any:
+def _parse(function: Callable[..., Any], file: RawFile, *arguments: Any) -> Any:
     """What a function of `_sheets` gives for the file, from the child process."""
     seconds = 60 + len(file.data) / 1e5
     try:
-        return _PARSER.call(f"cylgeo.io.formats._sheets:{function}", file.data, *arguments, seconds=seconds)
+        return _WORKBOOK_PARSER.call(function, file.data, *arguments, seconds=seconds)
     except Raised as error:
         if "password" in str(error).lower():
             raise file.notes.error("this workbook has a password. Save it without one.") from None
@@ -83,4 +85,4 @@ def _choose_sheet(titles: list[str], sheet: str, notes: Notes) -> str:
 
 
 # The other kinds are zip archives, which `unpack` tells by what is inside.
-READER = Reader("workbook", _XLS, read_workbook, (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"))
+WORKBOOK_READER = Reader("workbook", _XLS, read_workbook, (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"))

@@ -15,12 +15,12 @@ from cylgeo.io import _limits
 from cylgeo.io._labels import COMPANION, label
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import NONE, Options
+from cylgeo.io.table._context import facts_above, station_in
 from cylgeo.io.table._header import RowPattern, cell_kind
-from cylgeo.io.table._long import PARAMETER_KEYS
-from cylgeo.io.table._preamble import facts_above, station_in
 from cylgeo.io.table._raw import RawTable, Row, names_a_quantity
 from cylgeo.io.table._stations import position_in
 from cylgeo.io.table._time_search import time_parts
+from cylgeo.io.table._variables import PARAMETER_KEYS
 from cylgeo.io.times import is_time_name
 
 _HEADER_ROWS = 6  # how far below the names the data may start

@@ -10,13 +10,13 @@ import pandas as pd
 
 from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import name_key, quoted_names
+from cylgeo.io._labels import unbracket, unit_in_name, unit_key
+from cylgeo.io._networks import ColumnHabits, Network
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import Options
 from cylgeo.io._parts import CALM_ATTRS
-from cylgeo.io._units import unbracket, unit_in_name, unit_key
-from cylgeo.io.networks import ColumnHabits, Network
 from cylgeo.io.table._cells import DistinctCells, ParsedColumn, parse_column
-from cylgeo.io.table._codes import UsualCodes
+from cylgeo.io.table._missing_codes import UsualCodes
 from cylgeo.io.times import as_nanoseconds
 
 _SIXTEEN_POINTS = re.compile(r"(?i)\b16 ?(dir|方位)")

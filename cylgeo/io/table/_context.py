@@ -1,18 +1,21 @@
-"""A table on its way to rows: what is known of it so far, for each later step to use."""
+"""What a table's header states: its column names, network, station, position and missing-value codes."""
 
+import itertools
 import re
 import unicodedata
 from dataclasses import dataclass
 
 import pandas as pd
 
+from cylgeo._conventions.stations import position_name, station_rank
+from cylgeo._util.names import name_key
 from cylgeo.io import _limits
-from cylgeo.io._labels import unique_names
+from cylgeo.io._labels import is_unit, label, unique_names
+from cylgeo.io._networks import UNKNOWN_NETWORK, Network, identify_network
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import Options
-from cylgeo.io.networks import UNKNOWN_NETWORK, Network, identify_network
-from cylgeo.io.table._preamble import facts_above
-from cylgeo.io.table._raw import RawTable
+from cylgeo.io.table._raw import RawTable, Row, names_a_quantity
+from cylgeo.io.times import is_time_name, zone_in
 
 
 @dataclass
@@ -71,3 +74,75 @@ class TableContext:
 
 def _on_one_line(heading: str) -> str:
     return re.sub(r"\s*[^\S ]\s*", " ", unicodedata.normalize("NFC", heading).strip())
+
+
+_NO_PLACE = re.compile(
+    r"(?i).*\b(values?|concentrations?|data|measurements?|parameters?|results?|averages?|means?)\b"
+)
+_MISSING_WORDS = r"(?:missing|no[ _]?data|fill[ _]?value|invalid|fehlwert|ontbrekend|manquant|faltante)"
+# Only numbers that look like codes, as "Missing values: 12" is a count.
+_CODE = r"(?<![\w.-])(-[1-9]\d+(?:\.\d+)?|-9(?:\.9+)?|9{2,}(?:\.\d+)?|[78]{3,})(?![\d%]|\.\d)"
+_SAYS_MISSING = re.compile(
+    rf"(?i){_MISSING_WORDS}[^\d\n;]{{0,40}}?{_CODE}|{_CODE}[^\d\n,;]{{0,24}}{_MISSING_WORDS}"
+)
+# Where the value ends in "Station: Reed Bay  Period: March".
+_NEXT_FACT = re.compile(r"\s{2,}(?=[^\W\d][\w ]{0,30}:)|\s(?=[^\W\d]\w{2,30}:\s)")
+
+
+def facts_above(rows: list[Row], network: Network = UNKNOWN_NETWORK) -> dict[str, str]:
+    """What the rows above a table state, by the key of each statement's name.
+
+    A statement is "name: value", two cells, a column of a small table with one row, or a cell of the line by
+    which the `network` is known.
+    """
+    known_by = (row for row in rows if re.search(network.says or "", " ".join(row), re.IGNORECASE))
+    facts = dict(zip(network.first_line, next(known_by, ()), strict=False))
+    filled = [[cell for cell in row if 0 < len(cell) < 300] for row in rows]
+    for cells in filled:
+        if len(cells) == 1:
+            facts = _facts_in_line(cells[0]) | facts
+        elif len(cells) == 2:
+            facts.setdefault(name_key(cells[0]), cells[1])
+    rows = [row for row in rows if not _is_row_of_units(row)]
+    for names, values, after in itertools.zip_longest(rows, rows[1:], rows[2:], fillvalue=()):
+        has_one_row = len(names) == len(values) > 2 and sum(map(bool, after)) < sum(map(bool, values))
+        if has_one_row and {"latitude", "longitude"} <= set(map(position_name, names)):
+            facts = dict(zip(map(name_key, names), values, strict=True)) | facts
+    return {name: value for name, value in facts.items() if name and value}
+
+
+def _is_row_of_units(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    return bool(cells) and 2 * sum(is_unit(cell) and not cell.isdigit() for cell in cells) > len(cells)
+
+
+def _facts_in_line(line: str) -> dict[str, str]:
+    """The statements in one line, such as ``Station: Reed Bay  Period: March``."""
+    facts: dict[str, str] = {}
+    while len(parts := re.split("[:=]", line, maxsplit=1)) == 2:
+        value, *rest = _NEXT_FACT.split(parts[1].strip(), maxsplit=1)
+        facts.setdefault(name_key(parts[0]), value)
+        line = "".join(rest)
+    return facts
+
+
+def station_in(facts: dict[str, str]) -> str:
+    """The station that the statements above a table name; empty if they name none."""
+    # Above a table, "Location" is more often a description than a name.
+    ranks = {name: rank for name in facts if (rank := station_rank(name)) is not None and name != "location"}
+    return label(facts[min(ranks, key=ranks.__getitem__)]) if ranks else ""
+
+
+def station_over_names(above: list[Row], names: Row) -> str:
+    """The station in a header of two rows, whose first has only the time's name and then the station's."""
+    cells = [cell for cell in above[-1] if cell] if above else []
+    if len(cells) != 2 or not is_time_name(cells[0]) or above[-1][0] != names[0]:
+        return ""
+    worded = sum(map(str.isalpha, cells[1])) > sum(map(str.isdigit, cells[1]))
+    is_other = is_time_name(cells[1]) or names_a_quantity(cells[1]) or zone_in(cells[1])
+    return label(cells[1]) if worded and not is_other and not _NO_PLACE.match(cells[1]) else ""
+
+
+def codes_above(preamble: str) -> tuple[float, ...]:
+    """The codes in statements such as "Missing value: -999" and "9999 = no data"."""
+    return tuple({float(after or before): None for after, before in _SAYS_MISSING.findall(preamble)})

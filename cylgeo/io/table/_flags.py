@@ -12,7 +12,6 @@ from cylgeo._util.names import name_key, normalize_name, quoted_names, words
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import count
 from cylgeo.io.table._context import TableContext
-from cylgeo.io.table._ebas_flags import ebas_rejects, is_ebas_cell
 
 _VALIDITY_WORD = re.compile(r"valid(ity|o|ez|ite|ita|ade)?|isvalid|gultig(keit)?")
 _FLAG_WORD = re.compile(
@@ -164,8 +163,8 @@ def _bad_codes(table: TableContext, flag: str, counts: dict[str, int]) -> _Verdi
         return _Verdict(set())
     if stated := {code for code in codes if _SAYS_BAD.fullmatch(" ".join(words(code)))}:
         return _Verdict(stated)
-    if "flag" in flag.lower() and all(map(is_ebas_cell, codes)):
-        return _Verdict(set(filter(ebas_rejects, codes)), is_guess=True)
+    if "flag" in flag.lower() and all(map(_is_ebas_cell, codes)):
+        return _Verdict(set(filter(_is_ebas_invalid, codes)), is_guess=True)
     said = set(words(table.heading_of(flag) or flag))
     yes = {code for code in codes if code.lower() in _YES}
     no = {code for code in codes if code.lower() in _NO}
@@ -211,3 +210,27 @@ def _report_unexplained(
         f"{quoted_names(rare, 5)}, whose meaning is not known. na_values={{{flag!r}: [{rare[-1]!r}]}} leaves "
         "out such values."
     )
+
+
+# EBAS is the database of EMEP and ACTRIS. These are its flags of the classes invalid, missing and hidden,
+# from pyaerocom's copy of the list (pyaerocom/data/ebas_flags.csv).
+_EBAS_NOT_VALID = frozenset(
+    (
+        251, 256, 259, 260, 277, 278, 389, 391, 393, 395, 451, 452, 456, 459, 460, 471, 477, 478, 530, 533,
+        534, 540, 541, 549, 565, 566, 567, 568, 578, 591, 593, 599, 620, 635, 641, 646, 658, 659, 663, 664,
+        666, 669, 670, 677, 681, 682, 683, 684, 685, 699, 701, 750, 783, 784, 799, 890, 899, 900, 980, 990,
+        999,
+    )
+)  # fmt: skip
+_EBAS_CHECKED = 100  # the originator vouches for the value, whatever its other flags
+
+
+def _is_ebas_cell(cell: str) -> bool:
+    """Whether a cell has the form of EBAS flags: "0." and then three digits for each flag."""
+    return bool(re.fullmatch(r"0(\.\d+)?", cell))
+
+
+def _is_ebas_invalid(cell: str) -> bool:
+    """Whether a cell's flags call its value bad. As a number, it has lost its last zeros: 0.46 is 460."""
+    flags = {int(digits.ljust(3, "0")) for digits in re.findall(r"\d{1,3}", cell[2:])}
+    return _EBAS_CHECKED not in flags and not flags.isdisjoint(_EBAS_NOT_VALID)

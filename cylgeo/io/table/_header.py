@@ -14,8 +14,8 @@ from cylgeo._conventions.stations import position_name
 from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
+from cylgeo.io._labels import is_unit
 from cylgeo.io._notes import Notes, count, override
-from cylgeo.io._units import is_unit
 from cylgeo.io.table._cells import is_missing, read_limit, read_number
 from cylgeo.io.table._hours_across import hour_columns
 from cylgeo.io.table._raw import RawTable, Row, merit_as_names

@@ -12,16 +12,15 @@ from cylgeo.io._options import NONE, Options
 from cylgeo.io._parts import StationRows
 from cylgeo.io.table._blocks import merge_blocks
 from cylgeo.io.table._cells import blank_cells
-from cylgeo.io.table._codes import UsualCodes
 from cylgeo.io.table._columns import ColumnConverter, unpack_fields
-from cylgeo.io.table._context import TableContext
+from cylgeo.io.table._context import TableContext, codes_above
 from cylgeo.io.table._hours_across import stack_hours
 from cylgeo.io.table._layouts import arrange_table
-from cylgeo.io.table._preamble import codes_above
+from cylgeo.io.table._missing_codes import UsualCodes
 from cylgeo.io.table._raw import RawTable
 from cylgeo.io.table._time_columns import TimeColumns, read_time_columns
 from cylgeo.io.table._utc import settle_times
-from cylgeo.io.table._wide import wide_columns
+from cylgeo.io.table._variables import wide_columns
 from cylgeo.io.times import is_time_name
 
 _ROW_NUMBER = re.compile(r"|No\.?|X|index|Unnamed: 0|\.\.\.1")

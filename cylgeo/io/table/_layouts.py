@@ -17,10 +17,8 @@ from cylgeo.io._labels import labels
 from cylgeo.io._notes import count, override
 from cylgeo.io._options import COLUMNS, NONE
 from cylgeo.io.table._columns import ColumnGroup
-from cylgeo.io.table._context import TableContext
+from cylgeo.io.table._context import TableContext, station_in, station_over_names
 from cylgeo.io.table._flags import is_flag
-from cylgeo.io.table._long import INSTRUMENT_KEYS, LongColumns, find_long_columns, long_groups
-from cylgeo.io.table._preamble import station_in, station_over_names
 from cylgeo.io.table._stations import (
     Stations,
     describe_stations,
@@ -29,7 +27,14 @@ from cylgeo.io.table._stations import (
     stations_across,
     stations_from_columns,
 )
-from cylgeo.io.table._wide import UNIT_KEYS, wide_columns
+from cylgeo.io.table._variables import (
+    INSTRUMENT_KEYS,
+    UNIT_KEYS,
+    LongColumns,
+    find_long_columns,
+    long_groups,
+    wide_columns,
+)
 from cylgeo.io.times import HOUR
 
 

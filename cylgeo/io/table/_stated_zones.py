@@ -6,10 +6,9 @@ import re
 import numpy as np
 
 from cylgeo._util.names import name_key, quoted_names
-from cylgeo.io._labels import labels
+from cylgeo.io._labels import is_unit, labels
 from cylgeo.io._notes import override
 from cylgeo.io._options import file_zone
-from cylgeo.io._units import is_unit
 from cylgeo.io.table._context import TableContext
 from cylgeo.io.times import zone_in, zone_of_hours
 

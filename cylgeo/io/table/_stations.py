@@ -10,9 +10,9 @@ import pandas as pd
 from cylgeo._conventions.stations import may_name_stations, position_name, station_rank
 from cylgeo._util.names import match_name, name_key, normalize_name, quoted_names
 from cylgeo.io._labels import COMPANION, label, labels
+from cylgeo.io._networks import Network
 from cylgeo.io._notes import Notes, count, override
 from cylgeo.io._options import NONE, Options
-from cylgeo.io.networks import Network
 from cylgeo.io.table._cells import read_number
 from cylgeo.io.table._raw import Row
 

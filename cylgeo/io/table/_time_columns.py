@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._util.names import match_name, quoted_names, words
+from cylgeo.io._networks import Network
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import Options
-from cylgeo.io.networks import Network
 from cylgeo.io.table._time_search import (
     END_WORDS,
     as_numbers,

@@ -12,7 +12,7 @@ import pandas as pd
 from cylgeo._util.names import words
 from cylgeo.io._notes import Notes, override
 from cylgeo.io._options import file_zone
-from cylgeo.io.times._stamps import (
+from cylgeo.io.times._timestamps import (
     DAY_SECONDS,
     Clocks,
     Stamps,

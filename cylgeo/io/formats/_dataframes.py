@@ -1,5 +1,6 @@
-"""An R workspace or .rds file to a raw table, through pyreadr."""
+"""Reading files that store a data frame: R workspaces and .rds files (with pyreadr), and Parquet."""
 
+import io
 import tempfile
 import warnings
 from pathlib import Path
@@ -10,12 +11,13 @@ import pandas as pd
 from cylgeo._conventions.variables import role_of
 from cylgeo._runtime.processes import Ended, Raised, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
+from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, override
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
 
 # pyreadr's C parser can crash or spin on a damaged file, so it runs in a child process.
-_PARSER = SharedProcess()
+_R_PARSER = SharedProcess()
 
 
 def read_r(file: RawFile) -> RawTable:
@@ -49,7 +51,8 @@ def _parse_objects(file: RawFile) -> dict[str | None, Any]:
         try:
             if file.trusted:
                 return _parse_here(str(path), **keywords)
-            return _PARSER.call("pyreadr:read_r", str(path), seconds=30 + len(file.data) / 1e6, **keywords)
+            # By name, so that only the child imports pyreadr.
+            return _R_PARSER.call("pyreadr:read_r", str(path), seconds=30 + len(file.data) / 1e6, **keywords)
         except Raised as error:
             cause = str(error)
         except Ended:
@@ -84,4 +87,30 @@ def _choose_frame(frames: dict[str, pd.DataFrame], wanted: str | None, notes: No
     return best[0]
 
 
-READER = Reader("r", rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]|A\n[23]\n\d+\n", read_r, (".rda", ".rdata", ".rds"))
+R_READER = Reader(
+    "r", rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]|A\n[23]\n\d+\n", read_r, (".rda", ".rdata", ".rds")
+)
+
+
+def read_parquet(file: RawFile) -> pd.DataFrame:
+    """The whole table, unless it is beyond the limit of values in memory."""
+    notes = file.notes
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise notes.needs("parquet", "Parquet") from None
+    notes.format = "Parquet"
+    try:
+        parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.data))
+        n_values = parquet.metadata.num_rows * parquet.metadata.num_columns
+        frame = parquet.read().to_pandas() if n_values <= _limits.VALUES_IN_MEMORY else None
+    except Exception as error:  # damaged metadata fail in pyarrow, json and pandas alike
+        raise notes.damaged("Parquet file", error) from None
+    if frame is None:
+        raise notes.error(
+            f"the table holds {n_values:,} values and the limit is {_limits.VALUES_IN_MEMORY:,}. Split it."
+        )
+    return frame
+
+
+PARQUET_READER = Reader("parquet", b"PAR1", read_parquet, (".parquet", ".pq"))
