@@ -126,7 +126,9 @@ def _read_catalog(path: Path) -> dict[str, Entry]:
         try:
             entries[name] = _parse_entry(name, path.resolve().parent, given)
         except CylgeoError as error:
-            raise CylgeoError(f"In the catalog {path}, entry {name!r}: {error}") from None
+            raise CylgeoError(
+                f"In the catalog {path}, entry {name!r}: " + error.cause, error.remedy
+            ) from None
     return entries
 
 

@@ -1,56 +1,64 @@
-"""The account of how a file was read."""
+"""The record of how a file was read: its guesses, warnings and errors."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.errors import Alternatives, Argument, CylgeoError, Message, Part, message_of, warn
 
+# The two options whose flags have other names.
+_ZONE_OPTIONS = {"tz": Alternatives("tz=", "--file-tz"), "default_tz": Alternatives("default_tz=", "--tz")}
 _MOST_IN_A_WARNING = 6  # sentences
 
 
 @dataclass
 class Notes:
-    """Collects one file's guesses as sentences, and puts its name on its warnings and errors."""
+    """Collects one file's guesses as sentences, and puts the file's name on its warnings and errors.
+
+    Warnings and errors keep the parts of a `Message`. The `sentences` are stored with the data and read from
+    both Python and the command line, so they are plain text that gives both spellings.
+    """
 
     name: str
     format: str = ""
     sentences: list[str] = field(default_factory=list)
-    _held: list[str] | None = None  # the warnings that wait for the end of `one_warning`
+    _pending: list[str] | None = None  # the warnings that wait for the end of `one_warning`
 
     def add(self, sentence: str) -> None:
         """Record a guess, once."""
-        if sentence not in self.sentences:
-            self.sentences.append(sentence)
+        if (text := _with_both_spellings(sentence)) not in self.sentences:
+            self.sentences.append(text)
 
-    def warn(self, sentence: str) -> None:
+    def warn(self, cause: str, remedy: str = "") -> None:
         """Record a sentence and issue it as a warning, once."""
-        if sentence in self.sentences:
+        sentence = Message.joined([cause, remedy])
+        if _with_both_spellings(sentence) in self.sentences:
             return
-        self.sentences.append(sentence)
-        if self._held is None:
-            warn(f"{self.name}: {sentence}")
+        self.add(sentence)
+        if self._pending is None:
+            warn(f"{self.name}: " + cause, remedy)
         else:
-            self._held.append(sentence)
+            self._pending.append(sentence)
 
     @contextlib.contextmanager
     def one_warning(self) -> Iterator[None]:
-        """Issue the warnings of a block of code as one, at its end. An error takes their place."""
-        held: list[str] = []
-        self._held = held
+        """Issue the warnings of a block of code as one, at its end. If the block raises, they are dropped."""
+        pending: list[str] = []
+        self._pending = pending
         try:
             yield
         finally:
-            self._held = None
-        shown = held[:_MOST_IN_A_WARNING]
-        if len(held) > len(shown):
-            shown.append(f"`cylgeo inspect` lists {len(held) - len(shown):,} more.")
+            self._pending = None
+        shown = pending[:_MOST_IN_A_WARNING]
+        if len(pending) > len(shown):
+            shown.append(f"`cylgeo inspect` lists {len(pending) - len(shown):,} more.")
         if shown:
-            warn(f"{self.name}: {' '.join(shown)}")
+            warn(Message.joined([f"{self.name}:", *shown]))
 
-    def error(self, sentence: str) -> CylgeoError:
-        """An error to raise, with the file's name before the sentence."""
-        return CylgeoError(f"{self.name}: {sentence}")
+    def error(self, cause: str, remedy: str = "") -> CylgeoError:
+        """An error to raise, with the file's name before the cause."""
+        return CylgeoError(f"{self.name}: " + cause, remedy)
 
     def damaged(self, kind: str, cause: object) -> CylgeoError:
         """The error for a truncated or damaged file of this `kind`, quoting the `cause`."""
@@ -62,9 +70,40 @@ class Notes:
         return self.error(f"reading {kind} needs an extra package: pip install 'cylgeo[{extra}]'")
 
 
-def override(name: str) -> str:
-    """An override as it is typed in Python and on the command line."""
-    return f"{name}= (--{'file-tz' if name == 'tz' else name.replace('_', '-')})"
+def with_options(template: str, *values: object) -> Message:
+    """A `Message` in which each named field is a reading option, with its value after any equals sign.
+
+    Examples
+    --------
+    >>> print(with_options("{!r} is no time. Give {time}, or {time=none}.", "wd"))
+    'wd' is no time. Give time=, or time='none'.
+    """
+
+    def as_option(part: Part) -> Part:
+        if isinstance(part, Argument):
+            return _ZONE_OPTIONS.get(part.name) or Argument(*part.name.split("="))
+        return part
+
+    fields = dict.fromkeys(re.findall(r"{([a-z_=]+)}", template), ...)
+    return Message.joined(map(as_option, Message(template, *values, **fields).parts), "")
+
+
+def turned_off(option: str) -> Alternatives:
+    """An option that is set to False, for a note that gives its flag too."""
+    return Alternatives(f"{option}=False", f"--no-{option.replace('_', '-')}")
+
+
+def _with_both_spellings(sentence: str) -> str:
+    """Plain text in which an argument left to the user is followed by its flag, as in ``sep= (--sep)``."""
+
+    def written(part: Part) -> str:
+        if isinstance(part, Alternatives):
+            return f"{part.python} ({part.shell})"
+        if isinstance(part, Argument) and part.value is ...:
+            return f"{part} (--{part.name.replace('_', '-')})"
+        return str(part)
+
+    return "".join(map(written, message_of(sentence).parts))
 
 
 def count(number: int, noun: str) -> str:

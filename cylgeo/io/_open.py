@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from cylgeo._conventions.time import parse_zone, zone_name
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Argument, CylgeoError, Message, message_of
 from cylgeo.io._catalog import SIMULATED, Entry, apply_entry, is_built_in, load_catalog, locate, recognise
 from cylgeo.io._demo import simulate_network, simulate_source
 from cylgeo.io._labels import stations_of
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import (
     BelowDetection,
     DecimalMark,
@@ -278,8 +278,11 @@ def _zone_of(frame: pd.DataFrame) -> str | None:
 def _refuse_idle_wind_station(options: Options, wind: Any) -> None:
     if options.wind_station is not None and wind is None:
         raise CylgeoError(
-            f"wind_station={options.wind_station!r} chooses among the stations of another source: "
-            "give that with wind=, or leave it out."
+            Message(
+                "{} chooses among the stations of another source:",
+                Argument("wind_station", options.wind_station),
+            ),
+            with_options("give that with {wind}, or leave it out."),
         )
 
 
@@ -287,8 +290,8 @@ def _warn_of_idle_options(given: dict[str, Any], formats: set[str], notes: Notes
     """Only a warning: a batch gives one set of options to files of several formats, one file at a time."""
     names = [name.lower() for name, value in given.items() if value is not None]
     if idle := idle_options(names, formats):
-        listed = " and ".join(map(override, idle))
-        notes.warn(f"{listed} had no effect on this format ({notes.format}), and can be left out.")
+        listed = Message.joined(map(Argument, idle), " and ")
+        notes.warn(listed + f" had no effect on this format ({notes.format}), and can be left out.")
 
 
 def station_names(path: Source, *, catalog: Source | None = None, **overrides: Any) -> list[str]:
@@ -390,8 +393,8 @@ def open_wind(
     try:
         return _open(wind, {"default_tz": options.default_tz}, catalog=catalog, within=within)
     except CylgeoError as error:
-        advice = " Overrides for the wind's file go in its own catalog entry or open_dataset call."
-        raise CylgeoError(f"wind: {error}{advice * ('=' in str(error))}") from None
+        advice = "Overrides for the wind's file go in its own catalog entry or open_dataset call."
+        raise CylgeoError("wind: " + message_of(error), advice if "=" in str(error) else "") from None
 
 
 def _with_account(ds: xr.Dataset, notes: Notes) -> xr.Dataset:

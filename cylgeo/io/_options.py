@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from cylgeo._conventions.time import parse_zone
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import Argument, CylgeoError, Message
 from cylgeo._util.names import match_name, normalize_name
 
 StampEnd = Literal["start", "end"]
@@ -119,7 +119,7 @@ def file_zone(zone: object) -> datetime.tzinfo | None:
 
 
 def _not_understood(name: str, value: Any, wanted: str) -> CylgeoError:
-    return CylgeoError(f"{name}={value!r} is not understood. Give {wanted}.")
+    return CylgeoError(Message("{} is not understood.", Argument(name, value)), f"Give {wanted}.")
 
 
 def _text(name: str, value: Any) -> str:

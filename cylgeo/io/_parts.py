@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 
 # Attributes of the variable that is 1 where a direction column marks a calm.
 CALM_ATTRS = {
@@ -120,6 +120,6 @@ def refuse_oversize(n_stations: int, n_times: int, n_variables: int, notes: Note
     if n_stations * n_times * n_variables > _limits.VALUES_IN_MEMORY:
         raise notes.error(
             f"{count(n_stations, 'station')} by {count(n_times, 'time')} by {count(n_variables, 'variable')} "
-            f"is beyond the limit of {_limits.VALUES_IN_MEMORY:,} values in memory. Check the column named "
-            f"by {override('station')}, or read fewer stations at once."
+            f"is beyond the limit of {_limits.VALUES_IN_MEMORY:,} values in memory.",
+            with_options("Check the column named by {station}, or read fewer stations at once."),
         )

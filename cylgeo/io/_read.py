@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._runtime import progress
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo._util.files import netcdf_source
 from cylgeo.fit import is_result
 from cylgeo.io._direction_notes import describe_directions
@@ -157,7 +157,7 @@ def apply_chunks(ds: xr.Dataset, chunks: Chunks, natural: dict[str, Any]) -> xr.
                 # A name of our own saves dask from hashing the data, or the list of files.
                 chunked[name] = variable.chunk(own, name=f"open-{name}-{token}")
             except (ValueError, TypeError) as error:
-                raise CylgeoError(f"chunks={chunks!r} is not understood: {error}") from None
+                raise CylgeoError(Message("{chunks} is not understood: {}", error, chunks=chunks)) from None
     return ds.assign(chunked)
 
 

@@ -20,7 +20,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._intervals import Intervals, find_intervals
 from cylgeo.io._labels import stations_of
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import CALM_ATTRS
 from cylgeo.io.times import ZONE_ATTRIBUTE, as_nanoseconds, show_time
@@ -42,7 +42,9 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
     source = str(wind.attrs.get("source", "the wind's dataset"))
     for which, each in (("the data", ds), (source, wind)):
         if "time" not in each.variables or each["time"].dtype.kind != "M":
-            raise notes.error(f"wind= matches records by time, and {which} has no ordinary time coordinate.")
+            raise notes.error(
+                with_options("{wind} matches records by time, and {} has no ordinary time coordinate.", which)
+            )
     direction, speed = _find_wind(wind, source, notes)
     _warn_of_zones(ds, wind, source, notes)
     intervals = find_intervals(ds, as_nanoseconds(wind["time"].to_numpy()), notes)
@@ -80,7 +82,8 @@ def _warn_of_zones(ds: xr.Dataset, wind: xr.Dataset, source: str, notes: Notes) 
     if {ours, theirs} == {"UTC", "unknown"}:
         notes.warn(
             f"{'This file' if ours == 'unknown' else source} states no time zone and the other is in "
-            "UTC, so the wind may be matched to the wrong hour. Give the zone with default_tz= (--tz)."
+            "UTC, so the wind may be matched to the wrong hour.",
+            with_options("Give the zone with {default_tz}."),
         )
 
 
@@ -115,8 +118,11 @@ def _find_wind(wind: xr.Dataset, source: str, notes: Notes) -> tuple[Direction, 
     if len(directions) != 1 or len(speeds) > 1:
         found = f"could be any of {quoted_names(speeds or directions)}" if directions else "was not found"
         raise notes.error(
-            f"the wind in {source} {found}; it has {quoted_names(wind.data_vars, 20)}. Pass as wind= a "
-            "Dataset with just the direction and speed, or a catalog entry that names them."
+            f"the wind in {source} {found}; it has {quoted_names(wind.data_vars, 20)}.",
+            with_options(
+                "Pass as {wind} a Dataset with just the direction and speed, or a catalog entry that names "
+                "them."
+            ),
         )
     return directions[0], next(iter(speeds), None)
 
@@ -142,8 +148,8 @@ def _choose_donors(
         notes.add(f"Gave each station the nearest wind, at most {furthest:.0f} km away: {used}.")
         return nearest
     raise notes.error(
-        f"{source} holds the stations {quoted_names(offered, 30)}. Choose one with "
-        f"{override('wind_station')}."
+        f"{source} holds the stations {quoted_names(offered, 30)}.",
+        with_options("Choose one with {wind_station}."),
     )
 
 
@@ -172,8 +178,8 @@ def _station_wind(
     main = one[direction if isinstance(direction, str) else direction[0]]
     if main.ndim != 1:
         raise notes.error(
-            f"the wind in {source} has the dimensions {quoted_names(main.dims)}. Select one point with "
-            "xarray's sel, and pass that Dataset as wind=."
+            f"the wind in {source} has the dimensions {quoted_names(main.dims)}.",
+            with_options("Select one point with xarray's sel, and pass that Dataset as {wind}."),
         )
     calm = np.zeros(main.size, bool)
     names = {"direction": direction} if isinstance(direction, str) else {"u": direction[0], "v": direction[1]}
@@ -181,7 +187,8 @@ def _station_wind(
         inputs = {role: each.to_numpy() for role, each in checked_inputs(one, names, named=False).items()}
     except CylgeoError as error:
         cause = re.split(r" (?:Give|To take|Name) ", str(error))[0]
-        raise notes.error(f"in {source}, {cause} Pass as wind= a Dataset with just a true wind.") from None
+        remedy = with_options("Pass as {wind} a Dataset with just a true wind.")
+        raise notes.error(f"in {source}, {cause}", remedy) from None
     if isinstance(direction, str):
         degrees = main.to_numpy().astype(float) if main.dtype.kind in "iuf" else parse_compass(main)
         radians, towards = convention(main.attrs, direction)

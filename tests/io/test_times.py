@@ -65,7 +65,7 @@ def test_quantities_named_like_parts_of_a_time_are_left_alone(stamps):
 
 def test_dates_that_fit_both_orders_are_refused(stamps):
     cells = ("01/02/2024 00:00", "02/02/2024 00:00")
-    with pytest.raises(CylgeoError, match=r"'01/02/2024'.*dayfirst=True.*--monthfirst"):
+    with pytest.raises(CylgeoError, match=r"'01/02/2024'.*dayfirst=True or dayfirst=False"):
         stamps("date", *cells)
     assert stamps("date", *cells, dayfirst=True)[0] == "2024-02-01 00:00"
     assert stamps("date", *cells, dayfirst=False)[0] == "2024-01-02 00:00"

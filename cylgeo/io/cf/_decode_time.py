@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.times import NAT
 
 _SINCE = re.compile(
@@ -73,7 +73,8 @@ def decode_times(numbers: np.ndarray, attrs: dict[str, Any], notes: Notes) -> np
     except (ValueError, OverflowError, TypeError) as error:
         raise notes.error(
             f"times in {units!r}, calendar {calendar!r}, cannot be decoded ({error}). The file may be "
-            f"damaged; if another variable holds the time, name it with {override('time')}."
+            "damaged;",
+            with_options("if another variable holds the time, name it with {time}."),
         ) from None
 
 

@@ -16,8 +16,9 @@ from cylgeo._conventions.validity import (
     is_flagged_bad,
     limits_are_unpacked,
 )
+from cylgeo._util.errors import Message
 from cylgeo._util.names import quoted_names
-from cylgeo.io._notes import Notes
+from cylgeo.io._notes import Notes, turned_off
 from cylgeo.io._options import Options
 from cylgeo.io.cf._store import ReadSlice, Store, StoredVariable, open_for_slices
 
@@ -55,17 +56,17 @@ class Removals:
             shown = "; ".join(list(self.clauses.values())[:_MOST_SHOWN])
             others = list(self.clauses)[_MOST_SHOWN:]
             more = f"; and likewise for {quoted_names(others, 8)}" if others else ""
-            notes.warn(f"{shown[0].upper()}{shown[1:]}{more}. {self._remedy} keeps them.")
+            notes.warn(f"{shown[0].upper()}{shown[1:]}{more}.", self._remedy)
         return bool(self.clauses)
 
     def warn_briefly(self, notes: Notes) -> None:
         """For a part that is read on demand. The words are alike for each part, so Python shows them once."""
         if self.clauses:
-            notes.warn(f"Its flags, valid ranges or missing codes remove values. {self._remedy} keeps them.")
+            notes.warn("Its flags, valid ranges or missing codes remove values.", self._remedy)
 
     @property
     def _remedy(self) -> str:
-        return " with ".join(f"{name}=False (--no-{name.replace('_', '-')})" for name in sorted(self.options))
+        return Message.joined(map(turned_off, sorted(self.options)), " with ") + " keeps them."
 
 
 # Attributes that decoding uses up, or that name variables which may not be kept.

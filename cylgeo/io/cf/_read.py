@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cylgeo._util.names import quoted_names
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import FixedVariable, Part, StationRows, Tile, TimeAxis, TimedVariable, refuse_oversize
 from cylgeo.io.cf._decode_time import counts_time
@@ -44,7 +44,7 @@ def read_store(
     contents = _sort_variables(store, structure, options, notes, preload=preload, first=first)
     if not contents.timed:
         raise notes.error(
-            f"no variable changes with {structure.time!r}. Name another time with {override('time')}."
+            f"no variable changes with {structure.time!r}.", with_options("Name another time with {time}.")
         )
     part = _as_part(store, structure, times, contents, notes)
     if contents.removals.report(notes):

@@ -17,7 +17,7 @@ from cylgeo._conventions.stations import position_name
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import is_unsafe_netcdf_path
 from cylgeo._util.names import match_name, quoted_names
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.cf._damage import refuse_damage
 from cylgeo.io.cf._decode_time import counts_time
 
@@ -254,12 +254,12 @@ def choose_group(root: Any, wanted: str | None, notes: Notes) -> str:
     if not holders:
         return ""
     if _holds_data(root):
-        notes.add(f"Did not read the groups {quoted_names(holders, 10)}; {override('group')} reads one.")
+        notes.add(with_options("Did not read the groups {}; {group} reads one.", quoted_names(holders, 10)))
         return ""
     if len(holders) > 1:
         raise notes.error(
-            f"its variables are in the groups {quoted_names(holders, 20)}. Choose one with "
-            f"{override('group')}."
+            f"its variables are in the groups {quoted_names(holders, 20)}.",
+            with_options("Choose one with {group}."),
         )
     notes.add(f"Read {holders[0]!r}, the only group that holds data.")
     return holders[0]

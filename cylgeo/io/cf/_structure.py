@@ -14,7 +14,7 @@ from cylgeo._conventions.stations import (
 )
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._labels import label, labels, unique_names
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io.cf._store import Store, StoredVariable
 from cylgeo.io.cf._time import find_time_variable
@@ -130,8 +130,8 @@ def _find_record_dim(store: Store, structure: StoreStructure, notes: Notes) -> s
     if sum(store.sizes[dim] > 1 for dim in others) > 1:
         raise notes.error(
             f"{structure.time!r} has the dimensions {quoted_names(time_dims)}, and none is known to be the "
-            f"station. Name the stations' variable with {override('station')}, or another time with "
-            f"{override('time')}."
+            "station.",
+            with_options("Name the stations' variable with {station}, or another time with {time}."),
         )
     return max(others, key=store.sizes.__getitem__, default=None)
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._conventions.time import usual_step
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo._util.names import match_name, quoted_names
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import TimeAxis
 from cylgeo.io.cf._decode_time import counts_time, decode_times, states_offset
@@ -75,8 +75,8 @@ def find_time_variable(store: Store, options: Options, notes: Notes) -> str:
     names = names or [name for name in variables if variables[name].dtype.kind == "M"]
     if not names:
         raise notes.error(
-            f"no variable holds times, among {quoted_names(variables, 20)}. Name one with "
-            f"{override('time')}, or give time='none' to open the file as it is."
+            f"no variable holds times, among {quoted_names(variables, 20)}.",
+            with_options("Name one with {time}, or give {time=none} to open the file as it is."),
         )
 
     def merit(name: str) -> tuple[bool, ...]:
@@ -193,8 +193,8 @@ def _decode(
     if values.dtype.kind == "M":
         if np.isnat(values).all():
             raise notes.error(
-                f"{name!r} holds no readable time. Name another with {override('time')}, or describe "
-                f"this one with {override('time_format')}."
+                f"{name!r} holds no readable time.",
+                with_options("Name another with {time}, or describe this one with {time_format}."),
             )
         if not has_offset:
             values = _apply_zone(values, time_attrs, options, notes)
@@ -203,7 +203,9 @@ def _decode(
         if options.stamp == "end" or (options.stamp is None and says_end):
             values = _move_to_start(values, time_attrs, notes)
     elif options.tz or options.stamp == "end":
-        raise notes.error("tz= and stamp= cannot be applied to a model's calendar. Leave them out.")
+        raise notes.error(
+            with_options("{tz} and {stamp} cannot be applied to a model's calendar."), "Leave them out."
+        )
     one_series = values.size == max(values.shape, default=1)
     axis = TimeAxis.of(values.ravel()) if one_series else None
     return DecodedTimes(values, axis, time_attrs, notes.sentences)
@@ -248,8 +250,8 @@ def _read_stamps(cells: np.ndarray, name: str, options: Options, notes: Notes) -
         return written
     if (stamps := stamps_from_numbers(cells.astype(float), name, notes)) is None:
         raise notes.error(
-            f"{name!r} has no units such as 'hours since 2020-01-01'. Name another variable with "
-            f"{override('time')}, or give time='none' to open the file as it is."
+            f"{name!r} has no units such as 'hours since 2020-01-01'.",
+            with_options("Name another variable with {time}, or give {time=none} to open the file as it is."),
         )
     return stamps
 
@@ -261,5 +263,6 @@ def _from_format(cells: np.ndarray, pattern: str, notes: Notes) -> Stamps:
     try:
         times = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
-        raise notes.error(f"time_format={pattern!r} is not a strptime pattern: {error}") from None
+        cause = Message("{time_format} is not a strptime pattern: {}", error, time_format=pattern)
+        raise notes.error(cause) from None
     return Stamps(as_nanoseconds(times.tz_localize(None)), np.zeros(len(cells)) if zoned else None)

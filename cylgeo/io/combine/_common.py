@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cylgeo.io._labels import unit_key
-from cylgeo.io._notes import Notes
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._parts import Part
 from cylgeo.io.times import ZONE_ATTRIBUTE
 
@@ -55,8 +55,8 @@ def merge_time_attrs(each: Sequence[dict[str, Any]], notes: Notes) -> dict[str, 
     """The attributes of the time on which all parts agree. Zones that differ become unknown."""
     if len({attrs.get(ZONE_ATTRIBUTE) for attrs in each}) > 1:
         notes.warn(
-            "Some files state their time zone and others do not, so their times may not line up. "
-            "Give the zone of the others with default_tz= (--tz)."
+            "Some files state their time zone and others do not, so their times may not line up.",
+            with_options("Give the zone of the others with {default_tz}."),
         )
         return {ZONE_ATTRIBUTE: "unknown"}
     return {key: value for key, value in each[0].items() if all(attrs.get(key) == value for attrs in each)}

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util.names import quoted_names
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import Part, StationRows, Tile, refuse_oversize
 from cylgeo.io.combine._rows import join_rows
@@ -90,7 +90,9 @@ def _name_stations(files: list[FileContents], options: Options, notes: Notes) ->
     named = {name for file in files for part in file.parts for name in part.stations}
     if options.join == "time" and len(named) > 1:
         raise notes.error(
-            f"join='time' needs one station, and the files name {quoted_names(sorted(named), 5)}."
+            with_options(
+                "{join=time} needs one station, and the files name {}.", quoted_names(sorted(named), 5)
+            )
         )
     separate = options.join == "station"
     if options.join is None:
@@ -104,7 +106,7 @@ def _guess_separate(unnamed: list[FileContents], others_are_named: bool, notes: 
     """Whether each file that names no station is one of its own."""
     separate = others_are_named or _are_apart(unnamed, notes)
     how = "is a station, named after the file" if separate else "continues one series in time"
-    notes.add(f"Each file that names no station {how}; {override('join')} overrides.")
+    notes.add(with_options("Each file that names no station {}; {join} overrides.", how))
     return separate
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._parts import StationRows
 from cylgeo.io.combine._common import fill_value
 from cylgeo.io.times import show_time
@@ -35,10 +35,12 @@ class _Irregularities:
             notes.warn(f"Dropped {count(self.copies, 'exact duplicate row')}.")
         if self.repeats:
             notes.warn(
-                f"{count(self.repeats, 'record')} had the same time as another and different values, "
-                f"first at {show_time(self.first_repeat)}. All were kept. If the clocks went back then, "
-                f"give the zone with {override('tz')}; if they are of other stations, name the column "
-                f"with {override('station')}."
+                f"{count(self.repeats, 'record')} had the same time as another and different values, first "
+                f"at {show_time(self.first_repeat)}. All were kept.",
+                with_options(
+                    "If the clocks went back then, give the zone with {tz}; if they are of other stations, "
+                    "name the column with {station}."
+                ),
             )
 
 

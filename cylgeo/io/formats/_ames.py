@@ -16,7 +16,7 @@ import pandas as pd
 from cylgeo._util.names import words
 from cylgeo.io import _limits
 from cylgeo.io._labels import unique_names, unit_in_name
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io.formats._encoding import to_utf8
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
@@ -190,7 +190,8 @@ def _times(elapsed: np.ndarray, header: _AmesHeader, is_icartt: bool, notes: Not
     if unit is None or re.search(r"julian|hhmm|m[ /]s\b", text):
         raise notes.error(
             f"the independent variable, {header.independent[:60]!r}, is not a time in seconds, minutes, "
-            f"hours or days. Name the time's columns with {override('time')}, or give time='none'."
+            "hours or days.",
+            with_options("Name the time's columns with {time}, or give {time=none}."),
         )
     year, month, day = header.date
     start = 0

@@ -12,7 +12,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._runtime.processes import Ended, Raised, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
 
@@ -58,7 +58,7 @@ def _parse_objects(file: RawFile) -> dict[str | None, Any]:
         except Ended:
             cause = "the R parser crashed on it, or never finished"
     if "Unicode" in cause or "encoding" in cause:
-        raise notes.error(f"its text is not UTF-8, or it is damaged. Give {override('encoding')}.")
+        raise notes.error("its text is not UTF-8, or it is damaged.", with_options("Give {encoding}."))
     raise notes.damaged("R file", f"{cause}; or it holds objects that pyreadr cannot read")
 
 
@@ -82,7 +82,7 @@ def _choose_frame(frames: dict[str, pd.DataFrame], wanted: str | None, notes: No
     best = [name for name in best if all(other.startswith(name) for other in best)] or best
     if len(best) > 1:
         raise notes.error(
-            f"it holds the data frames {quoted_names(best)}. Choose one with {override('table')}."
+            f"it holds the data frames {quoted_names(best)}.", with_options("Choose one with {table}.")
         )
     return best[0]
 

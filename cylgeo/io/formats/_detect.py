@@ -15,7 +15,7 @@ from typing import IO, Any
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.formats._registry import all_readers
 
 # Formats that are opened in place and read in slices, by `cylgeo.io.cf`. All others have a `Reader`.
@@ -139,7 +139,8 @@ def _choose_member(archive: zipfile.ZipFile, member: str | None, notes: Notes) -
     ]
     if len(tables) != 1:
         raise notes.error(
-            f"the archive holds {quoted_names(names, 10)}. Unpack it, or choose one with {override('table')}."
+            f"the archive holds {quoted_names(names, 10)}.",
+            with_options("Unpack it, or choose one with {table}."),
         )
     notes.add(f"Read {tables[0]!r} from the archive.")
     return tables[0]

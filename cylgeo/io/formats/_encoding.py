@@ -4,7 +4,7 @@ import codecs
 import re
 
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -86,7 +86,8 @@ def _transcode(data: bytes, encoding: str, notes: Notes) -> bytes:
     except UnicodeError as error:
         raise notes.error(
             f"the text is not valid {encoding} ({getattr(error, 'reason', error)}). The file may be "
-            f"truncated or damaged; if not, give the right {override('encoding')}."
+            "truncated or damaged;",
+            with_options("if not, give the right {encoding}."),
         ) from None
     notes.add(f"Read the text as {encoding}.")
     return text
@@ -109,7 +110,7 @@ def _from_unknown(data: bytes, notes: Notes) -> bytes:
         return re.sub("[\udc80-\udcff]", lambda m: _western(bytes([ord(m[0]) - 0xDC00])), text).encode()
     # Western text has its accents one or two at a time; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xfc]){2}", sample):
-        notes.add(f"Read the text as cp1252, since it is not UTF-8; {override('encoding')} overrides.")
+        notes.add(with_options("Read the text as cp1252, since it is not UTF-8; {encoding} overrides."))
         return _western(data).encode()
     from charset_normalizer import from_bytes
 
@@ -117,12 +118,14 @@ def _from_unknown(data: bytes, notes: Notes) -> bytes:
     best = from_bytes(b" ".join(dict.fromkeys(phrases)), cp_isolation=_OTHER_SCRIPTS).best()
     if best is None:
         raise notes.error(
-            f"the text is not UTF-8 and its encoding is not evident. Give {override('encoding')}, such as "
-            "'cp1251' or 'gbk'. If it should be plain text, the file is damaged."
+            "the text is not UTF-8 and its encoding is not evident.",
+            with_options(
+                "Give {encoding}, such as 'cp1251' or 'gbk'. If it should be plain text, the file is damaged."
+            ),
         )
     notes.warn(
-        f"The text is not UTF-8, and its encoding was guessed to be {best.encoding}. If names look wrong, "
-        f"give {override('encoding')}."
+        f"The text is not UTF-8, and its encoding was guessed to be {best.encoding}.",
+        with_options("If names look wrong, give {encoding}."),
     )
     return _transcode(data, best.encoding, notes)
 

@@ -3,7 +3,7 @@
 from html.parser import HTMLParser
 
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.formats._encoding import decode
 from cylgeo.io.formats._grid import Grid, table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
@@ -93,9 +93,9 @@ def read_html(file: RawFile) -> RawTable:
     rows = [[" ".join(cell.split()) or None for cell in row] for row in page.rows]
     table = table_in_grid([row if any(row) else [] for row in rows], file.options, notes)
     if table is None:
-        advice = f" If a table lacks column names, give {override('names')}." if any(rows) else ""
+        advice = with_options(" If a table lacks column names, give {names}.") if any(rows) else ""
         raise notes.error(
-            f"this is a web page (HTML) with no table of data. Download the data file itself.{advice}"
+            "this is a web page (HTML) with no table of data.", "Download the data file itself." + advice
         )
     return table
 

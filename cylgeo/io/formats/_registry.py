@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from cylgeo._util.errors import CylgeoError, warn
-from cylgeo.io._notes import override
+from cylgeo.io._notes import with_options
 from cylgeo.io.formats import _ames, _dataframes, _epw, _grib, _html, _text, _workbook
 from cylgeo.io.formats._encoding import NotTextError
 from cylgeo.io.formats._reader import RawFile, Reader
@@ -67,7 +67,7 @@ def read_table(format_name: str, file: RawFile) -> RawTable | xr.Dataset:
         raise file.notes.error(f"the reader {reader.name!r} gave {type(table).__name__}, not a DataFrame.")
     names = file.options.names
     if names and not (isinstance(table, RawTable) and set(names) <= set(table.names)):
-        raise file.notes.error(f"this format names its own columns. Leave out {override('names')}.")
+        raise file.notes.error("this format names its own columns.", with_options("Leave out {names}."))
     return table
 
 

@@ -11,7 +11,7 @@ from cylgeo._conventions.stations import may_name_stations
 from cylgeo._util.names import normalize_name
 from cylgeo.io import _limits
 from cylgeo.io._networks import identify_network
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io.formats._encoding import line_at, to_utf8
 from cylgeo.io.formats._lines import DataLines, split_line
@@ -246,13 +246,16 @@ def _find_table(
                 return sep, body, header
     if has_rows:
         raise notes.error(
-            "no line of column names was found above the data. "
-            f"Give them with {override('names')}, or point to their line with "
-            f"{override('header')} and give the separator with {override('sep')}."
+            "no line of column names was found above the data.",
+            with_options(
+                "Give them with {names}, or point to their line with {header} and give the separator with "
+                "{sep}."
+            ),
         )
     raise notes.error(
         "no rows of data were found. A table needs a line of column names and, under it, rows with a time "
-        f"and numbers. If it has them, give the separator with {override('sep')}."
+        "and numbers.",
+        with_options("If it has them, give the separator with {sep}."),
     )
 
 

@@ -8,7 +8,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._runtime.processes import Ended, Raised, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.formats._grid import Grid, table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.formats._sheets import sheet_cells, sheet_titles
@@ -31,14 +31,14 @@ def read_workbook(file: RawFile) -> RawTable:
     tables = {title: table for title, table in found.items() if table}
     if not tables:
         raise notes.error(
-            f"no rows of data under a row of column names were found in {quoted_names(grids)}. If there are "
-            f"some, give the names' row with {override('header')}, or the names with {override('names')}."
+            f"no rows of data under a row of column names were found in {quoted_names(grids)}.",
+            with_options("If there are some, give the names' row with {header}, or the names with {names}."),
         )
     with_direction = [title for title in tables if "direction" in map(role_of, tables[title].names)]
     best = with_direction or list(tables)
     if len(best) > 1:
         raise notes.error(
-            f"the sheets {quoted_names(best)} each hold a table. Choose one with {override('sheet')}."
+            f"the sheets {quoted_names(best)} each hold a table.", with_options("Choose one with {sheet}.")
         )
     if len(titles) > 1:
         notes.add(f"Read the sheet {best[0]!r}, of {quoted_names(titles, 10)}.")

@@ -13,7 +13,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._labels import COMPANION, label
-from cylgeo.io._notes import Notes
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io.table._context import facts_above, station_in
 from cylgeo.io.table._header import RowPattern, cell_kind
@@ -74,7 +74,10 @@ def merge_blocks(raw: RawTable, options: Options, notes: Notes) -> list[RawTable
     if titles:
         sentence = f"Took each block's {heading} from its title: {quoted_names(dict.fromkeys(titles), 5)}."
         if heading == "station" and _follow_each_other(blocks):
-            notes.warn(f"{sentence} They share no time; if they are one series, give station='none'.")
+            notes.warn(
+                f"{sentence} They share no time;",
+                with_options("if they are one series, give {station=none}."),
+            )
         else:
             notes.add(sentence)
     alike: dict[tuple[str, ...], list[RawTable]] = {}

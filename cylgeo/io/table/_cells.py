@@ -14,7 +14,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import quoted_names, words
 from cylgeo.io._labels import labels
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 
 # Spelt as they are usually met, so that the CSV parser can skip them at full speed.
 BLANKS = ("", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "null", "NULL", "None")
@@ -215,8 +215,8 @@ def _note_below(
         notes.add(f"Read {count(n_settled, 'cell')} of {name!r} below the detection limit as {became}.")
     if lost and rule is None:
         notes.warn(
-            "Values below the detection limit are low, not unknown, so leaving them out raises every mean. "
-            f"Choose 'half', 'limit', 'zero' or 'missing' with {override('below_detection')}."
+            "Values below the detection limit are low, not unknown, so leaving them out raises every mean.",
+            with_options("Choose 'half', 'limit', 'zero' or 'missing' with {below_detection}."),
         )
 
 
@@ -252,8 +252,8 @@ def _choose_mark(
 def doubtful_mark(cell: str, name: str, notes: Notes) -> CylgeoError:
     """The error for a cell such as ``1,234`` when nothing shows which mark it has."""
     return notes.error(
-        f"{cell!r} in {name!r} may have a decimal mark or a thousands mark. "
-        f"Give the decimal mark, '.' or ',', with {override('decimal')}."
+        f"{cell!r} in {name!r} may have a decimal mark or a thousands mark.",
+        with_options("Give the decimal mark, '.' or ',', with {decimal}."),
     )
 
 

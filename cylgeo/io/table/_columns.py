@@ -12,7 +12,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import unbracket, unit_in_name, unit_key
 from cylgeo.io._networks import ColumnHabits, Network
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import CALM_ATTRS
 from cylgeo.io.table._cells import DistinctCells, ParsedColumn, parse_column
@@ -137,7 +137,8 @@ class ColumnConverter:
         examples = quoted_names(dict.fromkeys(text[:30] for text in cells), 6)
         self.notes.warn(
             f"{count(cells.total(), 'cell')} of {quoted_names(self._unreadable, 5)} could not be read as a "
-            f"number and became missing: {examples}. List them in {override('na_values')} if that is right."
+            f"number and became missing: {examples}.",
+            with_options("List them in {na_values} if that is right."),
         )
 
     def _remove_declared(self, name: str, values: np.ndarray) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._conventions.variables import role_of
+from cylgeo._util.errors import Message
 from cylgeo._util.names import name_key, normalize_name, quoted_names, words
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import count
@@ -145,7 +146,8 @@ def rejected_rows(table: TableContext, flag: str, owners: list[str]) -> np.ndarr
     say = table.notes.warn if verdict.is_guess or len(owners) > 1 else table.notes.add
     say(
         f"Left out {count(n_lost, 'value')} of {quoted_names(owners, 5)} that {flag!r} marks as not valid "
-        f"({quoted_names(sorted(verdict.bad), 5)}); quality_flags=False keeps them."
+        f"({quoted_names(sorted(verdict.bad), 5)}); "
+        + Message("{quality_flags} keeps them.", quality_flags=False)
     )
     return rejected
 
@@ -204,6 +206,7 @@ def _report_unexplained(
     far = (values[marked] > usual.max() + margin) | (values[marked] < usual.min() - margin)
     rare = [texts[code] for code in np.unique(codes[marked])]
     is_raised = "flag" in words(flag) and {text.lower() for text in rare} <= {"1", "true"}
+    # The remedy is for Python: the flag takes only numbers as the marks of one column.
     say = table.notes.warn if is_raised or (far.mean() > 0.5 and usual.size > 2) else table.notes.add
     say(
         f"Kept {count(int(marked.sum()), 'value')} of {owner!r} that {flag!r} marks with "

@@ -15,7 +15,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._labels import is_unit
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io.table._cells import is_missing, read_limit, read_number
 from cylgeo.io.table._hours_across import hour_columns
 from cylgeo.io.table._raw import RawTable, Row, merit_as_names
@@ -137,7 +137,9 @@ def name_columns(
     n_filled = max(index for index, kind in enumerate(body.kinds, 1) if kind != "blank")
     if not n_filled <= len(names) <= body.width:
         raise notes.error(
-            f"{override('names')} gives {count(len(names), 'name')} and the table has {body.width} columns."
+            with_options(
+                "{names} gives {} and the table has {} columns.", count(len(names), "name"), body.width
+            )
         )
     notes.add(f"Named the columns {quoted_names(names, 12)}.")
     return dataclasses.replace(header or Header(start, [], [], seen[:start], []), names=list(names))

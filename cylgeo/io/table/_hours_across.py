@@ -8,7 +8,7 @@ import pandas as pd
 
 from cylgeo._conventions.variables import role_of
 from cylgeo.io._labels import COMPANION
-from cylgeo.io._notes import Notes
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io._parts import refuse_oversize
 from cylgeo.io.table._raw import RawTable, Row
@@ -79,6 +79,9 @@ def stack_hours(raw: RawTable, options: Options, notes: Notes) -> tuple[RawTable
     if options.time and "hour" not in options.time:
         options = dataclasses.replace(options, time=(*options.time, "hour"))
     if options.time_format and "%H" not in options.time_format:
-        raise notes.error("time_format= does not apply to a table with hours across. Give dayfirst= instead.")
+        raise notes.error(
+            with_options("{time_format} does not apply to a table with hours across."),
+            with_options("Give {dayfirst} instead."),
+        )
     names = [*(raw.names[index] for index in others), *added]
     return dataclasses.replace(raw, frame=frame, names=names, units=[], below=[]), options

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._util.names import name_key, quoted_names
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io._parts import StationRows
 from cylgeo.io.table._blocks import merge_blocks
@@ -89,8 +89,10 @@ def _find_time(table: TableContext, needs_time: bool) -> TimeColumns | None:
     found = read_time_columns(table.frame, table.units, table.network, table.options, table.notes)
     if found is None and needs_time:
         raise table.notes.error(
-            f"no column holds dates, among {quoted_names(table.frame.columns, 20)}. Name the time's columns "
-            f"with {override('time')}, or give time='none' to read the rows without a time."
+            f"no column holds dates, among {quoted_names(table.frame.columns, 20)}.",
+            with_options(
+                "Name the time's columns with {time}, or give {time=none} to read the rows without a time."
+            ),
         )
     return found
 
@@ -139,8 +141,8 @@ def _drop_timeless_rows(
         found = f"{count(len(lost), 'row')} had no readable time in {where}, such as {example!r}"
         if len(lost) >= (~timeless).sum() or len(lost) > max(10, 0.2 * len(frame)):
             raise notes.error(
-                f"{found}. Name the time's columns with {override('time')}, or their form with "
-                f"{override('time_format')}."
+                f"{found}.",
+                with_options("Name the time's columns with {time}, or their form with {time_format}."),
             )
         notes.warn(f"{found}, and could not be used.")
     if repeated_header.any():

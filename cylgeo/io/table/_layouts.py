@@ -14,7 +14,7 @@ import pandas as pd
 from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import labels
-from cylgeo.io._notes import count, override
+from cylgeo.io._notes import count, with_options
 from cylgeo.io._options import COLUMNS, NONE
 from cylgeo.io.table._columns import ColumnGroup
 from cylgeo.io.table._context import TableContext, station_in, station_over_names
@@ -86,9 +86,11 @@ def _refuse_mixed_series(table: TableContext, stamps: np.ndarray, arrangement: A
         hint = f" The column {quoted_names(telling, 3)} may tell them apart." if telling else ""
         raise table.notes.error(
             f"the layout was not understood: {count(int(repeated.sum()), 'row')} repeat the time of another "
-            f"with other values, so the table holds several stations or parameters.{hint} Name the columns "
-            f"with {override('station')}, or {override('parameter')} and {override('value')}. "
-            "station='none' keeps all the rows as one series."
+            f"with other values, so the table holds several stations or parameters.{hint}",
+            with_options(
+                "Name the columns with {station}, or {parameter} and {value}. {station=none} keeps all the "
+                "rows as one series."
+            ),
         )
 
 
@@ -108,7 +110,9 @@ def _column_for_each_station(table: TableContext, stamps: np.ndarray) -> Arrange
     in_file_name = re.search(r"\d{4}([A-Z][A-Z\d]*)\.", table.notes.name) if by_network else None
     variable = options.value or (in_file_name[1] if in_file_name else "value")
     table.notes.add(
-        f"Took each column for a station, and called the values {variable!r}; {override('value')} names them."
+        with_options(
+            "Took each column for a station, and called the values {!r}; {value} names them.", variable
+        )
     )
 
     def groups(times: np.ndarray) -> list[ColumnGroup]:
@@ -171,9 +175,9 @@ def _wide(table: TableContext, stamps: np.ndarray) -> Arrangement:
             return _arrange_long(table, stations, LongColumns(column, others[0]))
         if "direction" in map(role_of, names):
             raise table.notes.error(
-                f"the layout was not understood: {column!r} names parameters, and their values may be "
-                f"in {quoted_names(others, 5)}. Name the columns with {override('parameter')} and "
-                f"{override('value')}."
+                f"the layout was not understood: {column!r} names parameters, and their values may be in "
+                f"{quoted_names(others, 5)}.",
+                with_options("Name the columns with {parameter} and {value}."),
             )
         stations = stations_from_columns(frame, [column], table.notes, [0])
     describe_stations(frame, stations)

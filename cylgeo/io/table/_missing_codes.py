@@ -8,8 +8,9 @@ import numpy as np
 from cylgeo._conventions.stations import position_name
 from cylgeo._conventions.validity import COMMON_CODES, is_common_code
 from cylgeo._conventions.variables import role_of
+from cylgeo._util.errors import Alternatives, Message
 from cylgeo._util.names import name_key, quoted_names
-from cylgeo.io._notes import Notes, count
+from cylgeo.io._notes import Notes, count, turned_off
 
 # A number stands apart if no other of its sign reaches this share of it.
 _APART = 0.6
@@ -52,14 +53,18 @@ class UsualCodes:
         for code, columns in self._removed.items():
             notes.warn(
                 f"Read {code:.10g} as missing in {count(sum(columns.values()), 'value')} of "
-                f"{quoted_names(columns, 5)}. na_values=[{code:.10g}] confirms it, and "
-                "quality_flags=False (--no-quality-flags) keeps it."
+                f"{quoted_names(columns, 5)}.",
+                Message(
+                    "{na_values} confirms it, and {} keeps it.", turned_off("quality_flags"), na_values=[code]
+                ),
             )
         for code, columns in self._kept.items():
+            option = Alternatives(f"na_values=[{code:.10g}]", f"--na-values={code:.10g}")
             notes.warn(
                 f"{quoted_names(columns, 5)} {'holds' if len(columns) == 1 else 'hold'} {code:.10g} in "
                 f"{count(sum(columns.values()), 'record')}, which looks like a code for a missing value and "
-                f"was kept as a number. If it is one, give na_values=[{code:.10g}] (--na-values={code:.10g})."
+                "was kept as a number.",
+                Message("If it is one, give {}.", option),
             )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import is_unit, labels
-from cylgeo.io._notes import override
+from cylgeo.io._notes import with_options
 from cylgeo.io._options import file_zone
 from cylgeo.io.table._context import TableContext
 from cylgeo.io.times import zone_in, zone_of_hours
@@ -35,8 +35,8 @@ def zone_above(table: TableContext) -> datetime.tzinfo | None:
             table.notes.add("Took the time zone from the lines above the table.")
             if _WINDOWS_ZONE.match(text) and isinstance(zone, datetime.timezone):
                 table.notes.warn(
-                    f"Read the zone {text!r} as {zone} all year. If the clock follows summer time, name the "
-                    f"zone with {override('tz')}."
+                    f"Read the zone {text!r} as {zone} all year.",
+                    with_options("If the clock follows summer time, name the zone with {tz}."),
                 )
             return zone
     if statements and not table.network.tz:
@@ -55,7 +55,7 @@ def zones_in_column(table: TableContext) -> list[tuple[datetime.tzinfo, np.ndarr
         zones = [_read_zone(text, key) for text in texts]
         if all(zones):
             table.notes.add(
-                f"Converted times to UTC by the zone in {by_key[key]!r}; {override('tz')} overrides it."
+                with_options("Converted times to UTC by the zone in {!r}; {tz} overrides it.", by_key[key])
             )
             return [(zone, codes == code) for code, zone in enumerate(zones) if zone]
         unread.append(f"{quoted_names(texts, 3)} in the column {by_key[key]!r}")
@@ -66,7 +66,7 @@ def zones_in_column(table: TableContext) -> list[tuple[datetime.tzinfo, np.ndarr
 
 def _report_unused(table: TableContext, stated: str) -> None:
     say = table.notes.add if table.options.default_tz else table.notes.warn
-    say(f"The time zone is given as {stated}, which does not settle it. Give it with {override('tz')}.")
+    say(with_options("The time zone is given as {}, which does not settle it. Give it with {tz}.", stated))
 
 
 def _statements_above(table: TableContext) -> list[tuple[str, str]]:

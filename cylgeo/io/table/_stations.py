@@ -11,7 +11,7 @@ from cylgeo._conventions.stations import may_name_stations, position_name, stati
 from cylgeo._util.names import match_name, name_key, normalize_name, quoted_names
 from cylgeo.io._labels import COMPANION, label, labels
 from cylgeo.io._networks import Network
-from cylgeo.io._notes import Notes, count, override
+from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io.table._cells import read_number
 from cylgeo.io.table._raw import Row
@@ -82,8 +82,8 @@ def stations_from_columns(
         else:
             names[names.index("")] = "unnamed"
             notes.warn(
-                f"{count(blank.sum(), 'row')} with no station became the station 'unnamed'. Fill in "
-                f"{quoted_names(columns)}, or choose another column with {override('station')}."
+                f"{count(blank.sum(), 'row')} with no station became the station 'unnamed'.",
+                with_options("Fill in {}, or choose another column with {station}.", quoted_names(columns)),
             )
     return Stations(codes, names, columns)
 

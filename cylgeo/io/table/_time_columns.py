@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cylgeo._util.errors import Message
 from cylgeo._util.names import match_name, quoted_names, words
 from cylgeo.io._networks import Network
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io.table._time_search import (
     END_WORDS,
@@ -146,8 +147,8 @@ def _read_dates(
         return stamps_from_text(column.to_numpy(object), dayfirst, hint, notes)
     if (stamps := stamps_from_numbers(as_numbers(column), name, notes)) is None:
         raise notes.error(
-            f"the numbers in {name!r} are not dates. Name other columns with {override('time')}, or describe "
-            f"these with {override('time_format')}."
+            f"the numbers in {name!r} are not dates.",
+            with_options("Name other columns with {time}, or describe these with {time_format}."),
         )
     return stamps
 
@@ -159,4 +160,5 @@ def _from_format(columns: pd.DataFrame, pattern: str, notes: Notes) -> Stamps:
     try:
         return _from_datetimes(pd.to_datetime(texts, format=pattern, errors="coerce", utc="%z" in pattern))
     except (ValueError, re.error) as error:
-        raise notes.error(f"time_format={pattern!r} is not a strptime pattern: {error}") from None
+        cause = Message("{time_format} is not a strptime pattern: {}", error, time_format=pattern)
+        raise notes.error(cause) from None

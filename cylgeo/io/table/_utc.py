@@ -9,7 +9,7 @@ import pandas as pd
 
 from cylgeo._conventions.time import usual_step, zone_name
 from cylgeo._util.names import name_key
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import file_zone
 from cylgeo.io.table._cells import blank_cells
 from cylgeo.io.table._context import TableContext
@@ -74,7 +74,7 @@ def _in_utc(
         return times, zone_name(zones[0][0]) if len(zones) == 1 else "several"
     zone = zone or options.default_tz
     if zone is None:
-        notes.add(f"No time zone is known, so times are as written; {override('tz')} converts them to UTC.")
+        notes.add(with_options("No time zone is known, so times are as written; {tz} converts them to UTC."))
         return stamps.wall - shift, "unknown"
     if zone is datetime.UTC:
         notes.add("Times are UTC.")

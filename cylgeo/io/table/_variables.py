@@ -16,7 +16,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import match_name, name_key, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._labels import COMPANION, bare_unit, labels, unique_names, unit_key
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io.table._columns import ColumnGroup, RawColumn
 from cylgeo.io.table._context import TableContext
@@ -113,7 +113,7 @@ def find_long_columns(frame: pd.DataFrame, options: Options, notes: Notes) -> Lo
     value = find(options.value, "value", _VALUE_KEYS)
     if not (parameter and value):
         if options.parameter or options.value:
-            raise notes.error(f"a long table needs both {override('parameter')} and {override('value')}.")
+            raise notes.error(with_options("a long table needs both {parameter} and {value}."))
         return None
     # "name" heads the parameters after R's pivot_longer, but elsewhere it is the station's.
     vague = name_key(parameter) == "name" and not options.parameter

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cylgeo._util.errors import Alternatives, Message
 from cylgeo._util.names import words
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import file_zone
 from cylgeo.io.times._timestamps import (
     DAY_SECONDS,
@@ -289,8 +290,9 @@ def _day_is_first(
     if given is not None:
         against = only_mdy if given else only_dmy
         if against.any():
+            option = Alternatives(f"dayfirst={given}", "--dayfirst" if given else "--monthfirst")
             raise notes.error(
-                f"dayfirst={given} does not fit the date {texts[against][0].strip()!r}. Leave it out."
+                Message("{} does not fit the date {!r}.", option, texts[against][0].strip()), "Leave it out."
             )
         return given
     if only_dmy.any() or only_mdy.any():
@@ -299,10 +301,10 @@ def _day_is_first(
         return hint
     differ = (dmy != mdy) & ~np.isnan(dmy)
     if differ.any():
+        options = Alternatives("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
         raise notes.error(
-            f"every date, such as {texts[differ][0].strip()!r}, fits both day-first and month-first "
-            "order. Say which with dayfirst=True or dayfirst=False (--dayfirst or --monthfirst), "
-            f"or give {override('time_format')}."
+            f"every date, such as {texts[differ][0].strip()!r}, fits both day-first and month-first order.",
+            with_options("Say which with {}, or give {time_format}.", options),
         )
     return True
 

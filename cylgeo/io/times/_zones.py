@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cylgeo._util.errors import Alternatives, Message
 from cylgeo.io._notes import Notes, count
 
 HOUR = np.timedelta64(3600 * 10**9, "ns")
@@ -84,8 +85,9 @@ def to_utc(
 def refuse_skipped(times: np.ndarray, zone: datetime.tzinfo, notes: Notes) -> None:
     """Raise if there are records at times that never showed on the zone's clocks."""
     if times.size:
+        examples = Alternatives("tz='UTC' or tz='+01:00'", "--file-tz UTC or --file-tz +01:00")
         raise notes.error(
             f"the time {show_time(times[0])} does not exist in {zone}, where the clocks went forward, so the "
-            "file's clock does not follow summer time. Give its fixed offset, such as tz='UTC' or "
-            "tz='+01:00' (--file-tz)."
+            "file's clock does not follow summer time.",
+            Message("Give its fixed offset, such as {}.", examples),
         )
