@@ -46,9 +46,7 @@ class Network:
 
     # Stations
     station: tuple[tuple[str, int], ...] = ()  # patterns of the columns that make an id, with their widths
-    first_line: tuple[
-        str, ...
-    ] = ()  # what each cell of the line of `says` states, such as "station" or "timezone"
+    first_line: tuple[str, ...] = ()  # what each cell of the matched line states, such as "timezone"
     station_columns: str | None = None  # the pattern of every heading, where each column is a station
     stations_above_names: bool = False  # the row above the column names gives each column's station
 

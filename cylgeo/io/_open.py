@@ -277,11 +277,9 @@ def _zone_of(frame: pd.DataFrame) -> str | None:
 
 def _refuse_idle_wind_station(options: Options, wind: Any) -> None:
     if options.wind_station is not None and wind is None:
+        given = Argument("wind_station", options.wind_station)
         raise CylgeoError(
-            Message(
-                "{} chooses among the stations of another source:",
-                Argument("wind_station", options.wind_station),
-            ),
+            Message("{} chooses among the stations of another source:", given),
             with_options("give that with {wind}, or leave it out."),
         )
 

@@ -9,6 +9,10 @@ import numpy as np
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, count, with_options
 
+POSITION_ATTRS = {
+    "latitude": {"standard_name": "latitude", "units": "degrees_north"},
+    "longitude": {"standard_name": "longitude", "units": "degrees_east"},
+}
 # Attributes of the variable that is 1 where a direction column marks a calm.
 CALM_ATTRS = {
     "long_name": "calm, as the file marks it",

@@ -18,7 +18,7 @@ from cylgeo.io._notes import Notes
 from cylgeo.io._options import NONE, Options
 from cylgeo.io._parts import Part
 from cylgeo.io._sources import file_labels
-from cylgeo.io.cf import TimeReader, open_store, read_store, store_in_memory
+from cylgeo.io.cf import Store, TimeReader, open_store, read_store, store_in_memory
 from cylgeo.io.combine import FileContents
 from cylgeo.io.formats import STORE_FORMATS, RawFile, format_of, read_table, unpack
 from cylgeo.io.table import interpret_table
@@ -90,15 +90,10 @@ class SourceReader:
         table = read_table(kind, RawFile(data, self.options, notes, self.trusted))
         del data  # Free the bytes before the columns are converted.
         if isinstance(table, xr.Dataset):
-            return table if self.options.time == NONE else self._read_grids(table, notes)
+            if self.options.time == NONE:
+                return table
+            return self._read_open_store(store_in_memory(table), notes, preload=True)
         return [*interpret_table(table, self.options, notes)]
-
-    def _read_grids(self, ds: xr.Dataset, notes: Notes) -> list[Part]:
-        """What a reader gave as a Dataset, by the rules for netCDF."""
-        store = store_in_memory(ds)
-        part = read_store(store, self.options, self.time_reader, notes, preload=True, first=not self.files)
-        self._keep_shared_attrs(_plain_attrs(store.attrs))
-        return [part]
 
     def _read_store(
         self, path: Path, kind: str, notes: Notes, *, preload: bool, temporary: bool
@@ -108,21 +103,21 @@ class SourceReader:
             group = store.group or None
             if not is_result(store.attrs) and self.options.time != NONE:
                 preload = temporary or (preload and store.decoded_bytes <= 4 * self.preload_bytes)
-                part = read_store(
-                    store, self.options, self.time_reader, notes, preload=preload, first=not self.files
-                )
-                self._keep_shared_attrs(_plain_attrs(store.attrs))
-                return [part]
+                return self._read_open_store(store, notes, preload=preload)
         engine = "netcdf4" if kind == "netcdf" else "zarr"
         source: Any = netcdf_source(path) if kind == "netcdf" else path
         if self.chunks is None or temporary:
             return xr.load_dataset(source, engine=engine, group=group)
         return xr.open_dataset(source, engine=engine, group=group, chunks=self.chunks)  # type: ignore[arg-type]
 
-    def _keep_shared_attrs(self, attrs: dict[str, Any]) -> None:
+    def _read_open_store(self, store: Store, notes: Notes, *, preload: bool) -> list[Part]:
+        """Read a store by the CF conventions, and keep the attributes that it shares with earlier files."""
+        part = read_store(store, self.options, self.time_reader, notes, preload=preload, first=not self.files)
+        attrs = _plain_attrs(store.attrs)
         if self.files:
             attrs = {name: value for name, value in self.attrs.items() if attrs.get(name) == value}
         self.attrs = attrs
+        return [part]
 
 
 def _plain_attrs(attrs: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,5 @@
 from ._read import read_store as read_store
+from ._store import Store as Store
 from ._store import open_store as open_store
 from ._store import store_in_memory as store_in_memory
 from ._structure import find_structure as find_structure

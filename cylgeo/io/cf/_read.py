@@ -102,13 +102,9 @@ def _sort_variables(
             contents.station_facts[axis or name] = np.broadcast_to(values, structure.n_stations).tolist()
         elif first or is_index:
             values = _read_whole(store, name, options, contents.removals)
-            contents.fixed[name] = _fixed_variable(variable, values, station_dim)
+            dims = tuple("station" if dim == station_dim else dim for dim in long_dims)
+            contents.fixed[name] = FixedVariable(dims, values.squeeze(), _kept_attrs(variable))
     return contents
-
-
-def _fixed_variable(variable: StoredVariable, values: np.ndarray, station_dim: str | None) -> FixedVariable:
-    dims = tuple("station" if dim == station_dim else dim for dim in variable.long_dims)
-    return FixedVariable(dims, values.squeeze(), _kept_attrs(variable))
 
 
 def _listed_coordinates(store: Store) -> set[str]:

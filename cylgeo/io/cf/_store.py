@@ -182,11 +182,8 @@ def open_for_slices(path: str, kind: str, group: str, visit: str, notes: Notes) 
     """Open a file just to read slices of it."""
     with contextlib.ExitStack() as stack:
         with _plain_errors(kind, notes):
-            file = (
-                stack.enter_context(_open_netcdf(path, visit))
-                if kind == "netcdf"
-                else _open_zarr(path, notes)
-            )
+            is_zarr = kind == "zarr"
+            file = _open_zarr(path, notes) if is_zarr else stack.enter_context(_open_netcdf(path, visit))
         yield _slice_reader(file, kind, group, notes)
 
 

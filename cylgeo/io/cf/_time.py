@@ -201,7 +201,9 @@ def _decode(
         elif options.tz:
             notes.add(f"Did not use tz={str(options.tz)!r}, since the times carry their own offset.")
         if options.stamp == "end" or (options.stamp is None and says_end):
-            values = _move_to_start(values, time_attrs, notes)
+            step = usual_step(values.ravel()) or HOUR
+            record_shift(step, time_attrs, notes)
+            values = np.asarray(values - step)
     elif options.tz or options.stamp == "end":
         raise notes.error(
             with_options("{tz} and {stamp} cannot be applied to a model's calendar."), "Leave them out."
@@ -209,13 +211,6 @@ def _decode(
     one_series = values.size == max(values.shape, default=1)
     axis = TimeAxis.of(values.ravel()) if one_series else None
     return DecodedTimes(values, axis, time_attrs, notes.sentences)
-
-
-def _move_to_start(ends: np.ndarray, time_attrs: dict[str, Any], notes: Notes) -> np.ndarray:
-    """The starts of the intervals that have these `ends`. `time_attrs` is changed to say so."""
-    step = usual_step(ends.ravel()) or HOUR
-    record_shift(step, time_attrs, notes)
-    return np.asarray(ends - step)
 
 
 def _apply_zone(times: np.ndarray, time_attrs: dict[str, Any], options: Options, notes: Notes) -> np.ndarray:

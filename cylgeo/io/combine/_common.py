@@ -7,14 +7,10 @@ import numpy as np
 
 from cylgeo.io._labels import unit_key
 from cylgeo.io._notes import Notes, with_options
-from cylgeo.io._parts import Part
+from cylgeo.io._parts import POSITION_ATTRS, Part
 from cylgeo.io.times import ZONE_ATTRIBUTE
 
 OWN_TIMES = "The stations share few times, so each keeps its own, along the dimension 'obs'."
-_POSITION_ATTRS = {
-    "latitude": {"standard_name": "latitude", "units": "degrees_north"},
-    "longitude": {"standard_name": "longitude", "units": "degrees_east"},
-}
 
 
 def fill_value(dtype: np.dtype) -> Any:
@@ -81,12 +77,9 @@ def station_coords(
             continue
         text = any(isinstance(value, str) for value in known.values())
         cells = [known.get(row, "" if text else np.nan) for row in range(len(stations) or 1)]
+        array = np.array(cells, str if text else None)
         # netCDF lists coordinates between spaces.
-        coords["_".join(free_name(name).split())] = (
-            "station",
-            np.array(cells, str if text else None),
-            _POSITION_ATTRS.get(name),
-        )
+        coords["_".join(free_name(name).split())] = ("station", array, POSITION_ATTRS.get(name))
     if stations:
         coords["station"] = ("station", np.array(stations, str), {"cf_role": "timeseries_id"})
     return coords

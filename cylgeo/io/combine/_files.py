@@ -96,18 +96,12 @@ def _name_stations(files: list[FileContents], options: Options, notes: Notes) ->
         )
     separate = options.join == "station"
     if options.join is None:
-        separate = _guess_separate(unnamed, bool(named), notes)
+        separate = bool(named) or _are_apart(unnamed, notes)
+        how = "is a station, named after the file" if separate else "continues one series in time"
+        notes.add(with_options("Each file that names no station {}; {join} overrides.", how))
     for file in unnamed:
         for part in file.parts:
             part.stations = [file.label] if separate else list(named)
-
-
-def _guess_separate(unnamed: list[FileContents], others_are_named: bool, notes: Notes) -> bool:
-    """Whether each file that names no station is one of its own."""
-    separate = others_are_named or _are_apart(unnamed, notes)
-    how = "is a station, named after the file" if separate else "continues one series in time"
-    notes.add(with_options("Each file that names no station {}; {join} overrides.", how))
-    return separate
 
 
 def _are_apart(files: list[FileContents], notes: Notes) -> bool:

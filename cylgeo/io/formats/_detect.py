@@ -22,18 +22,8 @@ from cylgeo.io.formats._registry import all_readers
 STORE_FORMATS = ("netcdf", "zarr")
 
 _HEAD_BYTES = 256
-_STORE_AND_ARCHIVE_SUFFIXES = {
-    ".nc",
-    ".nc3",
-    ".nc4",
-    ".cdf",
-    ".netcdf",
-    ".zarr",
-    ".gz",
-    ".bz2",
-    ".xz",
-    ".zip",
-}
+_STORE_SUFFIXES = {".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".zarr"}
+_ARCHIVE_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
 _STORE_AND_ARCHIVE_SIGNATURES = (
     (rb"CDF[\x01\x02\x05]|\x89HDF", "netcdf"),
     (rb"PK\x03\x04", "zip"),
@@ -88,7 +78,9 @@ def _format_of_bytes(head: bytes, notes: Notes) -> str:
 def has_data_suffix(file_name: str) -> bool:
     """Whether a file in a folder or an archive is named as data. Its format is still told by content."""
     suffix = Path(file_name).suffix.lower()
-    return suffix in _STORE_AND_ARCHIVE_SUFFIXES or any(suffix in each.suffixes for each in all_readers())
+    return suffix in _STORE_SUFFIXES | _ARCHIVE_SUFFIXES or any(
+        suffix in each.suffixes for each in all_readers()
+    )
 
 
 def is_beside_the_data(file_name: str) -> bool:

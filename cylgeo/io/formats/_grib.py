@@ -22,7 +22,9 @@ def read_grib(file: RawFile) -> xr.Dataset:
     """Every field of the file. cfgrib splits them by kind of level, and they are put together again."""
     notes = file.notes
     notes.format = "GRIB"
-    _refuse_cut(file.data, notes)
+    # Every message ends in 7777, and cfgrib would silently skip a last one that is incomplete.
+    if not file.data.rstrip(b"\0\r\n ").endswith(b"7777"):
+        raise notes.damaged("GRIB file", "its last message is incomplete")
     if importlib.util.find_spec("cfgrib") is None:
         raise notes.needs("grib", "GRIB")
     pieces = _decode_in_child(file.data, notes)
@@ -65,12 +67,6 @@ def _decode(path: str, most_values: int) -> list[xr.Dataset] | None:
         return None
     # A new Dataset holds nothing that refers to the file.
     return [xr.Dataset(piece.load().data_vars, piece.coords, piece.attrs) for piece in pieces]
-
-
-def _refuse_cut(data: bytes, notes: Notes) -> None:
-    """Every message ends in 7777, and cfgrib would pass over a last one that is incomplete."""
-    if not data.rstrip(b"\0\r\n ").endswith(b"7777"):
-        raise notes.damaged("GRIB file", "its last message is incomplete")
 
 
 def _along_valid_time(piece: xr.Dataset, notes: Notes) -> xr.Dataset:

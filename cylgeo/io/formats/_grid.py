@@ -18,7 +18,6 @@ from cylgeo.io.table import (
     count_footer,
     find_header,
     key_column,
-    name_columns,
     refuse_many_blocks,
     rows_of_title,
 )
@@ -69,10 +68,7 @@ def _locate(rows: Grid, options: Options, notes: Notes) -> tuple[RowPattern, Hea
     body = RowPattern.of(map(texts, filled[:: max(1, len(filled) // 80)]))
     if body is None:
         return None
-    if options.names:
-        header = name_columns(map(texts, rows), body, options.header, options.names, notes)
-    else:
-        header = find_header(map(texts, rows), body, options.header)
+    header = find_header(map(texts, rows), body, options, notes)
     return (body, header) if header else None
 
 

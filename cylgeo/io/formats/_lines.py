@@ -51,12 +51,13 @@ class DataLines:
         try:
             return self._parse(types)
         except pd.errors.ParserError as error:
-            widths = self._widths()
-            if widths.max() <= self.width:
+            widest = max((len(row) for _, row in self._records()), default=0)
+            if widest <= self.width:
                 raise self.notes.damaged("table", f"a quotation mark is never closed: {error}") from None
-            if widths.max() > _limits.COLUMNS:
-                raise self._too_many_fields(self.width) from None
-            self.width = int(widths.max())
+            if widest > _limits.COLUMNS:
+                line, row = next((line, row) for line, row in self._records() if len(row) > self.width)
+                raise self._misfit(line, row, self.width) from None
+            self.width = widest
             return self.parse(types)
         except (ValueError, OverflowError) as error:
             if types:
@@ -99,13 +100,6 @@ class DataLines:
                 yield reader.line_num + self.first_line - 1, row
         except csv.Error:
             raise self.notes.damaged("table", "a quotation mark is never closed") from None
-
-    def _widths(self) -> np.ndarray:
-        return np.array([0, *(len(row) for _, row in self._records())])
-
-    def _too_many_fields(self, most: int) -> CylgeoError:
-        line, row = next((line, row) for line, row in self._records() if len(row) > most)
-        return self._misfit(line, row, most)
 
     def _misfit(self, line: int, row: Row, expected: int) -> CylgeoError:
         return self.notes.error(

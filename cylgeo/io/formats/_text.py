@@ -25,7 +25,6 @@ from cylgeo.io.table import (
     doubtful_mark,
     find_header,
     key_column,
-    name_columns,
     refuse_many_blocks,
     rows_of_title,
 )
@@ -237,12 +236,7 @@ def _find_table(
             continue
         if body := RowPattern.of(rows):
             has_rows = True
-            lines = _cells_of(_whole_lines(data), sep, notes)
-            if options.names:
-                header = name_columns(lines, body, options.header, options.names, notes)
-            else:
-                header = find_header(lines, body, options.header)
-            if header:
+            if header := find_header(_cells_of(_whole_lines(data), sep, notes), body, options, notes):
                 return sep, body, header
     if has_rows:
         raise notes.error(

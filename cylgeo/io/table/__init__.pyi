@@ -7,7 +7,6 @@ from ._header import Header as Header
 from ._header import RowPattern as RowPattern
 from ._header import count_footer as count_footer
 from ._header import find_header as find_header
-from ._header import name_columns as name_columns
 from ._interpret import interpret_table as interpret_table
 from ._raw import RawTable as RawTable
 from ._raw import Row as Row

@@ -16,14 +16,13 @@ from cylgeo.io._labels import COMPANION, label
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io.table._context import facts_above, station_in
-from cylgeo.io.table._header import RowPattern, cell_kind
+from cylgeo.io.table._header import HEADER_ROWS, RowPattern, cell_kind
 from cylgeo.io.table._raw import RawTable, Row, names_a_quantity
 from cylgeo.io.table._stations import position_in
 from cylgeo.io.table._time_search import time_parts
 from cylgeo.io.table._variables import PARAMETER_KEYS
 from cylgeo.io.times import is_time_name
 
-_HEADER_ROWS = 6  # how far below the names the data may start
 # A title that tells a period or a page, and so no station.
 _NOT_A_PLACE = re.compile(
     r"(?i).*[:=]|.*\b(19|20)\d\d\b|#|(page|week|day|month|part|table|block|run)\b|\W*$|[\d\W]{1,3}$|"
@@ -45,7 +44,7 @@ def rows_of_title(
     `before` runs upwards from `row` and `after` downwards. `names` are those of the block above. With the
     same names, no title and no units, the row only repeats the header, as a logger does when it restarts.
     """
-    following = list(itertools.islice(filter(any, after), _HEADER_ROWS))
+    following = list(itertools.islice(filter(any, after), HEADER_ROWS))
     if not any(map(body.holds, following)):
         return None
     nearby = itertools.islice(before, _limits.LINES_BELOW_TABLE)

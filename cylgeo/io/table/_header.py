@@ -16,12 +16,13 @@ from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._labels import is_unit
 from cylgeo.io._notes import Notes, count, with_options
+from cylgeo.io._options import Options
 from cylgeo.io.table._cells import is_missing, read_limit, read_number
 from cylgeo.io.table._hours_across import hour_columns
 from cylgeo.io.table._raw import RawTable, Row, merit_as_names
 from cylgeo.io.times import is_clock, is_date, is_time_name
 
-_HEADER_ROWS = 6  # how far above the data the names may stand
+HEADER_ROWS = 6  # the most rows between the column names and the data
 _RUN_ROWS = 3  # this many rows of data together are taken for the table
 
 _STATISTIC = re.compile(r"(?i)avg|smp|tot|min|max|std|wvc|tmx|tmn|mean|average|sample")
@@ -114,19 +115,21 @@ class Header:
         return RawTable(frame, padded(self.names), padded(self.units), self.above, self.below)
 
 
-def find_header(rows: Iterable[Row], body: RowPattern, line: int | None) -> Header | None:
-    """The header above the first run of data; `line` is the user's word on which row holds the names."""
+def find_header(rows: Iterable[Row], body: RowPattern, options: Options, notes: Notes) -> Header | None:
+    """The header above the first run of data, or the one that the user's `header` and `names` describe."""
+    if options.names:
+        return _header_with_names(rows, body, options.header, options.names, notes)
     seen: list[Row] = []
-    for start in _likely_starts(rows, body, line or 0, seen):
-        if header := _header_above(seen, start, body, line):
+    for start in _likely_starts(rows, body, options.header or 0, seen):
+        if header := _header_above(seen, start, body, options.header):
             return header
     return None
 
 
-def name_columns(
+def _header_with_names(
     rows: Iterable[Row], body: RowPattern, line: int | None, names: Row, notes: Notes
 ) -> Header | None:
-    """As `find_header`, with the user's `names`. The table needs none of its own."""
+    """A header with the user's `names`. They replace those on `line`, if the table has names of its own."""
     seen: list[Row] = []
     start = next(_likely_starts(rows, body, line or 0, seen), None)
     if start is None:
@@ -170,7 +173,7 @@ def _header_above(rows: list[Row], start: int, body: RowPattern, line: int | Non
         # Rows of data may come before the first clean run of them.
         while filled and body.resembles(rows[filled[-1]]) and not any(map(is_time_name, rows[filled[-1]])):
             start = filled.pop()
-        at = _row_of_names(rows, filled[-_HEADER_ROWS:], body)
+        at = _row_of_names(rows, filled[-HEADER_ROWS:], body)
         if at is None:
             return None
     else:

@@ -39,12 +39,10 @@ def as_nanoseconds(times: "pd.Series | pd.Index | np.ndarray") -> np.ndarray:
     values = np.asarray(times)
     if values.dtype == NAT.dtype:
         return values
-    outside = (values < np.datetime64(f"{_FIRST_YEAR}-01-01")) | (
-        values > np.datetime64(f"{_LAST_YEAR}-12-31")
-    )
-    return (np.where(outside, np.datetime64("NaT", "s"), values) if outside.any() else values).astype(
-        NAT.dtype
-    )
+    first, last = np.datetime64(f"{_FIRST_YEAR}-01-01"), np.datetime64(f"{_LAST_YEAR}-12-31")
+    if (outside := (values < first) | (values > last)).any():
+        values = np.where(outside, np.datetime64("NaT", "s"), values)
+    return values.astype(NAT.dtype)
 
 
 def from_days(days: np.ndarray, seconds: np.ndarray | float) -> np.ndarray:
@@ -126,15 +124,8 @@ def _days_by_heading(numbers: np.ndarray, name: str) -> np.ndarray | None:
 def seconds_of(hour: np.ndarray, minute: np.ndarray | float, second: np.ndarray | float) -> np.ndarray:
     """Seconds into the day, up to 24:00; NaN where there is no such time."""
     seconds = hour * 3600 + minute * 60 + second
-    good = (
-        (hour >= 0)
-        & (minute >= 0)
-        & (minute < 60)
-        & (second >= 0)
-        & (second <= 60)
-        & (seconds <= DAY_SECONDS)
-    )
-    return np.where(good, seconds, np.nan)
+    in_range = (hour >= 0) & (minute >= 0) & (minute < 60) & (second >= 0) & (second <= 60)
+    return np.where(in_range & (seconds <= DAY_SECONDS), seconds, np.nan)
 
 
 def clocks_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Clocks:
