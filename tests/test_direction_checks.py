@@ -121,7 +121,7 @@ def test_a_grid_of_unknown_angle_is_refused_until_the_pair_is_named():
         assert_allclose(directions(ds, direction=("x_wind", "y_wind")), 270)
 
 
-def refuse_to_compute(*args, **kwargs):
+def fail_if_computed(*args, **kwargs):
     raise AssertionError("computed")
 
 
@@ -136,7 +136,7 @@ def test_wrf_winds_are_centred_and_rotated_lazily():
         },
         TIME,
     )
-    with dask.config.set(scheduler=refuse_to_compute):
+    with dask.config.set(scheduler=fail_if_computed):
         lazy = ds.chunk(time=5, x=1).cyl.prepare(linear="speed")
     assert lazy.direction.shape == (24, 2, 2)
     assert_allclose(lazy.direction, 90)
@@ -169,7 +169,7 @@ def test_a_direction_opposite_to_its_components_is_refused_until_one_is_named(re
 
 
 def test_lazy_data_are_compared_when_they_are_computed(reversed_wind):
-    with dask.config.set(scheduler=refuse_to_compute):
+    with dask.config.set(scheduler=fail_if_computed):
         lazy = reversed_wind.chunk(time=7).cyl.prepare(linear="no2")
     with pytest.raises(CylgeoError, match="disagree by 180"):
         lazy.compute()

@@ -1,8 +1,8 @@
 from ._catalog import Entry as Entry
 from ._catalog import load_catalog as load_catalog
 from ._catalog import locate as locate
-from ._inventory import Holdings as Holdings
-from ._inventory import find_holdings as find_holdings
+from ._inventory import Inventory as Inventory
+from ._inventory import take_inventory as take_inventory
 from ._labels import unit_key as unit_key
 from ._notes import Notes as Notes
 from ._open import from_dataframe as from_dataframe

@@ -14,13 +14,12 @@ from cylgeo._conventions.variables import ROLE_ATTRIBUTE
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import find_variable, match_name
 from cylgeo.io import _limits
+from cylgeo.io._demo import SIMULATIONS
 from cylgeo.io._notes import count
 from cylgeo.io._options import OPTION_NAMES, Options
 from cylgeo.io._sources import expand_sources
 from cylgeo.io.combine import station_coords
 
-SIMULATED = "simulated"
-SIMULATED_SOURCE = "simulated source"
 # The keys whose value is a mapping, with the names allowed in it; None allows any.
 _NESTED = {
     "variables": ("direction", "speed", "linear"),
@@ -64,7 +63,7 @@ class Entry:
         cache = Path(os.environ.get("CYLGEO_CACHE_DIR") or pooch.os_cache("cylgeo"))
         return cache / self.sha256[:16] / self.file_name
 
-    def at_hand(self) -> Path | None:
+    def local_path(self) -> Path | None:
         """Where a remote entry's file is, if it need not be downloaded."""
         folder = os.environ.get("CYLGEO_DATA_DIR")
         if folder and (given := Path(folder).expanduser() / self.file_name).is_file():
@@ -73,14 +72,14 @@ class Entry:
 
     @property
     def is_simulated(self) -> bool:
-        return self.location in (SIMULATED, SIMULATED_SOURCE)
+        return self.location in SIMULATIONS
 
     def status(self) -> str:
         """Where the entry's data are, in a few words for `cylgeo catalog`."""
         if self.is_simulated:
             return "made on demand, with no download"
         if self.is_remote:
-            path = self.at_hand()
+            path = self.local_path()
             return f"at {path}" if path else "downloaded on first use"
         try:
             return count(len(expand_sources(self.folder / Path(self.location).expanduser())), "file")
@@ -145,7 +144,11 @@ def _parse_entry(name: str, folder: Path, given: object) -> Entry:
         checked[key] = _checked_value(key, value)
     checked["sha256"] = checked.get("sha256", "").lower()
     entry = Entry(name, folder, **checked)
-    _check_entry(entry)
+    Options.parse(entry.options)
+    if (entry.sha256 or entry.is_remote) and not re.fullmatch("[0-9a-f]{64}", entry.sha256):
+        raise CylgeoError("give the file's `sha256`, as 64 hexadecimal digits. A URL must have one.")
+    if not all(re.fullmatch(r"[-+]?\d+\.?\d*", text) for key, text in entry.station.items() if key != "name"):
+        raise CylgeoError("a station's latitude and longitude must be numbers, in degrees.")
     return entry
 
 
@@ -161,14 +164,6 @@ def _checked_value(key: str, value: object) -> object:
     if allowed := _NESTED.get(key):
         return {match_name(allowed, inner, key, "key"): text for inner, text in value.items()}
     return value
-
-
-def _check_entry(entry: Entry) -> None:
-    Options.parse(entry.options)
-    if (entry.sha256 or entry.is_remote) and not re.fullmatch("[0-9a-f]{64}", entry.sha256):
-        raise CylgeoError("give the file's `sha256`, as 64 hexadecimal digits. A URL must have one.")
-    if not all(re.fullmatch(r"[-+]?\d+\.?\d*", text) for key, text in entry.station.items() if key != "name"):
-        raise CylgeoError("a station's latitude and longitude must be numbers, in degrees.")
 
 
 def _is_plain(value: object, may_nest: bool) -> bool:
@@ -190,7 +185,7 @@ def is_built_in(entry: Entry | None) -> bool:
     return entry.sha256 in {each.sha256 for each in _built_in().values()}
 
 
-def recognise(path: Path, entries: dict[str, Entry]) -> Entry | None:
+def find_by_checksum(path: Path, entries: dict[str, Entry]) -> Entry | None:
     """The entry whose checksum a file has. Only a file of an entry's stated size is hashed."""
     size = str(path.stat().st_size) if path.is_file() else None
     alike = [entry for entry in entries.values() if entry.sha256 and entry.size == size]
@@ -201,7 +196,7 @@ def recognise(path: Path, entries: dict[str, Entry]) -> Entry | None:
 def locate(entry: Entry) -> Path:
     """An entry's path or glob, after any download and a check of its checksum."""
     if entry.is_remote:
-        path = entry.at_hand() or _download(entry)
+        path = entry.local_path() or _download(entry)
     else:
         path = entry.folder / Path(entry.location).expanduser()
     if entry.sha256 and path.is_file() and (digest := _sha256(path)) != entry.sha256:

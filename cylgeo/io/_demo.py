@@ -27,7 +27,7 @@ _ATTRS = {
 }
 
 
-def simulate_network() -> xr.Dataset:
+def _simulate_network() -> xr.Dataset:
     """Four stations, hourly over 2021 to 2023. Always the same values."""
     time = np.arange("2021-01-01", "2024-01-01", dtype="M8[h]")
     hour = np.arange(len(time)) % 24
@@ -139,7 +139,7 @@ _OFFSETS_METRES = {
 _ABATED = np.datetime64("2023-01-01")
 
 
-def simulate_source() -> xr.Dataset:
+def _simulate_source() -> xr.Dataset:
     """Five stations, hourly over 2022 and 2023. The source is cut by 40% in 2023. Always the same values."""
     time = np.arange("2022-01-01", "2024-01-01", dtype="M8[h]")
     hours = np.arange(len(time))
@@ -176,3 +176,7 @@ def simulate_source() -> xr.Dataset:
     )
     title = "Simulated network of five invented stations around one source"
     return ds.assign_attrs(title=title, source_latitude=_SOURCE_LATITUDE, source_longitude=_SOURCE_LONGITUDE)
+
+
+# By the `location` of a catalog entry.
+SIMULATIONS = {"simulated": _simulate_network, "simulated source": _simulate_source}

@@ -1,4 +1,4 @@
-"""What analyses will do to a file's directions, said on opening it."""
+"""Notes, made on opening a file, of how analyses will reverse or rotate its directions."""
 
 from typing import Any
 
@@ -11,12 +11,12 @@ from cylgeo._conventions.true_north import is_along_grid
 from cylgeo._conventions.variables import AttrsByName, component_pairs, flow_of, role_of
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes
-from cylgeo.io._parts import Part, Tile
+from cylgeo.io._parts import FilePart, Tile
 
-_COMPARED = 2000  # times
+_TIMES_COMPARED = 2000  # times
 
 
-def describe_directions(part: Part, file_attrs: dict[str, Any], notes: Notes) -> None:
+def describe_directions(part: FilePart, file_attrs: dict[str, Any], notes: Notes) -> None:
     """Note what will be turned or rotated. A direction that its components show to be reversed is marked."""
     attrs = {name: each.attrs for name, each in part.values.items()} if isinstance(part, Tile) else part.attrs
     towards = [
@@ -37,7 +37,7 @@ def describe_directions(part: Part, file_attrs: dict[str, Any], notes: Notes) ->
         _note_grid(part, pairs, file_attrs, notes)
     for name in attrs:
         if flow_of(name, attrs[name]) and POINTS_ATTRIBUTE not in attrs[name]:
-            _compare(part, attrs, name, pairs, notes)
+            _detect_reversal(part, attrs, name, pairs, notes)
 
 
 def _note_grid(tile: Tile, pairs: list[tuple[str, str]], file_attrs: dict[str, Any], notes: Notes) -> None:
@@ -51,14 +51,16 @@ def _note_grid(tile: Tile, pairs: list[tuple[str, str]], file_attrs: dict[str, A
             )
 
 
-def _compare(part: Part, attrs: AttrsByName, name: str, pairs: list[tuple[str, str]], notes: Notes) -> None:
-    """Compare the direction `name` with the components beside it, over the first times."""
+def _detect_reversal(
+    part: FilePart, attrs: AttrsByName, name: str, pairs: list[tuple[str, str]], notes: Notes
+) -> None:
+    """Compare the direction `name` with the file's vector components, over the first times."""
     names = [name, *(each for pair in pairs for each in pair)]
     ds = xr.Dataset({each: _first_values(part, each, attrs) for each in names})
-    beside = matching_components(ds, name)
-    if not beside or agreement(name, attrs[name], sample_with_components(ds, name, beside)) != "opposite":
+    matching = matching_components(ds, name)
+    if not matching or agreement(name, attrs[name], sample_with_components(ds, name, matching)) != "opposite":
         return
-    u, v = beside[0]
+    u, v = matching[0]
     # Components that someone added to a table often lack their minus sign, so only a store's are trusted.
     described = isinstance(part, Tile) and bool({"standard_name", "long_name"} & attrs[u].keys())
     if isinstance(part, Tile) and described and not declared_sense(attrs[name], name):
@@ -73,11 +75,11 @@ def _compare(part: Part, attrs: AttrsByName, name: str, pairs: list[tuple[str, s
         )
 
 
-def _first_values(part: Part, name: str, attrs: AttrsByName) -> xr.Variable:
+def _first_values(part: FilePart, name: str, attrs: AttrsByName) -> xr.Variable:
     if not isinstance(part, Tile):
-        return xr.Variable("record", np.asarray(part.values[name][:_COMPARED]), attrs[name])
+        return xr.Variable("record", np.asarray(part.values[name][:_TIMES_COMPARED]), attrs[name])
     variable = part.values[name]
-    values = variable.data[(slice(1), slice(_COMPARED), *(slice(4) for _ in variable.dims))]
+    values = variable.data[(slice(1), slice(_TIMES_COMPARED), *(slice(4) for _ in variable.dims))]
     if values.shape[1] == 1:  # it may be one that does not change with time
         return xr.Variable(variable.dims, values[0, 0], attrs[name])
     return xr.Variable(("record", *variable.dims), values[0], attrs[name])

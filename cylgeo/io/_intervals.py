@@ -19,19 +19,19 @@ from cylgeo.io.times import (
     as_nanoseconds,
     clocks_from_text,
     describe_step,
-    is_clock,
+    is_clock_time,
     is_date,
-    names_an_end,
-    stamps_from_text,
+    is_end_name,
+    timestamps_from_text,
     to_utc,
 )
 
-_SECOND = np.timedelta64(10**9, "ns")
-_DAY = 24 * HOUR
-_MOST_LATE = 180 * _SECOND
+_ONE_SECOND = np.timedelta64(10**9, "ns")
+_ONE_DAY = 24 * HOUR
+_LONGEST_DELAY = 180 * _ONE_SECOND
 
 
-class Intervals(NamedTuple):
+class RecordIntervals(NamedTuple):
     """Starts and ends, the ends excluded: one row for all stations, or one for each."""
 
     starts: np.ndarray
@@ -39,20 +39,20 @@ class Intervals(NamedTuple):
     described: str  # such as "hour"
 
 
-def find_intervals(ds: xr.Dataset, wind_times: np.ndarray, notes: Notes) -> Intervals:
+def find_intervals(ds: xr.Dataset, wind_times: np.ndarray, notes: Notes) -> RecordIntervals:
     """Each record runs to its stated end, or else for the usual step or until the next record."""
-    stamps = np.atleast_2d(as_nanoseconds(ds["time"].to_numpy()))
-    starts = _without_lateness(stamps, wind_times, notes)
+    timestamps = np.atleast_2d(as_nanoseconds(ds["time"].to_numpy()))
+    starts = _snap_to_wind_times(timestamps, wind_times, notes)
     step = _step_of(starts)
     if INTERVAL_ATTRIBUTE in ds["time"].attrs:
-        step = ds["time"].attrs[INTERVAL_ATTRIBUTE] * _SECOND
+        step = ds["time"].attrs[INTERVAL_ATTRIBUTE] * _ONE_SECOND
     ends = np.array([np.fmin(row + step, _next_times(row)) for row in starts])
     ends[np.isnat(starts)] = NAT
-    lengths = _stated_lengths(ds, stamps, notes)
+    lengths = _stated_lengths(ds, timestamps, notes)
     if lengths is None or not (starts + lengths != ends)[~np.isnat(lengths)].any():
-        return Intervals(starts, ends, describe_step(step).removeprefix("1 "))
+        return RecordIntervals(starts, ends, describe_step(step).removeprefix("1 "))
     ends = np.where(np.isnat(lengths), ends, starts + lengths)
-    return Intervals(np.broadcast_to(starts, ends.shape), ends, "record's stated start and end")
+    return RecordIntervals(np.broadcast_to(starts, ends.shape), ends, "record's stated start and end")
 
 
 def _step_of(starts: np.ndarray) -> np.timedelta64:
@@ -64,56 +64,58 @@ def _next_times(times: np.ndarray) -> np.ndarray:
     return ordered[np.minimum(np.searchsorted(ordered, times, "right"), len(ordered) - 1)]
 
 
-def _without_lateness(stamps: np.ndarray, wind_times: np.ndarray, notes: Notes) -> np.ndarray:
-    """Move a stamp that is just after one of the wind's back to it: 01:00:56 takes the wind of 01:00."""
+def _snap_to_wind_times(timestamps: np.ndarray, wind_times: np.ndarray, notes: Notes) -> np.ndarray:
+    """Move a timestamp that is just after one of the wind's back to it: 01:00:56 takes the wind of 01:00."""
     known = np.unique(wind_times[~np.isnat(wind_times)])
     if not known.size:
-        return stamps
-    before = known[np.maximum(np.searchsorted(known, stamps, "right") - 1, 0)]
-    late = stamps - before
+        return timestamps
+    before = known[np.maximum(np.searchsorted(known, timestamps, "right") - 1, 0)]
+    late = timestamps - before
     # A wind reported at 00:58 was taken then, so it counts as 01:00's only if it is under a minute early.
     is_round = before.view(np.int64) % (300 * 10**9) == 0
-    slight = (late > 0 * _SECOND) & (late <= min(_step_of(stamps) / 10, _MOST_LATE))
-    slight &= is_round | (late < 60 * _SECOND)
+    slight = (late > 0 * _ONE_SECOND) & (late <= min(_step_of(timestamps) / 10, _LONGEST_DELAY))
+    slight &= is_round | (late < 60 * _ONE_SECOND)
     if slight.any():
         notes.add(
-            f"Some stamps are up to {late[slight].max() / _SECOND:.3g} seconds after the wind's, and were "
-            "matched as if they were the same."
+            f"Some stamps are up to {late[slight].max() / _ONE_SECOND:.3g} seconds after the wind's, and "
+            "were matched as if they were the same."
         )
-    return np.where(slight, before, stamps)
+    return np.where(slight, before, timestamps)
 
 
-def _stated_lengths(ds: xr.Dataset, stamps: np.ndarray, notes: Notes) -> np.ndarray | None:
+def _stated_lengths(ds: xr.Dataset, timestamps: np.ndarray, notes: Notes) -> np.ndarray | None:
     """How long each record lasts by a column such as "end date", or a date and a time; None if none says."""
     dims = [dim for dim in ("station", ds["time"].dims[-1]) if dim in ds.dims] if ds["time"].ndim else []
     columns = {
         str(name): np.atleast_2d(variable.transpose(*dims).to_numpy())
         for name, variable in ds.data_vars.items()
-        if variable.dtype.kind in "MO" and names_an_end(str(name)) and {*variable.dims} == {*dims}
+        if variable.dtype.kind in "MO" and is_end_name(str(name)) and {*variable.dims} == {*dims}
     }
-    dates = [name for name, cells in columns.items() if cells.dtype.kind == "M" or is_date(_example(cells))]
-    clocks = [name for name, cells in columns.items() if name not in dates and is_clock(_example(cells))]
+    first = {name: _first_text(cells) for name, cells in columns.items()}
+    dates = [name for name, cells in columns.items() if cells.dtype.kind == "M" or is_date(first[name])]
+    clocks = [name for name in columns if name not in dates and is_clock_time(first[name])]
     if not dates or SHIFT_ATTRIBUTE in ds["time"].attrs:
         return None
     try:
         ends = _read_ends(columns[dates[0]], columns[clocks[0]] if clocks else None, ds["time"].attrs)
     except CylgeoError:
-        ends = np.full(stamps.shape, NAT)
+        ends = np.full(timestamps.shape, NAT)
     known = ends[~np.isnat(ends)]
     if len(np.unique(known)) < known.size / len(ends) / 2:
         return None  # An end that many records share is that of a campaign or an instrument.
-    lengths = ends - stamps
+    lengths = ends - timestamps
     stated = lengths[~np.isnat(lengths)]
-    if not (stated % _DAY).any() and (stated == 0 * _SECOND).any() and _step_of(stamps) >= _DAY:
-        lengths = lengths + _DAY  # A sample that starts and ends on one date counts its last day.
-        stated = stated + _DAY
-    if not stated.size or (stated <= 0 * _SECOND).mean() > 0.5:
+    in_whole_days = not (stated % _ONE_DAY).any() and _step_of(timestamps) >= _ONE_DAY
+    if in_whole_days and (stated == 0 * _ONE_SECOND).any():
+        lengths = lengths + _ONE_DAY  # A sample that starts and ends on one date counts its last day.
+        stated = stated + _ONE_DAY
+    if not stated.size or (stated <= 0 * _ONE_SECOND).mean() > 0.5:
         notes.warn(f"The ends in {quoted_names(dates[:1])} could not be used, so each record lasts one step.")
         return None
-    return np.where(lengths > 0 * _SECOND, lengths, np.timedelta64("NaT", "ns"))
+    return np.where(lengths > 0 * _ONE_SECOND, lengths, np.timedelta64("NaT", "ns"))
 
 
-def _example(cells: np.ndarray) -> str:
+def _first_text(cells: np.ndarray) -> str:
     return next((cell.strip() for cell in cells.flat if isinstance(cell, str) and cell.strip()), "")
 
 
@@ -125,16 +127,16 @@ def _read_ends(dates: np.ndarray, clocks: np.ndarray | None, time_attrs: dict[st
         ends = as_nanoseconds(dates.ravel())
     else:
         first = time_attrs.get(WRITTEN_ORDER_ATTRIBUTE)
-        stamps = stamps_from_text(dates.ravel(), None, first == "day" if first else None, quiet)
-        ends = stamps.wall
-        offset = stamps.offset
+        timestamps = timestamps_from_text(dates.ravel(), None, first == "day" if first else None, quiet)
+        ends = timestamps.wall
+        offset = timestamps.offset
     if clocks is not None:
         seconds = clocks_from_text(clocks.ravel(), quiet).seconds
         seconds[clocks.ravel() == ""] = np.nan
-        ends = ends.astype("M8[D]") + seconds * _SECOND
+        ends = ends.astype("M8[D]") + seconds * _ONE_SECOND
     written_zone = time_attrs.get(WRITTEN_ZONE_ATTRIBUTE)
     if offset is not None:
-        ends = ends - offset * _SECOND
+        ends = ends - offset * _ONE_SECOND
     elif zone := parse_zone(written_zone):
         ends = to_utc(ends, zone, np.arange(ends.size) // dates.shape[1])
     elif written_zone != "unknown":

@@ -1,4 +1,4 @@
-"""The span, step and data capture of an opened source."""
+"""The span, step and data capture of an opened source, as `cylgeo inspect` shows them."""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from cylgeo._conventions.time import usual_step
 from cylgeo.io.times import ZONE_ATTRIBUTE, describe_step, show_time
 
 # Up to this size, each station's own records decide the step, not the axis that all stations share.
-_SMALL = 20_000_000
+_MOST_VALUES_SCANNED = 20_000_000
 
 
 @dataclass
-class VariableHolding:
+class VariableInventory:
     """What one variable holds. Capture is against every step from the first time to the last."""
 
     units: str
@@ -25,15 +25,15 @@ class VariableHolding:
 
 
 @dataclass
-class Holdings:
+class Inventory:
     """A source's span and step in words, and what each of its variables holds."""
 
     span: str
     step: str
-    variables: dict[str, VariableHolding]
+    variables: dict[str, VariableInventory]
 
 
-def find_holdings(ds: xr.Dataset) -> Holdings:
+def take_inventory(ds: xr.Dataset) -> Inventory:
     """What a Dataset holds. The data are read once, a chunk at a time if they are lazy."""
     import dask
 
@@ -41,24 +41,24 @@ def find_holdings(ds: xr.Dataset) -> Holdings:
     shown = {
         str(name): ds.variables[name] for name in ds.data_vars if along is None or along in ds[name].dims
     }
-    span, step, n_steps = ("", "", 0.0) if along is None else _timing(ds, list(shown.values()))
-    (tallies,) = dask.compute({name: _tally(variable) for name, variable in shown.items()})
+    span, step, n_steps = ("", "", 0.0) if along is None else _describe_times(ds, list(shown.values()))
+    (summaries,) = dask.compute({name: _count_and_range(variable) for name, variable in shown.items()})
     # Some stations report more often than the usual step, and no variable can be more than complete.
-    filled_steps = [n * ds.sizes[along] / shown[name].size for name, (n, *_) in tallies.items() if along]
+    filled_steps = [n * ds.sizes[along] / shown[name].size for name, (n, *_) in summaries.items() if along]
     complete = {along: max(n_steps, 1, *filled_steps)}
-    return Holdings(span, step, {name: _holding(shown[name], tallies[name], complete) for name in shown})
+    return Inventory(span, step, {name: _summarize(shown[name], summaries[name], complete) for name in shown})
 
 
-def _holding(variable: xr.Variable, tally: list[Any], complete: dict[Any, float]) -> VariableHolding:
+def _summarize(variable: xr.Variable, summary: list[Any], complete: dict[Any, float]) -> VariableInventory:
     """`complete` gives the length that the time's dimension would have with no step left out."""
-    n_values, *limits = tally
+    n_values, *limits = summary
     units = "text" if variable.dtype.kind in "OUS" else str(variable.attrs.get("units", ""))
     extremes = (float(limits[0]), float(limits[1])) if limits and n_values else None
     n_possible = math.prod({**variable.sizes, **complete}.values())
-    return VariableHolding(units, int(n_values), n_values / n_possible, extremes)
+    return VariableInventory(units, int(n_values), n_values / n_possible, extremes)
 
 
-def _tally(variable: xr.Variable) -> list[Any]:
+def _count_and_range(variable: xr.Variable) -> list[Any]:
     """How many values a variable has and, if they are numbers, their least and greatest. Lazy if it is."""
     if variable.dtype.kind not in "iuf":
         present = variable != "" if variable.dtype.kind in "OU" else variable.notnull()
@@ -67,7 +67,7 @@ def _tally(variable: xr.Variable) -> list[Any]:
     return [variable.notnull().data.sum(), low.min(), high.max()]
 
 
-def _timing(ds: xr.Dataset, variables: list[xr.Variable]) -> tuple[str, str, float]:
+def _describe_times(ds: xr.Dataset, variables: list[xr.Variable]) -> tuple[str, str, float]:
     """The span and step in words, and how many steps a complete station would have."""
     time = ds.variables["time"]
     if time.dtype.kind != "M":
@@ -77,7 +77,7 @@ def _timing(ds: xr.Dataset, variables: list[xr.Variable]) -> tuple[str, str, flo
     first = np.nanmin(times)
     last = np.nanmax(times)
     series = [each for each in variables if each.dims == ("station", "time") and each.dtype.kind == "f"]
-    if series and sum(each.size for each in series) <= _SMALL:
+    if series and sum(each.size for each in series) <= _MOST_VALUES_SCANNED:
         reported = np.logical_or.reduce([each.notnull().to_numpy() for each in series])
         times = np.where(reported, times, np.datetime64("NaT", "ns")) if reported.any() else times
     step = usual_step(times.ravel(), np.arange(times.size) // times.shape[1])

@@ -32,7 +32,7 @@ def labels(column: "pd.Series | np.ndarray") -> tuple[np.ndarray, list[str]]:
 
 
 def unique_names(names: list[str]) -> list[str]:
-    """Names with their repeats told apart: a flag takes its column's name, anything else a number."""
+    """Names made unique: a flag takes its column's name, anything else a number."""
     repeats = Counter(names)
     result: dict[str, None] = {}
     owner = ""

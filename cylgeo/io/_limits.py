@@ -13,8 +13,3 @@ SHEET_CELLS = 50_000_000
 VALUES_IN_MEMORY = 1_000_000_000
 TIME_STEPS = 500_000_000
 CATALOG_BYTES = 5 * 2**20
-
-
-def most_expanded(compressed_bytes: int) -> int:
-    """How many bytes a compressed file of this size may unpack to."""
-    return min(TABLE_BYTES, max(EXPANSION_FLOOR, EXPANSION_RATIO * compressed_bytes))

@@ -14,7 +14,7 @@ from cylgeo._util.names import match_name, name_key
 
 
 @dataclass(frozen=True)
-class ColumnHabits:
+class ColumnRules:
     """How a network writes one column. Codes are in the file's own units, before `scale`."""
 
     units: str | None = None  # after `scale`
@@ -26,19 +26,19 @@ class ColumnHabits:
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkRules:
     """How a network writes its files. Columns are named by their `name_key`: ``Site ID`` is siteid."""
 
     title: str = ""
 
-    # How its files are known: by patterns that must each match a column, or by one in the lines above.
-    has: tuple[str, ...] = ()
-    says: str | None = None
+    # How its files are identified: by patterns that must each match a column, or by one for the lines above.
+    headings: tuple[str, ...] = ()
+    preamble: str | None = None
 
     # Time
     tz: str | None = None
-    stamp: Literal["start", "end"] | None = None  # which end of its interval a stamp marks
-    midnight_ends_day: bool = False  # a daily record stamped 00:00 covers the day before
+    stamp: Literal["start", "end"] | None = None  # which end of its interval a timestamp marks
+    midnight_ends_day: bool = False  # a daily record with the time 00:00 covers the day before
     days_are_local: bool = False  # `tz` holds for times of day, and not for daily values
     # For steps of ten minutes or less: the day on which `tz` came in, and the hours ahead of it until then.
     earlier_zone: tuple[str, int] | None = None
@@ -51,7 +51,7 @@ class Network:
     stations_above_names: bool = False  # the row above the column names gives each column's station
 
     # Values
-    columns: Mapping[str, ColumnHabits] = field(default_factory=dict)
+    columns: Mapping[str, ColumnRules] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)  # names for a long table's codes
     decimal: str | None = None
     missing: tuple[float, ...] = ()  # codes for a missing value, in any column
@@ -65,99 +65,100 @@ class Network:
     packed_calm: tuple[str, int, str] | None = None  # a packed speed, and the place and code that mean calm
 
 
-_FROM = "wind_from_direction"
-_SPEED = "wind_speed"
+_WIND_FROM = "wind_from_direction"
+_WIND_SPEED = "wind_speed"
 
 
-def _each(names: str, column: ColumnHabits) -> dict[str, ColumnHabits]:
-    """One set of habits under each of several keys, which are given between spaces."""
+def _for_columns(names: str, column: ColumnRules) -> dict[str, ColumnRules]:
+    """The same rules under each of several keys, which are given between spaces."""
     return dict.fromkeys(names.split(), column)
 
 
 NETWORKS = {
     # ndbc.noaa.gov/faq/measdes.shtml, as others quote it: times are UTC, and runs of 9 are missing values.
-    "ndbc": Network(
+    "ndbc": NetworkRules(
         "NOAA NDBC",
-        has=("yy(yy)?", "mm", "dd", "hh", "wspd|spd|wvht", "gst|gsp|mwd"),
+        headings=("yy(yy)?", "mm", "dd", "hh", "wspd|spd|wvht", "gst|gsp|mwd"),
         tz="UTC",
         short_rows=True,
         columns={
-            **_each("wdir wd dir", ColumnHabits("degree", _FROM, (999,))),
-            **_each("wspd spd", ColumnHabits("m s-1", _SPEED, (99,))),
-            **_each("gst gsp", ColumnHabits("m s-1", "wind_speed_of_gust", (99,))),
-            **_each("dpd apd", ColumnHabits("s", missing=(99,))),
-            **_each("pres bar baro", ColumnHabits("hPa", missing=(9999,))),
-            **_each("atmp wtmp dewp", ColumnHabits("degC", missing=(999,))),
-            **_each("vis tide ptdy gmn", ColumnHabits(missing=(99,))),
-            "gdr": ColumnHabits("degree", missing=(999,)),
-            "gtime": ColumnHabits(missing=(9999,)),
-            "wvht": ColumnHabits("m", "sea_surface_wave_significant_height", (99,)),
-            "mwd": ColumnHabits("degree", "sea_surface_wave_from_direction", (999,)),
+            **_for_columns("wdir wd dir", ColumnRules("degree", _WIND_FROM, (999,))),
+            **_for_columns("wspd spd", ColumnRules("m s-1", _WIND_SPEED, (99,))),
+            **_for_columns("gst gsp", ColumnRules("m s-1", "wind_speed_of_gust", (99,))),
+            **_for_columns("dpd apd", ColumnRules("s", missing=(99,))),
+            **_for_columns("pres bar baro", ColumnRules("hPa", missing=(9999,))),
+            **_for_columns("atmp wtmp dewp", ColumnRules("degC", missing=(999,))),
+            **_for_columns("vis tide ptdy gmn", ColumnRules(missing=(99,))),
+            "gdr": ColumnRules("degree", missing=(999,)),
+            "gtime": ColumnRules(missing=(9999,)),
+            "wvht": ColumnRules("m", "sea_surface_wave_significant_height", (99,)),
+            "mwd": ColumnRules("degree", "sea_surface_wave_from_direction", (999,)),
         },
     ),
     # The legend at the top of KNMI's files: hour 05 runs from 04:00 to 05:00 UT; 0 is calm and 990 variable.
-    "knmi": Network(
+    "knmi": NetworkRules(
         "KNMI",
-        has=("stn", "yyyymmdd"),
+        headings=("stn", "yyyymmdd"),
         tz="UTC",
         stamp="end",
         columns={
-            **_each("dd ddvec", ColumnHabits("degree", _FROM, (990,), calm=0)),
-            **_each("ff fhvec", ColumnHabits("m s-1", _SPEED, scale=0.1)),
-            **_each("fh fx fg fhx fhn fxx", ColumnHabits("m s-1", scale=0.1)),
-            **_each("t t10n td tg tn tx", ColumnHabits("degC", scale=0.1)),
-            **_each("p pg px pn", ColumnHabits("hPa", scale=0.1)),
-            **_each("rh rhx ev24", ColumnHabits("mm", scale=0.1, trace=-1)),
-            **_each("sq dr", ColumnHabits("h", scale=0.1, trace=-1)),
-            **_each("u ug ux un", ColumnHabits("%")),
-            "q": ColumnHabits("J cm-2"),
+            **_for_columns("dd ddvec", ColumnRules("degree", _WIND_FROM, (990,), calm=0)),
+            **_for_columns("ff fhvec", ColumnRules("m s-1", _WIND_SPEED, scale=0.1)),
+            **_for_columns("fh fx fg fhx fhn fxx", ColumnRules("m s-1", scale=0.1)),
+            **_for_columns("t t10n td tg tn tx", ColumnRules("degC", scale=0.1)),
+            **_for_columns("p pg px pn", ColumnRules("hPa", scale=0.1)),
+            **_for_columns("rh rhx ev24", ColumnRules("mm", scale=0.1, trace=-1)),
+            **_for_columns("sq dr", ColumnRules("h", scale=0.1, trace=-1)),
+            **_for_columns("u ug ux un", ColumnRules("%")),
+            "q": ColumnRules("J cm-2"),
         },
     ),
     # DWD's description of its hourly wind says that 11 UTC is the mean from 10 to 11. That of its
     # 10-minute data (DESCRIPTION_obsgermany_climate_10min_tu_historical_en.pdf, as quoted in issue 541 of
-    # earthobservations/wetterdienst): stamps are MEZ before 2000, and UTC since.
-    "dwd": Network(
+    # earthobservations/wetterdienst): timestamps are MEZ before 2000, and UTC since.
+    "dwd": NetworkRules(
         "DWD",
-        has=("stationsid", "messdatum"),
+        headings=("stationsid", "messdatum"),
         tz="UTC",
         stamp="end",
         earlier_zone=("2000-01-01", 1),
         missing=(-999,),
         columns={
-            **_each("d dd dd10", ColumnHabits("degree", _FROM, (990,))),
-            **_each("f ff ff10", ColumnHabits("m s-1", _SPEED)),
+            **_for_columns("d dd dd10", ColumnRules("degree", _WIND_FROM, (990,))),
+            **_for_columns("f ff ff10", ColumnRules("m s-1", _WIND_SPEED)),
         },
     ),
     # The headings of the downloads say "10s deg". The API's columns hold the same numbers and do not say so.
-    "eccc": Network(
+    "eccc": NetworkRules(
         "Environment Canada",
-        has=(".*10sdeg|climateidentifier",),
+        headings=(".*10sdeg|climateidentifier",),
         columns={
-            **_each(
-                "winddir10sdeg dirduvent10sdeg winddirection", ColumnHabits("degree", _FROM, scale=10, calm=0)
+            **_for_columns(
+                "winddir10sdeg dirduvent10sdeg winddirection",
+                ColumnRules("degree", _WIND_FROM, scale=10, calm=0),
             ),
-            **_each("windspdkmh vitduventkmh windspeed", ColumnHabits("km h-1", _SPEED)),
-            "directionmaxgust": ColumnHabits("degree", scale=10),
+            **_for_columns("windspdkmh vitduventkmh windspeed", ColumnRules("km h-1", _WIND_SPEED)),
+            "directionmaxgust": ColumnRules("degree", scale=10),
         },
     ),
     # The zone is chosen at download and is not in the file, so UTC is an assumption.
-    "iem": Network(
+    "iem": NetworkRules(
         "Iowa Environmental Mesonet",
-        has=("station", "valid(utc)?", "drct"),
+        headings=("station", "valid(utc)?", "drct"),
         tz="UTC",
         trace="T",
         columns={
-            "drct": ColumnHabits("degree", _FROM),
-            "sknt": ColumnHabits("knot", _SPEED),
-            "sped": ColumnHabits("mph"),
-            "gust": ColumnHabits("knot", "wind_speed_of_gust"),
-            **_each("tmpf dwpf feel", ColumnHabits("degF")),
+            "drct": ColumnRules("degree", _WIND_FROM),
+            "sknt": ColumnRules("knot", _WIND_SPEED),
+            "sped": ColumnRules("mph"),
+            "gust": ColumnRules("knot", "wind_speed_of_gust"),
+            **_for_columns("tmpf dwpf feel", ColumnRules("degF")),
         },
     ),
     # NOAA's ISD format document, part 3: quality codes 3 and 7 are erroneous, and 999 is no direction.
-    "isd": Network(
+    "isd": NetworkRules(
         "NOAA Integrated Surface Database",
-        has=("station", "date", "wnd"),
+        headings=("station", "date", "wnd"),
         tz="UTC",
         decimal=".",
         erroneous=("3", "7"),
@@ -169,37 +170,37 @@ NETWORKS = {
             "slp": (("sea_level_pressure", 0),),
         },
         columns={
-            "winddirection": ColumnHabits("degree", _FROM, (999,)),
-            "windspeed": ColumnHabits("m s-1", _SPEED, (9999,), 0.1),
-            **_each("airtemperature dewpoint", ColumnHabits("degC", None, (9999,), 0.1)),
-            "sealevelpressure": ColumnHabits("hPa", None, (99999,), 0.1),
+            "winddirection": ColumnRules("degree", _WIND_FROM, (999,)),
+            "windspeed": ColumnRules("m s-1", _WIND_SPEED, (9999,), 0.1),
+            **_for_columns("airtemperature dewpoint", ColumnRules("degC", None, (9999,), 0.1)),
+            "sealevelpressure": ColumnRules("hPa", None, (99999,), 0.1),
         },
     ),
     # NOAA's isd-lite-format.txt. The file has no header, so its reader names this entry.
-    "isd-lite": Network(
+    "isd-lite": NetworkRules(
         "NOAA ISD-Lite",
         tz="UTC",
         missing=(-9999,),
         columns={
             # The code for a calm is 0, with a speed of 0, by which `calm` finds it.
-            "winddirection": ColumnHabits("degree", _FROM),
-            "windspeed": ColumnHabits("m s-1", _SPEED, scale=0.1),
-            **_each("airtemperature dewpoint", ColumnHabits("degC", scale=0.1)),
-            "sealevelpressure": ColumnHabits("hPa", scale=0.1),
-            **_each("precipitation1h precipitation6h", ColumnHabits("mm", scale=0.1, trace=-1)),
+            "winddirection": ColumnRules("degree", _WIND_FROM),
+            "windspeed": ColumnRules("m s-1", _WIND_SPEED, scale=0.1),
+            **_for_columns("airtemperature dewpoint", ColumnRules("degC", scale=0.1)),
+            "sealevelpressure": ColumnRules("hPa", scale=0.1),
+            **_for_columns("precipitation1h precipitation6h", ColumnRules("mm", scale=0.1, trace=-1)),
         },
     ),
-    "airnow": Network("US EPA AirNow-Tech", has=("siteaqs", "param", "qccode"), dayfirst=False),
-    "aqs": Network(
+    "airnow": NetworkRules("US EPA AirNow-Tech", headings=("siteaqs", "param", "qccode"), dayfirst=False),
+    "aqs": NetworkRules(
         "US EPA AQS",
-        has=("state(code|cd)", "county(code|cd)", "site(num|number|id)"),
+        headings=("state(code|cd)", "county(code|cd)", "site(num|number|id)"),
         station=(("state(code|cd)", 2), ("county(code|cd)", 3), ("site(num|number|id)", 4)),
     ),
-    # The EEA's download service gives hourly stamps in UTC+1 all year, and daily ones in the country's zone.
+    # The EEA's downloads give hourly timestamps in UTC+1 all year, and daily ones in the country's zone.
     # Pollutants are codes of dd.eionet.europa.eu/vocabulary/aq/pollutant.
-    "eea": Network(
+    "eea": NetworkRules(
         "European Environment Agency",
-        has=("samplingpoint", "validity", "verification"),
+        headings=("samplingpoint", "validity", "verification"),
         tz="+01:00",
         days_are_local=True,
         rejected=("validity", ("-1", "-99")),
@@ -221,100 +222,107 @@ NETWORKS = {
         },
     ),
     # docs.openaq.org/using-the-api/dates-datetimes: 03:00 stands for 02:00 to 02:59.
-    "openaq": Network(
+    "openaq": NetworkRules(
         "OpenAQ",
-        has=("locationid", "parameter", "value", "datetime(utc)?"),
+        headings=("locationid", "parameter", "value", "datetime(utc)?"),
         stamp="end",
         missing=(-999, -9999),
     ),
     # The second line of UK-AIR's own files says that all data are GMT, hour ending.
-    "ukair": Network(
+    "ukair": NetworkRules(
         "UK-AIR",
-        says="supplied by uk-air",
+        preamble="supplied by uk-air",
         tz="UTC",
         stamp="end",
         dayfirst=True,
         stations_above_names=True,
         units_in_status=True,
     ),
-    "aurn": Network(
+    "aurn": NetworkRules(
         "UK AURN",
-        has=("date", "noxasno2", "site", "code"),
+        headings=("date", "noxasno2", "site", "code"),
         columns={
-            "wd": ColumnHabits("degree", _FROM),
-            "ws": ColumnHabits("m s-1", _SPEED),
-            "co": ColumnHabits("mg m-3"),
-            **_each("o3 no no2 noxasno2 so2 pm10 pm25", ColumnHabits("ug m-3")),
+            "wd": ColumnRules("degree", _WIND_FROM),
+            "ws": ColumnRules("m s-1", _WIND_SPEED),
+            "co": ColumnRules("mg m-3"),
+            **_for_columns("o3 no no2 noxasno2 so2 pm10 pm25", ColumnRules("ug m-3")),
         },
     ),
     # The downloads state no zone. GMT all year is inferred from the network's API, whose times are in a field
     # named MeasurementDateGMT.
-    "laqn": Network("London Air", has=("site", "species", "readingdatetime"), tz="UTC", dayfirst=True),
-    "inmet": Network("INMET", has=("data(yyyymmdd)?", "horautc", "vento.*"), decimal=",", missing=(-9999,)),
-    "beijing": Network(
+    "laqn": NetworkRules(
+        "London Air", headings=("site", "species", "readingdatetime"), tz="UTC", dayfirst=True
+    ),
+    "inmet": NetworkRules(
+        "INMET", headings=("data(yyyymmdd)?", "horautc", "vento.*"), decimal=",", missing=(-9999,)
+    ),
+    "beijing": NetworkRules(
         "Beijing multi-site",
-        has=("wd", "wspm", "dewp", "pm25"),
+        headings=("wd", "wspm", "dewp", "pm25"),
         columns={
-            "wspm": ColumnHabits("m s-1", _SPEED),
-            **_each("pm25 pm10 so2 no2 co o3", ColumnHabits("ug m-3")),
+            "wspm": ColumnRules("m s-1", _WIND_SPEED),
+            **_for_columns("pm25 pm10 so2 no2 co o3", ColumnRules("ug m-3")),
         },
     ),
-    # A logger stamps a record as it writes it, when the interval is over. So the LoggerNet manual
-    # (section 8, "No Date Advance") has 24:00 of one day and 00:00 of the next as the same stamp.
-    "toa5": Network(
+    # A logger writes a record's timestamp when the interval is over. So the LoggerNet manual
+    # (section 8, "No Date Advance") has 24:00 of one day and 00:00 of the next as the same timestamp.
+    "toa5": NetworkRules(
         "Campbell Scientific TOA5",
-        says=r"^toa5\b",
+        preamble=r"^toa5\b",
         stamp="end",
         midnight_ends_day=True,
         first_line=("", "station"),
     ),
     # EddyPro's help on its full output: the date and time are those of the end of the averaging period.
-    "eddypro": Network("EddyPro", says=r"^file_info\b", stamp="end", missing=(-9999,)),
+    "eddypro": NetworkRules("EddyPro", preamble=r"^file_info\b", stamp="end", missing=(-9999,)),
     # The first line as pvlib.iotools.read_tmy3 documents it. Hours run from 01:00 to 24:00.
-    "tmy3": Network(
+    "tmy3": NetworkRules(
         "NREL TMY3",
-        says=r"^\d{6} .{1,80} [-+]?\d\d?([.,]\d+)?( -?\d+[.,]\d+){2} -?[\d.,]+ *$",
+        preamble=r"^\d{6} .{1,80} [-+]?\d\d?([.,]\d+)?( -?\d+[.,]\d+){2} -?[\d.,]+ *$",
         stamp="end",
         dayfirst=False,
         first_line=("stationid", "stationname", "state", "timezone", "latitude", "longitude"),
         missing=(-9900,),
     ),
     # The monitor writes its full scale in place of a concentration when an alarm stops it from sampling.
-    "bam": Network(
+    "bam": NetworkRules(
         "Met One BAM",
-        has=("conc[umμ]gm3", "qtotm3"),
+        headings=("conc[umμ]gm3", "qtotm3"),
         dayfirst=False,
         columns={
-            **_each("concugm3 concμgm3", ColumnHabits(missing=(985,))),
-            "concmgm3": ColumnHabits(missing=(0.985,)),
+            **_for_columns("concugm3 concμgm3", ColumnRules(missing=(985,))),
+            "concmgm3": ColumnRules(missing=(0.985,)),
         },
     ),
-    "madrid": Network(
+    "madrid": NetworkRules(
         "Madrid",
-        has=("provincia", "municipio", "estacion", "magnitud"),
+        headings=("provincia", "municipio", "estacion", "magnitud"),
         station=(("municipio", 3), ("estacion", 3)),
-        columns={"81": ColumnHabits("m s-1", _SPEED), "82": ColumnHabits("degree", _FROM)},
+        columns={"81": ColumnRules("m s-1", _WIND_SPEED), "82": ColumnRules("degree", _WIND_FROM)},
     ),
-    "rama": Network(
-        "Mexico City RAMA", has=("fecha", "hora"), station_columns="[A-Z]{3}", dayfirst=True, missing=(-99,)
+    "rama": NetworkRules(
+        "Mexico City RAMA",
+        headings=("fecha", "hora"),
+        station_columns="[A-Z]{3}",
+        dayfirst=True,
+        missing=(-99,),
     ),
 }
-UNKNOWN_NETWORK = Network()
+UNKNOWN_NETWORK = NetworkRules()
 
 
-def identify_network(names: Sequence[str], preamble: str, chosen: str | None) -> Network:
+def identify_network(names: Sequence[str], preamble: str, chosen: str | None) -> NetworkRules:
     """The network that the user chose, or else the one whose header this is."""
     if chosen is not None:
         return NETWORKS.get(match_name([*NETWORKS, "none"], chosen, "network", "network"), UNKNOWN_NETWORK)
     keys = "\n".join(map(name_key, names))
     for network in NETWORKS.values():
-        if network.station_columns and not _all_are_stations(
-            names[len(network.has) :], network.station_columns
-        ):
+        others = names[len(network.headings) :]
+        if network.station_columns and not _all_are_stations(others, network.station_columns):
             continue
-        if network.has and all(re.search(f"^({pattern})$", keys, re.MULTILINE) for pattern in network.has):
+        if network.headings and all(re.search(f"(?m)^({pattern})$", keys) for pattern in network.headings):
             return network
-        if network.says and re.search(network.says, preamble, re.IGNORECASE | re.MULTILINE):
+        if network.preamble and re.search(network.preamble, preamble, re.IGNORECASE | re.MULTILINE):
             return network
     return UNKNOWN_NETWORK
 

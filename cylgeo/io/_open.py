@@ -1,4 +1,4 @@
-"""The public doors: a source or a data frame to a Dataset."""
+"""The public functions, which open a source or convert a data frame to a Dataset."""
 
 import datetime
 import difflib
@@ -12,8 +12,8 @@ import xarray as xr
 
 from cylgeo._conventions.time import parse_zone, zone_name
 from cylgeo._util.errors import Argument, CylgeoError, Message, message_of
-from cylgeo.io._catalog import SIMULATED, Entry, apply_entry, is_built_in, load_catalog, locate, recognise
-from cylgeo.io._demo import simulate_network, simulate_source
+from cylgeo.io._catalog import Entry, apply_entry, find_by_checksum, is_built_in, load_catalog, locate
+from cylgeo.io._demo import SIMULATIONS
 from cylgeo.io._labels import stations_of
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import (
@@ -23,9 +23,9 @@ from cylgeo.io._options import (
     MissingMarks,
     Options,
     StampEnd,
-    idle_options,
+    unused_options,
 )
-from cylgeo.io._read import Chunks, SourceReader, apply_chunks
+from cylgeo.io._read import ChunkSizes, SourceReader, apply_chunks
 from cylgeo.io._sources import Source, expand_sources, is_bare_name, source_name
 from cylgeo.io._wind import attach_wind
 from cylgeo.io.cf import find_structure, open_store
@@ -40,7 +40,7 @@ _PRELOAD_BYTES = 128 * 2**20
 def open_dataset(
     source: Source | Iterable[Source],
     *,
-    chunks: Chunks = None,
+    chunks: ChunkSizes = None,
     catalog: Source | None = None,
     wind: Source | Iterable[Source] | xr.Dataset | None = None,
     time: str | Sequence[str] | None = None,
@@ -71,7 +71,7 @@ def open_dataset(
 ) -> xr.Dataset:
     """Open station or gridded data as it was downloaded.
 
-    The format is told from the content: delimited text, a workbook, netCDF, Zarr, GRIB, R, Parquet, ICARTT,
+    The content decides the format: delimited text, a workbook, netCDF, Zarr, GRIB, R, Parquet, ICARTT,
     NASA Ames, EPW or ISD-Lite, compressed or not. Every guess is written in ``ds.attrs["cylgeo_reading"]``
     and has an override.
 
@@ -95,11 +95,11 @@ def open_dataset(
     dayfirst : bool
         Whether 01/02/2024 is in February.
     tz : str
-        The zone of the file's stamps, whatever the file says: "Europe/London", "UTC" or "+01:00".
+        The zone of the file's timestamps, whatever the file says: "Europe/London", "UTC" or "+01:00".
     default_tz : str
-        The zone of the stamps in files that state none, the wind's included.
+        The zone of the timestamps in files that state none, the wind's included.
     stamp : {"start", "end"}
-        Which end of its interval a stamp marks. Stamps at the end are moved to the start.
+        Which end of its interval a timestamp marks. Timestamps at the end are moved to the start.
     station : str or list of str
         The column or variable that names the station; "columns" if each column is one; or "none".
     parameter : str
@@ -122,7 +122,7 @@ def open_dataset(
     table : str
         The data frame in an R workspace, or the file in a zip archive.
     network : str
-        The network whose habits apply, such as "knmi", or "none".
+        The network whose format rules apply, such as "knmi", or "none".
     valid_range : bool
         False keeps values outside a file's valid range.
     quality_flags : bool
@@ -253,14 +253,14 @@ def from_dataframe(
     }
     options = Options.parse(given)
     notes = Notes("DataFrame", "pandas DataFrame")
-    _refuse_idle_wind_station(options, wind)
-    _warn_of_idle_options(given, {"dataframe"}, notes)
+    _check_wind_station_applies(options, wind)
+    _warn_unused_options(given, {"dataframe"}, notes)
     ds = join_rows(interpret_table(RawTable.of(frame), options, notes, needs_time=False), notes)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, None, options), options, notes)
     if "time" in ds.coords and (zone := _zone_of(frame)):
         ds.attrs["source_time_zone"] = zone
-    return _with_account(ds, notes)
+    return _with_provenance(ds, notes)
 
 
 def _zone_of(frame: pd.DataFrame) -> str | None:
@@ -275,7 +275,7 @@ def _zone_of(frame: pd.DataFrame) -> str | None:
     return None if zone is None or zone.utcoffset(None) == datetime.timedelta(0) else name
 
 
-def _refuse_idle_wind_station(options: Options, wind: Any) -> None:
+def _check_wind_station_applies(options: Options, wind: Any) -> None:
     if options.wind_station is not None and wind is None:
         given = Argument("wind_station", options.wind_station)
         raise CylgeoError(
@@ -284,11 +284,11 @@ def _refuse_idle_wind_station(options: Options, wind: Any) -> None:
         )
 
 
-def _warn_of_idle_options(given: dict[str, Any], formats: set[str], notes: Notes) -> None:
-    """Only a warning: a batch gives one set of options to files of several formats, one file at a time."""
+def _warn_unused_options(given: dict[str, Any], formats: set[str], notes: Notes) -> None:
+    """Warn of options with no effect. It is no error, as a batch gives the same options to all formats."""
     names = [name.lower() for name, value in given.items() if value is not None]
-    if idle := idle_options(names, formats):
-        listed = Message.joined(map(Argument, idle), " and ")
+    if unused := unused_options(names, formats):
+        listed = Message.joined(map(Argument, unused), " and ")
         notes.warn(listed + f" had no effect on this format ({notes.format}), and can be left out.")
 
 
@@ -310,7 +310,7 @@ def _open(
     source: Any,
     overrides: dict[str, Any],
     *,
-    chunks: Chunks = None,
+    chunks: ChunkSizes = None,
     catalog: Source | None = None,
     wind: Any = None,
     within: tuple[str, ...] = (),
@@ -323,10 +323,12 @@ def _open(
         source = source[0]
     entries = load_catalog(catalog) if catalog is not None or is_bare_name(source) else {}
     entry, paths, notes = _find_files(source, entries, within)
-    options = _options_over(entry, overrides)
+    stated = entry.options if entry else {}  # An override of None leaves the entry's option as it is.
+    given = {name: value for name, value in overrides.items() if value is not None or name not in stated}
+    options = Options.parse(stated | given)
 
     natural_chunks: dict[str, Any] = {}
-    if paths:
+    if entry is None or not entry.is_simulated:
         reader = SourceReader(
             options, notes, chunks, preload_bytes=_PRELOAD_BYTES, trusted=is_built_in(entry)
         )
@@ -334,23 +336,23 @@ def _open(
             return untouched
         ds, natural_chunks = join_files(reader.files, options, notes)
         ds.attrs = reader.attrs
-        _warn_of_idle_options(overrides, reader.formats, notes)
+        _warn_unused_options(overrides, reader.formats, notes)
     else:
-        ds = simulate_network() if entry and entry.location == SIMULATED else simulate_source()
+        ds = SIMULATIONS[entry.location]()
         notes.format = "simulated"
         notes.add("The data are simulated, and the stations invented.")
-        _warn_of_idle_options(overrides, {"simulated"}, notes)
+        _warn_unused_options(overrides, {"simulated"}, notes)
     if entry:
         ds = apply_entry(ds, entry)
         within = (*within, entry.name)
         if wind is None and entry.wind:
             wind = entry.wind if entry.wind in entries else entry.folder / entry.wind
-    _refuse_idle_wind_station(options, wind)
+    _check_wind_station_applies(options, wind)
     ds = apply_chunks(ds, chunks, natural_chunks)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, catalog, options, within), options, notes)
         ds = apply_chunks(ds, chunks, natural_chunks)
-    return _with_account(ds, notes)
+    return _with_provenance(ds, notes)
 
 
 def _find_files(
@@ -367,17 +369,10 @@ def _find_files(
             raise CylgeoError(f"There is no file or catalog entry {source!r}. Did you mean {near[0]!r}?")
     paths = expand_sources(source)
     notes = Notes(source_name(paths))
-    entry = recognise(paths[0], entries or load_catalog()) if len(paths) == 1 else None
+    entry = find_by_checksum(paths[0], entries or load_catalog()) if len(paths) == 1 else None
     if entry:
         notes.add(f"Recognised the catalog entry {entry.name!r} by its checksum.")
     return entry, paths, notes
-
-
-def _options_over(entry: Entry | None, overrides: dict[str, Any]) -> Options:
-    """A catalog entry's options with the caller's over them. An override of None leaves the entry's."""
-    stated = entry.options if entry else {}
-    given = {name: value for name, value in overrides.items() if value is not None or name not in stated}
-    return Options.parse(stated | given)
 
 
 def open_wind(
@@ -395,7 +390,7 @@ def open_wind(
         raise CylgeoError("wind: " + message_of(error), advice if "=" in str(error) else "") from None
 
 
-def _with_account(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
+def _with_provenance(ds: xr.Dataset, notes: Notes) -> xr.Dataset:
     """The Dataset with the attributes that say where it came from and how it was read."""
     return ds.assign_attrs(
         source=notes.name, source_format=notes.format, cylgeo_reading="\n".join(notes.sentences)

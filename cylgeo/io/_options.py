@@ -24,7 +24,7 @@ MissingMarks = Marks | Mapping[str, Marks]
 # What `time` or `station` holds when the user says that the file has none.
 NONE = ("none",)
 # What `station` holds when each column is a station.
-COLUMNS = ("columns",)
+STATION_COLUMNS = ("columns",)
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " ", "comma": ",", "semicolon": ";"}
 _CHOICES = {
     "stamp": get_args(StampEnd),
@@ -32,21 +32,21 @@ _CHOICES = {
     "join": get_args(JoinAlong),
     "below_detection": get_args(BelowDetection),
 }
-_TRUTH = {"true": True, "yes": True, "false": False, "no": False}
-_TEXTS = {"text", "html", "ames", "epw", "isd-lite"}
-_TABLES = {*_TEXTS, "workbook", "parquet", "r", "dataframe"}
-_GRIDS = {"netcdf", "zarr", "grib"}
-_OWN_FORMATS = {*_TABLES, *_GRIDS, "zip", "simulated"}
+_BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
+_TEXT_FORMATS = {"text", "html", "ames", "epw", "isd-lite"}
+_TABLE_FORMATS = {*_TEXT_FORMATS, "workbook", "parquet", "r", "dataframe"}
+_GRID_FORMATS = {"netcdf", "zarr", "grib"}
+_OWN_FORMATS = {*_TABLE_FORMATS, *_GRID_FORMATS, "zip", "simulated"}
 # The formats on which an option has any effect, for those that do not suit all.
 _APPLIES_TO = {
     "sep": {"text"},
     "sheet": {"workbook"},
     "table": {"r", "zip"},
     "header": {"text", "html", "workbook"},
-    "names": _TABLES - {"dataframe"},
-    "encoding": {*_TEXTS, "r"},
+    "names": _TABLE_FORMATS - {"dataframe"},
+    "encoding": {*_TEXT_FORMATS, "r"},
     "group": {"netcdf", "zarr"},
-    **dict.fromkeys(("decimal", "below_detection", "parameter", "value"), _TABLES),
+    **dict.fromkeys(("decimal", "below_detection", "parameter", "value"), _TABLE_FORMATS),
 }
 
 
@@ -54,8 +54,7 @@ _APPLIES_TO = {
 class Options:
     """The one list of reading options. None means "work it out".
 
-    Each is also an argument of `open_dataset`, which documents it, and a flag; a test keeps them in
-    step.
+    Each is also an argument of `open_dataset`, which documents it, and a flag. A test compares them.
     """
 
     time: tuple[str, ...] | None = None
@@ -106,7 +105,7 @@ class Options:
 OPTION_NAMES = tuple(each.name for each in dataclasses.fields(Options))
 
 
-def idle_options(given: Iterable[str], formats: Collection[str]) -> list[str]:
+def unused_options(given: Iterable[str], formats: Collection[str]) -> list[str]:
     """Those of the `given` options that apply to none of these formats. Another package's may use any."""
     if not set(formats) <= _OWN_FORMATS:
         return []
@@ -162,10 +161,10 @@ def _missing_marks(name: str, value: Any) -> tuple[tuple[str | None, str], ...]:
     return (*pairs, *((normalize_name(found[1]), found[2]) for found in of_one_column if found))
 
 
-def _truth(name: str, value: Any) -> bool:
-    if normalize_name(value) not in _TRUTH:
+def _boolean(name: str, value: Any) -> bool:
+    if normalize_name(value) not in _BOOLEANS:
         raise _not_understood(name, value, "True or False")
-    return _TRUTH[normalize_name(value)]
+    return _BOOLEANS[normalize_name(value)]
 
 
 def _zone(name: str, value: Any) -> datetime.tzinfo:
@@ -211,9 +210,9 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "station": _column_names,
     "names": _all_names,
     "na_values": _missing_marks,
-    "dayfirst": _truth,
-    "valid_range": _truth,
-    "quality_flags": _truth,
+    "dayfirst": _boolean,
+    "valid_range": _boolean,
+    "quality_flags": _boolean,
     "tz": _zone,
     "default_tz": _zone,
     "header": _line_number,

@@ -38,10 +38,10 @@ class StationRows:
         values = {name: column[rows] for name, column in self.values.items()}
         return dataclasses.replace(self, time=self.time[rows], codes=self.codes[rows], values=values)
 
-    def with_time_only(self) -> "StationRows":
+    def drop_missing_times(self) -> "StationRows":
         """Without the rows that have no time."""
-        timeless = np.isnat(self.time)
-        return self.take(~timeless) if timeless.any() else self
+        no_time = np.isnat(self.time)
+        return self.take(~no_time) if no_time.any() else self
 
 
 class Sliceable(Protocol):
@@ -116,10 +116,10 @@ class Tile:
     coordinates: frozenset[str] = frozenset()  # which of `fixed` are coordinates
 
 
-Part = Tile | StationRows
+FilePart = Tile | StationRows
 
 
-def refuse_oversize(n_stations: int, n_times: int, n_variables: int, notes: Notes) -> None:
+def check_array_size(n_stations: int, n_times: int, n_variables: int, notes: Notes) -> None:
     """Raise before an array of stations by times by variables is made that would exhaust the memory."""
     if n_stations * n_times * n_variables > _limits.VALUES_IN_MEMORY:
         raise notes.error(

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +17,19 @@ from cylgeo.fit import is_result
 from cylgeo.io._direction_notes import describe_directions
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import NONE, Options
-from cylgeo.io._parts import Part
+from cylgeo.io._parts import FilePart
 from cylgeo.io._sources import file_labels
 from cylgeo.io.cf import Store, TimeReader, open_store, read_store, store_in_memory
 from cylgeo.io.combine import FileContents
 from cylgeo.io.formats import STORE_FORMATS, RawFile, format_of, read_table, unpack
 from cylgeo.io.table import interpret_table
 
-Chunks = Mapping[str, Any] | int | str | None
+ChunkSizes = Mapping[str, Any] | int | str | None
 
 _MOST_SENTENCES = 100
 
 
+@dataclass
 class SourceReader:
     """Reads the files of one source in turn, keeping only what is needed to combine them.
 
@@ -35,15 +37,14 @@ class SourceReader:
     `trusted` says that the one file has the checksum of an entry in the built-in catalog.
     """
 
-    def __init__(
-        self, options: Options, notes: Notes, chunks: Chunks, *, preload_bytes: int, trusted: bool
-    ) -> None:
-        self.options = options
-        self.notes = notes
-        self.chunks = chunks
-        self.preload_bytes = preload_bytes
-        self.trusted = trusted
-        self.time_reader = TimeReader(options)
+    options: Options
+    notes: Notes
+    chunks: ChunkSizes
+    preload_bytes: int
+    trusted: bool
+
+    def __post_init__(self) -> None:
+        self.time_reader = TimeReader(self.options)
         self.files: list[FileContents] = []
         self.formats: set[str] = set()  # those of the files so far, and any zip around them
         self.attrs: dict[str, Any] = {}  # the attributes on which all stores so far agree
@@ -74,7 +75,7 @@ class SourceReader:
         self.notes.format = " and ".join(dict.fromkeys(formats))
         return None
 
-    def _read_file(self, path: Path, notes: Notes, *, preload: bool) -> list[Part] | xr.Dataset:
+    def _read_file(self, path: Path, notes: Notes, *, preload: bool) -> list[FilePart] | xr.Dataset:
         kind = format_of(path, notes)
         if kind in (*STORE_FORMATS, "zip"):
             self.formats.add(kind)
@@ -97,7 +98,7 @@ class SourceReader:
 
     def _read_store(
         self, path: Path, kind: str, notes: Notes, *, preload: bool, temporary: bool
-    ) -> list[Part] | xr.Dataset:
+    ) -> list[FilePart] | xr.Dataset:
         """A `temporary` file is about to be deleted, so nothing of it can be left to read on demand."""
         with open_store(os.path.abspath(path), kind, notes, self.options.group) as store:
             group = store.group or None
@@ -110,7 +111,7 @@ class SourceReader:
             return xr.load_dataset(source, engine=engine, group=group)
         return xr.open_dataset(source, engine=engine, group=group, chunks=self.chunks)  # type: ignore[arg-type]
 
-    def _read_open_store(self, store: Store, notes: Notes, *, preload: bool) -> list[Part]:
+    def _read_open_store(self, store: Store, notes: Notes, *, preload: bool) -> list[FilePart]:
         """Read a store by the CF conventions, and keep the attributes that it shares with earlier files."""
         part = read_store(store, self.options, self.time_reader, notes, preload=preload, first=not self.files)
         attrs = _plain_attrs(store.attrs)
@@ -132,7 +133,7 @@ def _plain_attrs(attrs: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def apply_chunks(ds: xr.Dataset, chunks: Chunks, natural: dict[str, Any]) -> xr.Dataset:
+def apply_chunks(ds: xr.Dataset, chunks: ChunkSizes, natural: dict[str, Any]) -> xr.Dataset:
     """Data variables as dask arrays, in the user's `chunks` where given and otherwise the `natural` ones.
 
     Coordinates stay in memory, so that planning a fit computes nothing.
@@ -156,7 +157,7 @@ def apply_chunks(ds: xr.Dataset, chunks: Chunks, natural: dict[str, Any]) -> xr.
     return ds.assign(chunked)
 
 
-def _by_dimension(ds: xr.Dataset, chunks: Chunks) -> dict[str, Any]:
+def _by_dimension(ds: xr.Dataset, chunks: ChunkSizes) -> dict[str, Any]:
     """The user's chunks for each dimension. "time" also means "obs", and one station may be a scalar."""
     given: dict[str, Any]
     given = dict(chunks) if isinstance(chunks, Mapping) else dict.fromkeys(map(str, ds.dims), chunks)

@@ -1,4 +1,4 @@
-"""From what the user typed to files."""
+"""Expanding paths, globs and folders to a list of files."""
 
 import glob
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cylgeo._util.errors import CylgeoError
 from cylgeo.io._notes import count
-from cylgeo.io.formats import has_data_suffix, is_beside_the_data, is_zarr
+from cylgeo.io.formats import has_data_suffix, is_auxiliary_file, is_zarr
 
 Source = str | os.PathLike[str]
 
@@ -51,7 +51,7 @@ def _expand(source: Source) -> list[Path]:
 
 
 def _files_among(paths: Iterable[Path]) -> list[Path]:
-    return [path for path in paths if not is_beside_the_data(path.name) and (path.is_file() or is_zarr(path))]
+    return [path for path in paths if not is_auxiliary_file(path.name) and (path.is_file() or is_zarr(path))]
 
 
 def is_bare_name(source: object) -> bool:

@@ -18,7 +18,7 @@ from cylgeo._conventions.variables import (
 from cylgeo._util.arrays import resultant_direction
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, quoted_names
-from cylgeo.io._intervals import Intervals, find_intervals
+from cylgeo.io._intervals import RecordIntervals, find_intervals
 from cylgeo.io._labels import stations_of
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
@@ -29,7 +29,7 @@ _LOW_SHARE = 0.5  # A smaller share of records with a wind draws a warning.
 _EARTH_RADIUS_KM = 6371
 
 
-class _Wind(NamedTuple):
+class _WindArrays(NamedTuple):
     """Winds at some times, in arrays of one shape. What is unknown or invalid is NaN."""
 
     degrees: np.ndarray
@@ -46,17 +46,17 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
                 with_options("{wind} matches records by time, and {} has no ordinary time coordinate.", which)
             )
     direction, speed = _find_wind(wind, source, notes)
-    _warn_of_zones(ds, wind, source, notes)
+    _warn_unknown_zone(ds, wind, source, notes)
     intervals = find_intervals(ds, as_nanoseconds(wind["time"].to_numpy()), notes)
     starts = intervals.starts
-    donors = _choose_donors(ds, wind, source, options, notes)
-    series = {donor: _station_wind(wind, donor, direction, speed, source, notes) for donor in set(donors)}
-    # The donors and the rows of times are each one for all stations, or one for each.
-    n_rows = max(len(donors), len(starts))
+    chosen = _match_wind_stations(ds, wind, source, options, notes)
+    series = {index: _station_wind(wind, index, direction, speed, source, notes) for index in set(chosen)}
+    # There is one wind for all stations, or one for each; and likewise one row of times.
+    n_rows = max(len(chosen), len(starts))
     rows = [
-        _average(*series[donors[row % len(donors)]], intervals, row % len(starts)) for row in range(n_rows)
+        _average(*series[chosen[row % len(chosen)]], intervals, row % len(starts)) for row in range(n_rows)
     ]
-    mean = _Wind(*(np.array(each) for each in zip(*rows, strict=True)))
+    mean = _WindArrays(*(np.array(each) for each in zip(*rows, strict=True)))
 
     matched = ~np.isnan(mean.degrees) | mean.calm | (mean.speeds == 0)
     if not matched.any():
@@ -65,18 +65,18 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
             f"{_period(wind['time'].to_numpy())}. Give a wind file for the same period."
         )
     share = matched.sum() / (~np.isnat(np.broadcast_to(starts, matched.shape))).sum()
-    say = notes.warn if share < _LOW_SHARE else notes.add
-    say(
+    report = notes.warn if share < _LOW_SHARE else notes.add
+    report(
         f"Took the wind from {source}, as a vector mean over each {intervals.described}; "
         f"{share:.1%} of the records were matched."
     )
     new = _wind_variables(mean, wind, direction, speed)
-    ds = _make_room(ds, list(new), notes)
-    ds = ds.assign({name: _for_every_station(values, attrs, ds) for name, (values, attrs) in new.items()})
+    ds = _rename_own_wind(ds, list(new), notes)
+    ds = ds.assign({name: _broadcast_to_stations(values, attrs, ds) for name, (values, attrs) in new.items()})
     return ds.assign_attrs(wind_source=source, wind_matched=float(share))
 
 
-def _warn_of_zones(ds: xr.Dataset, wind: xr.Dataset, source: str, notes: Notes) -> None:
+def _warn_unknown_zone(ds: xr.Dataset, wind: xr.Dataset, source: str, notes: Notes) -> None:
     ours = ds["time"].attrs.get(ZONE_ATTRIBUTE)
     theirs = wind["time"].attrs.get(ZONE_ATTRIBUTE)
     if {ours, theirs} == {"UTC", "unknown"}:
@@ -88,7 +88,7 @@ def _warn_of_zones(ds: xr.Dataset, wind: xr.Dataset, source: str, notes: Notes) 
 
 
 def _wind_variables(
-    mean: _Wind, wind: xr.Dataset, direction: Direction, speed: str | None
+    mean: _WindArrays, wind: xr.Dataset, direction: Direction, speed: str | None
 ) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
     """The values and attributes to add, under the names that `wind` has for them if it has any."""
     direction_name, speed_name = (
@@ -127,7 +127,7 @@ def _find_wind(wind: xr.Dataset, source: str, notes: Notes) -> tuple[Direction, 
     return directions[0], next(iter(speeds), None)
 
 
-def _choose_donors(
+def _match_wind_stations(
     ds: xr.Dataset, wind: xr.Dataset, source: str, options: Options, notes: Notes
 ) -> list[int]:
     """The wind's station for each of the data's stations, or one for them all."""
@@ -141,9 +141,9 @@ def _choose_donors(
     if ours and set(ours) <= set(offered):
         notes.add("Matched each station to the wind of the same name.")
         return [offered.index(name) for name in ours]
-    if offered and (closeness := _closeness(ds, wind)) is not None:
-        nearest = np.nanargmax(closeness, axis=1).tolist()
-        furthest = _EARTH_RADIUS_KM * np.arccos(min(np.nanmax(closeness, axis=1).min(), 1))
+    if offered and (cosines := _arc_cosines(ds, wind)) is not None:
+        nearest = np.nanargmax(cosines, axis=1).tolist()
+        furthest = _EARTH_RADIUS_KM * np.arccos(min(np.nanmax(cosines, axis=1).min(), 1))
         used = quoted_names(dict.fromkeys(offered[index] for index in nearest), 10)
         notes.add(f"Gave each station the nearest wind, at most {furthest:.0f} km away: {used}.")
         return nearest
@@ -153,9 +153,10 @@ def _choose_donors(
     )
 
 
-def _closeness(ds: xr.Dataset, wind: xr.Dataset) -> np.ndarray | None:
-    """The cosine of the arc from each of the data's stations to each of the wind's.
+def _arc_cosines(ds: xr.Dataset, wind: xr.Dataset) -> np.ndarray | None:
+    """The cosine of the great-circle arc from each of the data's stations to each of the wind's.
 
+    It is `sin(lat1) sin(lat2) + cos(lat1) cos(lat2) cos(lon1 - lon2)`, so the nearest has the largest.
     None unless every one of the data's stations, and some of the wind's, have a position.
     """
     if not all({"latitude", "longitude"} <= set(each.coords) for each in (ds, wind)):
@@ -171,10 +172,10 @@ def _closeness(ds: xr.Dataset, wind: xr.Dataset) -> np.ndarray | None:
 
 
 def _station_wind(
-    wind: xr.Dataset, donor: int, direction: Direction, speed: str | None, source: str, notes: Notes
-) -> tuple[np.ndarray, _Wind]:
+    wind: xr.Dataset, wind_station: int, direction: Direction, speed: str | None, source: str, notes: Notes
+) -> tuple[np.ndarray, _WindArrays]:
     """The times and winds of one of the wind's stations."""
-    one = wind.isel(station=donor) if "station" in wind.dims else wind
+    one = wind.isel(station=wind_station) if "station" in wind.dims else wind
     main = one[direction if isinstance(direction, str) else direction[0]]
     if main.ndim != 1:
         raise notes.error(
@@ -204,7 +205,7 @@ def _station_wind(
     else:
         degrees, speeds = from_components(inputs["u"], inputs["v"])
     speeds = np.where(np.isfinite(speeds) & (speeds >= 0), speeds, np.nan)
-    return as_nanoseconds(one["time"].to_numpy()), _Wind(degrees, speeds, calm)
+    return as_nanoseconds(one["time"].to_numpy()), _WindArrays(degrees, speeds, calm)
 
 
 def _is_signed(degrees: np.ndarray) -> bool:
@@ -213,7 +214,7 @@ def _is_signed(degrees: np.ndarray) -> bool:
     return len(np.unique(angles[angles < 0])) > 1 and not (angles > 180.001).any()
 
 
-def _average(times: np.ndarray, wind: _Wind, intervals: Intervals, row: int) -> _Wind:
+def _average(times: np.ndarray, wind: _WindArrays, intervals: RecordIntervals, row: int) -> _WindArrays:
     """Over each interval: the direction of the mean vector, the mean speed, and whether it was all calm.
 
     The direction is `atan2(sum(speed * sin(theta)), sum(speed * cos(theta)))`, in degrees, or NaN where the
@@ -229,12 +230,12 @@ def _average(times: np.ndarray, wind: _Wind, intervals: Intervals, row: int) -> 
         sums = np.add.reduceat(np.append(np.nan_to_num(values), 0.0), limits)[::2]
         return np.where(past_last > first, sums, 0)
 
-    blowing = ~np.isnan(degrees) & (speeds != 0)
+    has_wind = ~np.isnan(degrees) & (speeds != 0)
     # Speeds weight the directions, unless one in the interval is unknown.
-    unweighted = total(blowing & np.isnan(speeds)) > 0
+    unweighted = total(has_wind & np.isnan(speeds)) > 0
 
     def weighted_total(values: np.ndarray) -> np.ndarray:
-        return np.where(unweighted, total(values * blowing), total(values * blowing * speeds))
+        return np.where(unweighted, total(values * has_wind), total(values * has_wind * speeds))
 
     east = weighted_total(np.sin(np.radians(degrees)))
     north = weighted_total(np.cos(np.radians(degrees)))
@@ -243,12 +244,12 @@ def _average(times: np.ndarray, wind: _Wind, intervals: Intervals, row: int) -> 
     mean = np.round(np.degrees(np.where(theta > np.pi, theta - 2 * np.pi, theta)), 9) % 360
     with np.errstate(invalid="ignore"):
         mean_speed = total(speeds) / total(~np.isnan(speeds))
-    all_calm = (total(calm) > 0) & (total(blowing) == 0)
-    return _Wind(mean, mean_speed, all_calm)
+    all_calm = (total(calm) > 0) & (total(has_wind) == 0)
+    return _WindArrays(mean, mean_speed, all_calm)
 
 
-def _make_room(ds: xr.Dataset, names: list[str], notes: Notes) -> xr.Dataset:
-    """Keep the data's own wind, under other names where they clash, and stop it being the stated one."""
+def _rename_own_wind(ds: xr.Dataset, names: list[str], notes: Notes) -> xr.Dataset:
+    """Rename the data's own wind where its names clash, and remove its role as the default wind."""
     moved = {name: f"{name}_on_site" for name in names if name in ds.variables}
     ds = ds.rename(moved).copy()
     for variable in ds.variables.values():
@@ -260,7 +261,7 @@ def _make_room(ds: xr.Dataset, names: list[str], notes: Notes) -> xr.Dataset:
     return ds
 
 
-def _for_every_station(values: np.ndarray, attrs: dict[str, Any], ds: xr.Dataset) -> xr.Variable:
+def _broadcast_to_stations(values: np.ndarray, attrs: dict[str, Any], ds: xr.Dataset) -> xr.Variable:
     """One row of values for every station, without copying a row that they share."""
     along = ds["time"].dims[-1]
     if "station" not in ds.dims:

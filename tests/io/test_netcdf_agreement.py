@@ -123,7 +123,7 @@ def test_a_stated_offset_is_applied_once(save):
 
 
 @pytest.mark.parametrize(("dtype", "bit"), [("u8", 2**63), ("i1", -128), ("i4", 4)])
-def test_any_bit_of_a_flag_condemns_and_its_fill_does_not(save, dtype, bit):
+def test_any_bit_of_a_flag_marks_a_bad_value_and_its_fill_does_not(save, dtype, bit):
     missing = np.iinfo(dtype).max if dtype[0] == "u" else -1
     flag = {"flag_masks": np.array([1, bit], dtype), "flag_meanings": "suspect bad", "_FillValue": missing}
     path = save(x=("f4", range(N), {"ancillary_variables": "q"}), q=(dtype, [1, bit] + [0] * 20, flag))

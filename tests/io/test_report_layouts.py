@@ -63,7 +63,7 @@ def test_blocks_of_periods_and_titled_parameters(read_any):
     assert (ds.NO2.values[0], ds.PM10.values[0]) == (1, 5)
 
 
-def test_titles_over_successive_periods_are_doubted(read):
+def test_titles_over_successive_periods_draw_a_warning(read):
     text = f"Lotus\n{block('Date,no2', 1)}Restarted\n{block('Date,no2', 5, day=20)}"
     with pytest.warns(cylgeo.CylgeoWarning, match="share no time"):
         assert read(text).sizes["station"] == 2

@@ -46,7 +46,7 @@ def test_a_zone_in_the_header(read, times, header, first):
         "id,latitude,longitude,utc_offset_seconds\n0,1.5,2.5,28800\n1,1.5,9.5,3600\n",
     ],
 )
-def test_a_zone_that_is_left_in_doubt_is_unknown(read, times, header):
+def test_a_zone_that_is_ambiguous_is_unknown(read, times, header):
     with pytest.warns(CylgeoWarning, match="does not settle it. Give it with tz="):
         ds = read(f"{header}\ntime,wd\n{ROWS}")
     assert (ds.time.time_zone, times(ds)[0]) == ("unknown", "2021-07-13 12:00")

@@ -7,7 +7,7 @@ TWO = ["2021-03-12 23:00", "2021-03-13 00:00"]
 
 
 @pytest.fixture
-def stamps(read, times):
+def timestamps(read, times):
     def parse(header, *cells, **options):
         rows = "".join(f"{cell};{n}0;{n}.5\n" for n, cell in enumerate(cells, 1))
         return times(read(f"{header};wd;nox\n{rows}", **options))
@@ -54,26 +54,29 @@ def stamps(read, times):
     ],
     ids=lambda table: f"{table[0]} {table[1]}",
 )
-def test_ways_of_writing_a_time(stamps, table):
-    assert stamps(*table) == TWO
+def test_ways_of_writing_a_time(timestamps, table):
+    assert timestamps(*table) == TWO
 
 
-def test_quantities_named_like_parts_of_a_time_are_left_alone(stamps):
-    assert stamps("year;month;day;hour;T;mm", "2021;3;12;23;4;2", "2021;3;13;0;4;7") == TWO
-    assert stamps("fecha;HR", "2021-03-12;85", "2021-03-13;70") == ["2021-03-12 00:00", "2021-03-13 00:00"]
+def test_quantities_named_like_parts_of_a_time_are_left_alone(timestamps):
+    assert timestamps("year;month;day;hour;T;mm", "2021;3;12;23;4;2", "2021;3;13;0;4;7") == TWO
+    assert timestamps("fecha;HR", "2021-03-12;85", "2021-03-13;70") == [
+        "2021-03-12 00:00",
+        "2021-03-13 00:00",
+    ]
 
 
-def test_dates_that_fit_both_orders_are_refused(stamps):
+def test_dates_that_fit_both_orders_are_refused(timestamps):
     cells = ("01/02/2024 00:00", "02/02/2024 00:00")
     with pytest.raises(CylgeoError, match=r"'01/02/2024'.*dayfirst=True or dayfirst=False"):
-        stamps("date", *cells)
-    assert stamps("date", *cells, dayfirst=True)[0] == "2024-02-01 00:00"
-    assert stamps("date", *cells, dayfirst=False)[0] == "2024-01-02 00:00"
-    assert stamps("date (dd/mm/yyyy)", *cells)[0] == "2024-02-01 00:00"
+        timestamps("date", *cells)
+    assert timestamps("date", *cells, dayfirst=True)[0] == "2024-02-01 00:00"
+    assert timestamps("date", *cells, dayfirst=False)[0] == "2024-01-02 00:00"
+    assert timestamps("date (dd/mm/yyyy)", *cells)[0] == "2024-02-01 00:00"
 
 
-def test_a_two_digit_year_may_come_first(stamps):
-    assert stamps("date", "21-03-12", "21-03-13", "21-03-14")[0] == "2021-03-12 00:00"
+def test_a_two_digit_year_may_come_first(timestamps):
+    assert timestamps("date", "21-03-12", "21-03-13", "21-03-14")[0] == "2021-03-12 00:00"
 
 
 @pytest.mark.parametrize(
@@ -86,22 +89,24 @@ def test_a_two_digit_year_may_come_first(stamps):
         (("2021-03-28 00:00", "2021-03-28 01:00"), {"tz": "Europe/London"}, "does not exist.*tz='UTC'"),
     ],
 )
-def test_contradictory_times_are_refused(stamps, cells, options, cause):
+def test_contradictory_times_are_refused(timestamps, cells, options, cause):
     with pytest.raises(CylgeoError, match=cause):
-        stamps("date", *cells, **options)
+        timestamps("date", *cells, **options)
 
 
-def test_time_format(stamps):
-    assert stamps("when", "23|071|2021", "00|072|2021", time="when", time_format="%H|%j|%Y", sep=";") == TWO
+def test_time_format(timestamps):
+    assert (
+        timestamps("when", "23|071|2021", "00|072|2021", time="when", time_format="%H|%j|%Y", sep=";") == TWO
+    )
 
 
 @pytest.mark.parametrize("position", [0, 2, 5])
 @pytest.mark.parametrize("bad", ["2021-02-30 00:00", "20#1-0", "", "oops"])
-def test_a_row_with_an_unreadable_time_is_counted_wherever_it_is(stamps, position, bad):
+def test_a_row_with_an_unreadable_time_is_counted_wherever_it_is(timestamps, position, bad):
     cells = [f"2021-01-0{day} 00:00" for day in range(1, 6)]
     cells.insert(position, bad)
     with pytest.warns(CylgeoWarning, match="1 row had no readable time"):
-        assert len(stamps("date", *cells)) == 5
+        assert len(timestamps("date", *cells)) == 5
 
 
 def test_hour_ending_belongs_to_the_hour_before(read, times):
@@ -113,10 +118,10 @@ def test_hour_ending_belongs_to_the_hour_before(read, times):
     assert times(read(table.replace("02-01,00", "01-31,24"), stamp="start"))[1] == "2021-02-01 00:00"
 
 
-def test_a_stated_zone_yields_to_tz_but_not_to_default_tz(stamps):
-    assert stamps("time_utc", *TWO, default_tz="Asia/Tokyo") == TWO
-    assert stamps("time_utc", *TWO, tz="+09:00")[0] == "2021-03-12 14:00"
-    assert stamps("time", *TWO, default_tz="Asia/Tokyo")[0] == "2021-03-12 14:00"
+def test_a_stated_zone_yields_to_tz_but_not_to_default_tz(timestamps):
+    assert timestamps("time_utc", *TWO, default_tz="Asia/Tokyo") == TWO
+    assert timestamps("time_utc", *TWO, tz="+09:00")[0] == "2021-03-12 14:00"
+    assert timestamps("time", *TWO, default_tz="Asia/Tokyo")[0] == "2021-03-12 14:00"
 
 
 @pytest.mark.parametrize("order", [1, -1])

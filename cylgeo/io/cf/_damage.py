@@ -9,15 +9,15 @@ from typing import IO
 
 # Bytes in one value, by the number of its type in the classic format.
 _CLASSIC_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
-_HEAD_BYTES = 2**17
+_HEAP_SEARCH_BYTES = 2**17
 
 
-def refuse_damage(path: str) -> None:
-    """Find what the netCDF library misses: it reads past the end of a cut netCDF-3 file as zeros."""
+def check_netcdf_intact(path: str) -> None:
+    """Raise for damage that the netCDF library misses: it reads a truncated netCDF-3 file as zeros."""
     with open(path, "rb") as file:
         magic = file.read(4)
         if magic[:3] != b"CDF":
-            _refuse_endless_heap(file.read(_HEAD_BYTES))
+            _check_global_heaps(file.read(_HEAP_SEARCH_BYTES))
             return
         size = os.fstat(file.fileno()).st_size
         try:
@@ -28,7 +28,7 @@ def refuse_damage(path: str) -> None:
         raise EOFError(f"it has {size:,} of the {needed:,} bytes that its header describes")
 
 
-def _refuse_endless_heap(head: bytes) -> None:
+def _check_global_heaps(head: bytes) -> None:
     """HDF5 loops for ever on a global heap with an entry of no size, which a block of zeros leaves."""
     for found in re.finditer(rb"GCOL\x01\0\0\0(.{4})\0{4}", head, re.DOTALL):
         at = found.end()
@@ -82,6 +82,6 @@ def _end_of_records(records: list[tuple[int, int]], n_records: int) -> int:
     """Where the last record ends; 0 if there is none, or the file was streamed and does not count them."""
     if not records or n_records in (0, 2**32 - 1):
         return 0
-    # Variables take turns, each padded to four bytes unless it is alone.
+    # Variables are interleaved, each padded to four bytes unless it is alone.
     stride = records[0][1] if len(records) == 1 else sum(n + -n % 4 for _, n in records)
     return max(end for end, _ in records) + (n_records - 1) * stride

@@ -1,8 +1,7 @@
 """CF's numbers, such as "hours since 2020-01-01", to times.
 
-xarray's decoder does not serve. It takes a zone written "UTC+1" or "5:30" for something else, leaves
-"hours after" undecoded, and is over 200 times slower for an origin before 1678. Model calendars go to
-cftime.
+xarray's decoder is not used: it misreads a zone written "UTC+1" or "5:30", leaves "hours after" undecoded,
+and is over 200 times slower for an origin before 1678. Model calendars go to cftime.
 """
 
 import re
@@ -19,7 +18,7 @@ _SINCE = re.compile(
     r"\s*(?:Z|UTC|GMT)?\s*(?:(?P<sign>[-+]?)(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?\s*(?:UTC)?\s*",
     re.IGNORECASE,
 )
-_NANOSECONDS = {
+_UNIT_SIZES = {  # in nanoseconds
     "nanoseconds?|ns": 1,
     "microseconds?|us": 10**3,
     "milliseconds?|msecs?|ms": 10**6,
@@ -35,7 +34,7 @@ _INTEGER_FILLS = (-2147483647, 2 - 2**63, -(2**63))
 _UNSIGNED_FILLS = {"u4": 2**32 - 1, "u8": 2**64 - 2}
 
 
-def counts_time(attrs: dict[str, Any]) -> bool:
+def has_time_units(attrs: dict[str, Any]) -> bool:
     """Whether a variable's units count time from an origin."""
     return bool(re.search(r"(?i)\w\s+(since|after|from)\s+-?\d", str(attrs.get("units", ""))))
 
@@ -93,7 +92,7 @@ def _as_datetime64(numbers: np.ndarray, units: str, calendar: str, notes: Notes)
     if not found or calendar not in _ORDINARY_CALENDARS:
         return None
     unit = found["unit"].lower()
-    size = next((size for spellings, size in _NANOSECONDS.items() if re.fullmatch(spellings, unit)), None)
+    size = next((size for spellings, size in _UNIT_SIZES.items() if re.fullmatch(spellings, unit)), None)
     if size is None or (origin := _origin(found, calendar)) is None:
         return None
     return _count_from(origin, numbers, size, notes)
@@ -114,9 +113,7 @@ def _origin(found: re.Match[str], calendar: str) -> int | None:
 
 
 def _count_from(origin: int, numbers: np.ndarray, size: int, notes: Notes) -> np.ndarray | None:
-    """The times that lie `numbers` units of `size` nanoseconds from `origin`; None if beyond
-    datetime64[ns].
-    """
+    """The times `origin + numbers * size`, in nanoseconds; None if datetime64[ns] cannot hold them."""
     if max(abs(origin + float(end) * size) for end in (numbers.min(), numbers.max())) > _MOST_NANOSECONDS:
         return None
     whole = (np.floor(numbers) if numbers.dtype.kind == "f" else numbers).astype(np.int64)
@@ -125,10 +122,10 @@ def _count_from(origin: int, numbers: np.ndarray, size: int, notes: Notes) -> np
     if numbers.dtype.kind != "f":
         return exact.view(NAT.dtype)
     exact += np.round((numbers.astype(float) - whole) * size).astype(np.int64)
-    return _round_off(exact, float(np.spacing(np.abs(numbers).max())) * size, notes)
+    return _round_float_times(exact, float(np.spacing(np.abs(numbers).max())) * size, notes)
 
 
-def _round_off(exact: np.ndarray, precision: float, notes: Notes) -> np.ndarray:
+def _round_float_times(exact: np.ndarray, precision: float, notes: Notes) -> np.ndarray:
     """Times from nanoseconds that came from floats, rounded to the coarsest unit that is within their error.
 
     The error is the floats' `precision`, but at least a millisecond, or 0.9 s if steps are a minute or more.

@@ -22,13 +22,13 @@ from cylgeo.io._notes import Notes, turned_off
 from cylgeo.io._options import Options
 from cylgeo.io.cf._store import ReadSlice, Store, StoredVariable, open_for_slices
 
-_MUCH = 0.1  # A range or flag that removes more than this share of the values draws a warning.
+_WARNING_SHARE = 0.1  # A range or flag that removes more than this share of the values draws a warning.
 _MOST_SHOWN = 3
 
 
 @dataclass
-class Removals:
-    """Gathers what is worth a warning in all the variables of a file, so that there is only one."""
+class RemovalLog:
+    """Collects the values that flags, valid ranges and missing codes remove from a file, for one warning."""
 
     clauses: dict[str, str] = field(default_factory=dict)  # by variable: what removes how much of it
     options: set[str] = field(default_factory=set)  # those that would keep the values
@@ -38,7 +38,7 @@ class Removals:
         if not bad.any():
             return
         present = ~np.isnan(values)
-        if (removed := (bad & present).sum()) > _MUCH * present.sum():
+        if (removed := (bad & present).sum()) > _WARNING_SHARE * present.sum():
             self.clauses[name] = f"{cause} {removed / present.sum():.0%} of the values of {name!r}"
             self.options.add(option)
         values[bad] = np.nan
@@ -60,7 +60,7 @@ class Removals:
         return bool(self.clauses)
 
     def warn_briefly(self, notes: Notes) -> None:
-        """For a part that is read on demand. The words are alike for each part, so Python shows them once."""
+        """For a part that is read on demand. Its text never varies, so Python shows it once."""
         if self.clauses:
             notes.warn("Its flags, valid ranges or missing codes remove values.", self._remedy)
 
@@ -91,8 +91,8 @@ class QualityFlag:
     bad: tuple[FlagState, ...]
     fills: tuple[float, ...] = ()  # a flag that is itself missing says nothing
 
-    def condemns(self, stored: np.ndarray) -> np.ndarray:
-        """Where the flag's `stored` values are in one of the bad states."""
+    def invalid_mask(self, stored: np.ndarray) -> np.ndarray:
+        """True where the flag's `stored` values are in one of the bad states."""
         bad = is_flagged_bad(stored, self.bad)
         for fill in self.fills:
             bad &= ~_equals(stored, fill)
@@ -121,7 +121,7 @@ class Packing:
     user_codes: tuple[float, ...] = ()  # from na_values, in the units of the values
     usual_codes: bool = False  # the variable declares no code, so those such as -9999 are missing
 
-    def decode(self, read: ReadSlice, name: str, key: Any, removals: Removals) -> np.ndarray:
+    def decode(self, read: ReadSlice, name: str, key: Any, removals: RemovalLog) -> np.ndarray:
         """The values of the part `key` of the variable `name`, with NaN for all that is missing or bad."""
         stored = read(name, key)
         if self.dtype.kind != "f":
@@ -142,13 +142,13 @@ class Packing:
         for code in self.user_codes:
             values[np.isclose(values, code, rtol=1e-7, atol=0)] = np.nan
         for flag in self.flags:
-            bad = flag.condemns(read(flag.name, key))
+            bad = flag.invalid_mask(read(flag.name, key))
             removals.remove(values, bad, name, f"the flags in {flag.name!r} remove", "quality_flags")
         if self.usual_codes and (values <= _USUAL_CODES[0]).any():
             removals.remove_codes(values, np.isin(values, np.array(_USUAL_CODES, values.dtype)), name)
         return values
 
-    def _apply_limits(self, values: np.ndarray, name: str, removals: Removals) -> None:
+    def _apply_limits(self, values: np.ndarray, name: str, removals: RemovalLog) -> None:
         if not self.has_limits:
             return
         low = -np.inf if self.low is None else self.low
@@ -170,8 +170,8 @@ def packing_of(store: Store, name: str, options: Options, *, timed: bool = False
     attrs = variable.attrs
     stored = variable.dtype
     codes = declared_missing_codes(attrs)
-    scale = _first_number(attrs, "scale_factor", default=1)
-    offset = _first_number(attrs, "add_offset", default=0)
+    scale = next(iter(attribute_numbers(attrs, "scale_factor")), 1)
+    offset = next(iter(attribute_numbers(attrs, "add_offset")), 0)
     packed = (scale, offset) != (1, 0)
     is_plain_flag = stored.kind != "f" and not packed and not codes and _is_flag(name, attrs)
     if stored.kind not in "iuf" or is_plain_flag:
@@ -182,7 +182,9 @@ def packing_of(store: Store, name: str, options: Options, *, timed: bool = False
     integer_kind = _integer_kind(variable)
     if not integer_kind:
         codes += _default_codes(store, variable)
-    low, high = _valid_range(variable, integer_kind == "u") if options.valid_range else (None, None)
+    low, high = declared_valid_range(attrs) if options.valid_range else (None, None)
+    if integer_kind == "u":
+        low, high = (limit and limit % 2 ** (8 * stored.itemsize) for limit in (low, high))
     # Whole numbers of small units, such as mm/s, do pass through -999.
     may_hide_codes = timed and stored.kind == "f" and not (packed or declares_codes) and low is None
     fits_float32 = not packed and (stored == np.float32 or stored.itemsize <= 2)
@@ -213,20 +215,8 @@ def _default_codes(store: Store, variable: StoredVariable) -> list[float]:
     return [fill] if fill and store.kind == "netcdf" and "_FillValue" not in variable.attrs else []
 
 
-def _first_number(attrs: dict[str, Any], name: str, default: Any = None) -> Any:
-    return next(iter(attribute_numbers(attrs, name)), default)
-
-
 def _is_flag(name: str, attrs: dict[str, Any]) -> bool:
     return "flag_meanings" in attrs or name.startswith("qc_") or attrs.get("dtype") == "bool"
-
-
-def _valid_range(variable: StoredVariable, unsigned: bool) -> list[float | None]:
-    """The lowest and highest valid numbers; None for one that is not stated."""
-    limits = declared_valid_range(variable.attrs)
-    if unsigned:
-        return [limit and limit % 2 ** (8 * variable.dtype.itemsize) for limit in limits]
-    return limits
 
 
 @functools.lru_cache(maxsize=256)
@@ -261,7 +251,7 @@ class LazyVariable:
     path: str
     kind: str
     group: str
-    visit: str
+    opening_id: str
     name: str
     packing: Packing
     axes: tuple[int | None, ...]  # where each of those axes is in the file; None where it has none
@@ -270,14 +260,14 @@ class LazyVariable:
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         notes = Notes(self.path.replace("\\", "/").rpartition("/")[2])
-        removals = Removals()
-        with open_for_slices(self.path, self.kind, self.group, self.visit, notes) as read:
+        removals = RemovalLog()
+        with open_for_slices(self.path, self.kind, self.group, self.opening_id, notes) as read:
             values = self.read(read, key, removals)
         if not self.reported:
             removals.warn_briefly(notes)
         return values
 
-    def read(self, read: ReadSlice, key: tuple[slice, ...], removals: Removals) -> np.ndarray:
+    def read(self, read: ReadSlice, key: tuple[slice, ...], removals: RemovalLog) -> np.ndarray:
         """The part `key` of (station, time, ...), through a file that is already open."""
         own = [slice(None)] * self.ndim
         for axis, part in zip(self.axes, key, strict=False):

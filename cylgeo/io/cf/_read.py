@@ -9,9 +9,17 @@ import numpy as np
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
-from cylgeo.io._parts import FixedVariable, Part, StationRows, Tile, TimeAxis, TimedVariable, refuse_oversize
-from cylgeo.io.cf._decode_time import counts_time
-from cylgeo.io.cf._packing import DECODING_ATTRS, LazyVariable, Removals, arrange, packing_of
+from cylgeo.io._parts import (
+    FilePart,
+    FixedVariable,
+    StationRows,
+    Tile,
+    TimeAxis,
+    TimedVariable,
+    check_array_size,
+)
+from cylgeo.io.cf._decode_time import has_time_units
+from cylgeo.io.cf._packing import DECODING_ATTRS, LazyVariable, RemovalLog, arrange, packing_of
 from cylgeo.io.cf._store import Store, StoredVariable
 from cylgeo.io.cf._structure import StoreStructure, find_structure, position_axis
 from cylgeo.io.cf._time import DecodedTimes, TimeReader
@@ -28,12 +36,12 @@ class _StoreVariables:
     station_facts: dict[str, list[Any]] = field(default_factory=dict)
     fixed: dict[str, FixedVariable] = field(default_factory=dict)
     coordinates: set[str] = field(default_factory=set)  # the names that the file lists as coordinates
-    removals: Removals = field(default_factory=Removals)
+    removals: RemovalLog = field(default_factory=RemovalLog)
 
 
 def read_store(
     store: Store, options: Options, time_reader: TimeReader, notes: Notes, *, preload: bool, first: bool
-) -> Part:
+) -> FilePart:
     """Describe a store's data, and with `preload` read them too.
 
     Only the `first` of many files gives the variables that ignore time.
@@ -56,7 +64,7 @@ def read_store(
 
 def _as_part(
     store: Store, structure: StoreStructure, times: DecodedTimes, contents: _StoreVariables, notes: Notes
-) -> Part:
+) -> FilePart:
     time_by_station = (
         structure.n_stations > 1 and structure.station_dim in store.variables[structure.time].dims
     )
@@ -83,7 +91,7 @@ def _as_part(
 def _sort_variables(
     store: Store, structure: StoreStructure, options: Options, notes: Notes, *, preload: bool, first: bool
 ) -> _StoreVariables:
-    """Tell the variables that change with time from facts about stations, and both from the rest."""
+    """Classify the variables: those that change with time, those that describe stations, and the rest."""
     contents = _StoreVariables(coordinates=_listed_coordinates(store))
     station_dim = structure.station_dim
     record_dim = structure.record_dim
@@ -117,7 +125,7 @@ def _data_variables(store: Store, structure: StoreStructure, notes: Notes) -> di
     """The variables that neither give the structure nor hold other times."""
     bounds = store.variables[structure.time].attrs.get("bounds")
     unused = {name: variable for name, variable in store.variables.items() if name not in structure.used}
-    other_times = [name for name, variable in unused.items() if name == bounds or counts_time(variable.attrs)]
+    other_times = [name for name in unused if name == bounds or has_time_units(unused[name].attrs)]
     other_times += [name for name in unused if unused[name].dtype.kind in "mM" and name not in other_times]
     if other_times:
         notes.add(f"Left out the other times, {quoted_names(other_times, 8)}.")
@@ -128,7 +136,7 @@ def _kept_attrs(variable: StoredVariable) -> dict[str, Any]:
     return {name: value for name, value in variable.attrs.items() if name not in DECODING_ATTRS}
 
 
-def _read_whole(store: Store, name: str, options: Options, removals: Removals) -> np.ndarray:
+def _read_whole(store: Store, name: str, options: Options, removals: RemovalLog) -> np.ndarray:
     """A variable's decoded values, in the file's own shape. A plain index keeps its type."""
     variable = store.variables[name]
     if variable.is_text:
@@ -144,7 +152,7 @@ def _timed_variable(
     structure: StoreStructure,
     options: Options,
     notes: Notes,
-    removals: Removals,
+    removals: RemovalLog,
     *,
     preload: bool,
     probe: bool,
@@ -165,7 +173,7 @@ def _timed_variable(
     if packing.has_limits:
         notes.add("Values outside a variable's valid range are missing; valid_range=False keeps them.")
     lazy = LazyVariable(
-        store.path, store.kind, store.group, store.visit, name, packing, axes, len(variable.dims)
+        store.path, store.kind, store.group, store.opening_id, name, packing, axes, len(variable.dims)
     )
     if probe and not preload and (packing.flags or packing.has_limits):
         # Decode a little now, so that a range which removes much is reported before any work is done.
@@ -184,7 +192,7 @@ def _stored_chunks(variable: StoredVariable, structure: StoreStructure) -> dict[
     return {renamed.get(dim, dim): size for dim, size in zip(variable.dims, variable.chunks, strict=True)}
 
 
-def _values_of(store: Store, variable: TimedVariable, removals: Removals) -> np.ndarray:
+def _values_of(store: Store, variable: TimedVariable, removals: RemovalLog) -> np.ndarray:
     """All of a variable's values, read through the store that is already open."""
     if isinstance(variable.data, LazyVariable):
         return variable.data.read(store.read, (), removals)
@@ -194,12 +202,12 @@ def _values_of(store: Store, variable: TimedVariable, removals: Removals) -> np.
 def _sort_grid(
     store: Store, structure: StoreStructure, times: np.ndarray, contents: _StoreVariables, notes: Notes
 ) -> TimeAxis:
-    """Mend a grid whose times are out of order, missing or repeated. Its variables are changed in place."""
+    """Sort a grid whose times are out of order, missing or repeated. Its variables are changed in place."""
     timed = contents.timed
     known = np.flatnonzero(times == times)  # NaT is not equal to itself.
     ordered, firsts, inverse = np.unique(times[known], return_index=True, return_inverse=True)
     n_cells = sum(math.prod(variable.shape) for variable in timed.values())
-    refuse_oversize(structure.n_stations, len(times), n_cells, notes)
+    check_array_size(structure.n_stations, len(times), n_cells, notes)
     for name, variable in timed.items():
         values = _values_of(store, variable, contents.removals)
         kept = values[:, known[firsts]]
@@ -224,7 +232,7 @@ def _to_rows(
     time = arrange(times.values, structure.main_axes(store.variables[structure.time].dims))
     n_series = structure.n_stations if structure.codes is None else 1
     n_records = time.shape[1]
-    refuse_oversize(n_series, n_records, len(contents.timed), notes)
+    check_array_size(n_series, n_records, len(contents.timed), notes)
     if wide := [name for name, variable in contents.timed.items() if variable.dims]:
         notes.warn(
             f"Left out {quoted_names(wide, 8)}: with this layout, only one value for each record is read."
@@ -248,7 +256,7 @@ def _to_rows(
     )
     if structure.codes is not None and structure.station_dim is None:
         rows.station_facts = _take_out_positions(store, rows) | rows.station_facts
-    return _without_unplaced(rows, notes)
+    return _drop_incomplete_rows(rows, notes)
 
 
 def _take_out_positions(store: Store, rows: StationRows) -> dict[str, list[Any]]:
@@ -263,10 +271,10 @@ def _take_out_positions(store: Store, rows: StationRows) -> dict[str, list[Any]]
     return positions
 
 
-def _without_unplaced(rows: StationRows, notes: Notes) -> StationRows:
+def _drop_incomplete_rows(rows: StationRows, notes: Notes) -> StationRows:
     """Drop rows with no time or no station. Most are padding; any that hold values draw a warning."""
-    unplaced = np.isnat(rows.time) | (rows.codes < 0)
-    filled = [~np.isnan(column[unplaced]) for column in rows.values.values() if column.dtype.kind == "f"]
+    incomplete = np.isnat(rows.time) | (rows.codes < 0)
+    filled = [~np.isnan(column[incomplete]) for column in rows.values.values() if column.dtype.kind == "f"]
     if lost := int(np.any(filled, axis=0).sum()):
         notes.warn(f"{count(lost, 'record')} had values but no time or no station, and could not be used.")
-    return rows.take(~unplaced)
+    return rows.take(~incomplete)

@@ -18,8 +18,8 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import is_unsafe_netcdf_path
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, with_options
-from cylgeo.io.cf._damage import refuse_damage
-from cylgeo.io.cf._decode_time import counts_time
+from cylgeo.io.cf._damage import check_netcdf_intact
+from cylgeo.io.cf._decode_time import has_time_units
 
 # Takes a variable's name and an index, and gives the numbers as they are stored.
 ReadSlice = Callable[[str, Any], np.ndarray]
@@ -62,8 +62,8 @@ class Store:
     attrs: dict[str, Any]
     read: ReadSlice
     group: str = ""  # its path within the file; empty for the root
-    visit: str = field(default_factory=lambda: os.urandom(8).hex())
-    """Tells this opening from any other of the same path, whose content may differ."""
+    opening_id: str = field(default_factory=lambda: os.urandom(8).hex())
+    """Identifies this opening, since the same path may have other content when it is opened again."""
 
     @functools.cached_property
     def sizes(self) -> dict[str, int]:
@@ -98,10 +98,10 @@ def _as_text(cell: object) -> str:
 
 
 @contextlib.contextmanager
-def _plain_errors(kind: str, notes: Notes) -> Iterator[None]:
+def _reading_errors(kind: str, notes: Notes) -> Iterator[None]:
     """Turn whatever is raised inside into an error that says the file is gone or damaged.
 
-    Only calls that read the file belong inside, so that a fault of ours is never blamed on it.
+    Only calls that read the file belong inside, so that a bug in cylgeo is not reported as damage.
     """
     try:
         yield
@@ -114,14 +114,14 @@ def _plain_errors(kind: str, notes: Notes) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _open_netcdf(path: str, visit: object = None) -> Iterator[Any]:
-    """Open a netCDF file undecoded. With a `visit`, a small file is kept in memory for its next variable."""
+def _open_netcdf(path: str, opening_id: object = None) -> Iterator[Any]:
+    """Open a netCDF file undecoded. With an `opening_id`, a small file stays in memory for its next read."""
     import netCDF4
     from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
     # The C libraries are not safe under threads. This is xarray's own lock, so its calls wait too.
     with NETCDF4_PYTHON_LOCK:
-        if (file := _copy_in_memory(path, visit)) is not None:
+        if (file := _copy_in_memory(path, opening_id)) is not None:
             yield file
             return
         try:
@@ -140,16 +140,16 @@ def _without_decoding(file: Any) -> Any:
     return file
 
 
-def _copy_in_memory(path: str, visit: object) -> Any:
+def _copy_in_memory(path: str, opening_id: object) -> Any:
     """A small HDF5 file opened in memory, or None for any other.
 
     The last few are kept, so that a station's variables share one opening, which costs more than
-    reading them. A copy holds no lock on its file, and serves only the `visit` that asked for it.
+    reading them. A copy holds no lock on its file, and serves only the `opening_id` that asked for it.
     """
     import netCDF4
 
-    if visit is None or (path, visit) in _copies:
-        return _copies.get((path, visit))
+    if opening_id is None or (path, opening_id) in _copies:
+        return _copies.get((path, opening_id))
     with open(path, "rb", buffering=0) as file:
         if os.fstat(file.fileno()).st_size > _SMALL_FILE or file.read(4) != b"\x89HDF":
             return None
@@ -157,8 +157,8 @@ def _copy_in_memory(path: str, visit: object) -> Any:
         content = file.readall()
     if len(_copies) >= _MOST_COPIES:
         _copies.pop(next(iter(_copies))).close()
-    _copies[path, visit] = _without_decoding(netCDF4.Dataset("copy", memory=content))
-    return _copies[path, visit]
+    _copies[path, opening_id] = _without_decoding(netCDF4.Dataset("copy", memory=content))
+    return _copies[path, opening_id]
 
 
 def _open_zarr(path: str, notes: Notes) -> Any:
@@ -171,19 +171,19 @@ def _open_zarr(path: str, notes: Notes) -> Any:
 
 def _slice_reader(file: Any, kind: str, group: str, notes: Notes) -> ReadSlice:
     def read(name: str, key: Any) -> np.ndarray:
-        with _plain_errors(kind, notes):
+        with _reading_errors(kind, notes):
             return np.asarray(find_variable(file, group, name)[key])
 
     return read
 
 
 @contextlib.contextmanager
-def open_for_slices(path: str, kind: str, group: str, visit: str, notes: Notes) -> Iterator[ReadSlice]:
+def open_for_slices(path: str, kind: str, group: str, opening_id: str, notes: Notes) -> Iterator[ReadSlice]:
     """Open a file just to read slices of it."""
     with contextlib.ExitStack() as stack:
-        with _plain_errors(kind, notes):
+        with _reading_errors(kind, notes):
             is_zarr = kind == "zarr"
-            file = _open_zarr(path, notes) if is_zarr else stack.enter_context(_open_netcdf(path, visit))
+            file = _open_zarr(path, notes) if is_zarr else stack.enter_context(_open_netcdf(path, opening_id))
         yield _slice_reader(file, kind, group, notes)
 
 
@@ -197,8 +197,8 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
         yield _zarr_store(path, group, notes)
         return
     with contextlib.ExitStack() as stack:
-        with _plain_errors(kind, notes):
-            refuse_damage(path)
+        with _reading_errors(kind, notes):
+            check_netcdf_intact(path)
             file = stack.enter_context(_open_netcdf(path))
             chosen = choose_group(file, group, notes)
             members, attrs = netcdf_members(file, chosen)
@@ -211,7 +211,7 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
 
 
 def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
-    with _plain_errors("zarr", notes), warnings.catch_warnings():
+    with _reading_errors("zarr", notes), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*consolidated")
         root = _open_zarr(path, notes)
         chosen = choose_group(root, group, notes)
@@ -247,19 +247,19 @@ def choose_group(root: Any, wanted: str | None, notes: Notes) -> str:
     if wanted is not None:
         path = wanted.strip("/")
         return path and match_name(groups, path, "group", f"group in {notes.name}")
-    holders = [path for path, group in groups.items() if _holds_data(group)]
-    if not holders:
+    with_data = [path for path, group in groups.items() if _holds_data(group)]
+    if not with_data:
         return ""
     if _holds_data(root):
-        notes.add(with_options("Did not read the groups {}; {group} reads one.", quoted_names(holders, 10)))
+        notes.add(with_options("Did not read the groups {}; {group} reads one.", quoted_names(with_data, 10)))
         return ""
-    if len(holders) > 1:
+    if len(with_data) > 1:
         raise notes.error(
-            f"its variables are in the groups {quoted_names(holders, 20)}.",
+            f"its variables are in the groups {quoted_names(with_data, 20)}.",
             with_options("Choose one with {group}."),
         )
-    notes.add(f"Read {holders[0]!r}, the only group that holds data.")
-    return holders[0]
+    notes.add(f"Read {with_data[0]!r}, the only group that holds data.")
+    return with_data[0]
 
 
 def _groups_below(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
@@ -279,7 +279,7 @@ def _holds_data(group: Any) -> bool:
 def _is_coordinate(name: str, variable: Any) -> bool:
     attrs = variable.__dict__
     places = position_name(name) or "cf_role" in attrs or "grid_mapping_name" in attrs
-    return variable.dimensions == (name,) or counts_time(attrs) or bool(places)
+    return variable.dimensions == (name,) or has_time_units(attrs) or bool(places)
 
 
 def netcdf_members(file: Any, path: str) -> tuple[dict[str, Any], dict[str, Any]]:

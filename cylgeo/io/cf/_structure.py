@@ -47,7 +47,7 @@ def find_structure(store: Store, options: Options, notes: Notes) -> StoreStructu
     time = find_time_variable(store, options, notes)
     identifier = _find_identifier(store, time, options, notes)
     structure = StoreStructure(time, used={time, identifier or time})
-    for layout in _LAYOUTS:
+    for layout in _STORE_LAYOUTS:
         if layout(store, structure, identifier, options, notes):
             break
     return structure
@@ -109,7 +109,7 @@ def _arrays(
 
 
 # Tried in turn. One that fits a store fills in its structure and returns True.
-_LAYOUTS = (_ragged, _flat_table, _arrays)
+_STORE_LAYOUTS = (_ragged, _flat_table, _arrays)
 
 
 def _codes_from_counts(
@@ -139,7 +139,7 @@ def _find_record_dim(store: Store, structure: StoreStructure, notes: Notes) -> s
 def _station_names(
     store: Store, structure: StoreStructure, identifier: str | None, options: Options, notes: Notes
 ) -> list[str]:
-    """From the ids, the stations' coordinate, their numbers or an attribute: the first that serves."""
+    """From the ids, the stations' coordinate, their numbers or an attribute: the first that is there."""
     dim = structure.station_dim
     n_stations = store.sizes[dim] if dim else 1
     if identifier is None and dim in store.variables and n_stations > 1:

@@ -9,34 +9,35 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._conventions.time import usual_step
-from cylgeo._util.errors import CylgeoError, Message
+from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import TimeAxis
-from cylgeo.io.cf._decode_time import counts_time, decode_times, states_offset
+from cylgeo.io.cf._decode_time import decode_times, has_time_units, states_offset
 from cylgeo.io.cf._store import Store, StoredVariable
 from cylgeo.io.times import (
     HOUR,
     SHIFT_ATTRIBUTE,
     ZONE_ATTRIBUTE,
-    Stamps,
+    Timestamps,
     as_nanoseconds,
+    check_times_exist,
     is_time_name,
+    parse_with_format,
     record_shift,
-    refuse_skipped,
-    stamps_from_numbers,
-    stamps_from_text,
+    timestamps_from_numbers,
+    timestamps_from_text,
     to_utc,
 )
 
 # On the time coordinate: how long each record lasts, where bounds say that it is less than the step.
 INTERVAL_ATTRIBUTE = "cylgeo_interval_seconds"
 
-_REMEMBERED = 12
-_WRF_STAMP = re.compile(r"\d{4}-\d\d-\d\d_\d\d:\d\d:\d\d")
+_CACHED_TIMES = 12
+_WRF_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d_\d\d:\d\d:\d\d")
 _SPACED_DATE = re.compile(r"^(\d{4}) (\d\d) (\d\d)\b")
-_SAYS_END = re.compile(
+_END_IN_ATTRIBUTE = re.compile(
     r"(?i)\bend of (the |each )?(averaging|measurement|sampling) (interval|period)|hour[- ]ending"
 )
 
@@ -52,7 +53,7 @@ class DecodedTimes:
 
 
 @dataclass
-class _Bounds:
+class _TimeBounds:
     """The two ends of each record's interval, as they are stored."""
 
     name: str
@@ -70,7 +71,7 @@ def find_time_variable(store: Store, options: Options, notes: Notes) -> str:
     if options.time:
         return match_name(variables, options.time[0], "time", f"variable in {notes.name}")
     bounds = {str(variable.attrs.get("bounds")) for variable in variables.values()}
-    names = [name for name in variables if name not in bounds and counts_time(variables[name].attrs)]
+    names = [name for name in variables if name not in bounds and has_time_units(variables[name].attrs)]
     names = names or [name for name in variables if is_time_name(name) and variables[name].dims]
     names = names or [name for name in variables if variables[name].dtype.kind == "M"]
     if not names:
@@ -79,17 +80,17 @@ def find_time_variable(store: Store, options: Options, notes: Notes) -> str:
             with_options("Name one with {time}, or give {time=none} to open the file as it is."),
         )
 
-    def merit(name: str) -> tuple[bool, ...]:
+    def score(name: str) -> tuple[bool, ...]:
         dims = variables[name].dims
         attrs = variables[name].attrs
         marked = attrs.get("standard_name") == "time" or attrs.get("axis") == "T"
         is_array = bool(dims)
         is_index = dims == (name,)
         # WRF has its Times as text, beside a count of steps and minutes with no origin.
-        is_readable = counts_time(attrs) or variables[name].is_text or variables[name].dtype.kind == "M"
+        is_readable = has_time_units(attrs) or variables[name].is_text or variables[name].dtype.kind == "M"
         return is_array, is_readable, name.lower() == "time", is_index, marked, len(dims) <= 1
 
-    return max(names, key=merit)
+    return max(names, key=score)
 
 
 class TimeReader:
@@ -105,35 +106,37 @@ class TimeReader:
         variable = store.variables[name]
         stored = store.text(name) if variable.is_text else store.read(name, ...)
         bounds = _read_bounds(store, variable) if not self.options.stamp else None
-        says_end = bounds is None and _says_end(store, variable)
-        recipe = (says_end, stored.dtype, repr(variable.attrs), bounds and bounds.identity)
-        times = self._recall(recipe, stored)
+        says_end = bounds is None and _states_interval_end(store, variable)
+        key = (says_end, stored.dtype, repr(variable.attrs), bounds and bounds.identity)
+        times = self._find_cached(key, stored)
         if times is None:
             times = _decode(stored, name, variable.attrs, bounds, says_end, self.options, Notes(notes.name))
-            self._recent = [(recipe, stored, times), *self._recent][:_REMEMBERED]
+            self._recent = [(key, stored, times), *self._recent][:_CACHED_TIMES]
         for sentence in times.sentences:
             notes.add(sentence)
         return times
 
-    def _recall(self, recipe: Any, stored: np.ndarray) -> DecodedTimes | None:
-        for known_recipe, known_stored, times in self._recent:
-            if known_recipe == recipe and np.array_equal(known_stored, stored):
+    def _find_cached(self, key: Any, stored: np.ndarray) -> DecodedTimes | None:
+        for known_key, known_stored, times in self._recent:
+            if known_key == key and np.array_equal(known_stored, stored):
                 return times
         return None
 
 
-def _read_bounds(store: Store, time: StoredVariable) -> _Bounds | None:
+def _read_bounds(store: Store, time: StoredVariable) -> _TimeBounds | None:
     name = str(time.attrs.get("bounds"))
     bounds = store.variables.get(name)
     if bounds is None or bounds.shape != (*time.shape, 2) or bounds.is_text:
         return None
     # CF has bounds take the time's units, but xarray gives them units of their own.
     inherited = {key: time.attrs[key] for key in ("units", "calendar") if key in time.attrs}
-    attrs = inherited | bounds.attrs if counts_time(bounds.attrs) else bounds.attrs | inherited
-    return _Bounds(name, store.read(name, ...), attrs) if counts_time(attrs) else None
+    attrs = inherited | bounds.attrs if has_time_units(bounds.attrs) else bounds.attrs | inherited
+    return _TimeBounds(name, store.read(name, ...), attrs) if has_time_units(attrs) else None
 
 
-def _starts_of(bounds: _Bounds, times: np.ndarray, time_attrs: dict[str, Any], notes: Notes) -> np.ndarray:
+def _starts_of(
+    bounds: _TimeBounds, times: np.ndarray, time_attrs: dict[str, Any], notes: Notes
+) -> np.ndarray:
     """The start of each interval, or `times` if the bounds are unusable. `time_attrs` may gain a length."""
     quiet = Notes(notes.name)
     try:
@@ -155,19 +158,20 @@ def _starts_of(bounds: _Bounds, times: np.ndarray, time_attrs: dict[str, Any], n
     return starts
 
 
-def _says_end(store: Store, time: StoredVariable) -> bool:
-    """Whether an attribute says that stamps mark the ends of intervals, and we have not moved them yet."""
+def _states_interval_end(store: Store, time: StoredVariable) -> bool:
+    """Whether an attribute states that timestamps mark the ends of intervals, and they are not yet moved."""
     if SHIFT_ATTRIBUTE in time.attrs:
         return False
     of_file = [value for name, value in store.attrs.items() if re.search("(?i)time|averag", name)]
-    return any(isinstance(text, str) and _SAYS_END.search(text) for text in (*time.attrs.values(), *of_file))
+    texts = [value for value in (*time.attrs.values(), *of_file) if isinstance(value, str)]
+    return any(map(_END_IN_ATTRIBUTE.search, texts))
 
 
 def _decode(
     stored: np.ndarray,
     name: str,
     attrs: dict[str, Any],
-    bounds: _Bounds | None,
+    bounds: _TimeBounds | None,
     says_end: bool,
     options: Options,
     notes: Notes,
@@ -177,16 +181,16 @@ def _decode(
     # A file that cylgeo wrote says what was known of its zone, and whether its times were moved.
     time_attrs = {ZONE_ATTRIBUTE: attrs.get(ZONE_ATTRIBUTE, "UTC")}
     time_attrs |= {key: attrs[key] for key in (SHIFT_ATTRIBUTE, INTERVAL_ATTRIBUTE) if key in attrs}
-    if counts_time(attrs) and stored.dtype.kind in "iuf":
+    if has_time_units(attrs) and stored.dtype.kind in "iuf":
         values = decode_times(stored, attrs, notes)
         if bounds is not None:
             values = _starts_of(bounds, values, time_attrs, notes)
         has_offset = states_offset(attrs)
     else:
-        stamps = _read_stamps(stored.ravel(), name, options, notes)
-        offset = 0 if stamps.offset is None else stamps.offset
-        values = (stamps.wall - np.asarray(offset).astype("m8[s]")).reshape(stored.shape)
-        time_attrs[ZONE_ATTRIBUTE] = "unknown" if stamps.offset is None else "UTC"
+        timestamps = _read_timestamps(stored.ravel(), name, options, notes)
+        offset = 0 if timestamps.offset is None else timestamps.offset
+        values = (timestamps.wall - np.asarray(offset).astype("m8[s]")).reshape(stored.shape)
+        time_attrs[ZONE_ATTRIBUTE] = "unknown" if timestamps.offset is None else "UTC"
         has_offset = bool(np.any(offset))
     if name != "time":
         notes.add(f"Took the time from {name!r}.")
@@ -224,40 +228,36 @@ def _apply_zone(times: np.ndarray, time_attrs: dict[str, Any], options: Options,
     wall = times.ravel()
     series = np.arange(wall.size) // (times.shape[-1] if times.ndim else 1)
     utc = to_utc(wall, zone, series)
-    refuse_skipped(wall[np.isnat(utc) & ~np.isnat(wall)], zone, notes)
+    check_times_exist(wall[np.isnat(utc) & ~np.isnat(wall)], zone, notes)
     notes.add(f"Converted times from {zone} to UTC.")
     return utc.reshape(times.shape)
 
 
-def _read_stamps(cells: np.ndarray, name: str, options: Options, notes: Notes) -> Stamps:
+def _read_timestamps(cells: np.ndarray, name: str, options: Options, notes: Notes) -> Timestamps:
     """Times that are not counted from an origin."""
     in_utc = np.zeros(len(cells))
     if cells.dtype.kind == "M":
-        return Stamps(as_nanoseconds(cells), in_utc)
+        return Timestamps(as_nanoseconds(cells), in_utc)
     if options.time_format:
         return _from_format(cells, options.time_format, notes)
     if cells.dtype.kind == "O":
         texts = np.array([_SPACED_DATE.sub(r"\1-\2-\3", cell) for cell in cells], dtype=object)
-        written = stamps_from_text(texts, options.dayfirst, None, notes)
-        if name == "Times" and _WRF_STAMP.fullmatch(cells[0]):
+        written = timestamps_from_text(texts, options.dayfirst, None, notes)
+        if name == "Times" and _WRF_TIMESTAMP.fullmatch(cells[0]):
             notes.add("Times are UTC, as WRF writes them.")
-            return Stamps(written.wall, in_utc)
+            return Timestamps(written.wall, in_utc)
         return written
-    if (stamps := stamps_from_numbers(cells.astype(float), name, notes)) is None:
+    if (timestamps := timestamps_from_numbers(cells.astype(float), name, notes)) is None:
         raise notes.error(
             f"{name!r} has no units such as 'hours since 2020-01-01'.",
             with_options("Name another variable with {time}, or give {time=none} to open the file as it is."),
         )
-    return stamps
+    return timestamps
 
 
-def _from_format(cells: np.ndarray, pattern: str, notes: Notes) -> Stamps:
-    """Stamps by the user's ``strptime`` pattern."""
+def _from_format(cells: np.ndarray, pattern: str, notes: Notes) -> Timestamps:
+    """Timestamps by the user's ``strptime`` pattern."""
     texts = pd.Index([str(cell).removesuffix(".0") for cell in cells.tolist()], dtype=object)
     zoned = bool(re.search("%[zZ]|UTC|GMT|Z$", pattern))
-    try:
-        times = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
-    except (ValueError, re.error) as error:
-        cause = Message("{time_format} is not a strptime pattern: {}", error, time_format=pattern)
-        raise notes.error(cause) from None
-    return Stamps(as_nanoseconds(times.tz_localize(None)), np.zeros(len(cells)) if zoned else None)
+    times = parse_with_format(texts, pattern, notes, utc=True)
+    return Timestamps(as_nanoseconds(times.tz_localize(None)), np.zeros(len(cells)) if zoned else None)

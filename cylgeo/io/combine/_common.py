@@ -7,10 +7,10 @@ import numpy as np
 
 from cylgeo.io._labels import unit_key
 from cylgeo.io._notes import Notes, with_options
-from cylgeo.io._parts import POSITION_ATTRS, Part
+from cylgeo.io._parts import POSITION_ATTRS, FilePart
 from cylgeo.io.times import ZONE_ATTRIBUTE
 
-OWN_TIMES = "The stations share few times, so each keeps its own, along the dimension 'obs'."
+OWN_TIMES_NOTE = "The stations share few times, so each keeps its own, along the dimension 'obs'."
 
 
 def fill_value(dtype: np.dtype) -> Any:
@@ -18,13 +18,13 @@ def fill_value(dtype: np.dtype) -> Any:
     return {"f": np.nan, "O": "", "M": np.datetime64("NaT", "ns")}.get(dtype.kind, 0)
 
 
-def too_sparse(n_stations: int, n_times: int, n_records: int) -> bool:
+def is_too_sparse(n_stations: int, n_times: int, n_records: int) -> bool:
     """Whether one time axis for all stations would be mostly gaps, and large enough to matter."""
     return n_stations * n_times > max(4 * n_records, 100_000)
 
 
 def merge_attrs(known: dict[str, dict[str, Any]], new: Mapping[str, dict[str, Any]], notes: Notes) -> None:
-    """Add one more file's variable attributes, refusing a change of units or of convention."""
+    """Add one more file's variable attributes. Raises if the units or the direction convention differ."""
     for name, attrs in new.items():
         old = known.setdefault(name, dict(attrs))
         ours = old.get("units")
@@ -34,12 +34,12 @@ def merge_attrs(known: dict[str, dict[str, Any]], new: Mapping[str, dict[str, An
                 f"{name!r} is in {ours!r} in one place and in {theirs!r} in another. Open them separately "
                 "and convert one."
             )
-        if {_sense(old), _sense(attrs)} == {"to", "from"}:
+        if {_to_or_from(old), _to_or_from(attrs)} == {"to", "from"}:
             raise notes.error(f"{name!r} points with the flow in one file and against it in another.")
         old |= {key: value for key, value in attrs.items() if key not in old}
 
 
-def _sense(attrs: dict[str, Any]) -> str | None:
+def _to_or_from(attrs: dict[str, Any]) -> str | None:
     """Whether a standard name says that a direction is "to" or "from", if it says either."""
     before = str(attrs.get("standard_name", "")).rpartition("_direction")[0]
     if before.endswith("_to"):
@@ -63,8 +63,7 @@ def station_coords(
 ) -> dict[str, Any]:
     """The station coordinate, and one for each fact about stations.
 
-    Each item of `described` is some rows of `stations`, and facts with one value for each of those
-    rows.
+    Each item of `described` is some rows of `stations`, and facts with a value for each of them.
     """
     facts: dict[str, dict[int, Any]] = {}
     for rows, station_facts in described:
@@ -79,7 +78,7 @@ def station_coords(
         cells = [known.get(row, "" if text else np.nan) for row in range(len(stations) or 1)]
         array = np.array(cells, str if text else None)
         # netCDF lists coordinates between spaces.
-        coords["_".join(free_name(name).split())] = ("station", array, POSITION_ATTRS.get(name))
+        coords["_".join(unreserved_name(name).split())] = ("station", array, POSITION_ATTRS.get(name))
     if stations:
         coords["station"] = ("station", np.array(stations, str), {"cf_role": "timeseries_id"})
     return coords
@@ -90,13 +89,13 @@ def _is_stated(value: Any) -> bool:
     return value == value and value != ""
 
 
-def number_stations(parts: Sequence[Part]) -> tuple[list[str], list[list[int]]]:
+def number_stations(parts: Sequence[FilePart]) -> tuple[list[str], list[list[int]]]:
     """All the stations in some parts, and for each part the rows that its stations have among them."""
     stations = list(dict.fromkeys(name for part in parts for name in part.stations))
     row_of = {name: row for row, name in enumerate(stations)}
     return stations, [[row_of[name] for name in part.stations] or [0] for part in parts]
 
 
-def free_name(name: str) -> str:
+def unreserved_name(name: str) -> str:
     """A variable's name, moved aside if a dimension needs it."""
     return f"{name}_column" if name in ("time", "station", "obs") else name

@@ -10,7 +10,7 @@ import xarray as xr
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
-from cylgeo.io._parts import Part, StationRows, Tile, refuse_oversize
+from cylgeo.io._parts import FilePart, StationRows, Tile, check_array_size
 from cylgeo.io.combine._rows import join_rows
 from cylgeo.io.combine._tiles import join_tiles
 
@@ -22,7 +22,7 @@ class FileContents:
     """What one file held. `label` names its station if nothing else does."""
 
     label: str
-    parts: list[Part]
+    parts: list[FilePart]
 
     @property
     def variables(self) -> set[str]:
@@ -43,9 +43,7 @@ class FileContents:
 def join_files(
     files: list[FileContents], options: Options, notes: Notes
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    """One Dataset, and the chunks that suit it. Tiles that do not overlap stay lazy; all else becomes
-    rows.
-    """
+    """One Dataset, and its natural chunks. Tiles that do not overlap stay lazy; all else becomes rows."""
     parts = [part for file in files for part in file.parts]
     if len(files) > 1:
         if any(isinstance(part, StationRows) and part.time is None for part in parts):
@@ -55,12 +53,12 @@ def join_files(
     if len(tiles) == len(parts) and (joined := join_tiles(tiles, notes)):
         return joined
     n_values = sum(tile.axis.size * max(1, len(tile.stations)) * len(tile.values) for tile in tiles)
-    refuse_oversize(1, n_values, 1, notes)
+    check_array_size(1, n_values, 1, notes)
     ds = join_rows([_as_rows(part, notes) for part in parts], notes)
     return ds, {"station": 1} if len(files) > 1 else {}
 
 
-def _as_rows(part: Part, notes: Notes) -> StationRows:
+def _as_rows(part: FilePart, notes: Notes) -> StationRows:
     """A part as rows, which reads a tile into memory."""
     if isinstance(part, StationRows):
         return part

@@ -9,16 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from cylgeo.io._notes import Notes
-from cylgeo.io._parts import StationRows, refuse_oversize
+from cylgeo.io._parts import StationRows, check_array_size
 from cylgeo.io.combine._common import (
-    OWN_TIMES,
+    OWN_TIMES_NOTE,
     fill_value,
-    free_name,
+    is_too_sparse,
     merge_attrs,
     merge_time_attrs,
     number_stations,
     station_coords,
-    too_sparse,
+    unreserved_name,
 )
 from cylgeo.io.combine._sorting import SortedRows, sort_groups
 
@@ -45,7 +45,7 @@ def join_rows(parts: list[StationRows], notes: Notes) -> xr.Dataset:
     dims = ("station", "time" if time.ndim == 1 else "obs")
     shape = (n_stations, time.shape[-1])
     variables = {
-        free_name(name): (dims, _on_grid(values, group.rows.codes, place, shape), attrs[name])
+        unreserved_name(name): (dims, _on_grid(values, group.rows.codes, place, shape), attrs[name])
         for group, place in zip(groups, places, strict=True)
         for name, values in group.rows.values.items()
     }
@@ -90,14 +90,14 @@ def _lay_out(
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The time coordinate, shared or one row for each station, and where along it each group's rows go."""
     if len(groups) == 1 and (axis := _complete_axis(groups[0].rows, n_stations)) is not None:
-        refuse_oversize(n_stations, len(axis), n_variables, notes)
+        check_array_size(n_stations, len(axis), n_variables, notes)
         return axis, [np.empty(0, np.intp)]  # Every row is in its place already.
     time, places = _shared_axis(groups)
     lengths = [len(group.repeat) for group in groups]
-    if too_sparse(n_stations, len(time), max(lengths)):
+    if is_too_sparse(n_stations, len(time), max(lengths)):
         stations = np.concatenate([group.rows.codes for group in groups])
         time, places = _own_axes(time, places, stations, n_stations, n_variables, notes) or (time, places)
-    refuse_oversize(n_stations, time.shape[-1], n_variables, notes)
+    check_array_size(n_stations, time.shape[-1], n_variables, notes)
     return time, np.split(places, np.cumsum(lengths)[:-1])
 
 
@@ -132,15 +132,15 @@ def _own_axes(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """A row of times for each station, and the new `places`; None unless that halves the shared `axis`."""
     cells, cell_of_row = np.unique(stations * len(axis) + places, return_inverse=True)
-    if not too_sparse(n_stations, len(axis), len(cells)):
+    if not is_too_sparse(n_stations, len(axis), len(cells)):
         return None
     station, shared_place = np.divmod(cells, len(axis))
     own_place = np.arange(len(cells)) - np.searchsorted(station, station)
     longest = own_place.max() + 1
     if 2 * longest > len(axis):
         return None
-    refuse_oversize(n_stations, longest, n_variables, notes)
+    check_array_size(n_stations, longest, n_variables, notes)
     time = np.full((n_stations, longest), fill_value(axis.dtype))
     time[station, own_place] = axis[shared_place]
-    notes.add(OWN_TIMES)
+    notes.add(OWN_TIMES_NOTE)
     return time, own_place[cell_of_row]

@@ -1,4 +1,4 @@
-"""Sorting rows by station and time, and settling those that have the same of both."""
+"""Sorting rows by station and time, and resolving rows that repeat a station and time."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,8 +20,8 @@ class SortedRows(NamedTuple):
 
 
 @dataclass
-class _Irregularities:
-    """What sorting found, over all groups, so that each thing is said once."""
+class _SortFindings:
+    """What sorting found, over all groups, so that each finding is reported once."""
 
     unsorted: bool = False
     copies: int = 0  # rows dropped as exact duplicates
@@ -46,18 +46,18 @@ class _Irregularities:
 
 def sort_groups(groups: list[list[StationRows]], notes: Notes) -> list[SortedRows]:
     """Each group's parts as one set of sorted rows, without exact duplicates."""
-    found = _Irregularities()
+    found = _SortFindings()
     result = [_sort(parts, found, notes) for parts in groups]
     found.report(notes)
     return result
 
 
-def _sort(parts: list[StationRows], found: _Irregularities, notes: Notes) -> SortedRows:
+def _sort(parts: list[StationRows], found: _SortFindings, notes: Notes) -> SortedRows:
     rows = _stack(parts, notes)
     no_repeats = np.zeros(len(rows.time), np.int8)
     if _in_order(rows.codes, rows.time):
         return SortedRows(rows, no_repeats)
-    # Stations that take turns, each in order of time, need only the quick sort of small integers.
+    # Interleaved stations, each in order of time, need only the quick sort of small integers.
     order = np.argsort(rows.codes.astype(np.min_scalar_type(rows.codes.max())), kind="stable")
     if _in_order(rows.codes[order], rows.time[order]):
         return SortedRows(rows.take(order), no_repeats)
@@ -70,7 +70,7 @@ def _sort(parts: list[StationRows], found: _Irregularities, notes: Notes) -> Sor
     again = np.append(False, same_station & (rows.time[1:] == rows.time[:-1]))
     if not again.any():
         return SortedRows(rows, no_repeats)
-    return _settle_repeats(rows, again, part_of_row if len(parts) > 1 else None, found)
+    return _resolve_repeats(rows, again, part_of_row if len(parts) > 1 else None, found)
 
 
 def _in_order(codes: np.ndarray, time: np.ndarray) -> bool:
@@ -112,8 +112,8 @@ def _as_text(column: np.ndarray) -> np.ndarray:
     return np.where(pd.isna(column), "", column.astype(str)).astype(object)
 
 
-def _settle_repeats(
-    rows: StationRows, again: np.ndarray, part_of_row: np.ndarray | None, found: _Irregularities
+def _resolve_repeats(
+    rows: StationRows, again: np.ndarray, part_of_row: np.ndarray | None, found: _SortFindings
 ) -> SortedRows:
     """Drop exact copies among sorted rows, merge those of different parts that agree, and number the rest.
 

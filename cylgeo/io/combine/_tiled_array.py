@@ -13,7 +13,7 @@ from cylgeo.io.combine._common import fill_value
 
 
 @dataclass(frozen=True, slots=True)
-class Placement:
+class TilePlace:
     """Where a file's stations and times fall in the whole."""
 
     rows: Sequence[int]
@@ -35,7 +35,7 @@ class TiledArray(BackendArray):
 
     def __init__(
         self,
-        tiles: list[tuple[Placement, Sliceable]],
+        tiles: list[tuple[TilePlace, Sliceable]],
         times: np.ndarray,
         shape: tuple[int, ...],
         dtype: np.dtype,
@@ -68,7 +68,7 @@ class TiledArray(BackendArray):
     def _paste(
         self,
         block: np.ndarray,
-        place: Placement,
+        place: TilePlace,
         data: Sliceable,
         rows: range,
         columns: range,
@@ -90,7 +90,7 @@ class TiledArray(BackendArray):
         block[target_rows, across.target] = values[down.picks][:, across.picks]
 
 
-class _Overlap(NamedTuple):
+class _TileOverlap(NamedTuple):
     """How a tile meets what is wanted, along one axis."""
 
     span: slice  # the part of the tile to read
@@ -98,7 +98,7 @@ class _Overlap(NamedTuple):
     target: Any  # where those go in the result, likewise
 
 
-def _overlap(places: Any, wanted: range) -> _Overlap | None:
+def _overlap(places: Any, wanted: range) -> _TileOverlap | None:
     """How a tile whose items lie at `places` meets the `wanted` places; None if it does not."""
     if isinstance(places, range) and wanted.step == 1:
         low = max(places.start, wanted.start)
@@ -106,9 +106,9 @@ def _overlap(places: Any, wanted: range) -> _Overlap | None:
         if low >= high:
             return None
         span = slice(low - places.start, high - places.start)
-        return _Overlap(span, slice(None), slice(low - wanted.start, high - wanted.start))
+        return _TileOverlap(span, slice(None), slice(low - wanted.start, high - wanted.start))
     steps, remainder = np.divmod(np.asarray(places) - wanted.start, wanted.step)
     inside = np.flatnonzero((remainder == 0) & (steps >= 0) & (steps < len(wanted)))
     if not inside.size:
         return None
-    return _Overlap(slice(int(inside[0]), int(inside[-1]) + 1), inside - inside[0], steps[inside])
+    return _TileOverlap(slice(int(inside[0]), int(inside[-1]) + 1), inside - inside[0], steps[inside])

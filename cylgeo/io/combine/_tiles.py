@@ -12,23 +12,23 @@ from xarray.core import indexing
 from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes
-from cylgeo.io._parts import Tile, TimeAxis, TimedVariable, refuse_oversize
+from cylgeo.io._parts import Tile, TimeAxis, TimedVariable, check_array_size
 from cylgeo.io.combine._common import (
-    OWN_TIMES,
-    free_name,
+    OWN_TIMES_NOTE,
+    is_too_sparse,
     merge_attrs,
     merge_time_attrs,
     number_stations,
     station_coords,
-    too_sparse,
+    unreserved_name,
 )
-from cylgeo.io.combine._tiled_array import Placement, TiledArray
+from cylgeo.io.combine._tiled_array import TiledArray, TilePlace
 from cylgeo.io.times import NAT
 
 _CHUNK_BYTES = 128 * 2**20
 
 # One variable in each of the files that have it, with their places.
-Pieces = list[tuple[Placement, TimedVariable]]
+VariablePieces = list[tuple[TilePlace, TimedVariable]]
 
 
 def join_tiles(tiles: list[Tile], notes: Notes) -> tuple[xr.Dataset, dict[str, Any]] | None:
@@ -42,11 +42,16 @@ def join_tiles(tiles: list[Tile], notes: Notes) -> tuple[xr.Dataset, dict[str, A
     if _overlapping(tiles, places, time):
         return None
 
-    pieces, attrs = _by_variable(tiles, places, notes)
-    _refuse_other_grids(tiles, pieces, notes)
+    attrs: dict[str, dict[str, Any]] = {}
+    pieces: dict[str, VariablePieces] = {}
+    for tile, place in zip(tiles, places, strict=True):
+        merge_attrs(attrs, {name: variable.attrs for name, variable in tile.values.items()}, notes)
+        for name, variable in tile.values.items():
+            pieces.setdefault(name, []).append((place, variable))
+    _check_same_grid(tiles, pieces, notes)
     dims = ("station", "time" if time.ndim == 1 else "obs")
     variables = {
-        free_name(name): _whole_variable(own, dims, n_stations, time, attrs[name])
+        unreserved_name(name): _whole_variable(own, dims, n_stations, time, attrs[name])
         for name, own in pieces.items()
     }
     coords = station_coords(stations, zip(rows, (tile.station_facts for tile in tiles), strict=True))
@@ -58,21 +63,8 @@ def join_tiles(tiles: list[Tile], notes: Notes) -> tuple[xr.Dataset, dict[str, A
     return ds.isel(station=0) if n_stations == 1 else ds, chunks
 
 
-def _by_variable(
-    tiles: list[Tile], places: list[Placement], notes: Notes
-) -> tuple[dict[str, Pieces], dict[str, dict[str, Any]]]:
-    """Each variable's pieces, and its attributes merged over all files."""
-    attrs: dict[str, dict[str, Any]] = {}
-    pieces: dict[str, Pieces] = {}
-    for tile, place in zip(tiles, places, strict=True):
-        merge_attrs(attrs, {name: variable.attrs for name, variable in tile.values.items()}, notes)
-        for name, variable in tile.values.items():
-            pieces.setdefault(name, []).append((place, variable))
-    return pieces, attrs
-
-
 def _whole_variable(
-    pieces: Pieces, dims: tuple[str, str], n_stations: int, time: np.ndarray, attrs: dict[str, Any]
+    pieces: VariablePieces, dims: tuple[str, str], n_stations: int, time: np.ndarray, attrs: dict[str, Any]
 ) -> xr.Variable:
     """One variable over all files: an array if its pieces are in memory and it is small, otherwise lazy."""
     _, first = pieces[0]
@@ -93,12 +85,12 @@ def _add_fixed_variables(tiles: list[Tile], variables: dict[str, Any], coords: d
         if len(tiles) == 1 or describes_grid:
             is_coordinate = fixed.dims == (name,) or name in tiles[0].coordinates
             target = coords if is_coordinate else variables
-            target[free_name(name)] = xr.Variable(fixed.dims, fixed.values, fixed.attrs)
+            target[unreserved_name(name)] = xr.Variable(fixed.dims, fixed.values, fixed.attrs)
 
 
 def _shared_times(
     tiles: list[Tile], rows: list[Sequence[int]], notes: Notes
-) -> tuple[np.ndarray, list[Placement]]:
+) -> tuple[np.ndarray, list[TilePlace]]:
     """One time axis for all stations, and each tile's place along it."""
     time = _union([tile.axis for tile in tiles], notes)
     return time, [_place(own, tile.axis, time) for own, tile in zip(rows, tiles, strict=True)]
@@ -135,16 +127,16 @@ def _union(axes: list[TimeAxis], notes: Notes, most: float = _limits.TIME_STEPS)
     return union
 
 
-def _place(rows: Sequence[int], axis: TimeAxis, time: np.ndarray) -> Placement:
+def _place(rows: Sequence[int], axis: TimeAxis, time: np.ndarray) -> TilePlace:
     """Where a tile with these `rows` and this `axis` falls along the whole `time`."""
     start = int(np.searchsorted(time, axis.first))
     stop = int(np.searchsorted(time, axis.last, "right"))
-    return Placement(rows, start, stop, None if stop - start == axis.size else axis)
+    return TilePlace(rows, start, stop, None if stop - start == axis.size else axis)
 
 
 def _own_times(
     tiles: list[Tile], rows: list[Sequence[int]], n_stations: int, notes: Notes
-) -> tuple[np.ndarray, list[Placement]] | None:
+) -> tuple[np.ndarray, list[TilePlace]] | None:
     """A row of times for each station and the places along it, if a shared axis would be mostly gaps."""
     one_station_each = all(len(own) == 1 for own in rows)
     if n_stations == 1 or not one_station_each or not isinstance(tiles[0].axis.first, np.datetime64):
@@ -155,11 +147,11 @@ def _own_times(
         return None
     if any(earlier.last >= later.first for own in axes for earlier, later in itertools.pairwise(own)):
         return None
-    refuse_oversize(n_stations, max(lengths), 1, notes)
+    check_array_size(n_stations, max(lengths), 1, notes)
     time = np.full((n_stations, max(lengths)), NAT)
     for row, own in enumerate(axes):
         time[row, : lengths[row]] = np.concatenate([axis.values() for axis in own])
-    notes.add(OWN_TIMES)
+    notes.add(OWN_TIMES_NOTE)
     return time, [_place(own, tile.axis, time[own[0]]) for own, tile in zip(rows, tiles, strict=True)]
 
 
@@ -177,27 +169,27 @@ def _share_few_times(tiles: list[Tile], lengths: list[int], notes: Notes) -> boo
     # Past this many times both tests are sure to pass, so the rest need not be counted.
     enough = max(4 * sum(lengths) / n_stations, 100_000 / n_stations, 2 * max(lengths))
     n_times = len(_union([tile.axis for tile in tiles], notes, enough))
-    return too_sparse(n_stations, n_times, sum(lengths)) and n_times >= 2 * max(lengths)
+    return is_too_sparse(n_stations, n_times, sum(lengths)) and n_times >= 2 * max(lengths)
 
 
-def _overlapping(tiles: list[Tile], places: list[Placement], time: np.ndarray) -> bool:
+def _overlapping(tiles: list[Tile], places: list[TilePlace], time: np.ndarray) -> bool:
     """Whether two files give one variable at the same station and time."""
     unfinished: dict[int, list[int]] = {}  # by station, the tiles that reach the time come to so far
     for index in sorted(range(len(tiles)), key=lambda index: places[index].start):
         place = places[index]
-        rivals = set()
+        candidates = set()
         for row in place.rows:
             still_going = [other for other in unfinished.get(row, ()) if places[other].stop > place.start]
-            rivals.update(still_going)
+            candidates.update(still_going)
             unfinished[row] = [*still_going, index]
-        for other in rivals:
+        for other in candidates:
             shared = tiles[index].values.keys() & tiles[other].values.keys()
             if shared and np.intersect1d(place.columns(time), places[other].columns(time)).size:
                 return True
     return False
 
 
-def _refuse_other_grids(tiles: list[Tile], pieces: dict[str, Pieces], notes: Notes) -> None:
+def _check_same_grid(tiles: list[Tile], pieces: dict[str, VariablePieces], notes: Notes) -> None:
     differing = [
         name for name, own in pieces.items() if len({(each.dims, each.shape) for _, each in own}) > 1
     ]
@@ -213,7 +205,7 @@ def _refuse_other_grids(tiles: list[Tile], pieces: dict[str, Pieces], notes: Not
 
 
 def _natural_chunks(
-    places: list[Placement], variables: list[TimedVariable], dims: tuple[str, str], sizes: tuple[int, int]
+    places: list[TilePlace], variables: list[TimedVariable], dims: tuple[str, str], sizes: tuple[int, int]
 ) -> dict[str, Any]:
     """One chunk for each file, where the files form a regular pattern; smaller ones for a very large file."""
     if len(places) == 1 and variables[0].chunks:

@@ -1,4 +1,4 @@
-"""A file's bytes to a raw table: telling the format, unpacking, and a reader for each format."""
+"""A file's bytes to a raw table: detecting the format, unpacking, and a reader for each format."""
 
 import lazy_loader
 

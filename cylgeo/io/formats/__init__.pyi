@@ -1,7 +1,7 @@
 from ._detect import STORE_FORMATS as STORE_FORMATS
 from ._detect import format_of as format_of
 from ._detect import has_data_suffix as has_data_suffix
-from ._detect import is_beside_the_data as is_beside_the_data
+from ._detect import is_auxiliary_file as is_auxiliary_file
 from ._detect import is_zarr as is_zarr
 from ._detect import unpack as unpack
 from ._reader import RawFile as RawFile

@@ -22,7 +22,7 @@ from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
 from cylgeo.io.times import day_numbers, from_days
 
-_SIGNATURE = (
+_AMES_SIGNATURE = (
     rb"(\xef\xbb\xbf)? *\d{1,5}[ ,\t]+(1001|10[12]0|2[01]10|2160|2310|[34]010)"
     rb"([ ,\t]+[Vv][\w.]+)?[ ,\t]*[\r\n]"
 )
@@ -80,8 +80,8 @@ def read_ames(file: RawFile) -> RawTable:
 
 def _is_end_time(name: str) -> bool:
     """Whether a variable, such as end_time or Stop_UTC, is each record's end, counted as its start is."""
-    said = set(words(name))
-    return bool(said & {"end", "stop", "endtime"}) and said <= _END_TIME_WORDS
+    keywords = set(words(name))
+    return bool(keywords & {"end", "stop", "endtime"}) and keywords <= _END_TIME_WORDS
 
 
 def _numbers(line: str) -> list[float]:
@@ -143,9 +143,8 @@ def _records(data: bytes, width: int, n_header_lines: int, notes: Notes) -> np.n
     usual = lengths[filled[:n_lines]]
     odd = filled[lengths[filled] != np.resize(usual, len(filled))]
     if usual.sum() != width or odd.size or len(filled) % n_lines:
-        line = (
-            n_header_lines + 1 + (filled[0] if usual.sum() != width else odd[0] if odd.size else filled[-1])
-        )
+        first_bad = filled[0] if usual.sum() != width else odd[0] if odd.size else filled[-1]
+        line = n_header_lines + 1 + first_bad
         raise notes.damaged(_KIND, f"the record at line {line:,} does not have {width} values")
     cells = itertools.chain.from_iterable(map(bytes.split, io.BytesIO(data)))
     try:
@@ -182,10 +181,8 @@ def _variable(stored: np.ndarray, place: int, name: str, header: _AmesHeader, no
 def _times(elapsed: np.ndarray, header: _AmesHeader, is_icartt: bool, notes: Notes) -> np.ndarray:
     """The independent variable as times, counted from the header's date unless it names another."""
     text = header.independent.lower()
-    said = re.findall("[a-z]+", text)
-    units = (
-        seconds for word in said for pattern, seconds in _SECONDS_IN.items() if re.fullmatch(pattern, word)
-    )
+    keywords = re.findall("[a-z]+", text)
+    units = (size for word in keywords for name, size in _SECONDS_IN.items() if re.fullmatch(name, word))
     unit = 1 if is_icartt else next(units, None)  # ICARTT allows only seconds.
     if unit is None or re.search(r"julian|hhmm|m[ /]s\b", text):
         raise notes.error(
@@ -210,4 +207,4 @@ def _times(elapsed: np.ndarray, header: _AmesHeader, is_icartt: bool, notes: Not
     return from_days(origin, seconds if unit == 1 else np.round(seconds))
 
 
-AMES_READER = Reader("ames", _SIGNATURE, read_ames, (".ict", ".nas", ".na"))
+AMES_READER = Reader("ames", _AMES_SIGNATURE, read_ames, (".ict", ".nas", ".na"))

@@ -1,4 +1,4 @@
-"""Telling a file's format from its first bytes, and undoing its compression."""
+"""Detecting a file's format from its first bytes, and undoing its compression."""
 
 import bz2
 import codecs
@@ -31,8 +31,8 @@ _STORE_AND_ARCHIVE_SIGNATURES = (
     (rb"BZh\d1AY", "bzip2"),
     (rb"\xfd7zXZ", "xz"),
 )
-_BESIDE_THE_DATA = re.compile(r"\.|~\$|readme|licen[cs]e", re.IGNORECASE)
-_REFUSED = (
+_AUXILIARY_FILE = re.compile(r"\.|~\$|readme|licen[cs]e", re.IGNORECASE)
+_NOT_DATA = (
     (rb"%PDF", "a PDF document, not a data file"),
     (rb"\x89PNG|\xff\xd8\xff", "an image, not a data file"),
     (rb"(?i)\s*<(!doctype|html|\?xml)", "a web page or XML, not a table. Download the data file itself"),
@@ -69,23 +69,23 @@ def _format_of_bytes(head: bytes, notes: Notes) -> str:
     for reader in all_readers():
         if reader.signature and (re.match(reader.signature, head) or re.match(reader.signature, as_utf8)):
             return reader.name
-    for pattern, what in _REFUSED:
+    for pattern, what in _NOT_DATA:
         if re.match(pattern, head):
             raise notes.error(f"this is {what}.")
     return "text"
 
 
 def has_data_suffix(file_name: str) -> bool:
-    """Whether a file in a folder or an archive is named as data. Its format is still told by content."""
+    """Whether a file in a folder or an archive is named as data. Its format is still detected by content."""
     suffix = Path(file_name).suffix.lower()
     return suffix in _STORE_SUFFIXES | _ARCHIVE_SUFFIXES or any(
         suffix in each.suffixes for each in all_readers()
     )
 
 
-def is_beside_the_data(file_name: str) -> bool:
+def is_auxiliary_file(file_name: str) -> bool:
     """Whether a file is hidden, a spreadsheet's lock, a README or a licence."""
-    return bool(_BESIDE_THE_DATA.match(file_name))
+    return bool(_AUXILIARY_FILE.match(file_name))
 
 
 def unpack(path: Path, kind: str, member: str | None, notes: Notes) -> tuple[bytes, str]:
@@ -97,7 +97,7 @@ def unpack(path: Path, kind: str, member: str | None, notes: Notes) -> tuple[byt
             "Split it, or convert it to netCDF or Zarr, which are read lazily."
         )
     data = path.read_bytes()
-    most = _limits.most_expanded(size)
+    most = min(_limits.TABLE_BYTES, max(_limits.EXPANSION_FLOOR, _limits.EXPANSION_RATIO * size))
     for _ in range(3):
         if kind != "zip" and kind not in _UNPACKERS:
             return data, kind
@@ -127,7 +127,7 @@ def _choose_member(archive: zipfile.ZipFile, member: str | None, notes: Notes) -
     tables = [
         name
         for name in names
-        if has_data_suffix(name) and not is_beside_the_data(Path(name).name) and "metadat" not in name.lower()
+        if has_data_suffix(name) and not is_auxiliary_file(Path(name).name) and "metadat" not in name.lower()
     ]
     if len(tables) != 1:
         raise notes.error(

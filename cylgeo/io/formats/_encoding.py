@@ -94,7 +94,7 @@ def _transcode(data: bytes, encoding: str, notes: Notes) -> bytes:
 
 
 def _from_unknown(data: bytes, notes: Notes) -> bytes:
-    """Text that is not ASCII as UTF-8: as it is, mended, from cp1252, or from a guessed code page."""
+    """Text that is not ASCII as UTF-8: as it is, repaired, from cp1252, or from a guessed code page."""
     try:
         data.decode()
     except UnicodeDecodeError:
@@ -107,11 +107,11 @@ def _from_unknown(data: bytes, notes: Notes) -> bytes:
     if len(re.findall("[\x80-\udc7f\udd00-\U0010ffff]", text)) >= max(2 * strays, 1):
         notes.add("Read the text as UTF-8, and its few stray bytes as cp1252.")
         text = data.decode(errors="surrogateescape")
-        return re.sub("[\udc80-\udcff]", lambda m: _western(bytes([ord(m[0]) - 0xDC00])), text).encode()
+        return re.sub("[\udc80-\udcff]", lambda m: _from_cp1252(bytes([ord(m[0]) - 0xDC00])), text).encode()
     # Western text has its accents one or two at a time; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xfc]){2}", sample):
         notes.add(with_options("Read the text as cp1252, since it is not UTF-8; {encoding} overrides."))
-        return _western(data).encode()
+        return _from_cp1252(data).encode()
     from charset_normalizer import from_bytes
 
     phrases = re.findall(rb'[^\n,;\t"]*[\x80-\xff][^\n,;\t"]*', sample[:20_000])
@@ -130,7 +130,7 @@ def _from_unknown(data: bytes, notes: Notes) -> bytes:
     return _transcode(data, best.encoding, notes)
 
 
-def _western(data: bytes) -> str:
+def _from_cp1252(data: bytes) -> str:
     """Text in cp1252, or in Latin-1 if it has bytes that cp1252 leaves undefined."""
     try:
         return data.decode("cp1252")

@@ -45,7 +45,7 @@ _FIELDS = {
 
 
 def read_epw(file: RawFile) -> RawTable:
-    """The records, with the station and the zone of the first line. Each stamp ends its interval."""
+    """The records, with the station and the zone of the first line. Each timestamp ends its interval."""
     notes = file.notes
     notes.format = "EnergyPlus weather (EPW)"
     lines = to_utf8(file.data, file.options.encoding, notes).rstrip().split(b"\n")

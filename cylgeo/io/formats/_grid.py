@@ -11,22 +11,22 @@ from cylgeo.io import _limits
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import Options
 from cylgeo.io.table import (
-    Header,
     RawTable,
-    Row,
     RowPattern,
+    TableHeader,
+    TextRow,
+    check_block_count,
     count_footer,
     find_header,
     key_column,
-    refuse_many_blocks,
     rows_of_title,
 )
 
 # Rows of numbers, text and None, each without the empty cells at its end.
-Grid = list[list[Any]]
+CellRows = list[list[Any]]
 
 
-def table_in_grid(rows: Grid, options: Options, notes: Notes) -> RawTable | None:
+def table_in_grid(rows: CellRows, options: Options, notes: Notes) -> RawTable | None:
     """The table among some rows, with any further blocks under it; None if there is none."""
     found = _locate(rows, options, notes)
     if found is None:
@@ -50,19 +50,19 @@ def table_in_grid(rows: Grid, options: Options, notes: Notes) -> RawTable | None
     return dataclasses.replace(blocks[0], blocks=blocks[1:])
 
 
-def _as_text(width: int) -> Callable[[list[Any]], Row]:
+def _as_text(width: int) -> Callable[[list[Any]], TextRow]:
     """A function that gives a row as text, with at least `width` cells."""
     return lambda row: ["" if cell is None else str(cell).strip() for cell in row] + [""] * (width - len(row))
 
 
-def _locate(rows: Grid, options: Options, notes: Notes) -> tuple[RowPattern, Header] | None:
+def _locate(rows: CellRows, options: Options, notes: Notes) -> tuple[RowPattern, TableHeader] | None:
     """What the rows of data look like, and the first header above them."""
     width = max(map(len, rows), default=0)
     filled = [row for row in rows if row]
     if width > _limits.COLUMNS or width * len(filled) > _limits.SHEET_CELLS:
         raise notes.error(
-            f"a sheet is beyond the limit of {_limits.COLUMNS:,} columns or {_limits.SHEET_CELLS:,} cells. "
-            "Save the data as CSV."
+            f"a sheet is beyond the limit of {_limits.COLUMNS:,} columns or {_limits.SHEET_CELLS:,} "
+            "cells. Save the data as CSV."
         )
     texts = _as_text(width)
     body = RowPattern.of(map(texts, filled[:: max(1, len(filled) // 80)]))
@@ -72,10 +72,10 @@ def _locate(rows: Grid, options: Options, notes: Notes) -> tuple[RowPattern, Hea
     return (body, header) if header else None
 
 
-def _block_starts(rows: Grid, body: RowPattern, header: Header, notes: Notes) -> list[int]:
+def _block_starts(rows: CellRows, body: RowPattern, header: TableHeader, notes: Notes) -> list[int]:
     """The row at which each further table starts, with its title, under a header of its own."""
     texts = _as_text(body.width)
-    names: Row = header.names
+    names: TextRow = header.names
     column = key_column(names)
     key = names[column]
     first = header.start
@@ -88,13 +88,13 @@ def _block_starts(rows: Grid, body: RowPattern, header: Header, notes: Notes) ->
         after = (texts(rows[other]) for other in range(index + 1, len(rows)))
         if (n_title := rows_of_title(texts(rows[index]), before, after, names, body)) is not None:
             starts.append(index - n_title)
-            refuse_many_blocks(len(starts), notes)
+            check_block_count(len(starts), notes)
             names = texts(rows[index])
             first = index + 1
     return starts
 
 
-def _table(rows: Grid, body: RowPattern, header: Header, notes: Notes) -> RawTable:
+def _table(rows: CellRows, body: RowPattern, header: TableHeader, notes: Notes) -> RawTable:
     """The rows under one header, less any footer."""
     data = [row for row in rows[header.start :] if row]
     data = data[: len(data) - count_footer(map(_as_text(body.width), reversed(data)), body, notes)]

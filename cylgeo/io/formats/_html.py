@@ -5,11 +5,11 @@ from html.parser import HTMLParser
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.formats._encoding import decode
-from cylgeo.io.formats._grid import Grid, table_in_grid
+from cylgeo.io.formats._grid import CellRows, table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
 
-_SIGNATURE = (
+_HTML_SIGNATURE = (
     rb"(?i)(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?"
     rb"<(!doctype html|!--|(html|head|meta|style|body|div|table|h\d|p)[\s>])"
 )
@@ -21,7 +21,7 @@ class _TableCells(HTMLParser):
     def __init__(self, notes: Notes) -> None:
         super().__init__()
         self.notes = notes
-        self.rows: Grid = []
+        self.rows: CellRows = []
         self.n_open_tables = 0
         self._n_cells = 0
         self._is_in_cell = False
@@ -100,4 +100,4 @@ def read_html(file: RawFile) -> RawTable:
     return table
 
 
-HTML_READER = Reader("html", _SIGNATURE, read_html)
+HTML_READER = Reader("html", _HTML_SIGNATURE, read_html)

@@ -13,10 +13,10 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, count
 from cylgeo.io.formats._encoding import line_at
-from cylgeo.io.table import BLANKS, Row, RowPattern
+from cylgeo.io.table import BLANKS, RowPattern, TextRow
 
 
-def split_line(line: bytes, sep: str) -> Row:
+def split_line(line: bytes, sep: str) -> TextRow:
     """The cells of one line, stripped. A `sep` of " " stands for any run of spaces and tabs."""
     text = line.decode(errors="replace").rstrip("\n")
     if sep == " ":
@@ -47,7 +47,7 @@ class DataLines:
         return stream
 
     def parse(self, types: dict[int, str]) -> pd.DataFrame:
-        """Try the columns as `types`. Any surprise leaves every cell as text, to be read with care."""
+        """Try the columns as `types`. If that fails, every cell is left as text, to be parsed singly."""
         try:
             return self._parse(types)
         except pd.errors.ParserError as error:
@@ -56,7 +56,7 @@ class DataLines:
                 raise self.notes.damaged("table", f"a quotation mark is never closed: {error}") from None
             if widest > _limits.COLUMNS:
                 line, row = next((line, row) for line, row in self._records() if len(row) > self.width)
-                raise self._misfit(line, row, self.width) from None
+                raise self._field_count_error(line, row, self.width) from None
             self.width = widest
             return self.parse(types)
         except (ValueError, OverflowError) as error:
@@ -88,7 +88,7 @@ class DataLines:
         head = self.data[self.start : self.start + 2**16]
         return head.startswith(b" ") or gap in head or (b'"' in self.data and gap + b'"' in self.data)
 
-    def _records(self) -> Iterator[tuple[int, Row]]:
+    def _records(self) -> Iterator[tuple[int, TextRow]]:
         """Each record with the number of its last line."""
         if self.sep == " ":
             yield from enumerate((split_line(line, " ") for line in self._stream()), self.first_line)
@@ -101,7 +101,7 @@ class DataLines:
         except csv.Error:
             raise self.notes.damaged("table", "a quotation mark is never closed") from None
 
-    def _misfit(self, line: int, row: Row, expected: int) -> CylgeoError:
+    def _field_count_error(self, line: int, row: TextRow, expected: int) -> CylgeoError:
         return self.notes.error(
             f"line {line:,} has {count(len(row), 'field')} where {expected} are expected: "
             f"{self.sep.join(row)[:80]!r}. Mend that line; a separator inside a value needs quotation marks "
@@ -109,7 +109,7 @@ class DataLines:
         )
 
     def check_widths(self, n_rows: int, body: RowPattern, ragged: bool, named: int) -> None:
-        """Refuse rows whose values cannot be matched to the names, and report those that stop early.
+        """Raise for rows whose values cannot be matched to the names, and warn of those that stop early.
 
         `named` columns have a name, and `ragged` says that a row may leave out its last values.
         """
@@ -123,7 +123,7 @@ class DataLines:
                 f"{short[0]:,}. The last columns were taken to be the missing ones."
             )
 
-    def _stops_early(self, line: int, row: Row, body: RowPattern, ragged: bool, named: int) -> bool:
+    def _stops_early(self, line: int, row: TextRow, body: RowPattern, ragged: bool, named: int) -> bool:
         """Whether a row of data ends before a column of numbers. Raises if it cannot be read at all."""
         if self.sep == " " and len(row) == body.width == named:
             return False
@@ -134,14 +134,14 @@ class DataLines:
         if fits or not body.holds([cell.strip() for cell in row]):
             return False
         if surplus or not ragged:
-            raise self._misfit(line, row, named)
+            raise self._field_count_error(line, row, named)
         return "number" in body.kinds[len(row) :]
 
     def _has_even_rows(self, n_rows: int) -> bool:
         """A quick proof that every row is full: none is too long, and the separators add up."""
         raw = np.frombuffer(self.data, np.uint8)[self.start :]
         if self.sep == " ":
-            ink = raw > 32
-            return int(ink[:1].sum() + (ink[1:] > ink[:-1]).sum()) == n_rows * self.width
+            printable = raw > 32
+            return int(printable[:1].sum() + (printable[1:] > printable[:-1]).sum()) == n_rows * self.width
         blocks = np.array_split(raw, 1 + len(raw) // 2**18)
         return sum(np.count_nonzero(block == ord(self.sep)) for block in blocks) == n_rows * (self.width - 1)

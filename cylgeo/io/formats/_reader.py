@@ -1,4 +1,4 @@
-"""What a reader of one format is given, and what it must say about itself."""
+"""The interface between cylgeo and a reader of one format, which other packages may implement."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The list of readers: ours, and those that other packages offer by entry point."""
+"""The list of readers: the built-in ones, and those that other packages offer by entry point."""
 
 import functools
 import importlib.metadata
@@ -27,12 +27,12 @@ _BUILT_IN = (
     _workbook.WORKBOOK_READER,
 )
 _ENTRY_POINT_GROUP = "cylgeo.readers"
-# The formats that `_detect` tells without a reader.
+# The formats that `_detect` recognises without a reader.
 _RESERVED_NAMES = ("netcdf", "zarr", "zip", "gzip", "bzip2", "xz")
 
 
 def all_readers() -> Iterator[Reader]:
-    """Ours first. Other packages are looked for only if the caller goes on past ours, and only once."""
+    """The built-in readers first. Other packages are searched only if the caller iterates further."""
     yield from _BUILT_IN
     yield from _plug_in_readers()
 

@@ -17,22 +17,22 @@ from cylgeo.io.formats._encoding import line_at, to_utf8
 from cylgeo.io.formats._lines import DataLines, split_line
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import (
-    Header,
     RawTable,
-    Row,
     RowPattern,
+    TableHeader,
+    TextRow,
+    ambiguous_decimal_error,
+    check_block_count,
     count_footer,
-    doubtful_mark,
     find_header,
     key_column,
-    refuse_many_blocks,
     rows_of_title,
 )
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_LINES = 80
 # All that an empty row holds.
-_FILLER = b",;|\t \n"
+_EMPTY_ROW_BYTES = b",;|\t \n"
 # A whole line in quotation marks.
 _ONE_CELL = re.compile(rb'"(?:[^"\n]|"")*+"\n?')
 # A record whose quoted cells may run over line ends.
@@ -45,7 +45,7 @@ def read_text(file: RawFile) -> RawTable:
     """Find the table in a text file and parse it."""
     options = file.options
     notes = file.notes
-    data = _undo_spreadsheet(to_utf8(file.data, options.encoding, notes), notes)
+    data = _strip_spreadsheet_padding(to_utf8(file.data, options.encoding, notes), notes)
     sample = _sample_lines(data)
     sep, body, header = _find_table(data, sample, options, notes)
     notes.format = f"text, separated by {_SEPARATORS.get(sep, repr(sep))}"
@@ -66,13 +66,13 @@ def read_text(file: RawFile) -> RawTable:
     return dataclasses.replace(blocks[0], blocks=blocks[1:])
 
 
-def _start_of_data(data: bytes, header: Header) -> int:
+def _start_of_data(data: bytes, header: TableHeader) -> int:
     return sum(map(len, itertools.islice(_whole_lines(data), header.start)))
 
 
-def _block_starts(data: bytes, sep: str, body: RowPattern, header: Header, notes: Notes) -> list[int]:
+def _block_starts(data: bytes, sep: str, body: RowPattern, header: TableHeader, notes: Notes) -> list[int]:
     """The byte at which each further table starts, with its title, under a header of its own."""
-    names: Row = header.names
+    names: TextRow = header.names
     column = key_column(names)
     key = names[column]
     first = at = _start_of_data(data, header)
@@ -95,7 +95,7 @@ def _block_starts(data: bytes, sep: str, body: RowPattern, header: Header, notes
             starts.append(
                 begin - sum(map(len, itertools.islice(_lines_backwards(data, first, begin), n_title)))
             )
-            refuse_many_blocks(len(starts), notes)
+            check_block_count(len(starts), notes)
             names = row
             first = at
     return starts
@@ -106,13 +106,13 @@ def _parse_table(
     sample: list[bytes],
     sep: str,
     body: RowPattern,
-    header: Header,
+    header: TableHeader,
     options: Options,
     notes: Notes,
 ) -> RawTable:
     """The rows under one header, less any footer."""
     start = _start_of_data(data, header)
-    _refuse_cut_line(data, start, sep, notes)
+    _check_last_line(data, start, sep, notes)
     n_footer = count_footer((split_line(line, sep) for line in _lines_backwards(data, start)), body, notes)
     end = len(data) - sum(map(len, itertools.islice(_lines_backwards(data, start), n_footer)))
 
@@ -126,10 +126,10 @@ def _parse_table(
     return header.table(frame)
 
 
-def _undo_spreadsheet(data: bytes, notes: Notes) -> bytes:
+def _strip_spreadsheet_padding(data: bytes, notes: Notes) -> bytes:
     """Drop the empty rows that a spreadsheet leaves at the end, and the quotes it puts round whole lines."""
-    if not data[-200:].strip(_FILLER):
-        data = data[: data.find(b"\n", len(data.rstrip(_FILLER))) + 1 or None]
+    if not data[-200:].strip(_EMPTY_ROW_BYTES):
+        data = data[: data.find(b"\n", len(data.rstrip(_EMPTY_ROW_BYTES))) + 1 or None]
     head = list(itertools.islice(io.BytesIO(data), 5))
     if len(head) > 1 and all(len(line) < 10_000 and _ONE_CELL.fullmatch(line) for line in head):
         if not all(map(_ONE_CELL.fullmatch, filter(bytes.strip, io.BytesIO(data)))):
@@ -140,7 +140,7 @@ def _undo_spreadsheet(data: bytes, notes: Notes) -> bytes:
 
 
 def _column_types(
-    seen: list[Row], body: RowPattern, names: list[str], sep: str, options: Options, notes: Notes
+    seen: list[TextRow], body: RowPattern, names: list[str], sep: str, options: Options, notes: Notes
 ) -> dict[int, str]:
     """The columns that pandas can convert as it parses, judging by the rows `seen`."""
     columns = list(itertools.zip_longest(*seen, fillvalue=""))
@@ -157,18 +157,18 @@ def _column_types(
     if options.decimal == "," or any("," in cell for cell in itertools.chain(*numbers.values())):
         return dates
     if sep == ";" and not options.decimal:
-        _refuse_doubtful_points(numbers, names, notes)
+        _check_decimal_points(numbers, names, notes)
     return dates | dict.fromkeys(numbers, "float64")
 
 
-def _refuse_doubtful_points(numbers: dict[int, tuple[str, ...]], names: list[str], notes: Notes) -> None:
+def _check_decimal_points(numbers: dict[int, tuple[str, ...]], names: list[str], notes: Notes) -> None:
     """Where semicolons separate, a point often marks thousands: 987 and 1.234 in one column."""
     dotted = {index: [cell for cell in cells if "." in cell] for index, cells in numbers.items()}
     if not all(map(_THOUSANDS.fullmatch, itertools.chain(*dotted.values()))):
         return
     for index, cells in numbers.items():
         if dotted[index] and any(re.fullmatch(r"[1-9]\d\d", cell) for cell in cells):
-            raise doubtful_mark(dotted[index][0], names[index], notes)
+            raise ambiguous_decimal_error(dotted[index][0], names[index], notes)
 
 
 def _are_plain_iso(cells: tuple[str, ...]) -> bool:
@@ -209,13 +209,13 @@ def _sample_lines(data: bytes) -> list[bytes]:
     for eighth in range(4, 8):
         stream.seek(len(data) * eighth // 8)
         lines += itertools.islice(stream, 1, 1 + _SAMPLE_LINES // 4)
-    if not b"".join(lines).strip(_FILLER):  # Only empty rows are there, so the data are at the top.
+    if not b"".join(lines).strip(_EMPTY_ROW_BYTES):  # Only empty rows are there, so the data are at the top.
         lines += itertools.islice(io.BytesIO(data), 2 * _SAMPLE_LINES)
     return lines
 
 
-def _cells_of(lines: Iterable[bytes], sep: str, notes: Notes) -> Iterator[Row]:
-    """Each line's cells, refusing a line with more than the limit."""
+def _cells_of(lines: Iterable[bytes], sep: str, notes: Notes) -> Iterator[TextRow]:
+    """Each line's cells. Raises for a line with more than the limit."""
     for line in lines:
         if len(row := split_line(line, sep)) > _limits.COLUMNS:
             raise notes.error(
@@ -227,7 +227,7 @@ def _cells_of(lines: Iterable[bytes], sep: str, notes: Notes) -> Iterator[Row]:
 
 def _find_table(
     data: bytes, sample: list[bytes], options: Options, notes: Notes
-) -> tuple[str, RowPattern, Header]:
+) -> tuple[str, RowPattern, TableHeader]:
     """The first separator that gives rows of data under a header, with their pattern and that header."""
     has_rows = False
     for sep in [options.sep] if options.sep else _SEPARATORS:
@@ -253,8 +253,8 @@ def _find_table(
     )
 
 
-def _refuse_cut_line(data: bytes, start: int, sep: str, notes: Notes) -> None:
-    """Refuse a last line with no line end and too few fields, which an interrupted download leaves."""
+def _check_last_line(data: bytes, start: int, sep: str, notes: Notes) -> None:
+    """Raise for a last line with no line end and too few fields, which an interrupted download leaves."""
     lines = list(itertools.islice(_lines_backwards(data, start), 4))
     if data.endswith(b"\n") or len(lines) < 2 or not lines[0].strip():
         return
@@ -268,7 +268,7 @@ def _refuse_cut_line(data: bytes, start: int, sep: str, notes: Notes) -> None:
         )
 
 
-def _align_names(header: Header, body: RowPattern, sep: str, ragged: bool, notes: Notes) -> None:
+def _align_names(header: TableHeader, body: RowPattern, sep: str, ragged: bool, notes: Notes) -> None:
     """Give each column its name when there is one name fewer than columns."""
     names = header.names
     if len(names) == body.width - 1 and body.kinds[-1] != "blank":
@@ -290,7 +290,7 @@ def _align_names(header: Header, body: RowPattern, sep: str, ragged: bool, notes
         )
 
 
-# Text has no signature: it is what remains when no other format claims a file.
+# Text has no signature: it is the format of a file that matches no other.
 TEXT_READER = Reader("text", None, read_text, (".csv", ".tsv", ".tab", ".txt", ".dat"))
 
 

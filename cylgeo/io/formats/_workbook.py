@@ -9,7 +9,7 @@ from cylgeo._runtime.processes import Ended, Raised, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, with_options
-from cylgeo.io.formats._grid import Grid, table_in_grid
+from cylgeo.io.formats._grid import CellRows, table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.formats._sheets import sheet_cells, sheet_titles
 from cylgeo.io.table import RawTable
@@ -46,7 +46,7 @@ def read_workbook(file: RawFile) -> RawTable:
     return tables[best[0]]
 
 
-def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, Grid]]:
+def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, CellRows]]:
     """The titles of all sheets, and the cells of the chosen one, or of all if none was chosen."""
     wanted = file.options.sheet
     titles = _parse(sheet_titles, file)
@@ -84,5 +84,5 @@ def _choose_sheet(titles: list[str], sheet: str, notes: Notes) -> str:
     return match_name(titles, sheet, "sheet", f"sheet in {notes.name} (numbers count from 1)")
 
 
-# The other kinds are zip archives, which `unpack` tells by what is inside.
+# The other kinds are zip archives, which `unpack` recognises by their members.
 WORKBOOK_READER = Reader("workbook", _XLS, read_workbook, (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"))

@@ -1,12 +1,12 @@
+from ._blocks import check_block_count as check_block_count
 from ._blocks import key_column as key_column
-from ._blocks import refuse_many_blocks as refuse_many_blocks
 from ._blocks import rows_of_title as rows_of_title
 from ._cells import BLANKS as BLANKS
-from ._cells import doubtful_mark as doubtful_mark
-from ._header import Header as Header
+from ._cells import ambiguous_decimal_error as ambiguous_decimal_error
 from ._header import RowPattern as RowPattern
+from ._header import TableHeader as TableHeader
 from ._header import count_footer as count_footer
 from ._header import find_header as find_header
 from ._interpret import interpret_table as interpret_table
 from ._raw import RawTable as RawTable
-from ._raw import Row as Row
+from ._raw import TextRow as TextRow

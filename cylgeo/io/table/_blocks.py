@@ -17,27 +17,27 @@ from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io.table._context import facts_above, station_in
 from cylgeo.io.table._header import HEADER_ROWS, RowPattern, cell_kind
-from cylgeo.io.table._raw import RawTable, Row, names_a_quantity
+from cylgeo.io.table._raw import RawTable, TextRow, is_quantity_name
 from cylgeo.io.table._stations import position_in
 from cylgeo.io.table._time_search import time_parts
 from cylgeo.io.table._variables import PARAMETER_KEYS
 from cylgeo.io.times import is_time_name
 
-# A title that tells a period or a page, and so no station.
+# A title that gives a period or a page, and so is not a station.
 _NOT_A_PLACE = re.compile(
     r"(?i).*[:=]|.*\b(19|20)\d\d\b|#|(page|week|day|month|part|table|block|run)\b|\W*$|[\d\W]{1,3}$|"
     r"(jan|feb)(r?uary)?$|mar(ch)?$|apr(il)?$|may$|june?$|july?$|aug(ust)?$|(sept?|oct|nov|dec)([eo]m?ber)?$"
 )
 
 
-def key_column(names: Row) -> int:
+def key_column(names: TextRow) -> int:
     """The column whose name is likeliest to be the same in every block's header: the time's."""
     named = [index for index, name in enumerate(names) if name] or [0]
     return next((index for index in named if is_time_name(names[index])), named[0])
 
 
 def rows_of_title(
-    row: Row, before: Iterable[Row], after: Iterable[Row], names: Row, body: RowPattern
+    row: TextRow, before: Iterable[TextRow], after: Iterable[TextRow], names: TextRow, body: RowPattern
 ) -> int | None:
     """How many rows above a later header belong to its block; None if `row` starts no block.
 
@@ -54,7 +54,7 @@ def rows_of_title(
     return len(title)
 
 
-def refuse_many_blocks(n_blocks: int, notes: Notes) -> None:
+def check_block_count(n_blocks: int, notes: Notes) -> None:
     if n_blocks > _limits.BLOCKS:
         raise notes.error(
             f"there are over {_limits.BLOCKS:,} tables under headers of their own. Split the file."
@@ -68,11 +68,11 @@ def merge_blocks(raw: RawTable, options: Options, notes: Notes) -> list[RawTable
     blocks = _named_after_parameters([raw, *raw.blocks], notes)
     notes.add(f"Read {len(blocks):,} blocks, each under its own header.")
     titles = [] if options.station == NONE else _titles(blocks)
-    are_quantities = all(names_a_quantity(title) or role_of(title) for title in titles)
+    are_quantities = all(is_quantity_name(title) or role_of(title) for title in titles)
     heading = "parameter" if are_quantities else "station"
     if titles:
         sentence = f"Took each block's {heading} from its title: {quoted_names(dict.fromkeys(titles), 5)}."
-        if heading == "station" and _follow_each_other(blocks):
+        if heading == "station" and _share_no_time(blocks):
             notes.warn(
                 f"{sentence} They share no time;",
                 with_options("if they are one series, give {station=none}."),
@@ -88,7 +88,7 @@ def merge_blocks(raw: RawTable, options: Options, notes: Notes) -> list[RawTable
         elif title:
             block = dataclasses.replace(block, station=title)
         alike.setdefault((block.station, *block.names, *block.units), []).append(block)
-    return [_as_one(group, raw) for group in alike.values()]
+    return [_concat_blocks(group, raw) for group in alike.values()]
 
 
 def _named_after_parameters(blocks: list[RawTable], notes: Notes) -> list[RawTable]:
@@ -96,7 +96,7 @@ def _named_after_parameters(blocks: list[RawTable], notes: Notes) -> list[RawTab
     facts = [facts_above(block.above) for block in blocks]
     keys = [key for key in PARAMETER_KEYS if key != "name"]
     stated = [next((own[key] for key in keys if key in own), "") for own in facts]
-    parameters = _carried_down(stated)
+    parameters = _fill_forward(stated)
     if len(set(parameters)) < 2:
         return blocks
     notes.add(f"Took each block's parameter from its title: {quoted_names(dict.fromkeys(parameters), 5)}.")
@@ -116,8 +116,8 @@ def _may_head_values(name: str) -> bool:
     )
 
 
-def _as_one(blocks: list[RawTable], top: RawTable) -> RawTable:
-    """Like blocks end to end. What stands above the file's `top` block holds unless they say otherwise."""
+def _concat_blocks(blocks: list[RawTable], top: RawTable) -> RawTable:
+    """Blocks with the same columns, end to end. They inherit the lines above the file's `top` block."""
     first = blocks[0]
     above = top.above
     if first.frame is not top.frame and first.station:
@@ -127,18 +127,18 @@ def _as_one(blocks: list[RawTable], top: RawTable) -> RawTable:
 
 
 def _titles(blocks: list[RawTable]) -> list[str]:
-    """What tells each block from the others, or nothing. A block with no title continues the one above."""
+    """The title that distinguishes each block, or none. A block with no title continues the one above."""
     stated = [station_in(facts_above(block.above)) or _logger_name(block.above) for block in blocks]
     if len(set(stated) - {""}) < 2 and _share_a_variable(blocks):
-        lines = [_lone_cells(block.above) for block in blocks]
+        lines = [_single_cell_rows(block.above) for block in blocks]
         everywhere = set.intersection(*map(set, lines))
         stated = [next((text for text in reversed(own) if text not in everywhere), "") for own in lines]
     if len(set(stated) - {""}) < 2:
         return []
-    return [title or "unnamed" for title in _carried_down(stated)]
+    return [title or "unnamed" for title in _fill_forward(stated)]
 
 
-def _carried_down(titles: list[str]) -> list[str]:
+def _fill_forward(titles: list[str]) -> list[str]:
     """The titles, with each empty one replaced by the one above it."""
     carried = titles[:1]
     for title in titles[1:]:
@@ -156,18 +156,18 @@ def _is_of_time(name: str) -> bool:
     return is_time_name(name) or bool(time_parts([name]))
 
 
-def _follow_each_other(blocks: list[RawTable]) -> bool:
+def _share_no_time(blocks: list[RawTable]) -> bool:
     """Whether no two blocks have the same cell in the time's column."""
     times = pd.concat([block.frame.iloc[:, key_column(block.names)].drop_duplicates() for block in blocks])
     return not times.duplicated().any()
 
 
-def _logger_name(above: list[Row]) -> str:
+def _logger_name(above: list[TextRow]) -> str:
     """The station in the first line of a Campbell logger's header."""
     return next((row[1] for row in above if len(row) > 1 and row[0] == "TOA5"), "")
 
 
-def _lone_cells(rows: list[Row]) -> list[str]:
+def _single_cell_rows(rows: list[TextRow]) -> list[str]:
     """The text of the rows that have one cell, which could be the name of a station or a parameter."""
     filled = ([cell for cell in row if cell] for row in rows)
     texts = (label(cells[0]) for cells in filled if len(cells) == 1)

@@ -18,13 +18,13 @@ from cylgeo.io._notes import Notes, count, with_options
 
 # Spelt as they are usually met, so that the CSV parser can skip them at full speed.
 BLANKS = ("", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "null", "NULL", "None")
-_MISSING = re.compile(
+_MISSING_CELL = re.compile(
     r"n[./]?a\.?|#n/a|<na>|-?nan|nat|null|none|nil|no[ _]?data|n[./]?d\.?|missing|not available|m|mm|"
     r"[-–—.*/?]+|<samp|invld|invalid|down|zero|span|calib|purge|offscan|failpwr|pwrfail|rs232|maint(ain|enance)?|s/d"
 )
-_CALM = {"calm", "calma", "calme", "windstil", "windstille", "静风"}
+_CALM_WORDS = {"calm", "calma", "calme", "windstil", "windstille", "静风"}
 # A wind too variable to have a direction.
-_VARIABLE = {"vrb", "var", "variable", "cv"}
+_VARIABLE_WIND_WORDS = {"vrb", "var", "variable", "cv"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 # By decimal mark: a number whose thousands may be set apart by the other mark, a space or an apostrophe.
 _GROUPED = {
@@ -125,11 +125,11 @@ def _with_mark(text: str, mark: str) -> float:
 
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, or one of the usual words for a missing value."""
-    return not text or bool(_MISSING.fullmatch(text.lower()))
+    return not text or bool(_MISSING_CELL.fullmatch(text.lower()))
 
 
 @dataclass
-class _Words:
+class _TextMeanings:
     """What a column's cells that are not numbers mean. Each is a place among its distinct cells."""
 
     bearings: dict[int, float]
@@ -161,58 +161,59 @@ def parse_column(
     role = role_of(name)
     user_marks = {marker.lower() for marker in markers}
     texts = {int(index): cells.texts[index].lower() for index in np.flatnonzero(~numeric & (counts > 0))}
-    meant = _read_words(texts, role, user_marks, trace)
+    meanings = _read_words(texts, role, user_marks, trace)
     below = [int(index) for index in np.flatnonzero(cells.below & numeric)]
-    below += [index for index in meant.unreadable if _BELOW_UNSTATED.fullmatch(texts[index])]
-    meant.unreadable = sorted(set(meant.unreadable) - set(below))
-    n_read = counts[numeric & ~cells.below].sum() + counts[[*meant.bearings, *below]].sum()
+    below += [index for index in meanings.unreadable if _BELOW_UNSTATED.fullmatch(texts[index])]
+    meanings.unreadable = sorted(set(meanings.unreadable) - set(below))
+    n_read = counts[numeric & ~cells.below].sum() + counts[[*meanings.bearings, *below]].sum()
     is_flag = not n_read and {"flag", "status", "qc"} & set(words(name)) and any(texts.values())
-    if counts[meant.unreadable].sum() > n_read or is_flag:
+    if counts[meanings.unreadable].sum() > n_read or is_flag:
         return ParsedColumn(np.array(cells.texts, dtype=object)[cells.codes])
 
     values = _choose_mark(cells, name, decimal, table_marks, notes)
-    for index, bearing in meant.bearings.items():
+    for index, bearing in meanings.bearings.items():
         values[index] = np.nan if texts[index] in user_marks else bearing
-    values[meant.trace] = 0
+    values[meanings.trace] = 0
     values[below] = (
         0 if below_detection == "zero" else values[below] * _SHARE_OF_LIMIT[below_detection or "missing"]
     )
     marked = [index for index in below if cells.texts[index].lower() in user_marks]
     values[marked] = np.nan
-    meant.below = [index for index in below if index not in marked]
-    _note_below(meant, values, counts, below_detection, name, notes)
+    meanings.below = [index for index in below if index not in marked]
+    _note_below(meanings, values, counts, below_detection, name, notes)
     calm = None
-    if meant.calm and role == "speed":
-        values[meant.calm] = 0
+    if meanings.calm and role == "speed":
+        values[meanings.calm] = 0
         notes.add(f"Read the calms in {name!r} as a speed of 0.")
-    elif meant.calm:
-        calm = np.isin(cells.codes, meant.calm)
-    _note_words(meant, cells.texts, name, notes)
-    unreadable = {cells.texts[index]: int(counts[index]) for index in meant.unreadable}
-    return ParsedColumn(values[cells.codes], {"units": "degree"} if meant.bearings else {}, calm, unreadable)
+    elif meanings.calm:
+        calm = np.isin(cells.codes, meanings.calm)
+    _note_words(meanings, cells.texts, name, notes)
+    unreadable = {cells.texts[index]: int(counts[index]) for index in meanings.unreadable}
+    attrs: dict[str, object] = {"units": "degree"} if meanings.bearings else {}
+    return ParsedColumn(values[cells.codes], attrs, calm, unreadable)
 
 
-def _read_words(texts: dict[int, str], role: str, user_marks: set[str], trace: str | None) -> _Words:
+def _read_words(texts: dict[int, str], role: str, user_marks: set[str], trace: str | None) -> _TextMeanings:
     """Sort the lower-case `texts` of a column by what they mean."""
     bearings = _bearings(texts, role)
-    calm_words = _CALM | {"c"} if bearings else _CALM
-    missing_words = user_marks | _VARIABLE if bearings or role == "direction" else user_marks
+    calm_words = _CALM_WORDS | {"c"} if bearings else _CALM_WORDS
+    missing_words = user_marks | _VARIABLE_WIND_WORDS if bearings or role == "direction" else user_marks
     calm = [index for index, text in texts.items() if text in calm_words]
     traces = [index for index, text in texts.items() if trace and text == trace.lower()]
     missing = [index for index, text in texts.items() if is_missing(text) or text in missing_words]
     unreadable = sorted(texts.keys() - {*bearings, *calm, *traces, *missing})
-    return _Words(bearings, calm, traces, missing, unreadable)
+    return _TextMeanings(bearings, calm, traces, missing, unreadable)
 
 
 def _note_below(
-    meant: _Words, values: np.ndarray, counts: np.ndarray, rule: str | None, name: str, notes: Notes
+    meanings: _TextMeanings, values: np.ndarray, counts: np.ndarray, rule: str | None, name: str, notes: Notes
 ) -> None:
-    """Say what the cells below detection became. Those lost without the user's word join the unreadable."""
-    lost = [index for index in meant.below if np.isnan(values[index]) and rule != "missing"]
-    meant.unreadable = sorted(meant.unreadable + lost)
-    if n_settled := counts[meant.below].sum() - counts[lost].sum():
+    """Note what the cells below detection became. Any lost without a `rule` are counted as unreadable."""
+    lost = [index for index in meanings.below if np.isnan(values[index]) and rule != "missing"]
+    meanings.unreadable = sorted(meanings.unreadable + lost)
+    if n_replaced := counts[meanings.below].sum() - counts[lost].sum():
         became = {"half": "half the limit", "limit": "the limit"}.get(str(rule), rule)
-        notes.add(f"Read {count(n_settled, 'cell')} of {name!r} below the detection limit as {became}.")
+        notes.add(f"Read {count(n_replaced, 'cell')} of {name!r} below the detection limit as {became}.")
     if lost and rule is None:
         notes.warn(
             "Values below the detection limit are low, not unknown, so leaving them out raises every mean.",
@@ -220,10 +221,10 @@ def _note_below(
         )
 
 
-def _note_words(meant: _Words, texts: list[str], name: str, notes: Notes) -> None:
-    if meant.bearings:
+def _note_words(meanings: _TextMeanings, texts: list[str], name: str, notes: Notes) -> None:
+    if meanings.bearings:
         notes.add(f"Converted the compass points in {name!r} to degrees.")
-    if worded := {texts[index] for index in meant.missing} - set(BLANKS):
+    if worded := {texts[index] for index in meanings.missing} - set(BLANKS):
         notes.add(f"Read {quoted_names(sorted(worded), 8)} as missing.")
 
 
@@ -237,11 +238,11 @@ def _choose_mark(
         return (point if decimal == "." else comma).copy()
     marks = cells.marks() or table_marks
     either = np.flatnonzero(~np.isnan(point) & ~np.isnan(comma) & (point != comma))
-    doubtful = [
+    ambiguous = [
         cells.texts[index] for index in either if "," in cells.texts[index] or len(cells.marks()) == 2
     ]
-    if doubtful and len(marks) != 1:
-        raise doubtful_mark(doubtful[0], name, notes)
+    if ambiguous and len(marks) != 1:
+        raise ambiguous_decimal_error(ambiguous[0], name, notes)
     if "," in marks:
         notes.add("Read commas in numbers as decimal marks.")
     if marks == {","}:
@@ -249,7 +250,7 @@ def _choose_mark(
     return np.where(np.isnan(point), comma, point)
 
 
-def doubtful_mark(cell: str, name: str, notes: Notes) -> CylgeoError:
+def ambiguous_decimal_error(cell: str, name: str, notes: Notes) -> CylgeoError:
     """The error for a cell such as ``1,234`` when nothing shows which mark it has."""
     return notes.error(
         f"{cell!r} in {name!r} may have a decimal mark or a thousands mark.",

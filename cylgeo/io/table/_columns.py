@@ -11,12 +11,12 @@ import pandas as pd
 from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import unbracket, unit_in_name, unit_key
-from cylgeo.io._networks import ColumnHabits, Network
+from cylgeo.io._networks import ColumnRules, NetworkRules
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import CALM_ATTRS
 from cylgeo.io.table._cells import DistinctCells, ParsedColumn, parse_column
-from cylgeo.io.table._missing_codes import UsualCodes
+from cylgeo.io.table._missing_codes import MissingCodeDetector
 from cylgeo.io.times import as_nanoseconds
 
 _SIXTEEN_POINTS = re.compile(r"(?i)\b16 ?(dir|方位)")
@@ -45,11 +45,11 @@ class ColumnGroup:
 class ColumnConverter:
     """Turns the columns of one table into variables. It sees them all first, to learn the decimal mark."""
 
-    network: Network
+    network: NetworkRules
     options: Options
     notes: Notes
     declared: tuple[float, ...]  # the codes for a missing value that the file states
-    usual_codes: UsualCodes
+    usual_codes: MissingCodeDetector
     _unreadable: dict[str, Counter[str]] = field(default_factory=dict)  # by variable
     _scanned: dict[int, DistinctCells] = field(default_factory=dict)
     _marks: set[str] = field(default_factory=set)
@@ -112,12 +112,12 @@ class ColumnConverter:
             parsed.values[raw.rejected] = np.nan
             parsed.calm = None if parsed.calm is None else parsed.calm & ~raw.rejected
         self._remove_declared(name, parsed.values)
-        habits = self.network.columns.get(name_key(name))
-        if habits is None and _TENS_OF_DEGREES.search(f"{name} {raw.units}"):
-            habits = ColumnHabits("degree", missing=(99,), scale=10)
-        self._apply_habits(name, parsed, habits or ColumnHabits())
-        if habits is None:
-            self.usual_codes.screen(parsed.values, name)
+        rules = self.network.columns.get(name_key(name))
+        if rules is None and _TENS_OF_DEGREES.search(f"{name} {raw.units}"):
+            rules = ColumnRules("degree", missing=(99,), scale=10)
+        self._apply_rules(name, parsed, rules or ColumnRules())
+        if rules is None:
+            self.usual_codes.check_column(parsed.values, name)
         return parsed
 
     def _from_sixteen_points(self, name: str, parsed: ParsedColumn) -> None:
@@ -165,34 +165,34 @@ class ColumnConverter:
             notes=self.notes,
         )
 
-    def _apply_habits(self, name: str, parsed: ParsedColumn, habit: ColumnHabits) -> None:
+    def _apply_rules(self, name: str, parsed: ParsedColumn, rules: ColumnRules) -> None:
         """Apply a network's codes, scale, units and standard name to one column, in place."""
         values = parsed.values
-        codes = [code for code in (*habit.missing, *self.network.missing) if (values == code).any()]
+        codes = [code for code in (*rules.missing, *self.network.missing) if (values == code).any()]
         if codes:
             values[np.isin(values, codes)] = np.nan
-            where = f" in {name!r}" if habit.missing else ""
+            where = f" in {name!r}" if rules.missing else ""
             self.notes.add(f"Read {' and '.join(f'{code:g}' for code in codes)}{where} as missing.")
-        if habit.trace is not None:
-            values[values == habit.trace] = 0
-        if habit.calm is not None:
-            parsed.calm = values == habit.calm
+        if rules.trace is not None:
+            values[values == rules.trace] = 0
+        if rules.calm is not None:
+            parsed.calm = values == rules.calm
             values[parsed.calm] = np.nan
-        if habit.scale != 1:
+        if rules.scale != 1:
             # The network writes whole numbers, so anything else has been scaled by its user already.
-            if (values % 1 > 0).any() or (habit.scale == 10 and np.fmax.reduce(values, initial=0) > 99):
+            if (values % 1 > 0).any() or (rules.scale == 10 and np.fmax.reduce(values, initial=0) > 99):
                 self.notes.add(f"Left {name!r} unscaled, since it is not in the network's own whole units.")
                 return
-            parsed.values = values * habit.scale if habit.scale > 1 else values / round(1 / habit.scale)
-            parsed.attrs["units"] = habit.units
-            self.notes.add(f"Multiplied {name!r} by {habit.scale:g}, to give {habit.units}.")
-        if habit.units:
-            parsed.attrs.setdefault("units", habit.units)
-        if habit.standard_name:
-            parsed.attrs["standard_name"] = habit.standard_name
+            parsed.values = values * rules.scale if rules.scale > 1 else values / round(1 / rules.scale)
+            parsed.attrs["units"] = rules.units
+            self.notes.add(f"Multiplied {name!r} by {rules.scale:g}, to give {rules.units}.")
+        if rules.units:
+            parsed.attrs.setdefault("units", rules.units)
+        if rules.standard_name:
+            parsed.attrs["standard_name"] = rules.standard_name
 
 
-def unpack_fields(frame: pd.DataFrame, network: Network, options: Options, notes: Notes) -> pd.DataFrame:
+def unpack_fields(frame: pd.DataFrame, network: NetworkRules, options: Options, notes: Notes) -> pd.DataFrame:
     """Split columns that pack several values, each followed by its quality code, between commas."""
     for name in [name for name in frame if name_key(name) in network.packed]:
         fields = frame[name].astype(str).str.split(",", n=8, expand=True).reindex(columns=range(9))

@@ -11,10 +11,10 @@ from cylgeo._conventions.stations import position_name, station_rank
 from cylgeo._util.names import name_key
 from cylgeo.io import _limits
 from cylgeo.io._labels import is_unit, label, unique_names
-from cylgeo.io._networks import UNKNOWN_NETWORK, Network, identify_network
+from cylgeo.io._networks import UNKNOWN_NETWORK, NetworkRules, identify_network
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import Options
-from cylgeo.io.table._raw import RawTable, Row, names_a_quantity
+from cylgeo.io.table._raw import RawTable, TextRow, is_quantity_name
 from cylgeo.io.times import is_time_name, zone_in
 
 
@@ -33,13 +33,13 @@ class TableContext:
     units: dict[str, str]
     preamble: str  # the text above the headings
     facts: dict[str, str]  # what that text states, by the key of each statement's name
-    network: Network
+    network: NetworkRules
     options: Options
     notes: Notes
 
     @classmethod
     def of(cls, raw: RawTable, options: Options, notes: Notes) -> "TableContext":
-        """Check a raw table's size, tidy its headings, and tell its network from them."""
+        """Check a raw table's size, tidy its headings, and identify its network from them."""
         if raw.frame.shape[1] > _limits.COLUMNS:
             raise notes.error(
                 f"there are {raw.frame.shape[1]:,} columns and the limit is {_limits.COLUMNS:,}."
@@ -76,26 +76,26 @@ def _on_one_line(heading: str) -> str:
     return re.sub(r"\s*[^\S ]\s*", " ", unicodedata.normalize("NFC", heading).strip())
 
 
-_NO_PLACE = re.compile(
+_NOT_A_STATION = re.compile(
     r"(?i).*\b(values?|concentrations?|data|measurements?|parameters?|results?|averages?|means?)\b"
 )
 _MISSING_WORDS = r"(?:missing|no[ _]?data|fill[ _]?value|invalid|fehlwert|ontbrekend|manquant|faltante)"
 # Only numbers that look like codes, as "Missing values: 12" is a count.
 _CODE = r"(?<![\w.-])(-[1-9]\d+(?:\.\d+)?|-9(?:\.9+)?|9{2,}(?:\.\d+)?|[78]{3,})(?![\d%]|\.\d)"
-_SAYS_MISSING = re.compile(
+_MISSING_STATEMENT = re.compile(
     rf"(?i){_MISSING_WORDS}[^\d\n;]{{0,40}}?{_CODE}|{_CODE}[^\d\n,;]{{0,24}}{_MISSING_WORDS}"
 )
 # Where the value ends in "Station: Reed Bay  Period: March".
 _NEXT_FACT = re.compile(r"\s{2,}(?=[^\W\d][\w ]{0,30}:)|\s(?=[^\W\d]\w{2,30}:\s)")
 
 
-def facts_above(rows: list[Row], network: Network = UNKNOWN_NETWORK) -> dict[str, str]:
+def facts_above(rows: list[TextRow], network: NetworkRules = UNKNOWN_NETWORK) -> dict[str, str]:
     """What the rows above a table state, by the key of each statement's name.
 
     A statement is "name: value", two cells, a column of a small table with one row, or a cell of the line by
     which the `network` is known.
     """
-    known_by = (row for row in rows if re.search(network.says or "", " ".join(row), re.IGNORECASE))
+    known_by = (row for row in rows if re.search(network.preamble or "", " ".join(row), re.IGNORECASE))
     facts = dict(zip(network.first_line, next(known_by, ()), strict=False))
     filled = [[cell for cell in row if 0 < len(cell) < 300] for row in rows]
     for cells in filled:
@@ -111,7 +111,7 @@ def facts_above(rows: list[Row], network: Network = UNKNOWN_NETWORK) -> dict[str
     return {name: value for name, value in facts.items() if name and value}
 
 
-def _is_row_of_units(row: Row) -> bool:
+def _is_row_of_units(row: TextRow) -> bool:
     cells = [cell for cell in row if cell]
     return bool(cells) and 2 * sum(is_unit(cell) and not cell.isdigit() for cell in cells) > len(cells)
 
@@ -133,16 +133,16 @@ def station_in(facts: dict[str, str]) -> str:
     return label(facts[min(ranks, key=ranks.__getitem__)]) if ranks else ""
 
 
-def station_over_names(above: list[Row], names: Row) -> str:
+def station_over_names(above: list[TextRow], names: TextRow) -> str:
     """The station in a header of two rows, whose first has only the time's name and then the station's."""
     cells = [cell for cell in above[-1] if cell] if above else []
     if len(cells) != 2 or not is_time_name(cells[0]) or above[-1][0] != names[0]:
         return ""
     worded = sum(map(str.isalpha, cells[1])) > sum(map(str.isdigit, cells[1]))
-    is_other = is_time_name(cells[1]) or names_a_quantity(cells[1]) or zone_in(cells[1])
-    return label(cells[1]) if worded and not is_other and not _NO_PLACE.match(cells[1]) else ""
+    is_other = is_time_name(cells[1]) or is_quantity_name(cells[1]) or zone_in(cells[1])
+    return label(cells[1]) if worded and not is_other and not _NOT_A_STATION.match(cells[1]) else ""
 
 
 def codes_above(preamble: str) -> tuple[float, ...]:
     """The codes in statements such as "Missing value: -999" and "9999 = no data"."""
-    return tuple({float(after or before): None for after, before in _SAYS_MISSING.findall(preamble)})
+    return tuple({float(after or before): None for after, before in _MISSING_STATEMENT.findall(preamble)})

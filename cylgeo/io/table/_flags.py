@@ -18,10 +18,10 @@ _VALIDITY_WORD = re.compile(r"valid(ity|o|ez|ite|ita|ade)?|isvalid|gultig(keit)?
 _FLAG_WORD = re.compile(
     rf"q[ac]|qaqc|qartod|qf|(qc?|num)?flags?|status|quality|qualifiers?|invalid|{_VALIDITY_WORD.pattern}"
 )
-# Words that may stand beside those, and do not name a variable.
-_FILLER = {"code", "cd", "is", "data", "value", "agg", "indicator", "control", "record", "sample"}
+# Words that may occur with those, and do not name a variable.
+_PLAIN_WORDS = {"code", "cd", "is", "data", "value", "agg", "indicator", "control", "record", "sample"}
 _NULL_CODE = re.compile(r"null(data)?(code|cd)")  # AQS gives one in place of a value
-_SAYS_BAD = re.compile(
+_BAD_FLAG_TEXT = re.compile(
     r"(invalid(ated|o|e)?|invld|not valid|no valido|ungultig|bad|fail(ed|ure)?|reject(ed)?|err(or|oneous)?|"
     r"fault(y)?|void(ed)?|missing|calib(ration|rating)?|maint(enance)?)( data| value)?|"
     r"(instrument|sensor|power) (fault|failure|error|malfunction)"
@@ -34,7 +34,7 @@ _NO = {"0", "false", "f", "no", "n", "i"}
 
 
 @dataclass
-class _Verdict:
+class _BadCodes:
     """The codes of one column that mark a bad value."""
 
     bad: set[str]
@@ -46,7 +46,7 @@ def is_flag(name: str) -> bool:
     return any(map(_FLAG_WORD.fullmatch, words(name))) or bool(_NULL_CODE.fullmatch(name_key(name)))
 
 
-def flag_owners(frame: pd.DataFrame, headings: dict[str, str]) -> dict[str, list[str]]:
+def find_flagged_columns(frame: pd.DataFrame, headings: dict[str, str]) -> dict[str, list[str]]:
     """For each column of flags in a wide table, the columns that it describes. `headings` are by column.
 
     A flag belongs to the column that it names, or else to the one before it. The only such flag of a table
@@ -64,7 +64,7 @@ def flag_owners(frame: pd.DataFrame, headings: dict[str, str]) -> dict[str, list
     owners = {}
     for flag in flags:
         if flag not in unnamed:
-            owners[flag] = _named_owners(_subject(headings[flag]), subjects)
+            owners[flag] = _columns_named_by(_subject(headings[flag]), subjects)
             continue
         before = [name for name in values if order[name] < order[flag]]
         is_outside = len(before) in (0, len(values))
@@ -87,7 +87,7 @@ def _may_be_measured(cells: pd.Series, heading: str) -> bool:
     return any(re.match(r"\W*\d", str(cell)) for cell in cells.dropna().unique()[:50])
 
 
-def _named_owners(subject: str, subjects: dict[str, str]) -> list[str]:
+def _columns_named_by(subject: str, subjects: dict[str, str]) -> list[str]:
     """The columns that a flag's `subject` names, given each column's own: no2 names no2, or else no2_ppb."""
     if same := [name for name, own in subjects.items() if own == subject]:
         return same[:1]
@@ -114,7 +114,7 @@ def _subject(heading: str) -> str:
         return ""
     parts = words(re.sub(r"[(\[].*?[)\]]", "", heading))
     return "".join(
-        word for word in parts if not _FLAG_WORD.fullmatch(word) and word not in _FILLER | _FAILURE_WORDS
+        word for word in parts if not _FLAG_WORD.fullmatch(word) and word not in _PLAIN_WORDS | _FAILURE_WORDS
     )
 
 
@@ -143,8 +143,8 @@ def rejected_rows(table: TableContext, flag: str, owners: list[str]) -> np.ndarr
     n_lost = int(table.frame.loc[rejected, owners].notna().sum().sum()) if rejected.any() else 0
     if not n_lost:
         return None
-    say = table.notes.warn if verdict.is_guess or len(owners) > 1 else table.notes.add
-    say(
+    report = table.notes.warn if verdict.is_guess or len(owners) > 1 else table.notes.add
+    report(
         f"Left out {count(n_lost, 'value')} of {quoted_names(owners, 5)} that {flag!r} marks as not valid "
         f"({quoted_names(sorted(verdict.bad), 5)}); "
         + Message("{quality_flags} keeps them.", quality_flags=False)
@@ -152,40 +152,40 @@ def rejected_rows(table: TableContext, flag: str, owners: list[str]) -> np.ndarr
     return rejected
 
 
-def _bad_codes(table: TableContext, flag: str, counts: dict[str, int]) -> _Verdict:
-    """Which of a column's codes are bad: by the user's word, the network's, their own, or a common scheme."""
+def _bad_codes(table: TableContext, flag: str, counts: dict[str, int]) -> _BadCodes:
+    """Which of a column's codes are bad: by the user's list, the network's, their text or a usual scheme."""
     if given := {mark.lower() for column, mark in table.options.na_values if column == normalize_name(flag)}:
-        return _Verdict({code for code in counts if code.lower() in given})
+        return _BadCodes({code for code in counts if code.lower() in given})
     if table.network.rejected and name_key(flag) == table.network.rejected[0]:
-        return _Verdict(counts.keys() & set(table.network.rejected[1]))
+        return _BadCodes(counts.keys() & set(table.network.rejected[1]))
     codes = {code for code in counts if code not in ("", "NA")}
     if _NULL_CODE.fullmatch(name_key(flag)):
-        return _Verdict(codes)
+        return _BadCodes(codes)
     if any(map(_AIR_QUALITY_BAND.fullmatch, codes)):
-        return _Verdict(set())
-    if stated := {code for code in codes if _SAYS_BAD.fullmatch(" ".join(words(code)))}:
-        return _Verdict(stated)
+        return _BadCodes(set())
+    if stated := {code for code in codes if _BAD_FLAG_TEXT.fullmatch(" ".join(words(code)))}:
+        return _BadCodes(stated)
     if "flag" in flag.lower() and all(map(_is_ebas_cell, codes)):
-        return _Verdict(set(filter(_is_ebas_invalid, codes)), is_guess=True)
-    said = set(words(table.heading_of(flag) or flag))
+        return _BadCodes(set(filter(_is_ebas_invalid, codes)), is_guess=True)
+    keywords = set(words(table.heading_of(flag) or flag))
     yes = {code for code in codes if code.lower() in _YES}
     no = {code for code in codes if code.lower() in _NO}
-    if said & _FAILURE_WORDS and codes == yes | no:
-        return _Verdict(yes)
-    if any(map(_VALIDITY_WORD.fullmatch, said)) and (yes or "0" not in no):
-        return _Verdict(no | {code for code in codes if re.fullmatch(r"-\d+", code)})
+    if keywords & _FAILURE_WORDS and codes == yes | no:
+        return _BadCodes(yes)
+    if any(map(_VALIDITY_WORD.fullmatch, keywords)) and (yes or "0" not in no):
+        return _BadCodes(no | {code for code in codes if re.fullmatch(r"-\d+", code)})
     # Under "status", N is UK-AIR's "not verified".
-    if codes == {"V", "I"} or (codes == {"V", "N"} and "flag" in said):
-        return _Verdict(codes - {"V"}, is_guess=True)
-    if said & {"qc", "qartod", "qcflag"} and all(re.fullmatch(r"\d", code) for code in codes):
+    if codes == {"V", "I"} or (codes == {"V", "N"} and "flag" in keywords):
+        return _BadCodes(codes - {"V"}, is_guess=True)
+    if keywords & {"qc", "qartod", "qcflag"} and all(re.fullmatch(r"\d", code) for code in codes):
         # Where 1 is good, as in QARTOD (ioos_qc's QartodFlags), 4 fails and 9 is missing. Where 0 is good,
         # 9 is taken as invalid: that is how AirNow-Tech's files use it, though they have no legend.
         one_is_good = counts.get("1", 0) >= counts.get("0", 0) and ("1" in codes or codes <= {"4", "9"})
         if one_is_good:
-            return _Verdict(codes & {"4", "9"}, is_guess=True)
+            return _BadCodes(codes & {"4", "9"}, is_guess=True)
         if "0" in codes:
-            return _Verdict(codes & {"9"}, is_guess=True)
-    return _Verdict(set())
+            return _BadCodes(codes & {"9"}, is_guess=True)
+    return _BadCodes(set())
 
 
 def _report_unexplained(
@@ -207,8 +207,8 @@ def _report_unexplained(
     rare = [texts[code] for code in np.unique(codes[marked])]
     is_raised = "flag" in words(flag) and {text.lower() for text in rare} <= {"1", "true"}
     # The remedy is for Python: the flag takes only numbers as the marks of one column.
-    say = table.notes.warn if is_raised or (far.mean() > 0.5 and usual.size > 2) else table.notes.add
-    say(
+    report = table.notes.warn if is_raised or (far.mean() > 0.5 and usual.size > 2) else table.notes.add
+    report(
         f"Kept {count(int(marked.sum()), 'value')} of {owner!r} that {flag!r} marks with "
         f"{quoted_names(rare, 5)}, whose meaning is not known. na_values={{{flag!r}: [{rare[-1]!r}]}} leaves "
         "out such values."
@@ -225,7 +225,7 @@ _EBAS_NOT_VALID = frozenset(
         999,
     )
 )  # fmt: skip
-_EBAS_CHECKED = 100  # the originator vouches for the value, whatever its other flags
+_EBAS_CHECKED = 100  # the originator has confirmed the value, whatever its other flags
 
 
 def _is_ebas_cell(cell: str) -> bool:

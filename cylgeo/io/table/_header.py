@@ -19,13 +19,13 @@ from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
 from cylgeo.io.table._cells import is_missing, read_limit, read_number
 from cylgeo.io.table._hours_across import hour_columns
-from cylgeo.io.table._raw import RawTable, Row, merit_as_names
-from cylgeo.io.times import is_clock, is_date, is_time_name
+from cylgeo.io.table._raw import RawTable, TextRow, score_as_names
+from cylgeo.io.times import is_clock_time, is_date, is_time_name
 
 HEADER_ROWS = 6  # the most rows between the column names and the data
 _RUN_ROWS = 3  # this many rows of data together are taken for the table
 
-_STATISTIC = re.compile(r"(?i)avg|smp|tot|min|max|std|wvc|tmx|tmn|mean|average|sample")
+_STATISTIC_HEADING = re.compile(r"(?i)avg|smp|tot|min|max|std|wvc|tmx|tmn|mean|average|sample")
 _SUMMARY = re.compile(
     r"(?i)#|(grand |sub)?(totals?|sum(me|mary)?|mean|median|average|avg|min(imum)?|max(imum)?|count|num|std|"
     r"st\w*dev|end|data capture)\b|data ?\["
@@ -41,7 +41,7 @@ def cell_kind(cell: str) -> str:
         return "blank"
     if not np.isnan(read_number(cell) + read_limit(cell)).all():
         return "number"
-    return "date" if is_date(cell) else "clock" if is_clock(cell) else "text"
+    return "date" if is_date(cell) else "clock" if is_clock_time(cell) else "text"
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class RowPattern:
     anchors: tuple[int, ...]  # columns that every row of data fills: its date, or else its first numbers
 
     @classmethod
-    def of(cls, sample: Iterable[Row]) -> "RowPattern | None":
+    def of(cls, sample: Iterable[TextRow]) -> "RowPattern | None":
         """The pattern of the rows of data in a sample of a file's rows; None if it has none."""
         rows = _kinds_of_data_rows(sample)
         if not rows:
@@ -65,11 +65,11 @@ class RowPattern:
         anchors = _anchors(columns, kinds)
         return cls(width, kinds, anchors) if anchors else None
 
-    def holds(self, row: Row) -> bool:
+    def holds(self, row: TextRow) -> bool:
         """Whether a row has the usual kind of cell in each anchor column."""
         return all(index < len(row) and cell_kind(row[index]) == self.kinds[index] for index in self.anchors)
 
-    def resembles(self, row: Row) -> bool:
+    def resembles(self, row: TextRow) -> bool:
         """Whether a row is data, even if with a damaged or missing time, rather than a title or a summary."""
         if self.holds(row):
             return True
@@ -79,7 +79,7 @@ class RowPattern:
         return fits and not any(_SUMMARY.match(cell) for cell in row[: self.anchors[0] + 2])
 
 
-def _kinds_of_data_rows(sample: Iterable[Row]) -> list[list[str]]:
+def _kinds_of_data_rows(sample: Iterable[TextRow]) -> list[list[str]]:
     """The kind of each cell, in the rows that look like data: the dated ones, if a quarter or more are."""
     rows = [[cell_kind(cell) for cell in row] for row in sample if len(row) > 1]
     rows = [row for row in rows if "number" in row or "date" in row]
@@ -97,14 +97,14 @@ def _anchors(columns: list[Counter[str]], kinds: tuple[str, ...]) -> tuple[int, 
 
 
 @dataclass
-class Header:
+class TableHeader:
     """Where the data start, and what stands above them."""
 
     start: int
     names: list[str]
     units: list[str]
-    above: list[Row]
-    below: list[Row]
+    above: list[TextRow]
+    below: list[TextRow]
 
     def table(self, frame: pd.DataFrame) -> RawTable:
         """The raw table of these names over a frame of the data."""
@@ -115,11 +115,13 @@ class Header:
         return RawTable(frame, padded(self.names), padded(self.units), self.above, self.below)
 
 
-def find_header(rows: Iterable[Row], body: RowPattern, options: Options, notes: Notes) -> Header | None:
+def find_header(
+    rows: Iterable[TextRow], body: RowPattern, options: Options, notes: Notes
+) -> TableHeader | None:
     """The header above the first run of data, or the one that the user's `header` and `names` describe."""
     if options.names:
         return _header_with_names(rows, body, options.header, options.names, notes)
-    seen: list[Row] = []
+    seen: list[TextRow] = []
     for start in _likely_starts(rows, body, options.header or 0, seen):
         if header := _header_above(seen, start, body, options.header):
             return header
@@ -127,10 +129,10 @@ def find_header(rows: Iterable[Row], body: RowPattern, options: Options, notes: 
 
 
 def _header_with_names(
-    rows: Iterable[Row], body: RowPattern, line: int | None, names: Row, notes: Notes
-) -> Header | None:
+    rows: Iterable[TextRow], body: RowPattern, line: int | None, names: TextRow, notes: Notes
+) -> TableHeader | None:
     """A header with the user's `names`. They replace those on `line`, if the table has names of its own."""
-    seen: list[Row] = []
+    seen: list[TextRow] = []
     start = next(_likely_starts(rows, body, line or 0, seen), None)
     if start is None:
         return None
@@ -145,10 +147,12 @@ def _header_with_names(
             )
         )
     notes.add(f"Named the columns {quoted_names(names, 12)}.")
-    return dataclasses.replace(header or Header(start, [], [], seen[:start], []), names=list(names))
+    return dataclasses.replace(header or TableHeader(start, [], [], seen[:start], []), names=list(names))
 
 
-def _likely_starts(rows: Iterable[Row], body: RowPattern, first: int, seen: list[Row]) -> Iterator[int]:
+def _likely_starts(
+    rows: Iterable[TextRow], body: RowPattern, first: int, seen: list[TextRow]
+) -> Iterator[int]:
     """Where the data may start, from row `first` on, likeliest first. Rows are added to `seen` as read."""
     run: list[int] = []
     for index, row in enumerate(rows):
@@ -166,7 +170,7 @@ def _likely_starts(rows: Iterable[Row], body: RowPattern, first: int, seen: list
     yield from [index for index in range(first, len(seen)) if body.holds(seen[index])][:10]
 
 
-def _header_above(rows: list[Row], start: int, body: RowPattern, line: int | None) -> Header | None:
+def _header_above(rows: list[TextRow], start: int, body: RowPattern, line: int | None) -> TableHeader | None:
     """The header of data that start at row `start` or a little before; None if no row can be the names."""
     filled = [index for index in range(start) if any(rows[index])]
     if line is None:
@@ -182,21 +186,21 @@ def _header_above(rows: list[Row], start: int, body: RowPattern, line: int | Non
     below = [rows[index] for index in filled if at < index < start]
     units = _row_of_units(rows[at], below)
     names = _column_names(rows[at], [*rows[max(at - 2, 0) : at], *below])
-    return Header(start, names, list(units), rows[:at], [row for row in below if row is not units])
+    return TableHeader(start, names, list(units), rows[:at], [row for row in below if row is not units])
 
 
-def _row_of_names(rows: list[Row], among: list[int], body: RowPattern) -> int | None:
+def _row_of_names(rows: list[TextRow], among: list[int], body: RowPattern) -> int | None:
     n_used = sum(kind != "blank" for kind in body.kinds)
     candidates = [index for index in among if _may_be_names(rows[index], n_used)]
     if not candidates:
         return None
     *earlier, last = candidates
-    candidates = [*(index for index in earlier if not _heads_positions(rows[index:last])), last]
-    best = max(candidates, key=lambda index: (merit_as_names(rows[index]), index))
+    candidates = [*(index for index in earlier if not _starts_position_table(rows[index:last])), last]
+    best = max(candidates, key=lambda index: (score_as_names(rows[index]), index))
     return rows.index(rows[best])  # Loggers write the header again when they restart.
 
 
-def _heads_positions(rows: list[Row]) -> bool:
+def _starts_position_table(rows: list[TextRow]) -> bool:
     """Whether these rows start with a small table of positions, which some files put above the data."""
     axes = [position_name(cell) for cell in rows[0]]
     if not {"latitude", "longitude"} <= set(axes):
@@ -205,7 +209,7 @@ def _heads_positions(rows: list[Row]) -> bool:
     return any(cell_kind("".join(row[place : place + 1])) == "number" for row in rows[1:3])
 
 
-def _row_of_units(names: Row, below: list[Row]) -> Row:
+def _row_of_units(names: TextRow, below: list[TextRow]) -> TextRow:
     """The row under the names that gives units; empty if none does."""
     for row in below:
         if _is_units(row):
@@ -216,7 +220,7 @@ def _row_of_units(names: Row, below: list[Row]) -> Row:
     return []
 
 
-def _column_names(row: Row, neighbours: list[Row]) -> list[str]:
+def _column_names(row: TextRow, neighbours: list[TextRow]) -> list[str]:
     """The names without markup. The time's name may stand in another row of a header that has several."""
     names = [re.sub(r"^#+\s*|</?su[bp]>", "", name) for name in row]
     for other in neighbours:
@@ -226,7 +230,7 @@ def _column_names(row: Row, neighbours: list[Row]) -> list[str]:
     return names
 
 
-def _may_be_names(row: Row, used: int) -> bool:
+def _may_be_names(row: TextRow, used: int) -> bool:
     """Whether a row has enough text to name the `used` columns, and is not of units or statistics."""
     if hour_columns(row):
         return True
@@ -234,10 +238,10 @@ def _may_be_names(row: Row, used: int) -> bool:
         return False
     texts = [cell for cell in row if 0 < len(cell) < 1000 and cell_kind(cell) in ("text", "blank")]
     enough = len(texts) >= max(min(2, used - 1), 1, used / 2) and len(row) > 1
-    return enough and not _is_units(row) and not all(map(_STATISTIC.fullmatch, texts))
+    return enough and not _is_units(row) and not all(map(_STATISTIC_HEADING.fullmatch, texts))
 
 
-def _is_units(row: Row) -> bool:
+def _is_units(row: TextRow) -> bool:
     """Whether a row of the header gives units."""
     cells = [cell for cell in row if cell]
     starts_with_time = bool(cells) and is_time_name(cells[0]) and len(cells[0]) < 10
@@ -247,9 +251,9 @@ def _is_units(row: Row) -> bool:
     return bool(cells) and 2 * sum(map(is_unit, cells)) >= len(cells)
 
 
-def count_footer(last_rows: Iterable[Row], body: RowPattern, notes: Notes) -> int:
+def count_footer(last_rows: Iterable[TextRow], body: RowPattern, notes: Notes) -> int:
     """How many rows at the foot are not data, given the rows from the last one up."""
-    footer: list[Row] = []
+    footer: list[TextRow] = []
     worded: list[str] = []
     for row in last_rows:
         if body.resembles(row) or len(worded) > _limits.LINES_BELOW_TABLE:

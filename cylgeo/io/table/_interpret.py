@@ -15,11 +15,11 @@ from cylgeo.io.table._cells import blank_cells
 from cylgeo.io.table._columns import ColumnConverter, unpack_fields
 from cylgeo.io.table._context import TableContext, codes_above
 from cylgeo.io.table._hours_across import stack_hours
-from cylgeo.io.table._layouts import arrange_table
-from cylgeo.io.table._missing_codes import UsualCodes
+from cylgeo.io.table._layouts import detect_layout
+from cylgeo.io.table._missing_codes import MissingCodeDetector
 from cylgeo.io.table._raw import RawTable
 from cylgeo.io.table._time_columns import TimeColumns, read_time_columns
-from cylgeo.io.table._utc import settle_times
+from cylgeo.io.table._utc import convert_times
 from cylgeo.io.table._variables import wide_columns
 from cylgeo.io.times import is_time_name
 
@@ -39,7 +39,7 @@ def interpret_table(
     if raw.time and not options.time:
         options = dataclasses.replace(options, time=(raw.time,))
     parts = []
-    usual_codes = UsualCodes(remove=options.quality_flags)
+    usual_codes = MissingCodeDetector(remove=options.quality_flags)
     with notes.one_warning():
         for block in merge_blocks(raw, options, notes):
             table = TableContext.of(*stack_hours(block, options, notes), notes)
@@ -61,15 +61,15 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
         converter.scan(list(columns.values()))
         return [StationRows(None, np.zeros(len(table.frame), np.intp), [], *converter.convert(columns))]
 
-    arrangement = arrange_table(table, time_columns.stamps.wall)
-    times, time_attrs = settle_times(table, time_columns, arrangement.series)
-    groups = arrangement.groups(times)
+    layout = detect_layout(table, time_columns.timestamps.wall)
+    times, time_attrs = convert_times(table, time_columns, layout.series)
+    groups = layout.groups(times)
     converter.scan([column for group in groups for column in group.columns.values()])
-    stations = arrangement.stations
+    stations = layout.stations
     parts = []
     for group in groups:
         values, attrs = converter.convert(group.columns)
-        position = arrangement.positions.get(group.station or "", {})
+        position = layout.positions.get(group.station or "", {})
         rows = StationRows(
             time=times[group.rows],
             codes=stations.codes[group.rows],
@@ -79,7 +79,7 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
             station_facts={axis: [value] for axis, value in position.items()} or stations.station_facts,
             time_attrs=time_attrs,
         )
-        parts.append(rows.with_time_only())
+        parts.append(rows.drop_missing_times())
     return parts
 
 
@@ -102,7 +102,7 @@ def _keep_data_columns(table: TableContext, time_columns: TimeColumns | None) ->
     frame = table.frame
     spare = [name for name in frame if _is_padding(frame[name], table.heading_of(name))]
     if time_columns is not None:
-        frame = _drop_timeless_rows(frame, time_columns, table.headings, table.notes)
+        frame = _drop_rows_without_time(frame, time_columns, table.headings, table.notes)
         spare += time_columns.columns
     table.frame = unpack_fields(frame.drop(columns=spare), table.network, table.options, table.notes)
     if table.frame.columns.empty:
@@ -119,27 +119,27 @@ def _is_padding(column: pd.Series, name: str) -> bool:
     return numbers is not None and len(column) > 2 and bool((numbers.diff().iloc[1:] == 1).all())
 
 
-def _drop_timeless_rows(
+def _drop_rows_without_time(
     frame: pd.DataFrame, time_columns: TimeColumns, names: list[str], notes: Notes
 ) -> pd.DataFrame:
     """The frame without the rows whose time is unreadable, which also leave `time_columns`.
 
     Empty rows and repeats of the header go quietly. A few others draw a warning, and many are an error.
     """
-    stamps = time_columns.stamps
-    timeless = np.isnat(stamps.wall)
-    if not timeless.any():
+    timestamps = time_columns.timestamps
+    no_time = np.isnat(timestamps.wall)
+    if not no_time.any():
         return frame
-    rows = frame[timeless]
+    rows = frame[no_time]
     empty = np.logical_and.reduce([blank_cells(rows[name]) for name in rows])
     repeated_header = _repeats_header(rows, names, notes)
     lost = rows.loc[~empty & ~repeated_header, time_columns.columns]
-    if len(lost) or timeless.all():
+    if len(lost) or no_time.all():
         cells = (lost if len(lost) else rows[time_columns.columns]).iloc[0]
         example = " ".join("" if pd.isna(cell) else str(cell) for cell in cells)[:60]
         where = quoted_names(time_columns.columns)
         found = f"{count(len(lost), 'row')} had no readable time in {where}, such as {example!r}"
-        if len(lost) >= (~timeless).sum() or len(lost) > max(10, 0.2 * len(frame)):
+        if len(lost) >= (~no_time).sum() or len(lost) > max(10, 0.2 * len(frame)):
             raise notes.error(
                 f"{found}.",
                 with_options("Name the time's columns with {time}, or their form with {time_format}."),
@@ -147,9 +147,9 @@ def _drop_timeless_rows(
         notes.warn(f"{found}, and could not be used.")
     if repeated_header.any():
         notes.add(f"Skipped {count(repeated_header.sum(), 'repeat')} of the header.")
-    stamps.wall = stamps.wall[~timeless]
-    stamps.offset = None if stamps.offset is None else stamps.offset[~timeless]
-    return frame[~timeless].reset_index(drop=True)
+    timestamps.wall = timestamps.wall[~no_time]
+    timestamps.offset = None if timestamps.offset is None else timestamps.offset[~no_time]
+    return frame[~no_time].reset_index(drop=True)
 
 
 def _repeats_header(rows: pd.DataFrame, names: list[str], notes: Notes) -> np.ndarray:

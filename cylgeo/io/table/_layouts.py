@@ -15,12 +15,12 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import count, with_options
-from cylgeo.io._options import COLUMNS, NONE
+from cylgeo.io._options import NONE, STATION_COLUMNS
 from cylgeo.io.table._columns import ColumnGroup
 from cylgeo.io.table._context import TableContext, station_in, station_over_names
 from cylgeo.io.table._flags import is_flag
 from cylgeo.io.table._stations import (
-    Stations,
+    RowStations,
     describe_stations,
     find_stations,
     position_in,
@@ -39,51 +39,49 @@ from cylgeo.io.times import HOUR
 
 
 @dataclass
-class Arrangement:
+class TableLayout:
     """How one table is laid out."""
 
-    stations: Stations
+    stations: RowStations
     # One number for all the rows of one station and parameter, whose times follow each other.
     series: np.ndarray
-    # Given each row's settled time, the table's variables in groups that share their rows.
+    # Given each row's converted time, the table's variables in groups that share their rows.
     groups: Callable[[np.ndarray], list[ColumnGroup]]
     # The latitude and longitude of stations that columns, not rows, tell apart.
     positions: dict[str, dict[str, float]] = field(default_factory=dict)
     is_long: bool = False  # so units and instruments, too, tell its series apart
 
 
-def arrange_table(table: TableContext, stamps: np.ndarray) -> Arrangement:
-    """The first layout that fits a table, whose rows have these `stamps` as written; else it is wide."""
-    fitting = filter(None, (layout(table, stamps) for layout in _LAYOUTS))
-    arrangement = next(fitting, None) or _wide(table, stamps)
+def detect_layout(table: TableContext, timestamps: np.ndarray) -> TableLayout:
+    """The first layout that fits a table, whose rows have these `timestamps` as written; else it is wide."""
+    fitting = filter(None, (detect(table, timestamps) for detect in _LAYOUTS))
+    layout = next(fitting, None) or _wide(table, timestamps)
     if table.options.station != NONE:
-        _refuse_mixed_series(table, stamps, arrangement)
-    return arrangement
+        _check_single_series(table, timestamps, layout)
+    return layout
 
 
-def _refuse_mixed_series(table: TableContext, stamps: np.ndarray, arrangement: Arrangement) -> None:
-    """Refuse a table whose times mostly repeat because it holds series that were not told apart.
+def _check_single_series(table: TableContext, timestamps: np.ndarray, layout: TableLayout) -> None:
+    """Raise if a table's times mostly repeat because it holds series that were not separated.
 
     The first station and parameter stand for all. A clock that goes back repeats an hour at most, and stamps
     that are coarser than the records repeat in runs with nothing to tell them apart: both are let through.
     """
-    rows = np.flatnonzero(arrangement.series == arrangement.series[0])
-    if (np.diff(stamps[rows].view(np.int64)) > 0).all():
+    rows = np.flatnonzero(layout.series == layout.series[0])
+    if (np.diff(timestamps[rows].view(np.int64)) > 0).all():
         return
     frame = table.frame.iloc[rows].reset_index(drop=True)
-    keys = frame[
-        [name for name in frame if name_key(name) in INSTRUMENT_KEYS + UNIT_KEYS and arrangement.is_long]
-    ]
-    times = pd.Series(stamps[rows], name=0)
+    keys = frame[[name for name in frame if name_key(name) in INSTRUMENT_KEYS + UNIT_KEYS and layout.is_long]]
+    times = pd.Series(timestamps[rows], name=0)
     distinct = ~pd.concat([times, frame], axis=1).duplicated()
     repeated = pd.concat([times, keys], axis=1)[distinct].duplicated()
     times = times[distinct]
     if repeated.mean() < 0.3 or repeated.sum() < 3 or np.ptp(times[repeated].to_numpy()) <= HOUR:
         return
     starts_again = (times.diff() != pd.Timedelta(0))[repeated].mean() > 0.5
-    telling = [name for name in frame if _has_one_row_for_each(frame.loc[distinct, name], times)]
-    if starts_again or telling:
-        hint = f" The column {quoted_names(telling, 3)} may tell them apart." if telling else ""
+    separating = [name for name in frame if _has_one_row_for_each(frame.loc[distinct, name], times)]
+    if starts_again or separating:
+        hint = f" The column {quoted_names(separating, 3)} may tell them apart." if separating else ""
         raise table.notes.error(
             f"the layout was not understood: {count(int(repeated.sum()), 'row')} repeat the time of another "
             f"with other values, so the table holds several stations or parameters.{hint}",
@@ -100,11 +98,11 @@ def _has_one_row_for_each(column: pd.Series, times: pd.Series) -> bool:
     return few and not pd.DataFrame({"key": column, "time": times}).duplicated().any()
 
 
-def _column_for_each_station(table: TableContext, stamps: np.ndarray) -> Arrangement | None:
+def _column_for_each_station(table: TableContext, timestamps: np.ndarray) -> TableLayout | None:
     """Each heading is a station's name, and the table is of one quantity, as the user or the network says."""
     options = table.options
     by_network = table.network.station_columns and options.station is None
-    if not by_network and (options.station != COLUMNS or "columns" in table.frame):
+    if not by_network and (options.station != STATION_COLUMNS or "columns" in table.frame):
         return None
     # Such a network puts the quantity only in the file's name, as in 2020NO2.xls.
     in_file_name = re.search(r"\d{4}([A-Z][A-Z\d]*)\.", table.notes.name) if by_network else None
@@ -121,11 +119,11 @@ def _column_for_each_station(table: TableContext, stamps: np.ndarray) -> Arrange
             ColumnGroup({variable: columns[name]}, slice(None), name) for name in columns if not is_flag(name)
         ]
 
-    stations = Stations(np.zeros(len(stamps), np.intp), [])
-    return Arrangement(stations, stations.codes, groups)
+    stations = RowStations(np.zeros(len(timestamps), np.intp), [])
+    return TableLayout(stations, stations.codes, groups)
 
 
-def _side_by_side(table: TableContext, stamps: np.ndarray) -> Arrangement | None:
+def _side_by_side(table: TableContext, timestamps: np.ndarray) -> TableLayout | None:
     """A row of the header names the stations, and each has columns of its own."""
     if table.options.station:
         return None
@@ -146,11 +144,11 @@ def _side_by_side(table: TableContext, stamps: np.ndarray) -> Arrangement | None
             for station, names in columns_of.items()
         ]
 
-    stations = Stations(np.zeros(len(stamps), np.intp), [])
-    return Arrangement(stations, stations.codes, groups, positions)
+    stations = RowStations(np.zeros(len(timestamps), np.intp), [])
+    return TableLayout(stations, stations.codes, groups, positions)
 
 
-def _long(table: TableContext, stamps: np.ndarray) -> Arrangement | None:
+def _long(table: TableContext, timestamps: np.ndarray) -> TableLayout | None:
     """One column names the parameter and another holds the value, as their headings or the user say."""
     long = find_long_columns(table.frame, table.options, table.notes)
     if long is None:
@@ -158,21 +156,22 @@ def _long(table: TableContext, stamps: np.ndarray) -> Arrangement | None:
     others = table.frame.drop(columns=list(long))
     stations = _named_stations(table, others)
     describe_stations(others, stations)
-    return _arrange_long(table, stations, long)
+    return _long_layout(table, stations, long)
 
 
 _LAYOUTS = (_column_for_each_station, _side_by_side, _long)
 
 
-def _wide(table: TableContext, stamps: np.ndarray) -> Arrangement:
+def _wide(table: TableContext, timestamps: np.ndarray) -> TableLayout:
     """A column for each variable. If times repeat, a column of names under any heading may explain why."""
     frame = table.frame
     stations = _named_stations(table, frame)
-    if not stations.names and table.options.station is None and (column := _tells_rows_apart(frame, stamps)):
+    is_unnamed = not stations.names and table.options.station is None
+    if is_unnamed and (column := _find_series_column(frame, timestamps)):
         others = [name for name in frame if name != column and name_key(name) not in ("unit", "units")]
         _, names = labels(frame[column])
         if len(others) == 1 and "direction" in map(role_of, names):
-            return _arrange_long(table, stations, LongColumns(column, others[0]))
+            return _long_layout(table, stations, LongColumns(column, others[0]))
         if "direction" in map(role_of, names):
             raise table.notes.error(
                 f"the layout was not understood: {column!r} names parameters, and their values may be in "
@@ -186,27 +185,24 @@ def _wide(table: TableContext, stamps: np.ndarray) -> Arrangement:
     def groups(times: np.ndarray) -> list[ColumnGroup]:
         return [ColumnGroup(wide_columns(table, list(table.frame.columns)), slice(None))]
 
-    return Arrangement(stations, stations.codes, groups)
+    return TableLayout(stations, stations.codes, groups)
 
 
-def _arrange_long(table: TableContext, stations: Stations, long: LongColumns) -> Arrangement:
+def _long_layout(table: TableContext, stations: RowStations, long: LongColumns) -> TableLayout:
     table.frame = table.frame.drop(columns=stations.columns)
     parameters, _ = labels(table.frame[long.parameter])
     series = stations.codes * (len(table.frame) + 1) + parameters
-    return Arrangement(
+    return TableLayout(
         stations, series, functools.partial(long_groups, table, long, stations.codes), is_long=True
     )
 
 
-def _named_stations(table: TableContext, frame: pd.DataFrame) -> Stations:
+def _named_stations(table: TableContext, frame: pd.DataFrame) -> RowStations:
     """The stations that a column of `frame` is headed as naming, or else the one named above the table."""
     stations = find_stations(frame, table.network, table.options, table.notes)
     if not stations.names and table.options.station is None:
-        name = (
-            table.raw.station
-            or station_in(table.facts)
-            or station_over_names(table.raw.above, table.headings)
-        )
+        raw = table.raw
+        name = raw.station or station_in(table.facts) or station_over_names(raw.above, table.headings)
         position = position_in(table.facts)
         stations.station_facts = {axis: [value] for axis, value in position.items()}
         if name:
@@ -215,7 +211,7 @@ def _named_stations(table: TableContext, frame: pd.DataFrame) -> Stations:
     return stations
 
 
-def _tells_rows_apart(frame: pd.DataFrame, times: np.ndarray) -> str | None:
+def _find_series_column(frame: pd.DataFrame, times: np.ndarray) -> str | None:
     """Where most times repeat, the column of names under which they do not."""
     if (times[1:] > times[:-1]).all() or (repeats := pd.Index(times).duplicated().sum()) < 0.3 * len(times):
         return None

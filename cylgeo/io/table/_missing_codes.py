@@ -1,4 +1,4 @@
-"""Numbers that stand for "missing" in a table that does not say so."""
+"""Detecting missing-value codes, such as -999, in a table that does not declare them."""
 
 import re
 from dataclasses import dataclass, field
@@ -12,13 +12,13 @@ from cylgeo._util.errors import Alternatives, Message
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._notes import Notes, count, turned_off
 
-# A number stands apart if no other of its sign reaches this share of it.
-_APART = 0.6
-_SLACK = 1 + 1e-7  # the rounding of single precision
+# A number is isolated if no other of its sign reaches this share of it.
+_ISOLATED_SHARE = 0.6
+_FLOAT32_MARGIN = 1 + 1e-7  # the rounding of single precision
 
 
 @dataclass
-class UsualCodes:
+class MissingCodeDetector:
     """Finds the codes in each column of one table, and reports them once for all columns."""
 
     remove: bool  # False only reports them
@@ -26,23 +26,23 @@ class UsualCodes:
     _removed: dict[float, dict[str, int]] = field(default_factory=dict)
     _kept: dict[float, dict[str, int]] = field(default_factory=dict)
 
-    def screen(self, values: np.ndarray, name: str) -> None:
+    def check_column(self, values: np.ndarray, name: str) -> None:
         """Make missing, in place, the codes that cannot be measurements, and remember those that may be."""
         lowest = np.fmin.reduce(values, initial=0)
         highest = np.fmax.reduce(values, initial=0)
         # A code such as -999.9 is inexact if it was ever stored in single precision.
-        codes = [-code for code in COMMON_CODES if -code >= lowest * _SLACK]
+        codes = [-code for code in COMMON_CODES if -code >= lowest * _FLOAT32_MARGIN]
         if is_common_code(highest):
-            codes += [code for code in COMMON_CODES if code <= highest * _SLACK]
-        elif _is_pile_at_top(values, highest):
+            codes += [code for code in COMMON_CODES if code <= highest * _FLOAT32_MARGIN]
+        elif _is_repeated_high_outlier(values, highest):
             self._kept.setdefault(highest, {})[name] = int((values == highest).sum())
-        if not is_common_code(lowest) and _is_pile_at_bottom(values, lowest):
+        if not is_common_code(lowest) and _is_repeated_low_outlier(values, lowest):
             self._kept.setdefault(lowest, {})[name] = int((values == lowest).sum())
         for code in codes:
             at = (values == code) | (values == float(np.float32(code)))
             if not at.any():
                 continue
-            verdict = _judge(code, int(at.sum()), values, name)
+            verdict = _classify_code(code, int(at.sum()), values, name)
             if verdict == "code" and self.remove:
                 values[at] = np.nan
                 self._removed.setdefault(code, {})[name] = int(at.sum())
@@ -68,8 +68,8 @@ class UsualCodes:
             )
 
 
-def _judge(code: float, n_records: int, values: np.ndarray, name: str) -> str:
-    """Whether a usual code is, in this column, a "code", a "value" or "doubtful"."""
+def _classify_code(code: float, n_records: int, values: np.ndarray, name: str) -> str:
+    """Whether a usual code is, in this column, a "code", a "value" or "uncertain"."""
     role = role_of(name)
     if abs(code) < 360 and position_name(name):
         return "value"
@@ -81,21 +81,21 @@ def _judge(code: float, n_records: int, values: np.ndarray, name: str) -> str:
     shares = values[values * code > 0]
     shares = shares[~is_common_code(shares)] / code
     if code <= -999:
-        # A flux or a length may range past the code, but does not pile up on it.
+        # A flux or a length may range past the code, but rarely equals it exactly.
         return "code" if n_records > (np.abs(shares - 1) < 0.1).sum() else "value"
-    if (shares > _APART).any():
+    if (shares > _ISOLATED_SHARE).any():
         return "value"
     if code < 0:
-        return "doubtful" if n_records < 3 and (shares > _APART / 2).any() else "code"
+        return "uncertain" if n_records < 3 and (shares > _ISOLATED_SHARE / 2).any() else "code"
     if code >= 9999:
         return "code"
     # A lone 99 or 999 is a plausible peak of a concentration.
     lone_peak = code < 1000 and n_records < 3 and not role
     plausible = code < 100 and (role == "direction" or not shares.size)
-    return "value" if lone_peak or plausible else "doubtful"
+    return "value" if lone_peak or plausible else "uncertain"
 
 
-def _is_pile_at_top(values: np.ndarray, highest: float) -> bool:
+def _is_repeated_high_outlier(values: np.ndarray, highest: float) -> bool:
     """Whether a large value recurs far above varied others, as an instrument's own error value does."""
     if not 500 <= highest < np.inf or np.count_nonzero(values == highest) < 3:
         return False
@@ -103,7 +103,7 @@ def _is_pile_at_top(values: np.ndarray, highest: float) -> bool:
     return bool(len(np.unique(rest[:5000])) >= 10 and rest.max() < highest / 3)
 
 
-def _is_pile_at_bottom(values: np.ndarray, lowest: float) -> bool:
+def _is_repeated_low_outlier(values: np.ndarray, lowest: float) -> bool:
     """Whether a whole negative number recurs far below varied others, which are hardly ever negative."""
     if not -np.inf < lowest <= -50 or lowest % 1 or np.count_nonzero(values == lowest) < 2:
         return False

@@ -11,7 +11,7 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import words
 from cylgeo.io.times import is_date, is_time_name
 
-Row = Sequence[str]
+TextRow = Sequence[str]
 
 _QUANTITY = re.compile(r"(no|nox|o|so|co|pm|bc|ozone|temp|temperature|rh|value|ws|speed)")
 
@@ -23,8 +23,8 @@ class RawTable:
     frame: pd.DataFrame
     names: list[str]  # one for each column; some may be empty or repeated
     units: list[str] = field(default_factory=list)
-    above: list[Row] = field(default_factory=list)  # the rows above the names
-    below: list[Row] = field(default_factory=list)  # header rows under the names, other than the units
+    above: list[TextRow] = field(default_factory=list)  # the rows above the names
+    below: list[TextRow] = field(default_factory=list)  # header rows under the names, other than the units
     utc: bool = False  # the format stores instants, so its naive datetimes are UTC
     network: str | None = None  # where the format, not the header, tells it
     time: str | None = None  # the time's column, where the format defines it
@@ -58,7 +58,7 @@ def _plain_column(column: pd.Series) -> pd.Series:
     return column
 
 
-def names_a_quantity(text: str) -> bool:
+def is_quantity_name(text: str) -> bool:
     """Whether a name starts with that of a pollutant, or of another thing that is often measured."""
     return any(_QUANTITY.fullmatch(word) for word in words(text)[:1])
 
@@ -74,35 +74,35 @@ def _meaningful_levels(frame: pd.DataFrame) -> dict[str, pd.Index]:
     return levels
 
 
-def _header_rows(columns: pd.Index, n_before: int) -> tuple[list[str], list[Row]]:
+def _header_rows(columns: pd.Index, n_before: int) -> tuple[list[str], list[TextRow]]:
     """The level of `columns` that best names them, and the others as rows after `n_before` empty cells."""
     heads = [name if isinstance(name, tuple) else (name,) for name in columns]
-    rows: list[Row] = [[""] * n_before + [str(cell) for cell in row] for row in zip(*heads, strict=True)]
+    rows: list[TextRow] = [[""] * n_before + [str(cell) for cell in row] for row in zip(*heads, strict=True)]
     if not rows:
         return [], []
-    best = max(range(len(rows)), key=lambda index: (merit_as_names(rows[index]), index))
+    best = max(range(len(rows)), key=lambda index: (score_as_names(rows[index]), index))
     names = rows.pop(best)
     return list(names[n_before:]), rows
 
 
-class _NamesMerit(NamedTuple):
-    """What makes one row likelier than another to hold the column names, weightiest first."""
+class _NamesScore(NamedTuple):
+    """What makes one row likelier than another to hold the column names, most important first."""
 
     names_a_direction: bool
-    names_a_quantity: bool
+    is_quantity_name: bool
     names_a_time: bool
     n_cells: int
 
 
-def merit_as_names(row: Row) -> _NamesMerit:
+def score_as_names(row: TextRow) -> _NamesScore:
     """A score by which rows of a header compare: the highest holds the column names."""
     cells = [cell for cell in row if cell and len(cell) < 80]
     # "Wind direction: degrees" in a legend names a direction too, but is not a row of names.
     if len(cells) <= 2 and any(":" in cell or "=" in cell for cell in cells):
-        return _NamesMerit(False, False, False, len(cells))
-    return _NamesMerit(
+        return _NamesScore(False, False, False, len(cells))
+    return _NamesScore(
         names_a_direction="direction" in map(role_of, cells),
-        names_a_quantity=any(map(names_a_quantity, cells)),
+        is_quantity_name=any(map(is_quantity_name, cells)),
         names_a_time=any(map(is_time_name, cells)) and len(set(cells)) == len(cells),
         n_cells=len(cells),
     )

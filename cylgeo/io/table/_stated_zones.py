@@ -17,7 +17,7 @@ _ZONE_KEYS = (
     "utcoffsetseconds", "utcoffset", "utcoffsethours", "gmtoffset", "timezone", "tz", "tzcd", "zeitzone",
     "zonahoraria", "fuseauhoraire",
 )  # fmt: skip
-_SAYS_ZONE = re.compile(
+_ZONE_STATEMENT = re.compile(
     r"(?i:\b(?:all data|times?|time ?stamps?|dates?|hours?|time ?zone)(?: (?:are|is|given|reported|in))*):? "
     r"\(?((?i:UTC|GMT)|[A-Z]{3,4}\b)[^;\n]{0,60}"
 )
@@ -65,14 +65,14 @@ def zones_in_column(table: TableContext) -> list[tuple[datetime.tzinfo, np.ndarr
 
 
 def _report_unused(table: TableContext, stated: str) -> None:
-    say = table.notes.add if table.options.default_tz else table.notes.warn
-    say(with_options("The time zone is given as {}, which does not settle it. Give it with {tz}.", stated))
+    report = table.notes.add if table.options.default_tz else table.notes.warn
+    report(with_options("The time zone is given as {}, which does not settle it. Give it with {tz}.", stated))
 
 
 def _statements_above(table: TableContext) -> list[tuple[str, str]]:
     """What the lines above say of the zone, best first: the key of each statement's name, and its text."""
     stated = {key: table.facts.get(key) or _under_heading(table, key) for key in _ZONE_KEYS}
-    sentences = [found for found in _SAYS_ZONE.finditer(table.preamble) if zone_in(found[1])]
+    sentences = [found for found in _ZONE_STATEMENT.finditer(table.preamble) if zone_in(found[1])]
     named = [(key, text) for key, text in stated.items() if text]
     return named + [("", found[0]) for found in sentences]
 
@@ -91,7 +91,7 @@ def _under_heading(table: TableContext, key: str) -> str:
 
 
 def _read_zone(text: str, key: str) -> datetime.tzinfo | None:
-    """The one zone that `text` gives, under a name with this `key`; None if it leaves any doubt."""
+    """The one zone that `text` gives, under a name with this `key`; None if it is ambiguous."""
     if " or " in text:
         return None
     if key.endswith("seconds"):

@@ -10,18 +10,18 @@ import pandas as pd
 from cylgeo._conventions.stations import may_name_stations, position_name, station_rank
 from cylgeo._util.names import match_name, name_key, normalize_name, quoted_names
 from cylgeo.io._labels import COMPANION, label, labels
-from cylgeo.io._networks import Network
+from cylgeo.io._networks import NetworkRules
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io.table._cells import read_number
-from cylgeo.io.table._raw import Row
+from cylgeo.io.table._raw import TextRow
 
 # Keys of the names of other columns that may describe a station.
 _DESCRIPTIVE = re.compile(r"code|name|(site|station)type|elevation|altitude|(state|county)name|country|city")
 
 
 @dataclass
-class Stations:
+class RowStations:
     """Each row's station, and facts that hold for a whole station."""
 
     codes: np.ndarray  # each row's place in `names`
@@ -30,7 +30,7 @@ class Stations:
     station_facts: dict[str, list[Any]] = field(default_factory=dict)
 
 
-def find_stations(frame: pd.DataFrame, network: Network, options: Options, notes: Notes) -> Stations:
+def find_stations(frame: pd.DataFrame, network: NetworkRules, options: Options, notes: Notes) -> RowStations:
     """The stations of a table that has them in columns: the user's, the network's, or the best named."""
     if options.station == NONE:
         columns = []
@@ -60,7 +60,7 @@ def _best_station_column(frame: pd.DataFrame) -> list[str]:
 
 def stations_from_columns(
     frame: pd.DataFrame, columns: list[str], notes: Notes, widths: list[int]
-) -> Stations:
+) -> RowStations:
     """Stations named by the cells of `columns`, each padded with zeros to its width and joined by hyphens."""
     codes = np.zeros(len(frame), np.intp)
     names = [""]
@@ -72,7 +72,7 @@ def stations_from_columns(
         codes = part_codes
         names = [part.zfill(width) for part in parts]
     if not any(names):
-        return Stations(codes, [])
+        return RowStations(codes, [])
     notes.add(f"Took the station from {quoted_names(columns)}.")
     if "" in names:
         blank = codes == names.index("")
@@ -85,10 +85,10 @@ def stations_from_columns(
                 f"{count(blank.sum(), 'row')} with no station became the station 'unnamed'.",
                 with_options("Fill in {}, or choose another column with {station}.", quoted_names(columns)),
             )
-    return Stations(codes, names, columns)
+    return RowStations(codes, names, columns)
 
 
-def describe_stations(frame: pd.DataFrame, stations: Stations) -> None:
+def describe_stations(frame: pd.DataFrame, stations: RowStations) -> None:
     """Move positions and names that never change within a station from the rows to `stations`."""
     for name in frame.columns.difference(stations.columns, sort=False):
         axis = position_name(name)
@@ -101,7 +101,7 @@ def describe_stations(frame: pd.DataFrame, stations: Stations) -> None:
             stations.columns = [*stations.columns, name]
 
 
-def _value_by_station(column: pd.Series, stations: Stations, *, is_position: bool) -> list[Any] | None:
+def _value_by_station(column: pd.Series, stations: RowStations, *, is_position: bool) -> list[Any] | None:
     """A column's one value at each station, or None if it changes within a station."""
     codes, texts = labels(column)
     pairs = pd.DataFrame({"station": stations.codes, "code": codes}).drop_duplicates()
@@ -132,7 +132,7 @@ def position_in(facts: dict[str, str]) -> dict[str, float]:
 
 
 def stations_across(
-    names: list[str], above: list[Row], below: list[Row], indices: list[int], network: Network
+    names: list[str], above: list[TextRow], below: list[TextRow], indices: list[int], network: NetworkRules
 ) -> tuple[dict[int, str], dict[str, dict[str, float]]]:
     """Where a header row sets stations side by side: the station of each column, and each one's position.
 
@@ -149,21 +149,21 @@ def stations_across(
         return {}, {}
     for row in _possible_station_rows(above, below, indices, names_repeat):
         owners = _fill_merged_cells(row, indices)
-        if all(owners.values()) and (network.stations_above_names or _tells_apart(owners, measured)):
+        if all(owners.values()) and (network.stations_above_names or _separates_stations(owners, measured)):
             return owners, _positions_across(above, owners)
     return {}, {}
 
 
 def _possible_station_rows(
-    above: list[Row], below: list[Row], indices: list[int], names_repeat: bool
-) -> list[Row]:
+    above: list[TextRow], below: list[TextRow], indices: list[int], names_repeat: bool
+) -> list[TextRow]:
     """The rows of a header that may name stations: those titled so, then those nearest to the names."""
     titled = [row for row in above if row and station_rank(row[0]) is not None and 0 not in indices]
     nearest = [row for row in reversed(above) if any(row)]
     return titled + (nearest[:2] + below if names_repeat else nearest[:1])
 
 
-def _fill_merged_cells(row: Row, indices: list[int]) -> dict[int, str]:
+def _fill_merged_cells(row: TextRow, indices: list[int]) -> dict[int, str]:
     """A row's text over each of some columns. A merged cell has its text in its first column only."""
     texts = {}
     current = ""
@@ -174,13 +174,13 @@ def _fill_merged_cells(row: Row, indices: list[int]) -> dict[int, str]:
     return texts
 
 
-def _tells_apart(owners: dict[int, str], names: dict[int, str]) -> bool:
+def _separates_stations(owners: dict[int, str], names: dict[int, str]) -> bool:
     """Whether there are several stations, and none has two columns of one name."""
     pairs = {(owners[index], name) for index, name in names.items()}
     return len(set(owners.values())) > 1 and len(pairs) == len(names)
 
 
-def _positions_across(above: list[Row], owners: dict[int, str]) -> dict[str, dict[str, float]]:
+def _positions_across(above: list[TextRow], owners: dict[int, str]) -> dict[str, dict[str, float]]:
     """Each station's position, from any rows of the header that are titled latitude or longitude."""
     positions: dict[str, dict[str, float]] = {}
     for row in above:

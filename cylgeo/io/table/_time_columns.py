@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cylgeo._util.errors import Message
 from cylgeo._util.names import match_name, quoted_names, words
-from cylgeo.io._networks import Network
+from cylgeo.io._networks import NetworkRules
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io.table._time_search import (
@@ -22,33 +21,34 @@ from cylgeo.io.table._time_search import (
     time_parts,
 )
 from cylgeo.io.times import (
-    Clocks,
-    Stamps,
+    ClockTimes,
+    Timestamps,
     as_nanoseconds,
     clocks_from_numbers,
     clocks_from_text,
+    combine_date_and_time,
     day_numbers,
     from_days,
+    parse_with_format,
     seconds_of,
-    stamps_from_clocks,
-    stamps_from_numbers,
-    stamps_from_text,
+    timestamps_from_numbers,
+    timestamps_from_text,
     zone_in,
 )
 
 
 @dataclass
 class TimeColumns:
-    """A table's stamps, the columns that they came from, and what those columns' names imply."""
+    """A table's timestamps, the columns that they came from, and what those columns' names imply."""
 
-    stamps: Stamps
+    timestamps: Timestamps
     columns: list[str]
     zone: datetime.tzinfo | None = None
-    named_end: bool = False  # a name such as "end time" says that stamps mark the ends of intervals
+    named_end: bool = False  # a name such as "end time" says that timestamps mark the ends of intervals
 
 
 def read_time_columns(
-    frame: pd.DataFrame, units: dict[str, str], network: Network, options: Options, notes: Notes
+    frame: pd.DataFrame, units: dict[str, str], network: NetworkRules, options: Options, notes: Notes
 ) -> TimeColumns | None:
     """Read the time of every row; None when no column holds one."""
     if options.time:
@@ -61,16 +61,16 @@ def read_time_columns(
         return None
     titles = [f"{name} {units.get(name, '')}" for name in columns]
     usual_order = _order_in(titles[0], network.dayfirst)
-    stamps = _read_stamps(frame, columns, usual_order, options, notes)
+    timestamps = _read_timestamps(frame, columns, usual_order, options, notes)
     notes.add(f"Took the time from {quoted_names(columns)}.")
     named_end = bool(END_WORDS & set(words(" ".join(columns))))
-    return TimeColumns(stamps, columns, zone_in(" ".join(titles)), named_end)
+    return TimeColumns(timestamps, columns, zone_in(" ".join(titles)), named_end)
 
 
-def _read_stamps(
+def _read_timestamps(
     frame: pd.DataFrame, columns: list[str], usual_order: bool | None, options: Options, notes: Notes
-) -> Stamps:
-    """Stamps from the time's `columns`, coarsest first. `usual_order` settles a tie of day and month."""
+) -> Timestamps:
+    """Timestamps from the time's `columns`, coarsest first. `usual_order` is for ambiguous dates."""
     if options.time_format:
         return _from_format(frame[columns], options.time_format, notes)
     parts = time_parts(columns)
@@ -80,13 +80,13 @@ def _read_stamps(
     if len(columns) >= 3 and not holds_dates(frame[first], first):
         parts = dict(zip(("year", "month", "day"), columns, strict=False))
         return _from_parts(frame, parts, columns[3:], notes)
-    stamps = _read_dates(frame[first], first, options.dayfirst, usual_order, notes)
+    timestamps = _read_dates(frame[first], first, options.dayfirst, usual_order, notes)
     if not others:
-        return stamps
-    dates = stamps.wall.astype("M8[D]")
+        return timestamps
+    dates = timestamps.wall.astype("M8[D]")
     days = np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
-    timed = stamps_from_clocks(days, _read_clocks(frame, others, notes))
-    timed.dayfirst = stamps.dayfirst
+    timed = combine_date_and_time(days, _read_clocks(frame, others, notes))
+    timed.dayfirst = timestamps.dayfirst
     return timed
 
 
@@ -96,8 +96,8 @@ def _order_in(label: str, otherwise: bool | None) -> bool | None:
     return found[1][0] in "dD" if found else otherwise
 
 
-def _from_parts(frame: pd.DataFrame, parts: dict[str, str], clock: list[str], notes: Notes) -> Stamps:
-    """Stamps from the columns in `parts`, which give the date, and those in `clock`, the time of day."""
+def _from_parts(frame: pd.DataFrame, parts: dict[str, str], clock: list[str], notes: Notes) -> Timestamps:
+    """Timestamps from the columns in `parts`, which give the date, and those in `clock`, the time of day."""
     year = as_numbers(frame[parts["year"]])
     if "ordinal" in parts:
         ordinal = as_numbers(frame[parts["ordinal"]])
@@ -105,60 +105,56 @@ def _from_parts(frame: pd.DataFrame, parts: dict[str, str], clock: list[str], no
         days = day_numbers(year, one, one) + np.where((ordinal >= 1) & (ordinal < 367), ordinal - 1, np.nan)
         if not clock:
             seconds = np.round(days % 1 * 1440) * 60
-            return Stamps(from_days(np.floor(days), seconds), has_clock=bool((seconds > 0).any()))
+            return Timestamps(from_days(np.floor(days), seconds), has_clock=bool((seconds > 0).any()))
         days = np.floor(days)
     else:
         days = day_numbers(year, as_numbers(frame[parts["month"]]), as_numbers(frame[parts["day"]]))
     if not clock:
-        return Stamps(from_days(days, 0), has_clock=False)
-    return stamps_from_clocks(days, _read_clocks(frame, clock, notes))
+        return Timestamps(from_days(days, 0), has_clock=False)
+    return combine_date_and_time(days, _read_clocks(frame, clock, notes))
 
 
-def _read_clocks(frame: pd.DataFrame, names: list[str], notes: Notes) -> Clocks:
+def _read_clocks(frame: pd.DataFrame, names: list[str], notes: Notes) -> ClockTimes:
     """Times of day from one column, or from columns of hours, minutes and perhaps seconds."""
     column = frame[names[0]]
     if column.dtype.kind == "m":
-        return Clocks(column.dt.total_seconds().to_numpy(float))
+        return ClockTimes(column.dt.total_seconds().to_numpy(float))
     if not is_numeric(column):
         return clocks_from_text(column.to_numpy(object), notes)
     if len(names) == 1:
         return clocks_from_numbers(as_numbers(column), names[0], notes)
     second = as_numbers(frame[names[2]]) if names[2:] else 0
-    return Clocks(seconds_of(as_numbers(column), as_numbers(frame[names[1]]), second))
+    return ClockTimes(seconds_of(as_numbers(column), as_numbers(frame[names[1]]), second))
 
 
-def _from_datetimes(column: pd.Series) -> Stamps:
+def _from_datetimes(column: pd.Series) -> Timestamps:
     if column.dt.tz is None:
         wall = as_nanoseconds(column)
-        return Stamps(wall, has_clock=has_time_of_day(column))
+        return Timestamps(wall, has_clock=has_time_of_day(column))
     if str(column.dt.tz) == "UTC":
-        return Stamps(as_nanoseconds(column.dt.tz_convert(None)), np.zeros(len(column)))
+        return Timestamps(as_nanoseconds(column.dt.tz_convert(None)), np.zeros(len(column)))
     wall, utc = (as_nanoseconds(times) for times in (column.dt.tz_localize(None), column.dt.tz_convert(None)))
-    return Stamps(wall, np.nan_to_num((wall - utc) / np.timedelta64(1, "s")))
+    return Timestamps(wall, np.nan_to_num((wall - utc) / np.timedelta64(1, "s")))
 
 
 def _read_dates(
     column: pd.Series, name: str, dayfirst: bool | None, hint: bool | None, notes: Notes
-) -> Stamps:
-    """Stamps from one column of datetimes, text or numbers."""
+) -> Timestamps:
+    """Timestamps from one column of datetimes, text or numbers."""
     if column.dtype.kind == "M":
         return _from_datetimes(column)
     if not is_numeric(column):
-        return stamps_from_text(column.to_numpy(object), dayfirst, hint, notes)
-    if (stamps := stamps_from_numbers(as_numbers(column), name, notes)) is None:
+        return timestamps_from_text(column.to_numpy(object), dayfirst, hint, notes)
+    if (timestamps := timestamps_from_numbers(as_numbers(column), name, notes)) is None:
         raise notes.error(
             f"the numbers in {name!r} are not dates.",
             with_options("Name other columns with {time}, or describe these with {time_format}."),
         )
-    return stamps
+    return timestamps
 
 
-def _from_format(columns: pd.DataFrame, pattern: str, notes: Notes) -> Stamps:
-    """Stamps by the user's ``strptime`` pattern, from the cells of each row joined by spaces."""
+def _from_format(columns: pd.DataFrame, pattern: str, notes: Notes) -> Timestamps:
+    """Timestamps by the user's ``strptime`` pattern, from the cells of each row joined by spaces."""
     rows = columns.to_numpy(object)
     texts = pd.Series([" ".join(str(cell).strip().removesuffix(".0") for cell in row) for row in rows])
-    try:
-        return _from_datetimes(pd.to_datetime(texts, format=pattern, errors="coerce", utc="%z" in pattern))
-    except (ValueError, re.error) as error:
-        cause = Message("{time_format} is not a strptime pattern: {}", error, time_format=pattern)
-        raise notes.error(cause) from None
+    return _from_datetimes(parse_with_format(texts, pattern, notes, utc="%z" in pattern))

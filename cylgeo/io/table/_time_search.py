@@ -1,4 +1,4 @@
-"""Telling which of a table's columns hold its time, from their names and a sample of their cells."""
+"""Detecting which of a table's columns hold its time, from their names and a sample of their cells."""
 
 import re
 from typing import NamedTuple
@@ -8,10 +8,17 @@ import pandas as pd
 
 from cylgeo._util.names import name_key, words
 from cylgeo.io._notes import Notes
-from cylgeo.io.times import DATE_NAME, TIME_PARTS, is_clock, is_date, is_time_name, stamps_from_numbers
+from cylgeo.io.times import (
+    DATE_NAME,
+    PART_PATTERNS,
+    is_clock_time,
+    is_date,
+    is_time_name,
+    timestamps_from_numbers,
+)
 
 _CLOCK_NAME = re.compile(
-    rf"{TIME_PARTS['hour']}|time|hhmm|hrmn|hourminute|zeit|uhrzeit|tijd|(start|end)time|timeofday"
+    rf"{PART_PATTERNS['hour']}|time|hhmm|hrmn|hourminute|zeit|uhrzeit|tijd|(start|end)time|timeofday"
 )
 _ZONE_WORDS = {"utc", "gmt", "local", "lst", "standard"}
 _START_WORDS = {"start", "begin", "beginning", "from"}
@@ -34,7 +41,7 @@ def guess_time_columns(frame: pd.DataFrame, *, has_format: bool) -> list[str]:
     With `has_format`, the user has described the dates, so they need not look like any that we know.
     """
     clocks = [name for name in frame if _holds_clocks(frame[name], name)]
-    parts = _credible_parts(frame, clocks)
+    parts = _plausible_parts(frame, clocks)
     dates = _date_columns(frame, clocks)
     if has_format and not dates:
         dates = [name for name in frame if DATE_NAME.search(name_key(name))][:1]
@@ -42,7 +49,7 @@ def guess_time_columns(frame: pd.DataFrame, *, has_format: bool) -> list[str]:
         return _columns_of_parts(parts, clocks)
     clocks = [name for name in clocks if name not in dates]
     choices = [[date, *_clock_for(date, frame, clocks, parts)] for date in dates]
-    return max(_without_ends(frame, choices), key=lambda columns: _merit(frame, columns))
+    return max(_without_ends(frame, choices), key=lambda columns: _score_time(frame, columns))
 
 
 def _without_ends(frame: pd.DataFrame, choices: list[list[str]]) -> list[list[str]]:
@@ -58,18 +65,17 @@ def _without_ends(frame: pd.DataFrame, choices: list[list[str]]) -> list[list[st
     return choices
 
 
-def _credible_parts(frame: pd.DataFrame, clocks: list[str]) -> dict[str, str]:
+def _plausible_parts(frame: pd.DataFrame, clocks: list[str]) -> dict[str, str]:
     """The columns that name a part of a time, less those whose short names mean something else here."""
     names = list(frame.columns)
-    parts = time_parts(
-        [name for name in names if name in clocks or not re.fullmatch(TIME_PARTS["hour"], name_key(name))]
-    )
+    not_hours = {name for name in names if re.fullmatch(PART_PATTERNS["hour"], name_key(name))} - set(clocks)
+    parts = time_parts([name for name in names if name not in not_hours])
     for coarse, fine in (("hour", "minute"), ("minute", "second")):
         if fine not in parts or len(name_key(parts[fine])) > 3:
             continue
         # Elsewhere in the table, "mm" is rainfall and "min" a minimum.
-        beside = coarse in parts and abs(names.index(parts[fine]) - names.index(parts[coarse])) == 1
-        if not (beside and _are_whole(frame[parts[fine]], 59)):
+        adjacent = coarse in parts and abs(names.index(parts[fine]) - names.index(parts[coarse])) == 1
+        if not (adjacent and _are_whole(frame[parts[fine]], 59)):
             del parts[fine]
     return parts
 
@@ -89,38 +95,38 @@ def _clock_for(date: str, frame: pd.DataFrame, clocks: list[str], parts: dict[st
     def qualifiers(name: str) -> set[str]:
         return (_ZONE_WORDS | END_WORDS) & set(words(name))
 
-    def unlikeness(name: str) -> tuple[bool, bool, int]:
+    def mismatch(name: str) -> tuple[bool, bool, int]:
         # "Date GMT" goes with "Time GMT"; then text comes before numbers, and near before far.
         distance = abs(names.index(name) - names.index(date))
         return qualifiers(name) != qualifiers(date), is_numeric(frame[name]), distance
 
-    clock = min(clocks, key=unlikeness)
+    clock = min(clocks, key=mismatch)
     if clock == parts.get("hour") and "minute" in parts:
         return [clock, *(parts[part] for part in ("minute", "second") if part in parts)]
     return [clock]
 
 
-class _TimeMerit(NamedTuple):
-    """What makes one set of time columns better than another, weightiest first."""
+class _TimeScore(NamedTuple):
+    """What makes one set of time columns better than another, most important first."""
 
     has_time_of_day: bool
     is_not_a_receipt: bool
-    is_on_the_minute: bool  # a logger keeps to its timetable, and the network that carries its data does not
+    is_on_the_minute: bool  # a logger records on the minute, whereas times of transmission have any seconds
     is_start: bool
     is_utc: bool
     is_named_as_time: bool
 
 
-def _merit(frame: pd.DataFrame, columns: list[str]) -> _TimeMerit:
-    said = set(words(" ".join(columns)))
-    return _TimeMerit(
+def _score_time(frame: pd.DataFrame, columns: list[str]) -> _TimeScore:
+    keywords = set(words(" ".join(columns)))
+    return _TimeScore(
         has_time_of_day=len(columns) > 1 or has_time_of_day(frame[columns[0]]),
-        is_not_a_receipt=not any(map(_RECEIPT.fullmatch, said)),
+        is_not_a_receipt=not any(map(_RECEIPT.fullmatch, keywords)),
         is_on_the_minute=not _mostly(
             [bool(_ODD_SECONDS.search(text)) for text in _sample(frame[columns[-1]])]
         ),
-        is_start=bool(said & _START_WORDS),
-        is_utc=bool(said & {"utc", "gmt"}),
+        is_start=bool(keywords & _START_WORDS),
+        is_utc=bool(keywords & {"utc", "gmt"}),
         is_named_as_time=is_time_name(columns[0]),
     )
 
@@ -144,10 +150,8 @@ def time_parts(names: list[str]) -> dict[str, str]:
     parts: dict[str, str] = {}
     for name in names:
         bare = _without_zone(name)
-        part = next(
-            (p for p, pattern in TIME_PARTS.items() if p not in parts and re.fullmatch(pattern, bare)), None
-        )
-        if part:
+        matching = (part for part, pattern in PART_PATTERNS.items() if re.fullmatch(pattern, bare))
+        if part := next((part for part in matching if part not in parts), None):
             parts[part] = name
     return parts
 
@@ -169,7 +173,7 @@ def holds_dates(column: pd.Series, name: str) -> bool:
         may_be_seconds = not ((sample % 1 > 0) | (sample > 2 * 86_400)).any()
         if may_be_seconds and not _DAY_NAME.search(name_key(name)) and "yymmdd" not in name_key(name):
             return False
-        return stamps_from_numbers(sample, name, Notes("")) is not None
+        return timestamps_from_numbers(sample, name, Notes("")) is not None
     return _mostly([is_date(text) for text in _sample(column)])
 
 
@@ -193,7 +197,7 @@ def _holds_clocks(column: pd.Series, name: str) -> bool:
         return bool(_CLOCK_NAME.fullmatch(_without_zone(name))) and (not vague or _are_whole(column, 24))
     if _OTHER_DATE & set(words(name)):
         return False
-    return _mostly([is_clock(text) for text in _sample(column)])
+    return _mostly([is_clock_time(text) for text in _sample(column)])
 
 
 def is_numeric(column: pd.Series) -> bool:

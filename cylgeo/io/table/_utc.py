@@ -1,4 +1,4 @@
-"""A table's stamps as written to times at the start of each interval, in UTC where the zone is known."""
+"""A table's timestamps as written to times at the start of each interval, in UTC where the zone is known."""
 
 import datetime
 import re
@@ -21,20 +21,20 @@ from cylgeo.io.times import (
     WRITTEN_ORDER_ATTRIBUTE,
     WRITTEN_ZONE_ATTRIBUTE,
     ZONE_ATTRIBUTE,
-    names_an_end,
+    check_times_exist,
+    is_end_name,
     record_shift,
-    refuse_skipped,
     to_utc,
 )
 
-# "Period ending 31 March" is the span of a report, and says nothing of its stamps.
-_SAYS_END = re.compile(
+# "Period ending 31 March" is the span of a report, and says nothing of its timestamps.
+_END_IN_PREAMBLE = re.compile(
     r"(?i)\bhour[- ]ending\b|\bend of (the )?(averaging|hour|interval)|"
     r"\b(time|period|interval)[- ]ending\b(?![ :=,]*([a-z]+\.?,? ){0,3}\d)"
 )
 
 
-def settle_times(
+def convert_times(
     table: TableContext, time_columns: TimeColumns, series: np.ndarray
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Each row's time, and the attributes of the time coordinate that record its zone and any shift.
@@ -47,9 +47,9 @@ def settle_times(
         record_shift(shift, attrs, table.notes)
     times, written_zone = _in_utc(table, time_columns, shift, series)
     attrs[ZONE_ATTRIBUTE] = "unknown" if written_zone == "unknown" else "UTC"
-    if any(map(names_an_end, table.frame)):
+    if any(map(is_end_name, table.frame)):
         attrs[WRITTEN_ZONE_ATTRIBUTE] = written_zone
-        if (dayfirst := time_columns.stamps.dayfirst) is not None:
+        if (dayfirst := time_columns.timestamps.dayfirst) is not None:
             attrs[WRITTEN_ORDER_ATTRIBUTE] = "day" if dayfirst else "month"
     return times, attrs
 
@@ -57,48 +57,50 @@ def settle_times(
 def _in_utc(
     table: TableContext, time_columns: TimeColumns, shift: np.timedelta64, series: np.ndarray
 ) -> tuple[np.ndarray, str]:
-    """The stamps less `shift`, and the zone that they were converted from, or "several" or "unknown"."""
-    stamps = time_columns.stamps
+    """The timestamps less `shift`, and the zone that they were converted from, or "several" or "unknown"."""
+    timestamps = time_columns.timestamps
     options = table.options
     notes = table.notes
-    if stamps.offset is not None:
+    if timestamps.offset is not None:
         notes.add("Converted times to UTC by the offsets that they carry.")
         if options.tz:
             notes.add(f"Did not use tz={str(options.tz)!r}, since the times carry their own offsets.")
-        return stamps.wall - (stamps.offset.astype(np.int64) * 10**9).view("m8[ns]") - shift, "UTC"
+        return timestamps.wall - (timestamps.offset.astype(np.int64) * 10**9).view("m8[ns]") - shift, "UTC"
     zone = options.tz or _stated_zone(table, time_columns)
-    if zone is None and stamps.has_clock and (zones := zones_in_column(table)):
-        times = np.empty_like(stamps.wall)
+    if zone is None and timestamps.has_clock and (zones := zones_in_column(table)):
+        times = np.empty_like(timestamps.wall)
         for own, rows in zones:
-            times[rows] = _from_zone(table.frame[rows], stamps.wall[rows], own, shift, series[rows], notes)
+            times[rows] = _from_zone(
+                table.frame[rows], timestamps.wall[rows], own, shift, series[rows], notes
+            )
         return times, zone_name(zones[0][0]) if len(zones) == 1 else "several"
     zone = zone or options.default_tz
     if zone is None:
         notes.add(with_options("No time zone is known, so times are as written; {tz} converts them to UTC."))
-        return stamps.wall - shift, "unknown"
+        return timestamps.wall - shift, "unknown"
     if zone is datetime.UTC:
         notes.add("Times are UTC.")
-        return _in_later_zone(table, stamps.wall, series) - shift, "UTC"
+        return _in_later_zone(table, timestamps.wall, series) - shift, "UTC"
     notes.add(f"Converted times from {zone} to UTC.")
-    return _from_zone(table.frame, stamps.wall, zone, shift, series, notes), zone_name(zone)
+    return _from_zone(table.frame, timestamps.wall, zone, shift, series, notes), zone_name(zone)
 
 
 def _shift_from_end(table: TableContext, time_columns: TimeColumns, series: np.ndarray) -> np.timedelta64:
-    """How far back the stamps must move: one step if they mark the ends of intervals, otherwise zero."""
-    stamps = time_columns.stamps
+    """How far back the timestamps must move: one step if they mark the ends of intervals, otherwise zero."""
+    timestamps = time_columns.timestamps
     if table.options.stamp == "end":
-        return usual_step(stamps.wall, series) or HOUR
+        return usual_step(timestamps.wall, series) or HOUR
     says_end = (
         table.network.stamp == "end"
         or time_columns.named_end
-        or _SAYS_END.search(table.preamble)
-        or stamps.ends_at_24
+        or _END_IN_PREAMBLE.search(table.preamble)
+        or timestamps.ends_at_24
     )
-    has_clock = stamps.has_clock or table.network.midnight_ends_day
+    has_clock = timestamps.has_clock or table.network.midnight_ends_day
     if table.options.stamp == "start" or not (says_end and has_clock):
         return np.timedelta64(0, "ns")
-    step = usual_step(stamps.wall, series) or (HOUR if stamps.has_clock else 24 * HOUR)
-    if not stamps.has_clock:
+    step = usual_step(timestamps.wall, series) or (HOUR if timestamps.has_clock else 24 * HOUR)
+    if not timestamps.has_clock:
         return step
     if table.network.tz or "hour" in table.preamble.lower():
         return min(step, HOUR)  # A selection of hours is still of hourly values.
@@ -112,13 +114,13 @@ def _stated_zone(table: TableContext, time_columns: TimeColumns) -> datetime.tzi
     if zone := zone_above(table):
         return zone
     network = table.network
-    if network.tz and (time_columns.stamps.has_clock or not network.days_are_local):
+    if network.tz and (time_columns.timestamps.has_clock or not network.days_are_local):
         return file_zone(network.tz)
     return datetime.UTC if _holds_instants(table.raw, time_columns.columns[0]) else None
 
 
 def _in_later_zone(table: TableContext, wall: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """The stamps, with those from before a network changed its zone moved into the later one."""
+    """The timestamps, with those from before a network changed its zone moved into the later one."""
     if table.network.earlier_zone is None or table.options.tz:
         return wall
     day, hours_ahead = table.network.earlier_zone
@@ -150,9 +152,9 @@ def _from_zone(
 
     times = to_utc(wall, zone, series, row_hashes) - shift
     if shift and np.isnat(times).any():
-        # Some clocks stamp the last hour of winter with the time that it would have been.
+        # Some clocks label the last hour of winter with the time that it would have been.
         times = to_utc(wall - shift, zone, series, row_hashes)
     skipped = np.isnat(times)
     empty = np.logical_and.reduce([blank_cells(frame.loc[skipped, name]) for name in frame])
-    refuse_skipped(wall[skipped][~empty], zone, notes)
+    check_times_exist(wall[skipped][~empty], zone, notes)
     return times

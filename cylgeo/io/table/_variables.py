@@ -20,8 +20,8 @@ from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io.table._columns import ColumnGroup, RawColumn
 from cylgeo.io.table._context import TableContext
-from cylgeo.io.table._flags import flag_owners, long_flags, marked_below, rejected_rows
-from cylgeo.io.times import HOUR, names_an_end
+from cylgeo.io.table._flags import find_flagged_columns, long_flags, marked_below, rejected_rows
+from cylgeo.io.times import HOUR, is_end_name
 
 # Keys of the names of columns that give a unit.
 UNIT_KEYS = ("units", "unit", "unitsofmeasure", "unitofmeasurement", "unitofmeasure", "uom")
@@ -31,7 +31,7 @@ def wide_columns(table: TableContext, names: list[str]) -> dict[str, RawColumn]:
     """Some of a table's columns by name, with units from any Unit or Status column that follows a value."""
     headings = [table.heading_of(name) or name for name in names]
     columns: dict[str, RawColumn] = {}
-    flagged = flag_owners(table.frame, dict(zip(names, headings, strict=True)))
+    flagged = find_flagged_columns(table.frame, dict(zip(names, headings, strict=True)))
     rejected = _rejected_by_column(table, flagged)
     owner = None  # the last column of values, which those that follow it may describe
     for name, heading, variable in zip(names, headings, unique_names(headings), strict=True):
@@ -116,15 +116,11 @@ def find_long_columns(frame: pd.DataFrame, options: Options, notes: Notes) -> Lo
             raise notes.error(with_options("a long table needs both {parameter} and {value}."))
         return None
     # "name" heads the parameters after R's pivot_longer, but elsewhere it is the station's.
-    vague = name_key(parameter) == "name" and not options.parameter
-    if vague and not _names_quantities(frame[parameter]):
-        return None
+    if name_key(parameter) == "name" and not options.parameter:
+        _, names = labels(frame[parameter])
+        if not any(re.fullmatch(r"(?i)no.?|o3|pm.*", name) or role_of(name) for name in names):
+            return None
     return LongColumns(parameter, value)
-
-
-def _names_quantities(column: pd.Series) -> bool:
-    _, names = labels(column)
-    return any(re.fullmatch(r"(?i)no.?|o3|pm.*", name) or role_of(name) for name in names)
 
 
 def long_groups(
@@ -179,9 +175,9 @@ def _groups_by_time(
     slots_repeat = slots.duplicated().any()
 
     def describes_slot(name: str) -> bool:
-        if role_of(name) or _ends_samples(name, frame, slots):
+        if role_of(name) or _holds_sample_ends(name, frame, slots):
             return True
-        return bool(slots_repeat) and _follows_time(frame[name], slots)
+        return bool(slots_repeat) and _varies_only_with_time(frame[name], slots)
 
     shared = [name for name in others if name not in parameters and describes_slot(name)]
     if dropped := [name for name in others if name not in shared]:
@@ -204,7 +200,7 @@ def _unify_spellings(codes: np.ndarray, names: list[str], slots: pd.DataFrame, n
     return codes
 
 
-def _follows_time(column: pd.Series, slots: pd.DataFrame) -> bool:
+def _varies_only_with_time(column: pd.Series, slots: pd.DataFrame) -> bool:
     """Whether a column of numbers changes with time, and is the same for every parameter at one time."""
     head = pd.to_numeric(column.iloc[:1000], errors="coerce") if column.dtype.kind in "iufO" else None
     if head is None or head.nunique() < 3:
@@ -212,9 +208,9 @@ def _follows_time(column: pd.Series, slots: pd.DataFrame) -> bool:
     return bool(column.groupby([slots["station"], slots["time"]]).nunique().max() <= 1)
 
 
-def _ends_samples(name: str, frame: pd.DataFrame, slots: pd.DataFrame) -> bool:
+def _holds_sample_ends(name: str, frame: pd.DataFrame, slots: pd.DataFrame) -> bool:
     """Whether a column may give the ends of samples that are days apart, which `wind=` needs."""
-    if not names_an_end(name) or frame[name].dtype.kind not in "MO":
+    if not is_end_name(name) or frame[name].dtype.kind not in "MO":
         return False
     step = usual_step(np.unique(slots["time"].dropna().to_numpy()))
     if step is None or step <= 24 * HOUR:

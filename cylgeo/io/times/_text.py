@@ -1,10 +1,10 @@
-"""Dates and times of day, written as text, to stamps."""
+"""Dates and times of day, written as text, to timestamps."""
 
 import datetime
 import functools
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,11 @@ from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import file_zone
 from cylgeo.io.times._timestamps import (
     DAY_SECONDS,
-    Clocks,
-    Stamps,
+    ClockTimes,
+    Timestamps,
     as_nanoseconds,
+    combine_date_and_time,
     day_numbers,
-    stamps_from_clocks,
 )
 
 _MONTH_NAMES = (
@@ -107,22 +107,24 @@ def zone_of_hours(hours: float) -> datetime.tzinfo | None:
     return datetime.timezone(datetime.timedelta(hours=hours)) if abs(hours) <= 14 else None
 
 
-def is_clock(text: str) -> bool:
+def is_clock_time(text: str) -> bool:
     """Whether a cell is a time of day and nothing else."""
     return len(text) < 24 and not np.isnan(_lone_clock(text)[0])
 
 
-def clocks_from_text(cells: np.ndarray, notes: Notes) -> Clocks:
+def clocks_from_text(cells: np.ndarray, notes: Notes) -> ClockTimes:
     """Times of day from a column of text such as ``23:00``, ``11 PM`` or ``2300 UTC``."""
     codes, distinct = pd.factorize(cells)
     parsed = np.array([*(_lone_clock(str(cell).strip()) for cell in distinct), (np.nan, np.nan)])[codes]
-    return Clocks(parsed[:, 0], _offsets(parsed[:, 1], ~np.isnan(parsed[:, 0]), notes))
+    return ClockTimes(parsed[:, 0], _offsets(parsed[:, 1], ~np.isnan(parsed[:, 0]), notes))
 
 
-def stamps_from_text(cells: np.ndarray, dayfirst: bool | None, hint: bool | None, notes: Notes) -> Stamps:
-    """Stamps from text. `dayfirst` is the user's word; `hint`, a network's habit, only settles a tie."""
-    if (stamps := _from_uniform_iso(cells)) is not None:
-        return stamps
+def timestamps_from_text(
+    cells: np.ndarray, dayfirst: bool | None, hint: bool | None, notes: Notes
+) -> Timestamps:
+    """Timestamps from text. `dayfirst` is the user's choice; `hint` applies only if both orders fit."""
+    if (timestamps := _from_uniform_iso(cells)) is not None:
+        return timestamps
     # Each distinct date and time of day is parsed once. The empty pair is for missing cells, coded -1.
     codes, distinct = pd.factorize(cells)
     halves = [_split(str(cell)) for cell in distinct] + [("", "")]
@@ -133,21 +135,30 @@ def stamps_from_text(cells: np.ndarray, dayfirst: bool | None, hint: bool | None
 
     written = [_date_fields(date) or _WrittenDate() for date in dates]
     inline = np.array([date.seconds for date in written], dtype=float)
-    days, dayfirst = _settle_order(np.asarray(dates), written, dayfirst, hint, notes)
+    days, dayfirst = _resolve_date_order(np.asarray(dates), written, dayfirst, hint, notes)
     days = days[date_codes]
     seconds, offset = np.array([_read_clock(clock) for clock in clocks]).T
     seconds = seconds[clock_codes] + np.nan_to_num(inline)[date_codes]
     seconds[(seconds > DAY_SECONDS) | np.isnan(days)] = np.nan
-    stamps = stamps_from_clocks(
-        days, Clocks(seconds, _offsets(offset[clock_codes], ~np.isnan(seconds), notes))
+    timestamps = combine_date_and_time(
+        days, ClockTimes(seconds, _offsets(offset[clock_codes], ~np.isnan(seconds), notes))
     )
-    stamps.dayfirst = dayfirst
-    stamps.has_clock = any(clocks) or not np.isnan(inline).all()
-    return stamps
+    timestamps.dayfirst = dayfirst
+    timestamps.has_clock = any(clocks) or not np.isnan(inline).all()
+    return timestamps
 
 
-def _from_uniform_iso(cells: np.ndarray) -> Stamps | None:
-    """ISO stamps at the speed of pandas; None when any cell departs from the first one's form."""
+def parse_with_format(texts: Any, pattern: str, notes: Notes, *, utc: bool) -> Any:
+    """A Series or Index of text as datetimes, by the user's ``strptime`` pattern; NaT where it fails."""
+    try:
+        return pd.to_datetime(texts, format=pattern, errors="coerce", utc=utc)
+    except (ValueError, re.error) as error:
+        cause = Message("{time_format} is not a strptime pattern: {}", error, time_format=pattern)
+        raise notes.error(cause) from None
+
+
+def _from_uniform_iso(cells: np.ndarray) -> Timestamps | None:
+    """ISO timestamps at the speed of pandas; None when any cell departs from the first one's form."""
     found = _ISO.fullmatch(cells[0]) if isinstance(cells[0], str) else None
     if not found:
         return None
@@ -157,11 +168,11 @@ def _from_uniform_iso(cells: np.ndarray) -> Stamps | None:
     except (ValueError, TypeError):
         return None
     offset = np.zeros(len(cells)) if found[3] else None
-    return Stamps(as_nanoseconds(times.tz_localize(None)), offset, has_clock=bool(clock))
+    return Timestamps(as_nanoseconds(times.tz_localize(None)), offset, has_clock=bool(clock))
 
 
 def _offsets(offset: np.ndarray, readable: np.ndarray, notes: Notes) -> np.ndarray | None:
-    """Seconds ahead of UTC if every readable stamp gives them, and None if none does. A mix is an error."""
+    """Seconds ahead of UTC if all readable timestamps give them, or None if none does. A mix is an error."""
     stated = ~np.isnan(offset[readable])
     if stated.any() and not stated.all():
         raise notes.error(
@@ -172,7 +183,7 @@ def _offsets(offset: np.ndarray, readable: np.ndarray, notes: Notes) -> np.ndarr
 
 
 def _split(text: str) -> tuple[str, str]:
-    """A stamp's date, and its time of day with any zone."""
+    """A timestamp's date, and its time of day with any zone."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
     if found := _CLOCK.search(text):
@@ -249,37 +260,38 @@ def _inline_seconds(digits: str | None) -> float:
     return int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + int(clock[4:]) if clock[2] < "6" else np.inf
 
 
-def _settle_order(
+def _resolve_date_order(
     texts: np.ndarray, written: list[_WrittenDate], dayfirst: bool | None, hint: bool | None, notes: Notes
 ) -> tuple[np.ndarray, bool | None]:
-    """Day numbers of the distinct dates, in the one order that fits them all, and whether the day leads."""
+    """Day numbers of the distinct dates, in the one order that fits all, and whether the day is first."""
     forms = np.array([date.form for date in written])
     first, second, third = np.array([(date.first, date.second, date.third) for date in written], float).T
     ymd = day_numbers(first, second, third)
     dmy = day_numbers(third, second, first)
     mdy = day_numbers(third, first, second)
     evident = forms == "ymd"
-    is_open = (forms != "") & ~evident
-    if not is_open.any():
+    is_ambiguous = (forms != "") & ~evident
+    if not is_ambiguous.any():
         return ymd, None
-    if dayfirst is None and (forms[is_open] == "???").all() and _year_leads(is_open, ymd, dmy, mdy):
+    has_short_years = (forms[is_ambiguous] == "???").all()
+    if dayfirst is None and has_short_years and _is_year_first(is_ambiguous, ymd, dmy, mdy):
         notes.add("Read dates as year, month, day, with two-digit years.")
         return ymd, None
     if evident.any() and (third[evident] <= 12).all() and (second[evident] != third[evident]).any():
         raise notes.error(
             f"dates are written in two ways, such as {texts[evident][0].strip()!r} and "
-            f"{texts[is_open][0].strip()!r}. A spreadsheet that expects the other order of day and month "
-            "converts only the first 12 days of each month, and swaps them. Export the original again."
+            f"{texts[is_ambiguous][0].strip()!r}. A spreadsheet that expects the other order of day and "
+            "month converts only the first 12 days of each month, and swaps them. Export the original again."
         )
-    dayfirst = _day_is_first(texts[is_open], dmy[is_open], mdy[is_open], dayfirst, hint, notes)
+    dayfirst = _day_is_first(texts[is_ambiguous], dmy[is_ambiguous], mdy[is_ambiguous], dayfirst, hint, notes)
     notes.add(f"Read dates with the {'day' if dayfirst else 'month'} first.")
-    return np.where(is_open, dmy if dayfirst else mdy, ymd), dayfirst
+    return np.where(is_ambiguous, dmy if dayfirst else mdy, ymd), dayfirst
 
 
 def _day_is_first(
     texts: np.ndarray, dmy: np.ndarray, mdy: np.ndarray, given: bool | None, hint: bool | None, notes: Notes
 ) -> bool:
-    """Choose between two readings of some dates, each NaN where it is no date, or refuse to."""
+    """Choose between two readings of some dates, each NaN where it is no date. Raises if both fit."""
     only_dmy = ~np.isnan(dmy) & np.isnan(mdy)
     only_mdy = ~np.isnan(mdy) & np.isnan(dmy)
     if only_dmy.any() and only_mdy.any():
@@ -309,10 +321,10 @@ def _day_is_first(
     return True
 
 
-def _year_leads(is_open: np.ndarray, ymd: np.ndarray, *others: np.ndarray) -> bool:
+def _is_year_first(is_ambiguous: np.ndarray, ymd: np.ndarray, *others: np.ndarray) -> bool:
     """Whether dates like 21-03-10 start with the year: a wrong order fails, or scatters days over decades."""
 
     def span(days: np.ndarray) -> float:
-        return float(np.nan_to_num(np.ptp(days[is_open]), nan=np.inf))
+        return float(np.nan_to_num(np.ptp(days[is_ambiguous]), nan=np.inf))
 
     return 10 * span(ymd) < min(map(span, others))

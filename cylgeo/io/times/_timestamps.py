@@ -16,18 +16,18 @@ _LAST_YEAR = 2261  # what datetime64[ns] can hold
 
 
 @dataclass
-class Stamps:
-    """Times as written, and what the writing says about them."""
+class Timestamps:
+    """Times as a file writes them, before any conversion, and what their form implies."""
 
     wall: np.ndarray  # datetime64[ns], as the clock showed it
-    offset: np.ndarray | None = None  # seconds ahead of UTC, where every stamp gives them
+    offset: np.ndarray | None = None  # seconds ahead of UTC, where every timestamp gives them
     has_clock: bool = True  # False for dates alone
     ends_at_24: bool = False  # days run to 24:00 and none starts at 00:00
-    dayfirst: bool | None = None  # None where the year leads
+    dayfirst: bool | None = None  # None where the year is first
 
 
 @dataclass
-class Clocks:
+class ClockTimes:
     """Times of day in seconds; NaN where unreadable."""
 
     seconds: np.ndarray
@@ -65,14 +65,14 @@ def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
     return np.where(good & (day <= following - first), first + day - 1, np.nan)
 
 
-def stamps_from_clocks(days: np.ndarray, clocks: Clocks) -> Stamps:
-    """Stamps from days since 1970 and the time of day on each."""
+def combine_date_and_time(days: np.ndarray, clocks: ClockTimes) -> Timestamps:
+    """Timestamps from days since 1970 and the time of day on each."""
     ends_at_24 = bool((clocks.seconds == DAY_SECONDS).any() and not (clocks.seconds == 0).any())
-    return Stamps(from_days(days, clocks.seconds), clocks.offset, ends_at_24=ends_at_24)
+    return Timestamps(from_days(days, clocks.seconds), clocks.offset, ends_at_24=ends_at_24)
 
 
-def stamps_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Stamps | None:
-    """Stamps from digits run together (2021031014), spreadsheet serial numbers, or Unix time."""
+def timestamps_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Timestamps | None:
+    """Timestamps from digits run together (2021031014), spreadsheet serial numbers, or Unix time."""
     finite = numbers[np.isfinite(numbers)]
     if not finite.size:
         return None
@@ -80,19 +80,19 @@ def stamps_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Stamps 
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)
     if (days := _days_by_heading(numbers, name)) is not None:
         notes.add(f"Read the digits in {name!r} in the order that its name gives.")
-        return Stamps(from_days(days, 0), has_clock=False)
+        return Timestamps(from_days(days, 0), has_clock=False)
     # YYYYMMDD in the years 1800 to 2199, then 0, 2, 4 or 6 digits of HHMMSS.
     for places in (0, 2, 4, 6):
         if 1.8e7 <= middle / 10**places < 2.2e7:
             date, clock = np.divmod(numbers, 10**places)
             days = day_numbers(date // 10_000, date // 100 % 100, date % 100)
             clock = clock * 10 ** (6 - places)
-            stamps = stamps_from_clocks(
-                days, Clocks(seconds_of(clock // 10_000, clock // 100 % 100, clock % 100))
+            timestamps = combine_date_and_time(
+                days, ClockTimes(seconds_of(clock // 10_000, clock // 100 % 100, clock % 100))
             )
-            stamps.has_clock = places > 0
-            if (~np.isnat(stamps.wall)).sum() > 0.9 * finite.size:
-                return stamps
+            timestamps.has_clock = places > 0
+            if (~np.isnat(timestamps.wall)).sum() > 0.9 * finite.size:
+                return timestamps
     if 10_000 <= middle < 80_000:
         notes.add(f"Read {name!r} as spreadsheet serial numbers, in days from 30 December 1899.")
         days, fraction = np.divmod(numbers - 25_569, 1)  # 25,569 is 1 January 1970.
@@ -100,11 +100,12 @@ def stamps_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Stamps 
         # Serial numbers are often saved with five decimals or fewer, which blurs the seconds.
         minutes = np.round(seconds / 60) * 60
         seconds = minutes if np.nanmax(np.abs(seconds - minutes)) <= 5 else seconds
-        return Stamps(from_days(days, seconds), has_clock=bool(np.nanmax(seconds) > 0))
+        return Timestamps(from_days(days, seconds), has_clock=bool(np.nanmax(seconds) > 0))
     for per_second, unit in ((1, "seconds"), (1000, "milliseconds")):
         if 1e8 <= middle / per_second < 4.2e9:
             notes.add(f"Read {name!r} as {unit} since 1970.")
-            return Stamps(from_days(*np.divmod(numbers / per_second, DAY_SECONDS)), np.zeros(len(numbers)))
+            utc = from_days(*np.divmod(numbers / per_second, DAY_SECONDS))
+            return Timestamps(utc, np.zeros(len(numbers)))
     return None
 
 
@@ -128,7 +129,7 @@ def seconds_of(hour: np.ndarray, minute: np.ndarray | float, second: np.ndarray 
     return np.where(in_range & (seconds <= DAY_SECONDS), seconds, np.nan)
 
 
-def clocks_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Clocks:
+def clocks_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> ClockTimes:
     """Times of day from hours, fractions of a day, HHMM or seconds, whichever the values fit."""
     finite = numbers[np.isfinite(numbers)]
     top = np.quantile(finite, 0.99, method="higher") if finite.size else 0
@@ -153,7 +154,7 @@ def clocks_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Clocks:
         seconds = numbers
     if meaning != "hours":
         notes.add(f"Read {name!r} as {meaning}.")
-    return Clocks(np.where((seconds >= 0) & (seconds <= DAY_SECONDS), seconds, np.nan))
+    return ClockTimes(np.where((seconds >= 0) & (seconds <= DAY_SECONDS), seconds, np.nan))
 
 
 # Searched for in the key of a name.
@@ -162,7 +163,7 @@ DATE_NAME = re.compile(
     r"^(dt|ts|utc|epoch|day|start|zeit)$"
 )
 # Patterns of the key of a column that holds one part. "ordinal" is the day of the year.
-TIME_PARTS = {
+PART_PATTERNS = {
     "year": "year|yr|yy|yyyy|ano|anno|annee|jahr|jaar|年",
     "month": "month|mon|mo|mm|mes|mois|monat|maand|月",
     "day": "day|dy|dd|dia|jour|tag|dag|日",
@@ -171,14 +172,14 @@ TIME_PARTS = {
     "second": "seconds?|sec|ss",
     "ordinal": "doy|dayofyear|jday|julianday",
 }
-_END_WORDS = {"end", "ending", "stop", "to", "until", "fin", "ende", "enddate", "endtime", "enddatetime"}
+_END_NAMES = {"end", "ending", "stop", "to", "until", "fin", "ende", "enddate", "endtime", "enddatetime"}
 
 
 def is_time_name(name: str) -> bool:
     """Whether a column's or variable's name says that it holds a date, a time or a year."""
-    return bool(DATE_NAME.search(name_key(name)) or re.fullmatch(TIME_PARTS["year"], name_key(name)))
+    return bool(DATE_NAME.search(name_key(name)) or re.fullmatch(PART_PATTERNS["year"], name_key(name)))
 
 
-def names_an_end(name: str) -> bool:
+def is_end_name(name: str) -> bool:
     """Whether a column is named as if it held the time at which each record ends."""
-    return not _END_WORDS.isdisjoint(words(name))
+    return not _END_NAMES.isdisjoint(words(name))

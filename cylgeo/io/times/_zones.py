@@ -1,4 +1,4 @@
-"""From stamps as written to UTC at the start of each interval."""
+"""From timestamps as written to UTC at the start of each interval."""
 
 import datetime
 from collections.abc import Callable
@@ -29,7 +29,7 @@ def describe_step(step: np.timedelta64) -> str:
 
 
 def record_shift(step: np.timedelta64, attrs: dict[str, Any], notes: Notes) -> None:
-    """Say, in the time's attributes and in the notes, that stamps are being moved back by `step`."""
+    """Record, in the time's attributes and in the notes, that timestamps are being moved back by `step`."""
     attrs[SHIFT_ATTRIBUTE] = -float(step / np.timedelta64(1, "s"))
     notes.add(
         f"The stamps mark the end of each interval, so were moved back {describe_step(step)} to its start; "
@@ -51,7 +51,7 @@ def to_utc(
 ) -> np.ndarray:
     """Wall-clock times in UTC; NaT for those that the clocks skipped.
 
-    Within a series, the first of two equal stamps in a repeated hour is summer time and the second is not.
+    Within a series, of two equal timestamps in a repeated hour only the first is summer time.
     `content` gives a number for each of some rows, equal for equal rows, to tell copies from that pair.
     """
     index = pd.DatetimeIndex(wall)
@@ -75,14 +75,14 @@ def to_utc(
     same = table.groupby(["series", "wall"])["content"]
     copies = same.transform("size") > 2
     second = np.where(copies, same.transform("first") != table["content"], same.cumcount() > 0)
-    # A stamp whose twin is missing is the later one if the clock has already been seen to go back.
+    # A timestamp that occurs once is the later one if the clock has already gone back.
     gone_back = table["wall"] < table.groupby(["series", "day"])["wall"].cummax()
     second |= (gone_back & (same.transform("size") == 1)).to_numpy()
     early[rows[second]] = late[rows[second]]
     return early
 
 
-def refuse_skipped(times: np.ndarray, zone: datetime.tzinfo, notes: Notes) -> None:
+def check_times_exist(times: np.ndarray, zone: datetime.tzinfo, notes: Notes) -> None:
     """Raise if there are records at times that never showed on the zone's clocks."""
     if times.size:
         examples = Alternatives("tz='UTC' or tz='+01:00'", "--file-tz UTC or --file-tz +01:00")
