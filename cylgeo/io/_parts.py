@@ -7,9 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, count, override
-from cylgeo.io.times import TimeAxis
+from cylgeo.io._notes import Notes, count, with_options
 
+POSITION_ATTRS = {
+    "latitude": {"standard_name": "latitude", "units": "degrees_north"},
+    "longitude": {"standard_name": "longitude", "units": "degrees_east"},
+}
 # Attributes of the variable that is 1 where a direction column marks a calm.
 CALM_ATTRS = {
     "long_name": "calm, as the file marks it",
@@ -35,10 +38,10 @@ class StationRows:
         values = {name: column[rows] for name, column in self.values.items()}
         return dataclasses.replace(self, time=self.time[rows], codes=self.codes[rows], values=values)
 
-    def with_time_only(self) -> "StationRows":
+    def drop_missing_times(self) -> "StationRows":
         """Without the rows that have no time."""
-        timeless = np.isnat(self.time)
-        return self.take(~timeless) if timeless.any() else self
+        no_time = np.isnat(self.time)
+        return self.take(~no_time) if no_time.any() else self
 
 
 class Sliceable(Protocol):
@@ -70,6 +73,36 @@ class FixedVariable(NamedTuple):
     attrs: dict[str, Any]
 
 
+@dataclass(frozen=True, eq=False, slots=True)
+class TimeAxis:
+    """Increasing times. Evenly spaced ones are not stored, so that thousands of files take little memory."""
+
+    first: Any
+    last: Any
+    size: int
+    uneven: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, times: np.ndarray) -> "TimeAxis | None":
+        """The axis of some times, or None unless they increase strictly."""
+        if times.dtype.kind == "M" and np.isnat(times).any():
+            return None
+        if not (times[1:] > times[:-1]).all():
+            return None
+        even = times.dtype.kind == "M" and (len(times) < 3 or not np.diff(times.view(np.int64), 2).any())
+        return cls(times[0], times[-1], len(times), None if even else times)
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """A key that is equal for axes known to be the same, without comparing all their times."""
+        return self.first, self.last, self.size, id(self.uneven)
+
+    def values(self) -> np.ndarray:
+        if self.uneven is not None:
+            return self.uneven
+        return self.first + np.arange(self.size) * ((self.last - self.first) // max(self.size - 1, 1))
+
+
 @dataclass(slots=True)
 class Tile:
     """A file whose stations, or grid, share one time axis."""
@@ -83,14 +116,14 @@ class Tile:
     coordinates: frozenset[str] = frozenset()  # which of `fixed` are coordinates
 
 
-Part = Tile | StationRows
+FilePart = Tile | StationRows
 
 
-def refuse_oversize(n_stations: int, n_times: int, n_variables: int, notes: Notes) -> None:
+def check_array_size(n_stations: int, n_times: int, n_variables: int, notes: Notes) -> None:
     """Raise before an array of stations by times by variables is made that would exhaust the memory."""
     if n_stations * n_times * n_variables > _limits.VALUES_IN_MEMORY:
         raise notes.error(
             f"{count(n_stations, 'station')} by {count(n_times, 'time')} by {count(n_variables, 'variable')} "
-            f"is beyond the limit of {_limits.VALUES_IN_MEMORY:,} values in memory. Check the column named "
-            f"by {override('station')}, or read fewer stations at once."
+            f"is beyond the limit of {_limits.VALUES_IN_MEMORY:,} values in memory.",
+            with_options("Check the column named by {station}, or read fewer stations at once."),
         )

@@ -1,7 +1,9 @@
-"""Taking each file of a source through its stages: format, then table or CF, ready to be combined."""
+"""Reading each file of a source through its stages, and chunking the combined Dataset."""
 
 import os
 import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +11,25 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._runtime import progress
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo._util.files import netcdf_source
 from cylgeo.fit import is_result
-from cylgeo.io._chunks import Chunks
 from cylgeo.io._direction_notes import describe_directions
 from cylgeo.io._notes import Notes
 from cylgeo.io._options import NONE, Options
-from cylgeo.io._parts import Part
+from cylgeo.io._parts import FilePart
 from cylgeo.io._sources import file_labels
-from cylgeo.io.cf import TimeReader, open_store, read_store, store_in_memory
+from cylgeo.io.cf import Store, TimeReader, open_store, read_store, store_in_memory
 from cylgeo.io.combine import FileContents
 from cylgeo.io.formats import STORE_FORMATS, RawFile, format_of, read_table, unpack
 from cylgeo.io.table import interpret_table
 
+ChunkSizes = Mapping[str, Any] | int | str | None
+
 _MOST_SENTENCES = 100
 
 
+@dataclass
 class SourceReader:
     """Reads the files of one source in turn, keeping only what is needed to combine them.
 
@@ -32,15 +37,14 @@ class SourceReader:
     `trusted` says that the one file has the checksum of an entry in the built-in catalog.
     """
 
-    def __init__(
-        self, options: Options, notes: Notes, chunks: Chunks, *, preload_bytes: int, trusted: bool
-    ) -> None:
-        self.options = options
-        self.notes = notes
-        self.chunks = chunks
-        self.preload_bytes = preload_bytes
-        self.trusted = trusted
-        self.time_reader = TimeReader(options)
+    options: Options
+    notes: Notes
+    chunks: ChunkSizes
+    preload_bytes: int
+    trusted: bool
+
+    def __post_init__(self) -> None:
+        self.time_reader = TimeReader(self.options)
         self.files: list[FileContents] = []
         self.formats: set[str] = set()  # those of the files so far, and any zip around them
         self.attrs: dict[str, Any] = {}  # the attributes on which all stores so far agree
@@ -71,7 +75,7 @@ class SourceReader:
         self.notes.format = " and ".join(dict.fromkeys(formats))
         return None
 
-    def _read_file(self, path: Path, notes: Notes, *, preload: bool) -> list[Part] | xr.Dataset:
+    def _read_file(self, path: Path, notes: Notes, *, preload: bool) -> list[FilePart] | xr.Dataset:
         kind = format_of(path, notes)
         if kind in (*STORE_FORMATS, "zip"):
             self.formats.add(kind)
@@ -87,39 +91,34 @@ class SourceReader:
         table = read_table(kind, RawFile(data, self.options, notes, self.trusted))
         del data  # Free the bytes before the columns are converted.
         if isinstance(table, xr.Dataset):
-            return table if self.options.time == NONE else self._read_grids(table, notes)
+            if self.options.time == NONE:
+                return table
+            return self._read_open_store(store_in_memory(table), notes, preload=True)
         return [*interpret_table(table, self.options, notes)]
-
-    def _read_grids(self, ds: xr.Dataset, notes: Notes) -> list[Part]:
-        """What a reader gave as a Dataset, by the rules for netCDF."""
-        store = store_in_memory(ds)
-        part = read_store(store, self.options, self.time_reader, notes, preload=True, first=not self.files)
-        self._keep_shared_attrs(_plain_attrs(store.attrs))
-        return [part]
 
     def _read_store(
         self, path: Path, kind: str, notes: Notes, *, preload: bool, temporary: bool
-    ) -> list[Part] | xr.Dataset:
+    ) -> list[FilePart] | xr.Dataset:
         """A `temporary` file is about to be deleted, so nothing of it can be left to read on demand."""
         with open_store(os.path.abspath(path), kind, notes, self.options.group) as store:
             group = store.group or None
             if not is_result(store.attrs) and self.options.time != NONE:
                 preload = temporary or (preload and store.decoded_bytes <= 4 * self.preload_bytes)
-                part = read_store(
-                    store, self.options, self.time_reader, notes, preload=preload, first=not self.files
-                )
-                self._keep_shared_attrs(_plain_attrs(store.attrs))
-                return [part]
+                return self._read_open_store(store, notes, preload=preload)
         engine = "netcdf4" if kind == "netcdf" else "zarr"
         source: Any = netcdf_source(path) if kind == "netcdf" else path
         if self.chunks is None or temporary:
             return xr.load_dataset(source, engine=engine, group=group)
         return xr.open_dataset(source, engine=engine, group=group, chunks=self.chunks)  # type: ignore[arg-type]
 
-    def _keep_shared_attrs(self, attrs: dict[str, Any]) -> None:
+    def _read_open_store(self, store: Store, notes: Notes, *, preload: bool) -> list[FilePart]:
+        """Read a store by the CF conventions, and keep the attributes that it shares with earlier files."""
+        part = read_store(store, self.options, self.time_reader, notes, preload=preload, first=not self.files)
+        attrs = _plain_attrs(store.attrs)
         if self.files:
             attrs = {name: value for name, value in self.attrs.items() if attrs.get(name) == value}
         self.attrs = attrs
+        return [part]
 
 
 def _plain_attrs(attrs: dict[str, Any]) -> dict[str, Any]:
@@ -132,3 +131,40 @@ def _plain_attrs(attrs: dict[str, Any]) -> dict[str, Any]:
             is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
             plain[name] = value if is_number else " ".join(map(str, np.ravel(value)))
     return plain
+
+
+def apply_chunks(ds: xr.Dataset, chunks: ChunkSizes, natural: dict[str, Any]) -> xr.Dataset:
+    """Data variables as dask arrays, in the user's `chunks` where given and otherwise the `natural` ones.
+
+    Coordinates stay in memory, so that planning a fit computes nothing.
+    """
+    if chunks is None:
+        return ds
+    wanted = natural | _by_dimension(ds, chunks)
+    token = os.urandom(12).hex()
+    chunked = {}
+    for name in ds.data_vars:
+        variable = ds.variables[name]
+        if variable.chunks is None and variable.ndim:
+            own = {dim: wanted.get(str(dim), -1) for dim in variable.dims}
+            if variable.dtype.kind == "O":
+                own = {dim: -1 if size == "auto" else size for dim, size in own.items()}
+            try:
+                # A name of our own saves dask from hashing the data, or the list of files.
+                chunked[name] = variable.chunk(own, name=f"open-{name}-{token}")
+            except (ValueError, TypeError) as error:
+                raise CylgeoError(Message("{chunks} is not understood: {}", error, chunks=chunks)) from None
+    return ds.assign(chunked)
+
+
+def _by_dimension(ds: xr.Dataset, chunks: ChunkSizes) -> dict[str, Any]:
+    """The user's chunks for each dimension. "time" also means "obs", and one station may be a scalar."""
+    given: dict[str, Any]
+    given = dict(chunks) if isinstance(chunks, Mapping) else dict.fromkeys(map(str, ds.dims), chunks)
+    if "obs" in ds.dims and "time" in given:
+        given["obs"] = given.pop("time")
+    if unknown := [dim for dim in given if dim not in ds.dims and dim != "station"]:
+        raise CylgeoError(
+            f"chunks names {unknown[0]!r}, and the dimensions are {', '.join(map(str, ds.dims))}."
+        )
+    return given

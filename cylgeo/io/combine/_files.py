@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util.names import quoted_names
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
-from cylgeo.io._parts import Part, StationRows, Tile, refuse_oversize
+from cylgeo.io._parts import FilePart, StationRows, Tile, check_array_size
 from cylgeo.io.combine._rows import join_rows
 from cylgeo.io.combine._tiles import join_tiles
 
@@ -22,7 +22,7 @@ class FileContents:
     """What one file held. `label` names its station if nothing else does."""
 
     label: str
-    parts: list[Part]
+    parts: list[FilePart]
 
     @property
     def variables(self) -> set[str]:
@@ -43,9 +43,7 @@ class FileContents:
 def join_files(
     files: list[FileContents], options: Options, notes: Notes
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    """One Dataset, and the chunks that suit it. Tiles that do not overlap stay lazy; all else becomes
-    rows.
-    """
+    """One Dataset, and its natural chunks. Tiles that do not overlap stay lazy; all else becomes rows."""
     parts = [part for file in files for part in file.parts]
     if len(files) > 1:
         if any(isinstance(part, StationRows) and part.time is None for part in parts):
@@ -55,12 +53,12 @@ def join_files(
     if len(tiles) == len(parts) and (joined := join_tiles(tiles, notes)):
         return joined
     n_values = sum(tile.axis.size * max(1, len(tile.stations)) * len(tile.values) for tile in tiles)
-    refuse_oversize(1, n_values, 1, notes)
+    check_array_size(1, n_values, 1, notes)
     ds = join_rows([_as_rows(part, notes) for part in parts], notes)
     return ds, {"station": 1} if len(files) > 1 else {}
 
 
-def _as_rows(part: Part, notes: Notes) -> StationRows:
+def _as_rows(part: FilePart, notes: Notes) -> StationRows:
     """A part as rows, which reads a tile into memory."""
     if isinstance(part, StationRows):
         return part
@@ -90,22 +88,18 @@ def _name_stations(files: list[FileContents], options: Options, notes: Notes) ->
     named = {name for file in files for part in file.parts for name in part.stations}
     if options.join == "time" and len(named) > 1:
         raise notes.error(
-            f"join='time' needs one station, and the files name {quoted_names(sorted(named), 5)}."
+            with_options(
+                "{join=time} needs one station, and the files name {}.", quoted_names(sorted(named), 5)
+            )
         )
     separate = options.join == "station"
     if options.join is None:
-        separate = _guess_separate(unnamed, bool(named), notes)
+        separate = bool(named) or _are_apart(unnamed, notes)
+        how = "is a station, named after the file" if separate else "continues one series in time"
+        notes.add(with_options("Each file that names no station {}; {join} overrides.", how))
     for file in unnamed:
         for part in file.parts:
             part.stations = [file.label] if separate else list(named)
-
-
-def _guess_separate(unnamed: list[FileContents], others_are_named: bool, notes: Notes) -> bool:
-    """Whether each file that names no station is one of its own."""
-    separate = others_are_named or _are_apart(unnamed, notes)
-    how = "is a station, named after the file" if separate else "continues one series in time"
-    notes.add(f"Each file that names no station {how}; {override('join')} overrides.")
-    return separate
 
 
 def _are_apart(files: list[FileContents], notes: Notes) -> bool:

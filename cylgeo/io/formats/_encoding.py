@@ -4,8 +4,7 @@ import codecs
 import re
 
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
-from cylgeo.io.formats._registry import format_names
+from cylgeo.io._notes import Notes, with_options
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,15 +18,19 @@ _OTHER_SCRIPTS = [
 ]  # fmt: skip
 
 
+class NotTextError(Exception):
+    """The bytes are binary. `read_table` reports it, with the list of formats that can be read."""
+
+
 def decode(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     """Text as UTF-8; an error if it is not text."""
     encoding = encoding or _wide_encoding(data)
     if encoding:
         data = _transcode(data, encoding, notes)
-    else:
-        _refuse_binary(data, notes)
-        if not data.isascii():
-            data = _from_unknown(data, notes)
+    elif _is_binary(data):
+        raise NotTextError
+    elif not data.isascii():
+        data = _from_unknown(data, notes)
     return data.removeprefix(codecs.BOM_UTF8)
 
 
@@ -71,14 +74,10 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _refuse_binary(data: bytes, notes: Notes) -> None:
-    """Refuse bytes of which over one in a hundred are control characters."""
+def _is_binary(data: bytes) -> bool:
+    """Whether over one in a hundred of the first bytes are control characters."""
     head = data[:8192].rstrip(b"\0")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head)) > 0.01 * len(head) or not head:
-        raise notes.error(
-            f"this is not a text table, nor of another format that is read ({', '.join(format_names())}), "
-            "or it is truncated or damaged."
-        )
+    return len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head)) > 0.01 * len(head) or not head
 
 
 def _transcode(data: bytes, encoding: str, notes: Notes) -> bytes:
@@ -87,14 +86,15 @@ def _transcode(data: bytes, encoding: str, notes: Notes) -> bytes:
     except UnicodeError as error:
         raise notes.error(
             f"the text is not valid {encoding} ({getattr(error, 'reason', error)}). The file may be "
-            f"truncated or damaged; if not, give the right {override('encoding')}."
+            "truncated or damaged;",
+            with_options("if not, give the right {encoding}."),
         ) from None
     notes.add(f"Read the text as {encoding}.")
     return text
 
 
 def _from_unknown(data: bytes, notes: Notes) -> bytes:
-    """Text that is not ASCII as UTF-8: as it is, mended, from cp1252, or from a guessed code page."""
+    """Text that is not ASCII as UTF-8: as it is, repaired, from cp1252, or from a guessed code page."""
     try:
         data.decode()
     except UnicodeDecodeError:
@@ -107,28 +107,30 @@ def _from_unknown(data: bytes, notes: Notes) -> bytes:
     if len(re.findall("[\x80-\udc7f\udd00-\U0010ffff]", text)) >= max(2 * strays, 1):
         notes.add("Read the text as UTF-8, and its few stray bytes as cp1252.")
         text = data.decode(errors="surrogateescape")
-        return re.sub("[\udc80-\udcff]", lambda m: _western(bytes([ord(m[0]) - 0xDC00])), text).encode()
+        return re.sub("[\udc80-\udcff]", lambda m: _from_cp1252(bytes([ord(m[0]) - 0xDC00])), text).encode()
     # Western text has its accents one or two at a time; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xfc]){2}", sample):
-        notes.add(f"Read the text as cp1252, since it is not UTF-8; {override('encoding')} overrides.")
-        return _western(data).encode()
+        notes.add(with_options("Read the text as cp1252, since it is not UTF-8; {encoding} overrides."))
+        return _from_cp1252(data).encode()
     from charset_normalizer import from_bytes
 
     phrases = re.findall(rb'[^\n,;\t"]*[\x80-\xff][^\n,;\t"]*', sample[:20_000])
     best = from_bytes(b" ".join(dict.fromkeys(phrases)), cp_isolation=_OTHER_SCRIPTS).best()
     if best is None:
         raise notes.error(
-            f"the text is not UTF-8 and its encoding is not evident. Give {override('encoding')}, such as "
-            "'cp1251' or 'gbk'. If it should be plain text, the file is damaged."
+            "the text is not UTF-8 and its encoding is not evident.",
+            with_options(
+                "Give {encoding}, such as 'cp1251' or 'gbk'. If it should be plain text, the file is damaged."
+            ),
         )
     notes.warn(
-        f"The text is not UTF-8, and its encoding was guessed to be {best.encoding}. If names look wrong, "
-        f"give {override('encoding')}."
+        f"The text is not UTF-8, and its encoding was guessed to be {best.encoding}.",
+        with_options("If names look wrong, give {encoding}."),
     )
     return _transcode(data, best.encoding, notes)
 
 
-def _western(data: bytes) -> str:
+def _from_cp1252(data: bytes) -> str:
     """Text in cp1252, or in Latin-1 if it has bytes that cp1252 leaves undefined."""
     try:
         return data.decode("cp1252")

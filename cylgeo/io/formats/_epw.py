@@ -45,7 +45,7 @@ _FIELDS = {
 
 
 def read_epw(file: RawFile) -> RawTable:
-    """The records, with the station and the zone of the first line. Each stamp ends its interval."""
+    """The records, with the station and the zone of the first line. Each timestamp ends its interval."""
     notes = file.notes
     notes.format = "EnergyPlus weather (EPW)"
     lines = to_utf8(file.data, file.options.encoding, notes).rstrip().split(b"\n")
@@ -93,7 +93,7 @@ def _fields(lines: list[bytes], notes: Notes) -> dict[int, np.ndarray]:
     return dict(zip(places, np.where(np.isfinite(numbers), numbers, np.nan).T, strict=True))
 
 
-READER = Reader(
+EPW_READER = Reader(
     "epw",
     rb"(?i)(\xef\xbb\xbf)?LOCATION,([^\r\n,]*,){5,9}( *[-+]?[\d.]+ *,){3} *[-+]?[\d.]+[ ,]*[\r\n]",
     read_epw,

@@ -3,13 +3,13 @@
 from html.parser import HTMLParser
 
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.formats._encoding import decode
-from cylgeo.io.formats._grid import Grid, table_in_grid
+from cylgeo.io.formats._grid import CellRows, table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.table import RawTable
 
-_SIGNATURE = (
+_HTML_SIGNATURE = (
     rb"(?i)(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?"
     rb"<(!doctype html|!--|(html|head|meta|style|body|div|table|h\d|p)[\s>])"
 )
@@ -21,7 +21,7 @@ class _TableCells(HTMLParser):
     def __init__(self, notes: Notes) -> None:
         super().__init__()
         self.notes = notes
-        self.rows: Grid = []
+        self.rows: CellRows = []
         self.n_open_tables = 0
         self._n_cells = 0
         self._is_in_cell = False
@@ -93,11 +93,11 @@ def read_html(file: RawFile) -> RawTable:
     rows = [[" ".join(cell.split()) or None for cell in row] for row in page.rows]
     table = table_in_grid([row if any(row) else [] for row in rows], file.options, notes)
     if table is None:
-        advice = f" If a table lacks column names, give {override('names')}." if any(rows) else ""
+        advice = with_options(" If a table lacks column names, give {names}.") if any(rows) else ""
         raise notes.error(
-            f"this is a web page (HTML) with no table of data. Download the data file itself.{advice}"
+            "this is a web page (HTML) with no table of data.", "Download the data file itself." + advice
         )
     return table
 
 
-READER = Reader("html", _SIGNATURE, read_html)
+HTML_READER = Reader("html", _HTML_SIGNATURE, read_html)

@@ -1,20 +1,22 @@
 """A workbook (xlsx, xlsb, xls or ods) to a raw table."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from cylgeo._conventions.variables import role_of
 from cylgeo._runtime.processes import Ended, Raised, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
-from cylgeo.io._notes import Notes, override
-from cylgeo.io.formats._grid import Grid, table_in_grid
+from cylgeo.io._notes import Notes, with_options
+from cylgeo.io.formats._grid import CellRows, table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
+from cylgeo.io.formats._sheets import sheet_cells, sheet_titles
 from cylgeo.io.table import RawTable
 
 _XLS = rb"\xd0\xcf\x11\xe0"
 # The parser ends its process when a damaged sheet asks for too much memory, so it runs in a child.
-_PARSER = SharedProcess()
+_WORKBOOK_PARSER = SharedProcess()
 
 
 def read_workbook(file: RawFile) -> RawTable:
@@ -29,14 +31,14 @@ def read_workbook(file: RawFile) -> RawTable:
     tables = {title: table for title, table in found.items() if table}
     if not tables:
         raise notes.error(
-            f"no rows of data under a row of column names were found in {quoted_names(grids)}. If there are "
-            f"some, give the names' row with {override('header')}, or the names with {override('names')}."
+            f"no rows of data under a row of column names were found in {quoted_names(grids)}.",
+            with_options("If there are some, give the names' row with {header}, or the names with {names}."),
         )
     with_direction = [title for title in tables if "direction" in map(role_of, tables[title].names)]
     best = with_direction or list(tables)
     if len(best) > 1:
         raise notes.error(
-            f"the sheets {quoted_names(best)} each hold a table. Choose one with {override('sheet')}."
+            f"the sheets {quoted_names(best)} each hold a table.", with_options("Choose one with {sheet}.")
         )
     if len(titles) > 1:
         notes.add(f"Read the sheet {best[0]!r}, of {quoted_names(titles, 10)}.")
@@ -44,12 +46,12 @@ def read_workbook(file: RawFile) -> RawTable:
     return tables[best[0]]
 
 
-def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, Grid]]:
+def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, CellRows]]:
     """The titles of all sheets, and the cells of the chosen one, or of all if none was chosen."""
     wanted = file.options.sheet
-    titles = _parse("sheet_titles", file)
+    titles = _parse(sheet_titles, file)
     chosen = titles if wanted is None else [_choose_sheet(titles, wanted, file.notes)]
-    grids = _parse("sheet_cells", file, chosen, _limits.SHEET_CELLS)
+    grids = _parse(sheet_cells, file, chosen, _limits.SHEET_CELLS)
     if large := [title for title in grids if grids[title] is None]:
         raise file.notes.error(
             f"the sheet {large[0]!r} is beyond the limit of {_limits.SHEET_CELLS:,} cells. Save it as CSV."
@@ -57,11 +59,11 @@ def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, Grid]]:
     return titles, grids
 
 
-def _parse(function: str, file: RawFile, *arguments: Any) -> Any:
+def _parse(function: Callable[..., Any], file: RawFile, *arguments: Any) -> Any:
     """What a function of `_sheets` gives for the file, from the child process."""
     seconds = 60 + len(file.data) / 1e5
     try:
-        return _PARSER.call(f"cylgeo.io.formats._sheets:{function}", file.data, *arguments, seconds=seconds)
+        return _WORKBOOK_PARSER.call(function, file.data, *arguments, seconds=seconds)
     except Raised as error:
         if "password" in str(error).lower():
             raise file.notes.error("this workbook has a password. Save it without one.") from None
@@ -82,5 +84,5 @@ def _choose_sheet(titles: list[str], sheet: str, notes: Notes) -> str:
     return match_name(titles, sheet, "sheet", f"sheet in {notes.name} (numbers count from 1)")
 
 
-# The other kinds are zip archives, which `unpack` tells by what is inside.
-READER = Reader("workbook", _XLS, read_workbook, (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"))
+# The other kinds are zip archives, which `unpack` recognises by their members.
+WORKBOOK_READER = Reader("workbook", _XLS, read_workbook, (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"))
