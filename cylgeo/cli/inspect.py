@@ -12,7 +12,7 @@ from cylgeo.cli._flags import with_flag_sets
 from cylgeo.cli._reading import Reading
 
 if TYPE_CHECKING:
-    from cylgeo.io import Holdings
+    from cylgeo.io import Inventory
 
 _MOST_STATIONS = 12
 
@@ -24,7 +24,7 @@ def inspect(
 ) -> None:
     """Show what a source holds, and every guess made in reading it."""
     from cylgeo.fit import is_result
-    from cylgeo.io import find_holdings
+    from cylgeo.io import take_inventory
 
     ds = reading.open(source, chunks={})
     if is_result(ds.attrs):
@@ -32,7 +32,7 @@ def inspect(
         origin = {name.capitalize(): ds.attrs[name] for name in ("method", "source") if name in ds.attrs}
         _show_facts({"Format": "a saved cylgeo fit", **origin, "Sizes": sizes})
         return
-    found = find_holdings(ds)
+    found = take_inventory(ds)
     directions = direction_candidates(ds)
     others = [f"{dim} {size:,}" for dim, size in ds.sizes.items() if dim not in ("station", "time", "obs")]
     _show_facts(
@@ -53,7 +53,7 @@ def inspect(
         typer.echo("\n".join(["", "How it was read", *(f"- {sentence}" for sentence in sentences)]))
 
 
-def _variables_table(found: "Holdings") -> Table:
+def _variables_table(found: "Inventory") -> Table:
     table = Table("Variable", "Units", box=None, pad_edge=False)
     for heading in ("Values", "Capture", "Min", "Max"):
         table.add_column(heading, justify="right")
