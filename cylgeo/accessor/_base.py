@@ -1,8 +1,7 @@
 """What the accessor's methods share."""
 
 import enum
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -34,11 +33,3 @@ class Base:
         from cylgeo.plot import PlotMethods
 
         return PlotMethods(self._ds)
-
-
-def data_arguments(local_names: Mapping[str, Any]) -> dict[str, Any]:
-    """The data options among a method's `locals()` that are not at their defaults, but the two variables."""
-    from cylgeo.prepare import DataOptions
-
-    changed = DataOptions.among(local_names).given()
-    return {name: value for name, value in changed.items() if name not in ("direction", "linear")}

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from cylgeo import prepare, tables
 from cylgeo._util.checks import PolarStatistic, Transform
 from cylgeo._util.options import suggests_keywords
-from cylgeo.accessor._base import Base, Direction, data_arguments
+from cylgeo.accessor._base import Base, Direction
 
 
 class TableMethods(Base):
@@ -43,10 +44,12 @@ class TableMethods(Base):
             `wrap_ratio`, the plain variance of the angle over twice its circular variance, which is
             far above 1 when a cluster lies across north; `mean_linear`, `std_linear` and the counts.
         """
-        from cylgeo.prepare import DataOptions
-        from cylgeo.tables import describe
-
-        return describe(self._ds, DataOptions.among(locals()))
+        data = prepare.DataOptions(
+            direction, linear, standardize=standardize, transform=transform, daily=daily,
+            min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+            wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return tables.describe(self._ds, data)
 
     @suggests_keywords
     def prepare(
@@ -73,10 +76,12 @@ class TableMethods(Base):
         Returns `direction` (degrees), `linear` and `scaled`, which are NaN where a record is left
         out; `exclusion`, which says why; and each group's counts, `offset` and `scale`.
         """
-        from cylgeo.prepare import DataOptions
-        from cylgeo.tables import prepare
-
-        return prepare(self._ds, DataOptions.among(locals()))
+        data = prepare.DataOptions(
+            direction, linear, standardize=standardize, transform=transform, daily=daily,
+            min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window, step=step, by=by, tz=tz,
+            wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return tables.prepare(self._ds, data)
 
     @suggests_keywords
     def rose(
@@ -122,9 +127,11 @@ class TableMethods(Base):
             the summed value; `normalized`, the percentage of each sector; each sector's `mean_linear`;
             `direction_step`, and whether the table was `corrected` for it; and the counts of records.
         """
-        from cylgeo.tables import rose
-
-        return rose(self._ds, direction, linear, sectors, bins, data_arguments(locals()))
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return tables.rose(self._ds, data, sectors=sectors, bins=bins)
 
     @suggests_keywords
     def kde(
@@ -171,10 +178,11 @@ class TableMethods(Base):
             `density` by `direction`, every 2 degrees, and `linear`; the `concentration` and
             `bandwidth` used; the grid's `coverage` of the records; and the counts of records.
         """
-        from cylgeo.tables import Kernels, kde
-
-        kernels = Kernels(concentration, bandwidth)
-        return kde(self._ds, direction, linear, kernels, grid, data_arguments(locals()))
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return tables.kde(self._ds, data, concentration=concentration, bandwidth=bandwidth, grid=grid)
 
     @suggests_keywords
     def polar(
@@ -245,10 +253,14 @@ class TableMethods(Base):
             `min_days` needed; any `threshold` and `threshold_upper`; and the counts of records. If smoothed,
             `n_days_nearby`, the flag `one_episode`, and the kernel's `width_direction` and `width_radial`.
         """
-        arguments = dict(locals())
-        from cylgeo.tables import polar
-
-        return polar(self._ds, direction, linear, arguments, data_arguments(arguments))
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return tables.polar(
+            self._ds, data, radial=radial, statistic=statistic, percentile=percentile, threshold=threshold,
+            smooth=smooth, widths=widths, min_count=min_count, min_days=min_days, sectors=sectors, bins=bins,
+        )  # fmt: skip
 
     @suggests_keywords
     def percentile_rose(
@@ -301,7 +313,11 @@ class TableMethods(Base):
             `value` by `sector` and `percentile`; each sector's `mean`, `count` and `n_days`; if asked for,
             its `probability`, with the `threshold` and any `threshold_upper`; and the counts of records.
         """
-        arguments = dict(locals())
-        from cylgeo.tables import percentile_rose
-
-        return percentile_rose(self._ds, direction, linear, arguments, data_arguments(arguments))
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return tables.percentile_rose(
+            self._ds, data, percentiles=percentiles, above=above, percentile=percentile, threshold=threshold,
+            sectors=sectors, min_count=min_count,
+        )  # fmt: skip

@@ -18,6 +18,7 @@ from cylgeo.plot._ranges import ValueRange, extent
 from cylgeo.plot._scales import ColorScale, color_scale
 from cylgeo.plot._style import FALL, INK, MUTED, RISE, colormap, text_style, wrapped
 from cylgeo.plot._words import Quantity, units_text
+from cylgeo.tables import given_arguments
 
 ChangeView = Literal["parts", "direction", "surface"]
 _VIEWS = {"parts": View("rectilinear", 2.9, 3.9), "direction": FLAT, "surface": POLAR}
@@ -47,10 +48,7 @@ def draw_change(
         fastest = top
         top = layout.rim(fastest)
     else:
-        why = "applies to the surface, which is not drawn: add view='surface', or leave it out"
-        layout.refuse(("vmin", "vmax", "levels", "colors", "rmax"), why)
-        if cmap is not None:
-            raise CylgeoError(f"cmap= {why}.")
+        _check_no_surface_arguments(layout, cmap)
     canvas = Canvas(layout, groups, [_VIEWS[name] for name in names], side=1.0 * ("surface" in names))
     if "surface" in names:
         canvas.colorbar(scale, label)
@@ -74,12 +72,20 @@ def draw_change(
     return canvas.finish()
 
 
+def _check_no_surface_arguments(layout: Layout, cmap: Any) -> None:
+    arguments = {"vmin": layout.vmin, "vmax": layout.vmax, "levels": layout.levels, "colors": layout.colors}
+    for name in given_arguments(arguments | {"rmax": layout.rmax, "cmap": cmap}):
+        raise CylgeoError(
+            f"{name}= applies to the surface, which is not drawn: add view='surface', or leave it out."
+        )
+
+
 def _view_names(found: Result, layout: Layout, view: str | Sequence[str] | None, n_groups: int) -> list[str]:
     if view is None:
         if layout.bare and layout.ax is None and "surface" in found.ds:
             return ["surface"]
         if n_groups > 1 or layout.ax is not None:
-            return ["surface" if getattr(layout.ax, "name", "") == "polar" else "direction"]
+            return ["surface" if layout.has_polar_ax else "direction"]
         return [name for name in _VIEWS if name != "surface" or "surface" in found.ds]
     names = [
         checks.choice("view", each, get_args(ChangeView)) for each in np.atleast_1d(view).tolist() or [view]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util import checks
-from cylgeo._util.arrays import RADIAN
+from cylgeo._util.arrays import RADIAN, resultant_direction
 from cylgeo.fit import Fit
 from cylgeo.plot import _axes
 from cylgeo.plot._canvas import SOLID, Drawn
@@ -24,8 +24,8 @@ def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points:
     groups = groups_with_records(fit, layout)
     quantity = Quantity.of(fit.ds)
     if facing is None:  # the side from which most of the first group's centres can be seen
-        centers = groups.each[0]["center_direction"].values
-        facing = float(np.angle(np.nansum(np.exp(1j * RADIAN * centers))) / RADIAN)
+        east, north = _east_north(groups.each[0]["center_direction"].dropna("cluster").values)
+        facing = float(np.nan_to_num(resultant_direction(east.sum(), north.sum(), len(east))) / RADIAN)
     else:
         facing = checks.number("facing", facing, "a direction in degrees, or None", 0, 360)
     clouds = [cloud_of(group, max_points, jitter) for group in groups.each]

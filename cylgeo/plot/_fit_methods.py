@@ -58,7 +58,10 @@ class FitFigures:
         jitter
             Spread stepped directions within their step, so that records do not hide each other.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
         return draw_scatter(Fit(self._ds), layout, view=view, max_points=max_points, jitter=jitter)
 
     @suggests_keywords
@@ -87,7 +90,10 @@ class FitFigures:
         max_points, jitter
             As in `scatter`.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            rmax=rmax, colors=colors,
+        )  # fmt: skip
         return draw_cylinder(Fit(self._ds), layout, facing=facing, max_points=max_points, jitter=jitter)
 
     @suggests_keywords
@@ -106,7 +112,10 @@ class FitFigures:
         add_legend: bool = True,
     ) -> Axes | Panels:
         """The regions of a `polar_cluster` fit, as a map of direction and speed."""
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
         return draw_regions(Fit(self._ds), layout)
 
     @suggests_keywords
@@ -122,7 +131,9 @@ class FitFigures:
         add_legend: bool = True,
     ) -> Axes | Panels:
         """The score of each k that a fit chose among, such as the silhouette or a mixture's BIC."""
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend
+        )
         return draw_selection(Fit(self._ds), layout)
 
     @suggests_keywords
@@ -152,7 +163,10 @@ class FitFigures:
             `"contribution"` divides each period's mean by what the regimes add to it; `"share"` divides
             its records. The default is the first, unless the value is often negative.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            colors=colors,
+        )  # fmt: skip
         if is_table(self._ds, "timeline", {"period": period}):
             return draw_timeline_table(self._ds, layout, statistic)
         return draw_timeline(Fit(self._ds), layout, period=period, statistic=statistic)
@@ -183,7 +197,10 @@ class FitFigures:
         statistic
             As in `timeline`.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            colors=colors,
+        )  # fmt: skip
         if is_table(self._ds, "profile", {"cycle": cycle}):
             return draw_profile_table(self._ds, layout, statistic)
         return draw_profile(Fit(self._ds), layout, cycle=cycle, statistic=statistic)
@@ -206,7 +223,10 @@ class FitFigures:
         Each window numbers its regimes from the highest down. To keep one colour for a regime when
         that order changes, draw `fit.cyl.align("window")`.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            colors=colors,
+        )  # fmt: skip
         return draw_drift(Fit(self._ds), layout)
 
     @suggests_keywords

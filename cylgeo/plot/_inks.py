@@ -88,16 +88,24 @@ def _parts(artist: Any) -> Iterator[Any]:
         yield artist
 
 
-def _color_properties(artist: Any) -> tuple[str, ...]:
+def _colors_of(artist: Any) -> dict[str, Any]:
+    """The colours of an artist that may be replaced, by the name of their property."""
     if isinstance(artist, Line2D):
-        return ("markerfacecolor", "markeredgecolor", "color")
+        return {
+            "markerfacecolor": artist.get_markerfacecolor(),
+            "markeredgecolor": artist.get_markeredgecolor(),
+            "color": artist.get_color(),
+        }
     if isinstance(artist, Text):
-        return ("color",)
-    if isinstance(artist, Collection) and artist.get_gid() in ("surface", "density", "score", "region"):
-        return ()  # coloured by a scale
-    if isinstance(artist, Collection) and not np.any(artist.get_linewidth()):
-        return ("facecolor",)
-    return ("edgecolor", "facecolor") if isinstance(artist, Patch | Collection) else ()
+        return {"color": artist.get_color()}
+    if isinstance(artist, Patch):
+        return {"edgecolor": artist.get_edgecolor(), "facecolor": artist.get_facecolor()}
+    has_scale = artist.get_gid() in ("surface", "density", "score", "region")
+    if has_scale or not isinstance(artist, Collection):
+        return {}
+    # The base class's getters, as those of a 3-D collection sort its colours by depth.
+    edges = {"edgecolor": Collection.get_edgecolor(artist)} if np.any(artist.get_linewidth()) else {}
+    return edges | {"facecolor": Collection.get_facecolor(artist)}
 
 
 def recolor(artists: Iterable[Any], exchanges: Exchanges) -> None:
@@ -106,10 +114,8 @@ def recolor(artists: Iterable[Any], exchanges: Exchanges) -> None:
     if not exchanges:
         return
     for artist in (part for each in artists for part in _parts(each)):
-        for name in _color_properties(artist):
-            # The plain getter, as that of a 3-D collection sorts its colours by depth.
-            owner = Collection if isinstance(artist, Collection) else type(artist)
-            shown = _exchanged(getattr(owner, f"get_{name}")(artist), exchanges)
+        for name, colors in _colors_of(artist).items():
+            shown = _exchanged(colors, exchanges)
             if shown is not None:
                 artist.set(**{name: shown if isinstance(artist, Collection) else tuple(shown[0])})
         for effect in artist.get_path_effects() or ():

@@ -21,9 +21,6 @@ from cylgeo.plot._group_names import selection_name
 from cylgeo.plot._inks import first_opaque, ground_within, is_dark
 
 MOST_PANELS = 64
-PANEL_ARGUMENTS = ("ax", "row", "col", "col_wrap", "figsize", "title", "add_legend")
-LOOK_ARGUMENTS = ("vmin", "vmax", "levels", "rmax", "colors", "bare")
-"""A figure's method lists those of these that it obeys."""
 
 Colors = str | Sequence[Any] | Mapping[Any, Any] | Colormap
 
@@ -104,9 +101,13 @@ class Layout:
         if isinstance(self.ax, Host):
             self.host = self.ax
             self.ax = None
-        for name in ("vmin", "vmax", "rmax"):
-            if getattr(self, name) is not None:
-                setattr(self, name, checks.number(name, getattr(self, name), "a number"))
+        for name, value in (("row", self.row), ("col", self.col)):
+            if not isinstance(value, str | None):
+                raise checks.invalid_argument(name, type(value), "a name, such as 'station' or 'time.month'")
+        self.vmin, self.vmax, self.rmax = (
+            None if value is None else checks.number(name, value, "a number")
+            for name, value in (("vmin", self.vmin), ("vmax", self.vmax), ("rmax", self.rmax))
+        )
         if self.vmin is not None and self.vmax is not None and self.vmin >= self.vmax:
             raise CylgeoError(f"vmin={self.vmin:g} must be below vmax={self.vmax:g}.")
         if checks.flag("bare", self.bare):
@@ -115,6 +116,10 @@ class Layout:
     @property
     def on_map(self) -> bool:
         return self.host is not None and self.host.is_map
+
+    @property
+    def has_polar_ax(self) -> bool:
+        return isinstance(self.ax, Axes) and self.ax.name == "polar"
 
     @property
     def is_dark(self) -> bool:
@@ -130,22 +135,6 @@ class Layout:
         if self.rmax is not None and self.rmax <= center:
             raise CylgeoError(f"rmax={self.rmax:g} must be above the lowest value shown, {center:g}.")
         return usual if self.rmax is None else self.rmax
-
-    def refuse(self, names: Sequence[str], why: str) -> None:
-        """Refuse those of the named arguments that were given, as they would do nothing."""
-        if given := [name for name in names if getattr(self, name) is not None]:
-            raise CylgeoError(f"{given[0]}= {why}.")
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Layout":
-        """From the panel arguments among a public method's `locals()`."""
-        for name in ("row", "col"):
-            if not isinstance(arguments[name], str | None):
-                raise checks.invalid_argument(
-                    name, type(arguments[name]), "a name, such as 'station' or 'time.month'"
-                )
-        names = [*PANEL_ARGUMENTS, *(name for name in LOOK_ARGUMENTS if name in arguments)]
-        return cls(**{name: arguments[name] for name in names})
 
     def _named_dimensions(self, source: xr.Dataset, dims: Sequence[str]) -> tuple[str | None, str | None]:
         """The dimensions that `row` and `col` name, each None if it was not given."""

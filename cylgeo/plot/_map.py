@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from cylgeo._util import checks
-from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats, angle_difference, resultant_direction
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo._util.names import quoted_names
 from cylgeo.attribution import find_positions
@@ -145,12 +145,14 @@ class Chart(Host):
 
     def _projected(self, longitude: Floats, latitude: Floats, is_blank: bool) -> Array:
         """Positions in the map's own coordinates, as x + iy."""
-        if (projection := getattr(self.ax, "projection", None)) is not None:  # cartopy's
+        if hasattr(self.ax, "projection"):  # cartopy's
+            projection = self.ax.projection
             points = projection.transform_points(projection.as_geodetic(), longitude, latitude)
             return points[:, 0] + 1j * points[:, 1]
         # The turn that is nearest the middle of the map, so that a network across 180° stays together.
-        middle = np.angle(np.exp(1j * np.radians(longitude)).sum(), deg=True)
-        middle = middle if is_blank else np.mean(self.ax.get_xlim())
+        theta = np.radians(longitude)
+        mean = np.nan_to_num(resultant_direction(np.sin(theta).sum(), np.cos(theta).sum(), len(theta)))
+        middle = angle_difference(0, np.degrees(mean)) if is_blank else np.mean(self.ax.get_xlim())
         return longitude - 360 * np.round((longitude - middle) / 360) + 1j * latitude
 
     def _inches(self, places: Array) -> Array:

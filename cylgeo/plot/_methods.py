@@ -1,18 +1,40 @@
-"""`ds.cyl.plot`: the public methods, gathered from the files that hold each kind."""
+"""`ds.cyl.plot`: the methods for records, fits and sources in one class, and `map`, which calls them."""
 
 import functools
+from collections.abc import Sequence
+from typing import Any, Literal, cast, get_args
 
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo._util.options import suggests_keywords
 from cylgeo.analysis import validate_and_recount
-from cylgeo.fit import is_fit, one_variable
+from cylgeo.fit import is_fit, kind_of, one_variable
 from cylgeo.plot._fit_methods import FitFigures
-from cylgeo.plot._map_method import MapFigure
-from cylgeo.plot._record_methods import RecordFigures
+from cylgeo.plot._layout import Colors, Layout
+from cylgeo.plot._map import Chart, with_positions
+from cylgeo.plot._record_methods import Direction, RecordFigures
 from cylgeo.plot._source_methods import SourceFigures
+from cylgeo.prepare import DataOptions
+from cylgeo.registry import Request
+from cylgeo.tables import given_arguments
+
+MapKind = Literal["rose", "polar", "peaks"]
+
+_GLYPH_ARGUMENTS = {
+    "rose": ("statistic", "sectors", "bins", "cmap", "colors", "rmax"),
+    "polar": (
+        "statistic", "percentile", "threshold", "radial", "cmap", "colors", "levels", "vmin", "vmax", "rmax"
+    ),
+    "peaks": ("colors", "rmax"),
+}  # fmt: skip
+"""The arguments that each kind of glyph on a map takes, besides those that choose the records."""
 
 
-class PlotMethods(SourceFigures, RecordFigures, FitFigures, MapFigure):
+class PlotMethods(SourceFigures, RecordFigures, FitFigures):
     """The figures of a Dataset of records, or of a fit: `ds.cyl.plot`.
 
     Every method takes the arguments below, and returns the Axes of a single panel or the `Panels` of
@@ -46,12 +68,110 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures, MapFigure):
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
-        self._handed = ds
+        self._given = ds
 
     @functools.cached_property
     def _ds(self) -> xr.Dataset:  # type: ignore[override]
-        """The Dataset to draw. A fit is read as its user handed it in: sliced, sorted, named or joined.
+        """The Dataset to draw. A fit is checked first, as it may have been sliced, sorted, named or joined.
 
         A fit of listed variables shows its first; `fit.sel(variable=...)` chooses another.
         """
-        return one_variable(validate_and_recount(self._handed)) if is_fit(self._handed) else self._handed
+        return one_variable(validate_and_recount(self._given)) if is_fit(self._given) else self._given
+
+    @suggests_keywords
+    def map(
+        self,
+        direction: Direction = None,
+        linear: str | None = None,
+        *,
+        kind: MapKind | None = None,
+        size: float | None = None,
+        labels: bool = True,
+        statistic: str | None = None,
+        sectors: int | None = None,
+        bins: int | Sequence[float] | None = None,
+        percentile: float | tuple[float, float] | None = None,
+        threshold: float | None = None,
+        radial: str | None = None,
+        cmap: str | Colormap | None = None,
+        colors: Colors | None = None,
+        levels: int | Sequence[float] | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        rmax: float | None = None,
+        bare: bool = False,
+        ax: Axes | None = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        add_legend: bool = True,
+        daily: str | None = None,
+        min_capture: float = 0.75,
+        speed: str | None = None,
+        calm: float | None = 0.0,
+        dim: str | Sequence[str] | None = None,
+        window: str | None = None,
+        step: str | None = None,
+        by: str | None = None,
+        tz: str | None = None,
+        wrap: bool = False,
+        memory: int | str = "1GiB",
+    ) -> Axes:
+        """A rose, a polar plot or the peaks at each station's position, all on one scale.
+
+        It draws records, a fit, or the table of one of those figures. Nothing is downloaded.
+
+        Parameters
+        ----------
+        direction, linear
+            As in `ds.cyl.kmeans`.
+        kind
+            `"rose"`, `"polar"` or `"peaks"`. By default a table's own kind, and otherwise a rose.
+        size
+            The diameter of a glyph in inches. Glyphs that would overlap are moved apart, and a line leads
+            from each to its station.
+        labels
+            False leaves out the stations' names.
+        statistic, sectors, bins, percentile, threshold, radial, cmap
+            As in `rose` or `polar`. One that the `kind` does not take is refused.
+        ax
+            Your own map: axes in degrees of longitude and latitude, or cartopy's in any projection.
+            Its limits are kept, so set them first.
+
+        Returns
+        -------
+        Axes
+            The map. The glyphs are its `child_axes`.
+        """
+        own_kind = kind_of(self._ds)
+        usual_kind = own_kind if own_kind in _GLYPH_ARGUMENTS else "rose"
+        chosen = checks.choice("kind", kind or usual_kind, get_args(MapKind))
+        options = given_arguments({
+            "statistic": statistic, "sectors": sectors, "bins": bins, "cmap": cmap, "colors": colors,
+            "rmax": rmax, "percentile": percentile, "threshold": threshold, "radial": radial,
+            "levels": levels, "vmin": vmin, "vmax": vmax,
+        })  # fmt: skip
+        if unused := [name for name in options if name not in _GLYPH_ARGUMENTS[chosen]]:
+            raise CylgeoError(f"{unused[0]}= does not apply to kind={chosen!r}: leave it out.")
+        chart = Chart(Layout(ax=ax, figsize=figsize, title=title, bare=bare), size, labels)
+        options |= {"ax": chart, "add_legend": add_legend, "bare": bare}
+        ds = with_positions(self._ds)
+        data = DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        ).given()  # fmt: skip
+        if chosen == "rose":
+            drawn = PlotMethods(ds).rose(**options, **data)
+        elif chosen == "polar":
+            drawn = PlotMethods(ds).polar(**options, **data)
+        else:
+            drawn = PlotMethods(_peaks_of(ds, data)).peaks(view="polar", **options)
+        return cast(Axes, drawn)
+
+
+def _peaks_of(ds: xr.Dataset, data: dict[str, Any]) -> xr.Dataset:
+    """The result of `peaks` with these data options, or the Dataset itself if it is that result."""
+    if kind_of(ds) != "peaks":
+        return Request.by_name("peaks", data | {"records": False}).run(ds)
+    if data:
+        raise CylgeoError(f"These peaks are found already: give {next(iter(data))}= to ds.cyl.peaks instead.")
+    return ds

@@ -1,10 +1,9 @@
-"""The methods of `ds.cyl.plot` that draw records. Each has a table computed, and hands it on to be drawn."""
+"""The methods of `ds.cyl.plot` that draw records. Each computes a table and then draws it."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
@@ -13,6 +12,7 @@ from cylgeo import tables
 from cylgeo._util.checks import PolarStatistic
 from cylgeo._util.names import normalize_name
 from cylgeo._util.options import suggests_keywords
+from cylgeo.analysis import check_no_arguments, select_records
 from cylgeo.fit import Fit, is_fit, kind_of
 from cylgeo.plot._canvas import Drawn, Panels
 from cylgeo.plot._density import draw_data_density, draw_fit_density, draw_table_density
@@ -23,69 +23,42 @@ from cylgeo.plot._rose import RoseStatistic, draw_band_rose, draw_fit_rose
 from cylgeo.plot._scatter import ViewName
 from cylgeo.plot._sheet import side_by_side
 from cylgeo.prepare import DataOptions
+from cylgeo.tables import given_arguments, is_table
 
 Direction = str | tuple[str, str] | None
 
-_TABLE_ARGUMENTS = {
-    "percentile_rose": ("percentiles", "above", "percentile", "threshold", "sectors", "min_count"),
-    "polar": (
-        "radial", "statistic", "percentile", "threshold", "smooth", "widths", "min_count", "min_days",
-        "sectors", "bins",
-    ),
-}  # fmt: skip
+
+def _with_panel_groupings(ds: xr.Dataset, data: DataOptions, layout: Layout) -> DataOptions:
+    """The options, with `by` extended by any variable or part of the time that `row` or `col` names."""
+    if kind_of(ds) is not None:  # a result has its groups already
+        return data
+    variables = set(map(normalize_name, ds.variables)) - set(map(normalize_name, ds.dims))
+    # "season" and "time.season" are one grouping.
+    known = {normalize_name(name.rpartition(".")[2]) for name in data.groupings}
+    more = [
+        name
+        for name in dict.fromkeys([layout.row, layout.col])
+        if name and (normalize_name(name) in variables or "." in name)
+        if normalize_name(name.rpartition(".")[2]) not in known
+    ]
+    return replace(data, by=[*data.groupings, *more]) if more else data
+
+
+def _draw_each_variable(
+    draw: Callable[[xr.Dataset, Layout, Any], Drawn], table: xr.Dataset, layout: Layout, cmap: Any
+) -> Drawn:
+    """Draw a table, with a part for each variable if it has several."""
+
+    def draw_one(name: str | None, layout: Layout) -> Drawn:
+        own = table if name is None else table.sel(variable=name)
+        return draw(tables.single_variable_table(own), layout, cmap)
+
+    names = table["variable"].values.tolist() if "variable" in table.dims else None
+    return side_by_side(draw_one, names, layout)
 
 
 class RecordFigures:
     _ds: xr.Dataset
-
-    def _layout_and_data(self, arguments: Mapping[str, Any]) -> tuple[Layout, dict[str, Any]]:
-        """From a method's `locals()`: its panel arguments, and the data options that it was given."""
-        layout = Layout.among(arguments)
-        data = DataOptions.among(arguments).given()
-        data.pop("direction", None)
-        data.pop("linear", None)
-        given = DataOptions.among(arguments).groupings
-        # "season" and "time.season" are one grouping.
-        known = {normalize_name(str(name).rpartition(".")[2]) for name in given}
-        placed = [
-            name for name in dict.fromkeys([layout.row, layout.col]) if name and self._makes_groups(name)
-        ]
-        if more := [name for name in placed if normalize_name(name.rpartition(".")[2]) not in known]:
-            data["by"] = [*given, *more]
-        return layout, data
-
-    def _makes_groups(self, name: str) -> bool:
-        """Whether `row=` or `col=` stands for `by=` too: on raw records, for a variable or a part of time."""
-        if kind_of(self._ds) is not None:
-            return False
-        is_variable = normalize_name(name) in map(normalize_name, self._ds.variables)
-        is_dimension = normalize_name(name) in map(normalize_name, self._ds.dims)
-        return (is_variable and not is_dimension) or "." in str(name)
-
-    def _is_table(self, kind: str, arguments: Mapping[str, Any]) -> bool:
-        """Whether the Dataset is this kind of table already. If so, `arguments` must all be None."""
-        return tables.is_table(self._ds, kind, arguments)
-
-    def _table(self, kind: str, arguments: Mapping[str, Any], data: Mapping[str, Any]) -> xr.Dataset:
-        """The table behind the figure `kind`, from the method's arguments; or the Dataset, if it is that."""
-        usual = inspect.signature(getattr(RecordFigures, kind)).parameters
-        chosen = ("direction", "linear", *_TABLE_ARGUMENTS[kind])
-        changed = {name: True for name in chosen if not np.array_equal(arguments[name], usual[name].default)}
-        if self._is_table(kind, {**changed, **data}):
-            return self._ds
-        return getattr(tables, kind)(self._ds, arguments["direction"], arguments["linear"], arguments, data)
-
-    def _draw_table(self, kind: str, draw: Callable[..., Drawn], arguments: Mapping[str, Any]) -> Drawn:
-        """From a method's `locals()`: its table drawn, with a part for each variable if it has several."""
-        table = self._table(kind, arguments, self._layout_and_data(arguments)[1])
-
-        def draw_one(**given: Any) -> Drawn:
-            own = table.sel(variable=given["linear"]) if "variable" in table.dims else table
-            return draw(tables.of_its_variable(own), Layout.among(given), given["cmap"])
-
-        if "variable" in table.dims:
-            return side_by_side(draw_one, {**arguments, "linear": table["variable"].values.tolist()})
-        return draw_one(**arguments)
 
     @suggests_keywords
     def rose(
@@ -134,18 +107,28 @@ class RecordFigures:
         cmap
             Colours of the bands.
         """
-        if not isinstance(linear, str | None):
-            return side_by_side(self.rose, locals())
-        layout, data = self._layout_and_data(locals())
-        chosen = {"direction": direction, "linear": linear, "bins": bins, **data}
-        if self._is_table("rose", chosen | {"sectors": sectors}):
-            return draw_band_rose(self._ds, layout, statistic, cmap)
-        sectors = 16 if sectors is None else sectors
-        if is_fit(self._ds):
-            tables.refuse_on_fit(chosen | {"cmap": cmap})
-            return draw_fit_rose(Fit(self._ds), layout, statistic, sectors)
-        table = tables.rose(self._ds, direction, linear, sectors=sectors, bins=bins, data=data)
-        return draw_band_rose(table, layout, statistic, cmap)
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
+        data = DataOptions(
+            direction, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window,
+            step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        data = _with_panel_groupings(self._ds, data, layout)
+
+        def draw(name: str | None, layout: Layout) -> Drawn:
+            options = replace(data, linear=name)
+            if is_table(self._ds, "rose", options.given() | {"bins": bins, "sectors": sectors}):
+                return draw_band_rose(self._ds, layout, statistic, cmap)
+            n_sectors = 16 if sectors is None else sectors
+            if is_fit(self._ds):
+                check_no_arguments(options.given() | given_arguments({"bins": bins, "cmap": cmap}))
+                return draw_fit_rose(Fit(self._ds), layout, statistic, n_sectors)
+            table = tables.rose(self._ds, options, sectors=n_sectors, bins=bins)
+            return draw_band_rose(table, layout, statistic, cmap)
+
+        return side_by_side(draw, linear, layout)
 
     @suggests_keywords
     def percentile_rose(
@@ -195,7 +178,24 @@ class RecordFigures:
         cmap
             Colours of the percentiles.
         """
-        return self._draw_table("percentile_rose", draw_percentile_rose, dict(locals()))
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
+        data = DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        data = _with_panel_groupings(self._ds, data, layout)
+        own: dict[str, Any] = {
+            "percentiles": percentiles, "above": above, "percentile": percentile, "threshold": threshold,
+            "sectors": sectors, "min_count": min_count,
+        }  # fmt: skip
+        table = self._ds
+        defaults = {"percentiles": tables.USUAL_PERCENTILES, "min_count": 10}
+        if not is_table(table, "percentile_rose", data.given() | own, defaults):
+            table = tables.percentile_rose(self._ds, data, **own)
+        return _draw_each_variable(draw_percentile_rose, table, layout, cmap)
 
     @suggests_keywords
     def polar(
@@ -252,7 +252,24 @@ class RecordFigures:
         cmap
             Colours of the statistic.
         """
-        return self._draw_table("polar", draw_polar, dict(locals()))
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            vmin=vmin, vmax=vmax, levels=levels, rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
+        data = DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
+            window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        data = _with_panel_groupings(self._ds, data, layout)
+        own: dict[str, Any] = {
+            "radial": radial, "statistic": statistic, "percentile": percentile, "threshold": threshold,
+            "smooth": smooth, "widths": widths, "min_count": min_count, "min_days": min_days,
+            "sectors": sectors, "bins": bins,
+        }  # fmt: skip
+        table = self._ds
+        if not is_table(table, "polar", data.given() | own, {"smooth": True, "min_count": 5}):
+            table = tables.polar(self._ds, data, **own)
+        return _draw_each_variable(draw_polar, table, layout, cmap)
 
     @suggests_keywords
     def kde(
@@ -304,15 +321,25 @@ class RecordFigures:
             The levels are fractions of the peak. `vmax` is a density to take in place of the peak, which
             puts separate figures on one scale.
         """
-        if not isinstance(linear, str | None):
-            return side_by_side(self.kde, locals())
-        layout, data = self._layout_and_data(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            vmax=vmax, levels=levels, rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
+        data = DataOptions(
+            direction, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window,
+            step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        data = _with_panel_groupings(self._ds, data, layout)
         kernels = tables.Kernels(concentration, bandwidth)
-        chosen = {"direction": direction, "linear": linear, **data}
-        if self._is_table("kde", chosen | kernels.given):
-            return draw_table_density(self._ds, layout, view, cmap)
-        if is_fit(self._ds):
-            tables.refuse_on_fit(chosen)
-            return draw_fit_density(Fit(self._ds), layout, kernels, view, cmap)
-        records = tables.table_records(self._ds, direction, linear, data)
-        return draw_data_density(records, layout, kernels, view, cmap)
+
+        def draw(name: str | None, layout: Layout) -> Drawn:
+            options = replace(data, linear=name)
+            if is_table(self._ds, "kde", options.given() | kernels.given):
+                return draw_table_density(self._ds, layout, view, cmap)
+            if is_fit(self._ds):
+                check_no_arguments(options.given())
+                return draw_fit_density(Fit(self._ds), layout, kernels, view, cmap)
+            records = select_records(self._ds, options, allow_two_groupings=True)
+            return draw_data_density(records, layout, kernels, view, cmap)
+
+        return side_by_side(draw, linear, layout)

@@ -72,7 +72,7 @@ def views_of(view: str | None, layout: Layout, groups: Groups, usual: View) -> l
     if checks.choice("view", view, (None, *get_args(ViewName))) is not None:
         return named[str(view)]
     if layout.ax is not None and np.ndim(layout.ax) == 0:
-        return [POLAR if getattr(layout.ax, "name", "") == "polar" else FLAT]
+        return [POLAR if layout.has_polar_ax else FLAT]
     if layout.bare or layout.host is not None:
         return [POLAR]
     return [usual] if len(groups.each) > 1 else named["both"]

@@ -1,7 +1,8 @@
 """Several variables side by side in one figure, each on its own scale."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,29 +47,28 @@ class _Sheet(Host):
         return self.parts.pop(0)
 
 
-def side_by_side(draw: Callable[..., Drawn], arguments: Mapping[str, Any]) -> Panels:
-    """Call a figure's method for each name in its `linear`. `arguments` are the method's `locals()`."""
-    given = {name: value for name, value in arguments.items() if name != "self"}
-    names = given["linear"]
+def side_by_side(draw: Callable[[str | None, Layout], Drawn], names: Any, layout: Layout) -> Drawn:
+    """Call `draw` for each variable in a list of `names`. One name, or None, gets the whole figure."""
+    if isinstance(names, str | None):
+        return draw(names, layout)
     is_list = isinstance(names, Sequence) and all(isinstance(name, str) for name in names)
     if not is_list or not 0 < len(names) <= _MOST_VARIABLES:
         raise checks.invalid_argument(
             "linear", names, f"a variable's name, or a list of up to {_MOST_VARIABLES}"
         )
-    if given["ax"] is not None:
-        return _on_given_axes(draw, given)
-    layout = Layout(figsize=given["figsize"], col_wrap=given["col_wrap"])
+    if layout.ax is not None or layout.on_map:
+        return _on_user_axes(draw, names, layout)
     sheet = _Sheet(layout, len(names))
-    shared = given | {"ax": sheet, "figsize": None, "title": None, "col_wrap": None}
+    part = replace(layout, ax=sheet, figsize=None, title=None, col_wrap=None)
     try:
-        drawn = [draw(**shared | {"linear": name}) for name in names]
+        drawn = [draw(name, part) for name in names]
     except Exception:
         if sheet.figure is not None:
             from matplotlib import pyplot
 
             pyplot.close(sheet.figure)
         raise
-    if title := sheet.shared_heading if given["title"] is None else str(given["title"]):
+    if title := sheet.shared_heading if layout.title is None else str(layout.title):
         headline(sheet.figure, wrapped(title, 70))
     grids = [each.axs if isinstance(each, Panels) else np.array([[each]], object) for each in drawn]
     for spare in sheet.parts:  # hidden axes fill out the last row
@@ -79,11 +79,10 @@ def side_by_side(draw: Callable[..., Drawn], arguments: Mapping[str, Any]) -> Pa
     return Panels(sheet.figure, np.vstack(rows))
 
 
-def _on_given_axes(draw: Callable[..., Drawn], given: dict[str, Any]) -> Panels:
-    names = given["linear"]
-    axs = np.ravel(np.array(given["ax"], dtype=object))
-    if len(axs) != len(names):
+def _on_user_axes(draw: Callable[[str, Layout], Drawn], names: Sequence[str], layout: Layout) -> Panels:
+    axs = np.ravel(np.array(layout.ax, dtype=object))
+    if layout.on_map or len(axs) != len(names):
         raise CylgeoError(f"ax= must be {len(names)} matplotlib Axes here, one for each variable.")
     for name, ax in zip(names, axs, strict=True):
-        draw(**given | {"linear": name, "ax": ax})
+        draw(name, replace(layout, ax=ax))
     return Panels(axs[0].figure, axs[None])

@@ -51,7 +51,10 @@ class SourceFigures:
         view
             `"unrolled"` (the default), `"polar"` (from above) or `"both"`.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
         return draw_peaks(self._result_of("peaks"), layout, view)
 
     @suggests_keywords
@@ -78,7 +81,10 @@ class SourceFigures:
         cmap
             Colours of the score.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            vmin=vmin, vmax=vmax, levels=levels, colors=colors,
+        )  # fmt: skip
         return draw_location(self._result_of("locate"), layout, cmap)
 
     @suggests_keywords
@@ -111,5 +117,8 @@ class SourceFigures:
         cmap
             Colours of the surface.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            vmin=vmin, vmax=vmax, levels=levels, rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
         return draw_change(self._result_of("change"), layout, view, cmap)

@@ -36,6 +36,7 @@ from cylgeo.plot import (
     draw_timeline,
     draw_wedges,
 )
+from cylgeo.prepare import DataOptions
 from cylgeo.report._answer import quietly
 from cylgeo.report._findings import first_places, name_of
 
@@ -136,7 +137,7 @@ def _pictures_of_values(fit: Fit, data: xr.Dataset | None, level: int) -> Iterat
     """The figures whose colours are not the regimes'."""
     name = Quantity.of(fit.ds).name
     cells = _speed_cells(fit, data)
-    rose = tables.rose(fit.ds, direction=None, linear=None, sectors=16, bins=None, data={})
+    rose = tables.rose(fit.ds, DataOptions())
     bands = partial(draw_band_rose, rose)
     yield _later(f"How often each band of {name} comes from each direction", "half", bands, key=True)
     if cells is not None:

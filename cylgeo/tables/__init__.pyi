@@ -3,6 +3,7 @@ from ._describe import r_squared as r_squared
 from ._kde import Kernels as Kernels
 from ._kde import density as density
 from ._kde import kde as kde
+from ._percentiles import USUAL_PERCENTILES as USUAL_PERCENTILES
 from ._percentiles import percentile_rose as percentile_rose
 from ._percentiles import sector_percentiles as sector_percentiles
 from ._polar import SHARES as SHARES
@@ -16,9 +17,8 @@ from ._regime_times import fit_profile as fit_profile
 from ._regime_times import fit_timeline as fit_timeline
 from ._rose import calm_share as calm_share
 from ._rose import rose as rose
+from ._shared import given_arguments as given_arguments
 from ._shared import is_table as is_table
-from ._shared import refuse_on_fit as refuse_on_fit
-from ._shared import table_records as table_records
 from ._survey import survey as survey
 from ._timeline import CYCLES as CYCLES
 from ._timeline import Series as Series
@@ -30,4 +30,4 @@ from ._timeline import time_dims as time_dims
 from ._timeline import timeline as timeline
 from ._timeline import usual_period as usual_period
 from ._variables import about as about
-from ._variables import of_its_variable as of_its_variable
+from ._variables import single_variable_table as single_variable_table

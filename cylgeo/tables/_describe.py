@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from cylgeo._util.arrays import RADIAN, Floats, to_degrees
+from cylgeo._util.arrays import RADIAN, Floats, resultant_direction, to_degrees
 from cylgeo.attribution import direction_test, gather_series, series_records
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
 from cylgeo.prepare import DataOptions, Records, transformed
@@ -76,7 +76,7 @@ class _Describe(Task):
         if n == 0:
             return
         length = np.hypot(mean[_COS], mean[_SIN])
-        row["mean_direction"] = to_degrees(np.arctan2(mean[_SIN], mean[_COS])) if length > 1e-12 else np.nan
+        row["mean_direction"] = to_degrees(resultant_direction(mean[_SIN], mean[_COS], 1))
         row["circular_variance"] = max(1 - length, 0)
         row["mean_linear"] = mean[_VALUE]
         if n == 1:

@@ -9,10 +9,11 @@ import xarray as xr
 
 from cylgeo._util import checks
 from cylgeo._util.arrays import RADIAN, Floats
+from cylgeo.analysis import select_records
 from cylgeo.core.density import kernel_sums
 from cylgeo.engine import Column, Group, Row, Stream, add_up
-from cylgeo.prepare import UNKNOWN_UNITS, Records
-from cylgeo.tables._shared import increasing, table_records, tabulate
+from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records
+from cylgeo.tables._shared import increasing, tabulate
 from cylgeo.tables._survey import SURVEYED, Survey, survey
 
 DIRECTIONS = np.arange(0, 360, 2.0)
@@ -134,11 +135,10 @@ class _Density(_KernelSurvey):
         row["coverage"] = means[-1]
 
 
-def kde(
-    ds: xr.Dataset, direction: Any, linear: str | None, kernels: Kernels, grid: Any, data: Mapping[str, Any]
-) -> xr.Dataset:
+def kde(ds: xr.Dataset, options: DataOptions, *, concentration: Any, bandwidth: Any, grid: Any) -> xr.Dataset:
     """See `ds.cyl.kde`."""
-    records = table_records(ds, direction, linear, data)
+    kernels = Kernels(concentration, bandwidth)
+    records = select_records(ds, options, allow_two_groupings=True)
     if grid is None:
         several = records.group_dims or records.cells.sizes
         return density(

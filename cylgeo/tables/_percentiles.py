@@ -1,6 +1,6 @@
 """The table behind a percentile rose."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,14 @@ import xarray as xr
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError
+from cylgeo.analysis import select_records
 from cylgeo.core.sectors import checked_sectors, natural_sectors, sector_of
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
-from cylgeo.prepare import Records
+from cylgeo.prepare import DataOptions, Records
 from cylgeo.tables._exceedance import Exceedance, checked_percentile
-from cylgeo.tables._shared import days_of, increasing, table_records, tabulate, with_days
+from cylgeo.tables._shared import days_of, increasing, tabulate, with_days
 from cylgeo.tables._survey import survey
-from cylgeo.tables._variables import listed_names, side_by_side
+from cylgeo.tables._variables import join_variables
 
 USUAL_PERCENTILES = (25, 50, 75, 90, 95)
 
@@ -83,17 +84,16 @@ def sector_percentiles(
 
 
 def percentile_rose(
-    ds: xr.Dataset, direction: Any, linear: Any, own: Mapping[str, Any], data: Mapping[str, Any]
-) -> xr.Dataset:
-    """See `ds.cyl.percentile_rose`. `own` holds its own arguments by name, and `data` the data options."""
-    if own["above"] is not None and own["percentile"] is not None:
+    ds: xr.Dataset, options: DataOptions, *, percentiles: Any, above: Any, percentile: Any, threshold: Any,
+    sectors: int | None, min_count: int,
+) -> xr.Dataset:  # fmt: skip
+    """See `ds.cyl.percentile_rose`."""
+    if above is not None and percentile is not None:
         raise CylgeoError("above= and percentile= mean the same: give one of them.")
-    name = "percentile" if own["above"] is None else "above"
-    high = Exceedance.of(own["threshold"], own[name], name)
-    sectors = own["sectors"]
+    high = Exceedance.of(threshold, percentile) if above is None else Exceedance.of(threshold, above, "above")
     tables = []
-    for each in listed_names(linear):
-        records = table_records(ds, direction, each, data)
-        tables.append(sector_percentiles(records, own["percentiles"], sectors, own["min_count"], high))
+    for name in options.linear if options.lists_linear else [options.linear]:
+        records = select_records(ds, replace(options, linear=name), allow_two_groupings=True)
+        tables.append(sector_percentiles(records, percentiles, sectors, min_count, high))
         sectors = tables[0].sizes["sector"]
-    return tables[0] if isinstance(linear, str | None) else side_by_side(tables)
+    return join_variables(tables) if options.lists_linear else tables[0]

@@ -13,11 +13,11 @@ from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo.core.surface import MIN_COUNT, MIN_DAYS, Cells, Grid, Smoother, Widths, usual_min_days
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
-from cylgeo.prepare import UNKNOWN_UNITS, further_role
+from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, further_role
 from cylgeo.tables._exceedance import Exceedance
 from cylgeo.tables._radial import SEPARATE_RINGS, Radial, radial_records, shared_grid, values_of
 from cylgeo.tables._shared import days_of, tabulate, with_days
-from cylgeo.tables._variables import listed_names, side_by_side
+from cylgeo.tables._variables import join_variables
 
 STATISTICS = get_args(checks.PolarStatistic)
 PAIRS = ("correlation", "slope")
@@ -49,10 +49,11 @@ class Statistic:
     """The user's kernel: in degrees, and in the units of the radial variable."""
 
     @classmethod
-    def of(cls, own: Mapping[str, Any]) -> "Statistic":
-        """From the arguments of `ds.cyl.polar`, by name."""
-        high = Exceedance.of(own["threshold"], own["percentile"])
-        name = checks.choice("statistic", own["statistic"], (*STATISTICS, None))
+    def of(
+        cls, name: Any, high: Exceedance | None, smooth: Any, widths: Any, min_count: Any, min_days: Any
+    ) -> "Statistic":
+        """Check the arguments of `ds.cyl.polar`. `high` is from its `threshold` or `percentile`."""
+        name = checks.choice("statistic", name, (*STATISTICS, None))
         name = name or ("mean" if high is None else "probability")
         level = 50.0
         if name in ("probability", "percentile"):
@@ -64,17 +65,17 @@ class Statistic:
             if not high.in_percentiles or len(high.ends) > 1:
                 raise CylgeoError("statistic='percentile' takes one percentile, as in percentile=95.")
             level = high.ends[0]
-        smooth = checks.flag("smooth", own["smooth"]) and name not in SHARES
-        if own["widths"] is not None and not smooth:
+        smooth = checks.flag("smooth", smooth) and name not in SHARES
+        if widths is not None and not smooth:
             raise CylgeoError("widths= sets the smoothing, and this table is not smoothed: leave it out.")
         return cls(
             name,
             level,
             high if name == "probability" else None,
             smooth=smooth,
-            min_count=checks.integer("min_count", own["min_count"]),
-            min_days=None if own["min_days"] is None else checks.integer("min_days", own["min_days"]),
-            widths=None if own["widths"] is None else _checked_widths(own["widths"]),
+            min_count=checks.integer("min_count", min_count),
+            min_days=None if min_days is None else checks.integer("min_days", min_days),
+            widths=None if widths is None else _checked_widths(widths),
         )
 
     @property
@@ -131,9 +132,10 @@ def _local_means(cells: Cells, smoother: Smoother | None, *values: Floats) -> li
     return list(np.moveaxis(means, 2, 0))
 
 
-def _within_cells(cells: Cells, values: Floats, how: str, *arguments: float) -> Floats:
-    """One of pandas' statistics of each cell's own records; NaN if it has none."""
-    found = getattr(pd.Series(values).groupby(cells.of_record), how)(*arguments)
+def _within_cells(cells: Cells, values: Floats, name: str, level: float = 50.0) -> Floats:
+    """The "max", the "std" or else the percentile `level` of each cell's own records; NaN if it has none."""
+    by_cell = pd.Series(values).groupby(cells.of_record)
+    found = by_cell.agg(name) if name in ("max", "std") else by_cell.quantile(level / 100)
     return found.reindex(range(cells.size)).to_numpy().reshape(cells.grid.shape)
 
 
@@ -267,12 +269,10 @@ class _Polar(Task):
         name = self.statistic.name
         if name in ("mean", "probability"):
             return np.clip(_local_means(cells, smoother, values)[0], values.min(), values.max())
-        if name in ("median", "percentile"):
-            if smoother is None:
-                return _within_cells(cells, values, "quantile", self.statistic.level / 100)
-            return _smooth_percentile(cells, smoother, values, self.statistic.level)
         if smoother is None:
-            return _within_cells(cells, values, name)
+            return _within_cells(cells, values, name, self.statistic.level)
+        if name in ("median", "percentile"):
+            return _smooth_percentile(cells, smoother, values, self.statistic.level)
         if name == "max":
             greatest = _within_cells(cells, values, "max").ravel()
             return _local_means(cells, smoother, greatest[cells.of_record])[0]
@@ -328,16 +328,21 @@ def polar_table(radial: Radial, statistic: Statistic | None = None, grid: Grid |
 
 
 def polar(
-    ds: xr.Dataset, direction: Any, linear: Any, own: Mapping[str, Any], data: Mapping[str, Any]
-) -> xr.Dataset:
-    """See `ds.cyl.polar`. `own` holds its own arguments by name, and `data` the data options."""
-    statistic = Statistic.of(own)
-    names = listed_names("speed" if linear is None and statistic.name == "frequency" else linear)
-    is_pair = statistic.name in PAIRS
+    ds: xr.Dataset, options: DataOptions, *, radial: Any, statistic: Any, percentile: Any, threshold: Any,
+    smooth: bool, widths: Any, min_count: int, min_days: int | None, sectors: int | None, bins: Any,
+) -> xr.Dataset:  # fmt: skip
+    """See `ds.cyl.polar`."""
+    wanted = Statistic.of(
+        statistic, Exceedance.of(threshold, percentile), smooth, widths, min_count, min_days
+    )
+    names = list(options.linear) if options.lists_linear else [options.linear]
+    if options.linear is None and wanted.name == "frequency":
+        names = ["speed"]
+    is_pair = wanted.name in PAIRS
     if is_pair and len(names) != 2:
-        raise CylgeoError(f"statistic={statistic.name!r} needs two variables, as in linear=['so2', 'nox'].")
+        raise CylgeoError(f"statistic={wanted.name!r} needs two variables, as in linear=['so2', 'nox'].")
     each = [names] if is_pair else [[name] for name in names]
-    radials = [radial_records(ds, direction, listed, own["radial"], data) for listed in each]
-    grid = shared_grid(radials, own["sectors"], own["bins"])
-    tables = [polar_table(radial, statistic, grid) for radial in radials]
-    return tables[0] if is_pair or isinstance(linear, str | None) else side_by_side(tables)
+    radials = [radial_records(ds, options, listed, radial) for listed in each]
+    grid = shared_grid(radials, sectors, bins)
+    tables = [polar_table(one, wanted, grid) for one in radials]
+    return join_variables(tables) if options.lists_linear and not is_pair else tables[0]

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from cylgeo._util import checks
 from cylgeo._util.arrays import Floats
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import find_variable, normalize_name
+from cylgeo.analysis import select_records
 from cylgeo.core.sectors import checked_sectors, natural_sectors
 from cylgeo.core.surface import RINGS, Grid, ring_edges, usual_gap
 from cylgeo.engine import Column, Group, Row
 from cylgeo.fit import is_fit
-from cylgeo.prepare import MISSING_TIME, Records, further_role
-from cylgeo.tables._shared import increasing, table_records
+from cylgeo.prepare import MISSING_TIME, DataOptions, Records, further_role
+from cylgeo.tables._shared import increasing
 from cylgeo.tables._survey import Survey, survey
 
 _MOST_RINGS = 200
@@ -67,9 +69,7 @@ def values_of(group: Group, role: str) -> Floats:
     return group.linear if role == "linear" else group.extras[role]
 
 
-def radial_records(
-    ds: xr.Dataset, direction: Any, names: Sequence[Any], radial: Any, data: Mapping[str, Any]
-) -> Radial:
+def radial_records(ds: xr.Dataset, data: DataOptions, names: Sequence[Any], radial: Any) -> Radial:
     """The records that have each of the variables in `names`, and the radial one."""
     if is_fit(ds) and "center_speed" in ds:
         raise CylgeoError(
@@ -84,21 +84,22 @@ def radial_records(
             "radial", type(radial), "a variable's name, or a part of the time: 'time.hour'"
         )
     means_speed = radial is None or (radial == "speed" and "speed" not in map(normalize_name, ds.variables))
-    first = table_records(ds, direction, names[0], data, need_speed=means_speed)
+    first = select_records(
+        ds, replace(data, linear=names[0]), need_speed=means_speed, allow_two_groupings=True
+    )
     options = first.options
 
     def records_with(further: Sequence[str]) -> Records:
         if not further:
             return first
-        return table_records(
-            ds, direction, [names[0], *further], {**data, "speed": options.speed}, several=True
-        )
+        listed = replace(data, linear=[names[0], *further], speed=options.speed)
+        return select_records(ds, listed, allow_list=True, allow_two_groupings=True)
 
     prefix, _, part = str(radial).rpartition(".")
     if prefix in ("time", first.time) and radial not in ds.variables:
         return _part_of_time(records_with(names[1:]), part)
     # A speed that the user named may be no speed at all. As a variable of its own, it is checked as one.
-    if means_speed and len(names) == 1 and data.get("speed") is None:
+    if means_speed and len(names) == 1 and data.speed is None:
         return Radial.speed_of(first)
     name = (options.speed or "speed") if means_speed else find_variable(ds, str(radial), "radial")
     resolved = [

@@ -11,12 +11,13 @@ import xarray as xr
 
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
+from cylgeo.analysis import select_records
 from cylgeo.core.rounding import round_step
 from cylgeo.core.sectors import checked_sectors, overlaps, quarter_counts, sector_sums, step_of
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, add_up
 from cylgeo.fit import flag_attributes, is_fit
-from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, Records
-from cylgeo.tables._shared import Additive, increasing, table_records, tabulate
+from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, DataOptions, Records
+from cylgeo.tables._shared import Additive, increasing, tabulate
 from cylgeo.tables._survey import survey
 
 _CELL = ("sector", "band")
@@ -83,12 +84,12 @@ class _Rose(Additive):
             row["mean_linear"] = total.sum(axis=1) / count.sum(axis=1)
 
 
-def rose(
-    ds: xr.Dataset, direction: Any, linear: str | None, sectors: int, bins: Any, data: Mapping[str, Any]
-) -> xr.Dataset:
+def rose(ds: xr.Dataset, options: DataOptions, *, sectors: int = 16, bins: Any = None) -> xr.Dataset:
     """See `ds.cyl.rose`."""
     sectors = checked_sectors(sectors)
-    records = table_records(ds, direction, "speed" if linear is None and not is_fit(ds) else linear, data)
+    if options.linear is None and not is_fit(ds):
+        options = replace(options, linear="speed")
+    records = select_records(ds, options, allow_two_groupings=True)
     if records.recipe.rules is not None:
         records.recipe = replace(records.recipe, rules=_PairedRules(**vars(records.recipe.rules)))
     if bins is None or isinstance(bins, numbers.Integral):

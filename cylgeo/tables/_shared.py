@@ -10,50 +10,33 @@ import xarray as xr
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.checks import invalid_argument
 from cylgeo._util.errors import CylgeoError
-from cylgeo.analysis import select_records
 from cylgeo.engine import Group, Row, Task, run
 from cylgeo.fit import attributes, kind_of, quantity_attributes
 from cylgeo.prepare import (
     DAY_MICROSECONDS,
     MISSING_TIME,
-    DataOptions,
     Records,
 )
 
 T = TypeVar("T")
 
 
-def table_records(
-    ds: xr.Dataset,
-    direction: Any,
-    linear: Any,
-    data: Mapping[str, Any],
-    need_speed: bool = False,
-    several: bool = False,
-) -> Records:
-    """The records that the arguments choose from raw data, or those that a fit holds.
-
-    `data` holds the data options that are not at their defaults. Its `by` may be two names.
-    `several` says that the caller takes a list for `linear`.
-    """
-    options = DataOptions(direction, linear, **data)
-    return select_records(ds, options, need_speed=need_speed, allow_list=several, allow_two_groupings=True)
+def given_arguments(
+    arguments: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The arguments that differ from their default, which is None unless `defaults` has another."""
+    usual = defaults or {}
+    return {name: value for name, value in arguments.items() if not np.array_equal(value, usual.get(name))}
 
 
-def refuse_on_fit(arguments: Mapping[str, Any]) -> None:
-    """Refuse any argument that is not None: a fit's records were chosen when it was made."""
-    if given := [name for name, value in arguments.items() if value is not None]:
-        raise CylgeoError(
-            f"{given[0]}= does not apply to a fit: leave it out, or call this on the Dataset that was fitted."
-        )
-
-
-def is_table(ds: xr.Dataset, kind: str, arguments: Mapping[str, Any]) -> bool:
-    """Whether the Dataset is this kind of table already. If so, `arguments` must all be None."""
+def is_table(
+    ds: xr.Dataset, kind: str, arguments: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> bool:
+    """Whether the Dataset is this kind of table already. If so, any of the `given_arguments` is refused."""
     if kind_of(ds) != kind:
         return False
-    if given := [name for name, value in arguments.items() if value is not None]:
-        raise CylgeoError(f"This table is computed already: give {given[0]}= to ds.cyl.{kind} instead.")
+    for name in given_arguments(arguments, defaults):
+        raise CylgeoError(f"This table is computed already: give {name}= to ds.cyl.{kind} instead.")
     return True
 
 

@@ -6,18 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from cylgeo._util import checks
 from cylgeo.fit import Result
-
-
-def listed_names(linear: Any) -> list[Any]:
-    """The names in `linear`, which is one name or a list of different ones."""
-    if isinstance(linear, str | None):
-        return [linear]
-    is_list = isinstance(linear, list | tuple) and linear and all(isinstance(name, str) for name in linear)
-    if not is_list or len(set(linear)) < len(linear):
-        raise checks.invalid_argument("linear", linear, "a variable's name, or a list of different ones")
-    return list(linear)
 
 
 def about(table: xr.Dataset, name: Any, long_name: str, units: str) -> xr.Dataset:
@@ -31,7 +20,7 @@ def about(table: xr.Dataset, name: Any, long_name: str, units: str) -> xr.Datase
     )
 
 
-def side_by_side(tables: Sequence[xr.Dataset]) -> xr.Dataset:
+def join_variables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
     """Join the tables of single variables. Units that differ are left to `variable_units`."""
     each = [Result(table) for table in tables]
     names = [result.linear_names[0] for result in each]
@@ -47,8 +36,8 @@ def side_by_side(tables: Sequence[xr.Dataset]) -> xr.Dataset:
     return about(joined.assign_attrs(tables[0].attrs), names, "", "")
 
 
-def of_its_variable(table: xr.Dataset) -> xr.Dataset:
-    """A selection of one variable from `side_by_side`, as that variable's own table."""
+def single_variable_table(table: xr.Dataset) -> xr.Dataset:
+    """A selection of one variable from `join_variables`, as that variable's own table."""
     if "variable_units" not in table.coords:
         return table
     labels = ["variable", "variable_long_name", "variable_units"]

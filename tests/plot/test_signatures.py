@@ -8,10 +8,10 @@ from made import station
 
 from cylgeo import CylgeoError, tables
 from cylgeo.plot import Layout, PlotMethods
-from cylgeo.plot._layout import PANEL_ARGUMENTS
 from cylgeo.plot._timeline import Cycle
 from cylgeo.prepare import DataOptions
 
+PANEL_ARGUMENTS = ("ax", "row", "col", "col_wrap", "figsize", "title", "add_legend")
 FIGURES = [name for name in dir(PlotMethods) if not name.startswith("_")]
 
 
@@ -33,6 +33,12 @@ def test_figures_of_records_take_the_data_arguments_but_for_the_scaling(name):
     wanted = {each.name: each.default for each in DataOptions.described().values()}
     del wanted["standardize"], wanted["transform"]
     assert wanted.items() <= defaults(name).items()
+
+
+@pytest.mark.parametrize("name", ["rose", "kde", "polar", "percentile_rose"])
+def test_a_table_is_drawn_with_every_argument_at_its_default(name):
+    table = getattr(station(200).cyl, name)("wd", "nox")
+    assert getattr(table.cyl.plot, name)().figure.axes
 
 
 def test_the_choices_are_those_of_the_tables():
