@@ -17,6 +17,7 @@ from cylgeo.report import (
     climate_sentence,
     code_sentence,
     find_answers,
+    fitted_records,
     location_sentence,
     restates_wind_climate,
 )
@@ -86,7 +87,7 @@ def print_lead(ds: xr.Dataset, data: xr.Dataset) -> None:
     if _count_groups(fit) > MOST_GROUPS:
         _say(f"To test whether direction matters in more than {MOST_GROUPS} groups, run cylgeo peaks.")
         return
-    found = find_answers(fit, data)
+    found = find_answers(fit, fitted_records(fit, data))
     if found is None:
         return
     quantity = _quantity(fit)

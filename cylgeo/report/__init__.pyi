@@ -1,6 +1,7 @@
 from ._answer import Answer as Answer
 from ._answer import answer_of as answer_of
 from ._answer import find_answers as find_answers
+from ._answer import fitted_records as fitted_records
 from ._answer import restates_wind_climate as restates_wind_climate
 from ._answer_words import answer_lead as answer_lead
 from ._answer_words import change_sentences as change_sentences

@@ -13,10 +13,9 @@ import xarray as xr
 from cylgeo import attribution
 from cylgeo._util.arrays import angle_difference
 from cylgeo._util.errors import CylgeoError, CylgeoWarning
-from cylgeo.analysis import members, select_records
-from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, add_up, run
+from cylgeo.analysis import members
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.prepare import REASONS, DataOptions
+from cylgeo.prepare import REASONS, DataOptions, Records
 from cylgeo.registry import Request, method_of
 
 _SAME_DIRECTION = 20.0
@@ -109,57 +108,29 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def find_answers(fit: Fit, data: xr.Dataset | None) -> xr.Dataset | None:
-    """`peaks` for each of a fit's groups; None with neither its records nor the `data` that was fitted.
-
-    The data is preferred, as it has the speeds, and tells a direction of 0 from 360.
-    """
-    settings = Request.by_name("peaks", {"records": False}).settings
-    with quietly():
-        if data is not None and fit.ds["n_used"].chunks is None:
-            with contextlib.suppress(CylgeoError):  # it is not the data of this fit
-                found = attribution.peaks(
-                    attribution.series_records(_narrowed(data, fit), fit.first_options, like=fit.ds), settings
-                ).compute()
-                if _has_same_records(found, fit):
-                    return found
-        if fit.has_records and fit.ds["n_used"].any():
-            return attribution.peaks(
-                attribution.series_records(one_variable(fit.ds), DataOptions()), settings
-            ).compute()
+def fitted_records(fit: Fit, data: xr.Dataset) -> Records | None:
+    """The records of a fit's first variable, selected from `data`; None if it is not the fit's data."""
+    with quietly(), contextlib.suppress(CylgeoError):
+        return attribution.series_records(select_fitted_places(data, fit), fit.first_options, like=fit.ds)
     return None
 
 
-class _Totals(Task):
-    """The number of a group's records, and the sum of their values."""
+def find_answers(fit: Fit, records: Records | None) -> xr.Dataset | None:
+    """`peaks` for each of a fit's groups; None with neither its `fitted_records` nor stored ones.
 
-    def __init__(self) -> None:
-        self.columns = {"total": Column("sum of the values"), **COUNT_COLUMNS}
-
-    def fit(self, group: Group, row: Row) -> None:
-        row["total"] = group.linear.sum()
-
-    def fit_stream(self, stream: Stream, row: Row) -> None:
-        row["total"] = stream.reduce(lambda group: group.linear.sum(), add_up)
-
-
-def is_other_data(fit: Fit, data: xr.Dataset) -> bool:
-    """Whether `data` has the fit's variables, but gives any of its groups another count or mean."""
-    with quietly(), contextlib.suppress(CylgeoError):
-        fit.require_all_variables()
-        need_speed = method_of(fit).needs_speed
-        own = _narrowed(data, fit)
-        records = select_records(own, fit.data_options, need_speed=need_speed, like=fit.ds, allow_list=True)
-        found = run(records, _Totals()).compute()
-        table = one_variable(fit.ds)
-        if found["n_used"].size != table["n_used"].size:
-            return True
-        totals = table["mean_linear"] * table["n_members"]
-        gap = abs(totals.sum("cluster").variable - found["total"].variable)
-        differs = gap > 1e-5 * abs(totals).sum("cluster").variable + 1e-9 * found["n_used"].variable
-        differs |= found["n_used"].variable != table["n_used"].variable
-        return bool((differs & (table["k"].variable > 0)).any())
-    return False
+    The first are preferred, as they have the speeds, and tell a direction of 0 from 360.
+    """
+    settings = Request.by_name("peaks", {"records": False}).settings
+    with quietly():
+        if records is not None and fit.ds["n_used"].chunks is None:
+            with contextlib.suppress(CylgeoError):  # it is not the data of this fit
+                found = attribution.peaks(records, settings).compute()
+                if _has_same_records(found, fit):
+                    return found
+        if fit.has_records and fit.ds["n_used"].any():
+            stored = attribution.series_records(one_variable(fit.ds), DataOptions())
+            return attribution.peaks(stored, settings).compute()
+    return None
 
 
 def _has_same_records(found: xr.Dataset, fit: Fit) -> bool:
@@ -171,7 +142,7 @@ def _has_same_records(found: xr.Dataset, fit: Fit) -> bool:
     return ours.variable.equals(theirs.variable)
 
 
-def _narrowed(data: xr.Dataset, fit: Fit) -> xr.Dataset:
+def select_fitted_places(data: xr.Dataset, fit: Fit) -> xr.Dataset:
     """The data at the fit's own stations or grid points."""
     own = {
         str(name): coord.values

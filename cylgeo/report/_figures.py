@@ -14,7 +14,7 @@ from PIL import Image
 
 from cylgeo import tables
 from cylgeo._util.errors import CylgeoError
-from cylgeo.analysis import select_records, stored_records
+from cylgeo.analysis import stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.plot import (
     SIMULATED,
@@ -37,8 +37,7 @@ from cylgeo.plot import (
     draw_wedges,
 )
 from cylgeo.prepare import DataOptions
-from cylgeo.report._answer import quietly
-from cylgeo.report._findings import first_places, name_of
+from cylgeo.report._findings import ReportedGroup, first_places, name_of
 
 BRIEF, USUAL, FULL = range(3)
 """How many figures a group gets: the more groups a report has, the fewer."""
@@ -83,14 +82,6 @@ def _picture(title: str, size: str, draw: Callable[[Layout], Any], key: bool = F
     )
 
 
-def _later(title: str, size: str, draw: Callable[[Layout], Any], key: bool = False) -> Callable[[], Picture]:
-    def picture() -> Picture:
-        with quietly():  # the cautions say what is doubted of the fit's records
-            return _picture(title, size, draw, key)
-
-    return picture
-
-
 def peaks_picture(found: xr.Dataset) -> Picture:
     """The result of `peaks` for one group."""
     title = f"Mean {Quantity.of(found).name} by direction, and its peaks"
@@ -109,61 +100,57 @@ def level_for(n_groups: int) -> int:
     return USUAL if n_groups <= 4 else BRIEF
 
 
-def pictures(fit: Fit, data: xr.Dataset | None, level: int) -> Iterator[Callable[[], Picture]]:
-    """How to draw each figure of a fit of one group, in order. `data` is what was fitted, if it is known."""
-    further = [Fit(one_variable(fit.ds, name)) for name in fit.linear_names[1:]]
-    fit = Fit(one_variable(fit.ds))
+def pictures(group: ReportedGroup, level: int) -> Iterator[Picture]:
+    """Draw each figure of one group, in order."""
+    further = [Fit(one_variable(group.fit.ds, name)) for name in group.fit.linear_names[1:]]
+    fit = Fit(one_variable(group.fit.ds))
     if fit.has_regions:
-        yield _later("The regions of direction and speed", "half", partial(draw_regions, fit))
+        yield _picture("The regions of direction and speed", "half", partial(draw_regions, fit))
     if not fit.has_records:
-        yield _later("Regimes by direction and mean", "half", partial(draw_wedges, fit))
+        yield _picture("Regimes by direction and mean", "half", partial(draw_wedges, fit))
     else:
-        yield _later("How often each regime comes from each direction", "half", partial(draw_fit_rose, fit))
+        yield _picture("How often each regime comes from each direction", "half", partial(draw_fit_rose, fit))
         for each in () if fit.has_regions else (fit, *further):
             title = f"Records by regime: {Quantity.of(each.ds).name}" if further else "Records by regime"
-            yield _later(title, "half", partial(draw_scatter, each, view="unrolled"))
+            yield _picture(title, "half", partial(draw_scatter, each, view="unrolled"))
         if level != BRIEF:
-            yield from _pictures_of_values(fit, data, level)
+            yield from _pictures_of_values(fit, _speed_surface(group), level)
     if level == FULL and fit.chose_k:
-        yield _later("Choice of k", "half", partial(draw_selection, fit))
+        yield _picture("Choice of k", "half", partial(draw_selection, fit))
     if level != BRIEF and fit.time_name is not None:
-        yield _later("Over time", "wide", partial(draw_timeline, fit))
+        yield _picture("Over time", "wide", partial(draw_timeline, fit))
         if level == FULL:
             for cycle in cycles_of(fit, [tables.series_of(fit.ds)]):
-                yield _later(f"By {cycle}", "third", partial(draw_profile, fit, cycle=cycle))
+                yield _picture(f"By {cycle}", "third", partial(draw_profile, fit, cycle=cycle))
 
 
-def _pictures_of_values(fit: Fit, data: xr.Dataset | None, level: int) -> Iterator[Callable[[], Picture]]:
-    """The figures whose colours are not the regimes'."""
+def _pictures_of_values(fit: Fit, cells: xr.Dataset | None, level: int) -> Iterator[Picture]:
+    """The figures whose colours are not the regimes'. `cells` is the table from `_speed_surface`."""
     name = Quantity.of(fit.ds).name
-    cells = _speed_cells(fit, data)
     rose = tables.rose(fit.ds, DataOptions())
     bands = partial(draw_band_rose, rose)
-    yield _later(f"How often each band of {name} comes from each direction", "half", bands, key=True)
+    yield _picture(f"How often each band of {name} comes from each direction", "half", bands, key=True)
     if cells is not None:
         surface = partial(draw_polar, cells)
-        yield _later(f"Mean {name} by direction and speed", "half", surface, key=True)
+        yield _picture(f"Mean {name} by direction and speed", "half", surface, key=True)
     if cells is None or level == FULL:
         density = partial(draw_fit_density, fit, kernels=tables.Kernels(None, None), view="polar")
-        yield _later("Density of the records", "half", density, key=True)
+        yield _picture("Density of the records", "half", density, key=True)
     # Half-page figures come in pairs, and the percentiles fill the gap that one extra figure would leave.
     leaves_gap = (cells is not None) != fit.chose_k
     if level == FULL and leaves_gap:
         table = tables.sector_percentiles(stored_records(fit))
         levels = partial(draw_percentile_rose, table)
-        yield _later(f"Percentiles of {name} by direction", "half", levels, key=True)
+        yield _picture(f"Percentiles of {name} by direction", "half", levels, key=True)
 
 
-def _speed_cells(fit: Fit, data: xr.Dataset | None) -> xr.Dataset | None:
-    """The value by direction and speed, where the data has a speed that is not the value itself."""
-    quantity = Quantity.of(fit.ds)
-    if data is None or quantity.is_speed or not quantity.is_wind:
+def _speed_surface(group: ReportedGroup) -> xr.Dataset | None:
+    """The mean value by direction and speed, where the data has a speed that is not the value itself."""
+    quantity = Quantity.of(group.fit.ds)
+    if group.data is None or quantity.is_speed or not quantity.is_wind:
         return None
-    own = {
-        name: coord.values for name, coord in fit.ds.coords.items() if name in data.dims and not coord.dims
-    }
     with contextlib.suppress(CylgeoError, KeyError):  # no speed, or not the data behind this group
-        records = select_records(data.sel(own), fit.first_options, need_speed=True, like=fit.ds)
+        records = group.data.records_with_speed(group.fit, group.at)
         cells = tables.polar_table(tables.Radial.speed_of(records)).compute()
         if cells["n_used"].size == 1 and cells["n_used"].any():
             return cells

@@ -13,14 +13,15 @@ import xarray as xr
 from cylgeo._conventions.stations import position_name
 from cylgeo._conventions.time import usual_step
 from cylgeo._util.arrays import Array
-from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo.analysis import bootstrap, members, stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.methods import Score
 from cylgeo.plot import Quantity, day, group_name, local_date, selection_name
 from cylgeo.prepare import USED
 from cylgeo.registry import method_of
-from cylgeo.report._answer import Answer, answer_of, find_answers, is_other_data, restates_wind_climate
+from cylgeo.report._answer import Answer, answer_of, find_answers, restates_wind_climate
+from cylgeo.report._data import FittedData
 from cylgeo.report._other_variables import OtherVariable, further_fitted, region_speeds, unfitted
 from cylgeo.tables import r_squared
 
@@ -68,12 +69,14 @@ class ReportedGroup(NamedTuple):
     """A fit of one group, in memory, with what had to be learnt before its records were dropped."""
 
     fit: Fit
+    at: dict[str, int]
+    """Its position along each dimension of the whole fit's groups."""
     name: str
     r_squared: float
     spacing: Spacing
     peaks: xr.Dataset | None
     """The result of `peaks` for the group, if its records or the data were at hand."""
-    data: xr.Dataset | None
+    data: FittedData | None
     """What was fitted, if it was given and does hold the fit's records."""
 
 
@@ -166,25 +169,27 @@ def groups_of(
         ds = ds.assign_coords({dim: ds[dim] for dim in dims})
     # In one call, so that a lazy fit runs once.
     table, *with_records = dask.compute(_with_r_squared(Fit(ds)), *(ds.isel(at) for at in places[:detailed]))
-    if data is not None and is_other_data(Fit(table), data):
-        warn(
-            "data= does not hold the records of this fit, so the report leaves out what it would draw "
-            "from it, such as the figure by speed. Give the data that was fitted, selected as the "
-            "fit was."
+    fitted = None if data is None else FittedData(Fit(table), data)
+    if fitted is not None and fitted.differs_from(Fit(table)):
+        cause = (
+            "{data} does not hold the records of this fit, so the report leaves out what it would draw "
+            "from it, such as the figure by speed."
         )
-        data = None
-    peaks = find_answers(Fit(ds), data)
+        warn(Message(cause, data=...), "Give the data that was fitted, selected as the fit was.")
+        fitted = None
+    peaks = find_answers(Fit(ds), None if fitted is None else fitted.records)
     for index, at in enumerate(places):
         row = table.isel(at)
         is_detailed = index < detailed
         own = Fit(with_records[index] if is_detailed else row)
         group = ReportedGroup(
             fit=own,
+            at=at,
             name=name_of(own, dims),
             r_squared=float(row.get("r_squared", math.nan)),
             spacing=_spacing(own if is_detailed else Fit(ds.isel(at))),
             peaks=None if peaks is None else peaks.isel(at),
-            data=data,
+            data=fitted,
         )
         yield group, is_detailed
 
@@ -250,7 +255,10 @@ def findings_of(group: ReportedGroup, n_boot: int) -> Findings:
         doubts=fit.doubts,
         has_regions=fit.has_regions,
         speeds=region_speeds(fit),
-        others=[*further_fitted(fit, resampled), *unfitted(fit, group.data)],
+        others=[
+            *further_fitted(fit, resampled),
+            *unfitted(fit, None if group.data is None else group.data.ds),
+        ],
         is_cut=bool(fit.ds.get("is_cut", 0)),
     )
 

@@ -16,9 +16,8 @@ from markupsafe import Markup
 
 from cylgeo._conventions.directions import compass_point
 from cylgeo._runtime import progress
-from cylgeo._runtime.beside import beside
 from cylgeo._util import checks
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message, message_of
 from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._version import __version__
 from cylgeo.analysis import validate_and_recount, validate_result
@@ -102,8 +101,10 @@ def write_report(
         fits, data=data, n_boot=n_boot, detail=checks.integer("detail", detail, 0), failures=failures or {}
     )
     if contents.first is None:
-        why = "".join(f" {name}: {reason}" for name, reason in list(contents.failures.items())[:1])
-        raise CylgeoError(f"There is no fit to report on. Mend what failed, and fit again.{why}")
+        first = [Message("{}: {}", *failure) for failure in list(contents.failures.items())[:1]]
+        raise CylgeoError(
+            "There is no fit to report on.", Message.joined(["Mend what failed, and fit again.", *first])
+        )
     page = _template().render(
         contents=contents,
         groups=contents.groups,
@@ -142,7 +143,7 @@ def _gather(
         except CylgeoError as error:  # one damaged file must not cost the report of the others
             if alone:
                 raise
-            contents.failures[name] = str(error)
+            contents.failures[name] = message_of(error)
             continue
         n_groups = math.prod(fit.ds.sizes[dim] for dim in fit.group_dims)
         contents.total += n_groups
@@ -172,14 +173,12 @@ def _add_groups(
     for group, detailed in groups_of(
         fit.ds, most=MOST_GROUPS - done, detailed=max(0, detail - done), data=data
     ):
-        is_drawn = detailed and bool(group.fit.ds["n_members"].any())
-        with quietly():
-            jobs = list(_figures.pictures(group.fit, group.data, level)) if is_drawn else []
-        with beside(jobs) as drawn:
-            found = findings_of(group, n_boot)
-            if is_drawn and group.peaks is not None and found.answer is not None and found.answer.is_tested:
+        found = findings_of(group, n_boot)
+        if detailed and group.fit.ds["n_members"].any():
+            if group.peaks is not None and found.answer is not None and found.answer.is_tested:
                 found.answer_figure = _figures.peaks_picture(group.peaks)
-            found.figures = drawn()
+            with quietly():  # the page's cautions cover the quality of the records
+                found.figures = list(_figures.pictures(group, level))
         contents.groups.append(found)
         progress.advance()
         if contents.first is None:

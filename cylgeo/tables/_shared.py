@@ -25,8 +25,8 @@ def given_arguments(
     arguments: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
     """The arguments that differ from their default, which is None unless `defaults` has another."""
-    usual = defaults or {}
-    return {name: value for name, value in arguments.items() if not np.array_equal(value, usual.get(name))}
+    usual: dict[str, Any] = dict.fromkeys(arguments) | dict(defaults or {})
+    return {name: value for name, value in arguments.items() if not np.array_equal(value, usual[name])}
 
 
 def is_table(

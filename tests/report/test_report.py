@@ -8,6 +8,7 @@ from made import network, series, station
 
 import cylgeo
 from cylgeo import CylgeoError
+from cylgeo.prepare import CleaningRules
 from cylgeo.report import _map, _page, _sentences, write_report
 from cylgeo.report._findings import findings_of, groups_of
 
@@ -191,3 +192,21 @@ def test_marylebone_in_words(marylebone):
         "284 ppb: 2.8 times the 103 ppb of the lowest, from the north (357°)."
     )
     assert "explains 39%" in _sentences.context(found)
+
+
+@pytest.mark.parametrize("options", [{}, {"window": "YS"}, {"daily": "mean"}])
+def test_the_data_is_cleaned_once_and_nothing_forks(options, tmp_path, monkeypatch):
+    ds = xr.concat([station(1500, freq="7h")] * 2, "station").assign_coords(station=["a", "b"])
+    fit = ds.cyl.kmeans("wd", "nox", k=2, n_init=1, **options)
+    cleanings = []
+    read = CleaningRules.read
+
+    def counted(rules, *arguments):
+        cleanings.append(rules.names["direction"])
+        return read(rules, *arguments)
+
+    monkeypatch.setattr(CleaningRules, "read", counted)
+    monkeypatch.setattr("os.fork", lambda: pytest.fail("The report forked."), raising=False)
+    page = fit.cyl.report(tmp_path / "r.html", data=ds, n_boot=0, detail=2).read_text("utf-8")
+    assert "by direction and speed" in page
+    assert cleanings.count("wd") == 1
