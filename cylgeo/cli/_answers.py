@@ -9,8 +9,8 @@ import xarray as xr
 from cylgeo.cli._console import console
 from cylgeo.cli._regimes import account, group_text
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.plot import Quantity
-from cylgeo.report import (
+from cylgeo.narrative import (
+    Quantity,
     answer_lead,
     answer_of,
     change_sentences,

@@ -7,15 +7,13 @@ from matplotlib.axes import Axes
 
 from cylgeo._util.options import suggests_keywords
 from cylgeo.fit import Fit
-from cylgeo.plot._canvas import Panels
-from cylgeo.plot._cylinder import draw_cylinder
-from cylgeo.plot._drift import draw_drift
-from cylgeo.plot._layout import Colors, Layout
-from cylgeo.plot._overview import draw_overview
-from cylgeo.plot._regions import draw_regions
-from cylgeo.plot._scatter import MOST_POINTS, ViewName, draw_scatter
-from cylgeo.plot._selection import draw_selection
-from cylgeo.plot._timeline import (
+from cylgeo.plot.fits.cylinder import draw_cylinder
+from cylgeo.plot.fits.drift import draw_drift
+from cylgeo.plot.fits.overview import draw_overview
+from cylgeo.plot.fits.regions import draw_regions
+from cylgeo.plot.fits.scatter import MOST_POINTS, draw_scatter
+from cylgeo.plot.fits.selection import draw_selection
+from cylgeo.plot.fits.timeline import (
     Cycle,
     TimeStatistic,
     draw_profile,
@@ -23,6 +21,8 @@ from cylgeo.plot._timeline import (
     draw_timeline,
     draw_timeline_table,
 )
+from cylgeo.plot.frame.canvas import Panels, ViewName
+from cylgeo.plot.frame.layout import Colors, Layout
 from cylgeo.tables import is_table
 
 

@@ -14,10 +14,10 @@ from cylgeo._util.options import suggests_keywords
 from cylgeo.analysis import validate_and_recount
 from cylgeo.fit import is_fit, kind_of, one_variable
 from cylgeo.plot._fit_methods import FitFigures
-from cylgeo.plot._layout import Colors, Layout
-from cylgeo.plot._map import Chart, with_positions
+from cylgeo.plot._maps import Chart, with_positions
 from cylgeo.plot._record_methods import Direction, RecordFigures
 from cylgeo.plot._source_methods import SourceFigures
+from cylgeo.plot.frame.layout import Colors, Layout
 from cylgeo.prepare import DataOptions
 from cylgeo.registry import Request
 from cylgeo.tables import given_arguments

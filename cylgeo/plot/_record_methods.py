@@ -14,14 +14,15 @@ from cylgeo._util.names import normalize_name
 from cylgeo._util.options import suggests_keywords
 from cylgeo.analysis import check_no_arguments, select_records
 from cylgeo.fit import Fit, is_fit, kind_of
-from cylgeo.plot._canvas import Drawn, Panels
-from cylgeo.plot._density import draw_data_density, draw_fit_density, draw_table_density
-from cylgeo.plot._layout import Colors, Layout
-from cylgeo.plot._percentile_rose import draw_percentile_rose
-from cylgeo.plot._polar import draw_polar
-from cylgeo.plot._rose import RoseStatistic, draw_band_rose, draw_fit_rose
-from cylgeo.plot._scatter import ViewName
-from cylgeo.plot._sheet import side_by_side
+from cylgeo.plot.fits.rose import draw_fit_rose
+from cylgeo.plot.fits.scatter import draw_fit_density
+from cylgeo.plot.frame.canvas import Drawn, Panels, ViewName
+from cylgeo.plot.frame.layout import Colors, Layout
+from cylgeo.plot.frame.side_by_side import side_by_side
+from cylgeo.plot.records.density import draw_data_density, draw_table_density
+from cylgeo.plot.records.percentile_rose import draw_percentile_rose
+from cylgeo.plot.records.polar import draw_polar
+from cylgeo.plot.records.rose import RoseStatistic, draw_band_rose
 from cylgeo.prepare import DataOptions
 from cylgeo.tables import given_arguments, is_table
 

@@ -13,17 +13,16 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import atomic_write
 from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import Fit, Result, kind_of, one_variable
-from cylgeo.plot._canvas import FLAT, POLAR, Drawn, footnote
-from cylgeo.plot._change import draw_change
-from cylgeo.plot._layout import Layout
-from cylgeo.plot._locate import draw_location
-from cylgeo.plot._peaks import draw_peaks
-from cylgeo.plot._regimes import RegimeCanvas, groups_with_records, page_heading
-from cylgeo.plot._regions import draw_regions
-from cylgeo.plot._rose import draw_fit_rose, draw_regime_petals
-from cylgeo.plot._scatter import centers_note, cloud_of, draw_points, note_clouds, range_of
-from cylgeo.plot._wedges import draw_wedges
-from cylgeo.plot._words import Quantity
+from cylgeo.narrative import Quantity
+from cylgeo.plot.fits.regimes import RegimeCanvas, groups_with_records, page_heading
+from cylgeo.plot.fits.regions import draw_regions
+from cylgeo.plot.fits.rose import draw_fit_rose, draw_regime_petals, draw_wedges
+from cylgeo.plot.fits.scatter import centers_note, cloud_of, draw_points, note_clouds, range_of
+from cylgeo.plot.frame.canvas import FLAT, POLAR, Drawn, footnote
+from cylgeo.plot.frame.layout import Layout
+from cylgeo.plot.sources.change import draw_change
+from cylgeo.plot.sources.locate import draw_location
+from cylgeo.plot.sources.peaks import draw_peaks
 from cylgeo.tables import regime_rose
 
 _MOST_SAVED = 12

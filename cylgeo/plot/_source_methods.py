@@ -10,12 +10,11 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.options import suggests_keywords
 from cylgeo.analysis import validate_result
 from cylgeo.fit import Result, kind_of
-from cylgeo.plot._canvas import Panels
-from cylgeo.plot._change import ChangeView, draw_change
-from cylgeo.plot._layout import Colors, Layout
-from cylgeo.plot._locate import draw_location
-from cylgeo.plot._peaks import draw_peaks
-from cylgeo.plot._scatter import ViewName
+from cylgeo.plot.frame.canvas import Panels, ViewName
+from cylgeo.plot.frame.layout import Colors, Layout
+from cylgeo.plot.sources.change import ChangeView, draw_change
+from cylgeo.plot.sources.locate import draw_location
+from cylgeo.plot.sources.peaks import draw_peaks
 
 
 class SourceFigures:

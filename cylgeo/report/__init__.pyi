@@ -1,11 +1,1 @@
-from ._answer import Answer as Answer
-from ._answer import answer_of as answer_of
-from ._answer import find_answers as find_answers
-from ._answer import fitted_records as fitted_records
-from ._answer import restates_wind_climate as restates_wind_climate
-from ._answer_words import answer_lead as answer_lead
-from ._answer_words import change_sentences as change_sentences
-from ._answer_words import climate_sentence as climate_sentence
-from ._answer_words import code_sentence as code_sentence
-from ._answer_words import location_sentence as location_sentence
 from ._page import write_report as write_report

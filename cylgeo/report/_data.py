@@ -12,9 +12,9 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import select_records
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, add_up, run
 from cylgeo.fit import Fit, one_variable
+from cylgeo.narrative import fitted_records, quietly, select_fitted_places
 from cylgeo.prepare import Cleaner, Partition, Records
 from cylgeo.registry import method_of
-from cylgeo.report._answer import fitted_records, quietly, select_fitted_places
 
 
 class _Totals(Task):

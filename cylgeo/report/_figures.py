@@ -16,26 +16,20 @@ from cylgeo import tables
 from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import stored_records
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.plot import (
-    SIMULATED,
-    Layout,
-    Quantity,
-    cycles_of,
-    draw_band_rose,
-    draw_drift,
-    draw_fit_density,
-    draw_fit_rose,
-    draw_location,
-    draw_peaks,
-    draw_percentile_rose,
-    draw_polar,
-    draw_profile,
-    draw_regions,
-    draw_scatter,
-    draw_selection,
-    draw_timeline,
-    draw_wedges,
-)
+from cylgeo.narrative import Quantity
+from cylgeo.plot.fits.drift import draw_drift
+from cylgeo.plot.fits.regions import draw_regions
+from cylgeo.plot.fits.rose import draw_fit_rose, draw_wedges
+from cylgeo.plot.fits.scatter import draw_fit_density, draw_scatter
+from cylgeo.plot.fits.selection import draw_selection
+from cylgeo.plot.fits.timeline import cycles_of, draw_profile, draw_timeline
+from cylgeo.plot.frame.canvas import SIMULATED
+from cylgeo.plot.frame.layout import Layout
+from cylgeo.plot.records.percentile_rose import draw_percentile_rose
+from cylgeo.plot.records.polar import draw_polar
+from cylgeo.plot.records.rose import draw_band_rose
+from cylgeo.plot.sources.locate import draw_location
+from cylgeo.plot.sources.peaks import draw_peaks
 from cylgeo.prepare import DataOptions
 from cylgeo.report._findings import ReportedGroup, first_places, name_of
 

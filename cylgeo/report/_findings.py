@@ -17,10 +17,19 @@ from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo.analysis import bootstrap, members, stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.methods import Score
-from cylgeo.plot import Quantity, day, group_name, local_date, selection_name
+from cylgeo.narrative import (
+    Answer,
+    Quantity,
+    answer_of,
+    day,
+    find_answers,
+    group_name,
+    local_date,
+    restates_wind_climate,
+    selection_name,
+)
 from cylgeo.prepare import USED
 from cylgeo.registry import method_of
-from cylgeo.report._answer import Answer, answer_of, find_answers, restates_wind_climate
 from cylgeo.report._data import FittedData
 from cylgeo.report._other_variables import OtherVariable, further_fitted, region_speeds, unfitted
 from cylgeo.tables import r_squared

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cylgeo._util.arrays import Floats
-from cylgeo.plot import plain, regime_color, round_ticks
+from cylgeo.narrative import plain
+from cylgeo.plot.frame.axes import round_ticks
+from cylgeo.plot.frame.style import regime_color
 from cylgeo.report._findings import Findings
 
 WIDTH = 720

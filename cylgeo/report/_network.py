@@ -10,8 +10,8 @@ from cylgeo import attribution
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import normalize_name
 from cylgeo.fit import Fit, Result
+from cylgeo.narrative import quietly
 from cylgeo.prepare import DataOptions
-from cylgeo.report._answer import quietly
 
 _MOST_LOCATING = 30
 _WIDEST_NETWORK = 150_000.0

@@ -11,8 +11,7 @@ from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import averageable, means_by_regime
 from cylgeo.fit import Fit, one_variable
-from cylgeo.plot import Quantity, percent
-from cylgeo.report._answer import quietly
+from cylgeo.narrative import Quantity, percent, quietly
 
 MOST_UNFITTED = 8
 

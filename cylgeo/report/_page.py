@@ -14,6 +14,7 @@ import jinja2
 import xarray as xr
 from markupsafe import Markup
 
+from cylgeo import narrative
 from cylgeo._conventions.directions import compass_point
 from cylgeo._runtime import progress
 from cylgeo._util import checks
@@ -22,34 +23,16 @@ from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._version import __version__
 from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
-from cylgeo.plot import (
-    bearing,
-    day,
-    degrees,
-    method_title,
-    number,
-    numbers_like,
-    peak_color,
-    percent,
-    percent_to_tenths,
-    plain,
-    regime_color,
-    regimes_title,
-)
+from cylgeo.narrative import day, location_sentence, method_title, quietly, regimes_title
+from cylgeo.plot.frame.style import peak_color, regime_color
 from cylgeo.registry import Request, call_text, method_of
-from cylgeo.report import _answer_words, _figures, _map, _sentences
-from cylgeo.report._answer import quietly
+from cylgeo.report import _figures, _map, _sentences
 from cylgeo.report._findings import Findings, findings_of, findings_of_peaks, first_places, groups_of
 from cylgeo.report._network import Network
 
 MOST_GROUPS = 1000
 _MOST_DRIFTS = 4
 _CREDITS = ("citation", "references", "licence", "license")
-_WORDS = {
-    each.__name__: each
-    for each in (bearing, degrees, number, numbers_like, percent, percent_to_tenths, plain)
-}
-"""The ways to write a number that templates have, as in `words.percent(0.5)`."""
 
 
 @dataclass
@@ -157,7 +140,7 @@ def _gather(
             _add_peak_groups(contents, fit, detail)
         network.add(Fit(one_variable(fit.ds)) if isinstance(fit, Fit) else fit)
     if not contents.unread and (located := network.locate()) is not None:
-        contents.location = _answer_words.location_sentence(located)
+        contents.location = location_sentence(located)
         if located["status"] == OK and detail:
             contents.location_figure = _figures.location_picture(located)
     return contents
@@ -262,9 +245,9 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals |= {"say": _sentences, "words": _WORDS, "wedges": _map.wedges, "color": regime_color}
-    environment.globals |= {"map_width": _map.WIDTH, "compass": compass_point}
-    environment.globals |= {"tell": _answer_words, "peak_color": peak_color}
+    environment.globals |= {"say": _sentences, "words": narrative, "compass": compass_point}
+    environment.globals |= {"wedges": _map.wedges, "map_width": _map.WIDTH}
+    environment.globals |= {"color": regime_color, "peak_color": peak_color}
     environment.filters["commas"] = "{:,}".format
     environment.filters["unbroken"] = _unbroken
     return environment.get_template("page.html")

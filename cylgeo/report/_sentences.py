@@ -6,8 +6,16 @@ from typing import NamedTuple
 
 from cylgeo.fit import NOT_CONVERGED
 from cylgeo.methods import Score
-from cylgeo.plot import Quantity, capital, degrees, number, percent, score_extreme
-from cylgeo.report._answer_words import climate_sentence, compass_words
+from cylgeo.narrative import (
+    Quantity,
+    capital,
+    climate_sentence,
+    compass_words,
+    degrees,
+    number,
+    percent,
+    score_extreme,
+)
 from cylgeo.report._findings import Findings, Regime
 
 LITTLE_EXPLAINED = 0.1

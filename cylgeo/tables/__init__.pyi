@@ -1,4 +1,5 @@
 from ._describe import describe as describe
+from ._describe import prepare as prepare
 from ._describe import r_squared as r_squared
 from ._kde import Kernels as Kernels
 from ._kde import density as density
@@ -9,19 +10,20 @@ from ._percentiles import sector_percentiles as sector_percentiles
 from ._polar import SHARES as SHARES
 from ._polar import polar as polar
 from ._polar import polar_table as polar_table
-from ._prepared import prepare as prepare
 from ._radial import SEPARATE_RINGS as SEPARATE_RINGS
 from ._radial import Radial as Radial
-from ._regime_rose import regime_rose as regime_rose
-from ._regime_times import fit_profile as fit_profile
-from ._regime_times import fit_timeline as fit_timeline
 from ._rose import calm_share as calm_share
+from ._rose import regime_rose as regime_rose
 from ._rose import rose as rose
+from ._shared import about as about
 from ._shared import given_arguments as given_arguments
 from ._shared import is_table as is_table
+from ._shared import single_variable_table as single_variable_table
 from ._survey import survey as survey
 from ._timeline import CYCLES as CYCLES
 from ._timeline import Series as Series
+from ._timeline import fit_profile as fit_profile
+from ._timeline import fit_timeline as fit_timeline
 from ._timeline import is_signed as is_signed
 from ._timeline import profile as profile
 from ._timeline import series_of as series_of
@@ -29,5 +31,3 @@ from ._timeline import stated_zone as stated_zone
 from ._timeline import time_dims as time_dims
 from ._timeline import timeline as timeline
 from ._timeline import usual_period as usual_period
-from ._variables import about as about
-from ._variables import single_variable_table as single_variable_table

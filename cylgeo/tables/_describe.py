@@ -1,14 +1,25 @@
 """Whether direction matters at all."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from cylgeo._util.arrays import RADIAN, Floats, resultant_direction, to_degrees
+from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, to_degrees
+from cylgeo.analysis import select_records
 from cylgeo.attribution import direction_test, gather_series, series_records
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
-from cylgeo.prepare import DataOptions, Records, transformed
+from cylgeo.fit import attributes
+from cylgeo.prepare import (
+    DataOptions,
+    Records,
+    Scaling,
+    moments_of,
+    pool_moments,
+    scaling_columns,
+    transformed,
+)
 
 _COS, _SIN, _ANGLE, _VALUE, _RESPONSE = range(5)
 """The quantities whose moments are taken. The response is the value after its transform."""
@@ -101,3 +112,40 @@ def describe(ds: xr.Dataset, options: DataOptions) -> xr.Dataset:
     records = series_records(ds, options)
     names = {"direction": str(records.options.direction), "linear": str(records.options.linear)}
     return run(records, _Describe(records)).assign_attrs(names)
+
+
+class _Prepare(Task):
+    keeps_records = True
+
+    def __init__(self, records: Records) -> None:
+        self.options = records.options
+        units = records.described["linear"]["units"]
+        self.columns = {
+            name: Column(*about) for name, about in scaling_columns(self.options.transform, units).items()
+        }
+        self.columns |= COUNT_COLUMNS
+        plain = self.options.transform is None and not self.options.standardize
+        self.per_record = {"scaled": Column("value after transform and scaling", units if plain else "1")}
+
+    def _moments(self, group: Group) -> Floats:
+        return moments_of(transformed(group.linear, self.options.transform))
+
+    def _store(self, moments: Floats, row: Row) -> None:
+        if moments[0]:
+            scaling = Scaling.of(self.options.transform, self.options.standardize, *moments)
+            row["offset"] = scaling.offset
+            row["scale"] = scaling.scale
+
+    def fit(self, group: Group, row: Row) -> None:
+        self._store(self._moments(group), row)
+
+    def fit_stream(self, stream: Stream, row: Row) -> None:
+        self._store(stream.reduce(self._moments, pool_moments), row)
+
+    def label(self, group: Group, row: Row) -> Mapping[str, Array]:
+        return {"scaled": Scaling(self.options.transform, row["offset"], row["scale"]).apply(group.linear)}
+
+
+def prepare(ds: xr.Dataset, options: DataOptions) -> xr.Dataset:
+    records = select_records(ds, options, allow_stored=False)
+    return run(records, _Prepare(records)).assign_attrs(attributes(records, "prepare"))

@@ -14,9 +14,8 @@ from cylgeo.core.sectors import checked_sectors, natural_sectors, sector_of
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import DataOptions, Records
 from cylgeo.tables._exceedance import Exceedance, checked_percentile
-from cylgeo.tables._shared import days_of, increasing, tabulate, with_days
+from cylgeo.tables._shared import days_of, increasing, join_variables, tabulate, with_days
 from cylgeo.tables._survey import survey
-from cylgeo.tables._variables import join_variables
 
 USUAL_PERCENTILES = (25, 50, 75, 90, 95)
 

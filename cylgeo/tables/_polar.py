@@ -16,8 +16,7 @@ from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, further_role
 from cylgeo.tables._exceedance import Exceedance
 from cylgeo.tables._radial import SEPARATE_RINGS, Radial, radial_records, shared_grid, values_of
-from cylgeo.tables._shared import days_of, tabulate, with_days
-from cylgeo.tables._variables import join_variables
+from cylgeo.tables._shared import days_of, join_variables, tabulate, with_days
 
 STATISTICS = get_args(checks.PolarStatistic)
 PAIRS = ("correlation", "slope")

@@ -11,9 +11,16 @@ import xarray as xr
 
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
-from cylgeo.analysis import select_records
+from cylgeo.analysis import members, select_records
 from cylgeo.core.rounding import round_step
-from cylgeo.core.sectors import checked_sectors, overlaps, quarter_counts, sector_sums, step_of
+from cylgeo.core.sectors import (
+    checked_sectors,
+    direction_step,
+    overlaps,
+    quarter_counts,
+    sector_sums,
+    step_of,
+)
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, add_up
 from cylgeo.fit import flag_attributes, is_fit
 from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, DataOptions, Records
@@ -126,3 +133,22 @@ def _round_cuts(records: Records, most: int) -> Floats:
     last = max(first, math.floor(high / step))
     cuts = [float(f"{step * i:.12g}") for i in range(first, last + 1)]  # 0.3, not 0.30000000000000004
     return np.array(cuts[: most - 1])
+
+
+def regime_rose(fit: xr.Dataset, sectors: int) -> xr.Dataset:
+    """The members of a fit of one group, by sector and cluster. The percentages add up to 100."""
+    records = members(fit)
+    used = records["label"].values >= 0
+    direction, linear, label = (records[name].values[used] for name in ("direction", "linear", "label"))
+    step = direction_step(direction)
+    count, total = sector_sums(direction, linear, label, fit.sizes["cluster"], sectors, step)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = {
+            "frequency": 100 * count / count.sum(),
+            "contribution": 100 * total / (total.sum() or np.nan),
+            "normalized": 100 * count / count.sum(axis=1, keepdims=True),
+        }
+    return xr.Dataset(
+        {name: (("sector", "cluster"), values) for name, values in shares.items()},
+        {"sector": np.arange(sectors) * 360 / sectors},
+    )

@@ -1,7 +1,8 @@
 """What the tables behind figures share: their records, their days and their attributes."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.checks import invalid_argument
 from cylgeo._util.errors import CylgeoError
 from cylgeo.engine import Group, Row, Task, run
-from cylgeo.fit import attributes, kind_of, quantity_attributes
+from cylgeo.fit import Result, attributes, kind_of, quantity_attributes
 from cylgeo.prepare import (
     DAY_MICROSECONDS,
     MISSING_TIME,
@@ -94,3 +95,38 @@ def increasing(name: str, given: Any, wanted: str) -> Floats:
     if values.ndim != 1 or not len(values) or np.isnan(values).any() or not (np.diff(values) > 0).all():
         raise invalid_argument(name, given, wanted)
     return values
+
+
+def about(table: xr.Dataset, name: Any, long_name: str, units: str) -> xr.Dataset:
+    """The table, with attributes that say that it is about this variable."""
+    options = Result(table).options | {"linear": name}
+    return table.assign_attrs(
+        linear=name if isinstance(name, str) else ", ".join(name),
+        linear_long_name=long_name,
+        linear_units=units,
+        cylgeo_options=json.dumps(options, ensure_ascii=False),
+    )
+
+
+def join_variables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Join the tables of single variables. Units that differ are left to `variable_units`."""
+    each = [Result(table) for table in tables]
+    names = [result.linear_names[0] for result in each]
+    joined = xr.concat(
+        tables, "variable", data_vars="all", coords="minimal", compat="override", join="outer",
+        combine_attrs="drop_conflicts",
+    )  # fmt: skip
+    joined = joined.assign_coords(
+        variable=("variable", names, {"long_name": "name of the variable"}),
+        variable_long_name=("variable", [result.long_name for result in each], {"long_name": "long name"}),
+        variable_units=("variable", [result.units for result in each], {"long_name": "units"}),
+    )
+    return about(joined.assign_attrs(tables[0].attrs), names, "", "")
+
+
+def single_variable_table(table: xr.Dataset) -> xr.Dataset:
+    """A selection of one variable from `join_variables`, as that variable's own table."""
+    if "variable_units" not in table.coords:
+        return table
+    labels = ["variable", "variable_long_name", "variable_units"]
+    return about(table.drop_vars(labels), *(str(table[label].item()) for label in labels))

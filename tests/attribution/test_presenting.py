@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from cylgeo import CylgeoError
 from cylgeo.cli import app
 from cylgeo.fit import Fit
-from cylgeo.report import restates_wind_climate
+from cylgeo.narrative import restates_wind_climate
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 import cylgeo
 from cylgeo import CylgeoError
-from cylgeo.plot._style import regime_color
+from cylgeo.plot.frame.style import regime_color
 
 
 def layer(ax, cluster):

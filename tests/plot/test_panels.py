@@ -6,9 +6,9 @@ from drawn import assert_tidy, petals, words
 from made import network, station
 from PIL import Image
 
-from cylgeo import CylgeoError
+from cylgeo import CylgeoError, narrative
 from cylgeo.fit import Fit
-from cylgeo.plot import _numbers, _save, _words, save_regimes
+from cylgeo.plot import _save, save_regimes
 
 
 def test_groups_get_panels_on_one_scale(fits):
@@ -108,24 +108,24 @@ def test_waves_are_not_called_wind(ds):
 def test_labels_carry_units_and_subscripts(name, units, label):
     ds = station(20).rename(nox=name)
     ds[name].attrs["units"] = units
-    assert _words.Quantity.of(ds.cyl.rose("wd", name)).label == label
+    assert narrative.Quantity.of(ds.cyl.rose("wd", name)).label == label
 
 
 def test_numbers_keep_the_digits_that_tell_them_apart():
-    assert [_numbers.number(each) for each in (284.37, 0.01234, 12345.6, 0)] == [
+    assert [narrative.number(each) for each in (284.37, 0.01234, 12345.6, 0)] == [
         "284",
         "0.0123",
         "12,346",
         "0",
     ]
-    assert _numbers.number(1013.26, spread=2) == "1,013.3"
-    assert [_numbers.percent(each) for each in (0.591, 0.034, 0.0001, 0.998)] == [
+    assert narrative.number(1013.26, spread=2) == "1,013.3"
+    assert [narrative.percent(each) for each in (0.591, 0.034, 0.0001, 0.998)] == [
         "59%",
         "3.4%",
         "<0.1%",
         "99.8%",
     ]
-    assert _numbers.bearing(359.7) == "N (0°)"
+    assert narrative.bearing(359.7) == "N (0°)"
 
 
 def test_lazy_and_reopened_fits_draw_the_same(ds, fit, tmp_path):

@@ -4,7 +4,7 @@ from drawn import marked, petals, words
 from made import series
 
 from cylgeo import CylgeoError
-from cylgeo.plot._style import regime_color
+from cylgeo.plot.frame.style import regime_color
 
 
 def lengths(ax):

@@ -7,8 +7,9 @@ import pytest
 from made import station
 
 from cylgeo import CylgeoError, tables
-from cylgeo.plot import Layout, PlotMethods
-from cylgeo.plot._timeline import Cycle
+from cylgeo.plot import PlotMethods
+from cylgeo.plot.fits.timeline import Cycle
+from cylgeo.plot.frame.layout import Layout
 from cylgeo.prepare import DataOptions
 
 PANEL_ARGUMENTS = ("ax", "row", "col", "col_wrap", "figsize", "title", "add_legend")

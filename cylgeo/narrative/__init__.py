@@ -1,0 +1,6 @@
+"""Results in words, for the command line, the figures and the report. Not public; needs no matplotlib."""
+
+import lazy_loader
+
+# `__init__.pyi` lists the names. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

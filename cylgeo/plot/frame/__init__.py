@@ -1,0 +1,1 @@
+"""What every figure is built on: colours, layout, scales, axes and the canvas."""

@@ -1,0 +1,340 @@
+"""Panels: one for each group and view, on the user's axes or a new figure."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, get_args
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
+
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo.fit import Result
+from cylgeo.narrative import group_name
+from cylgeo.plot.frame.axes import set_title
+from cylgeo.plot.frame.colors import ground_around, inks_on, recolor, recolor_axes
+from cylgeo.plot.frame.layout import Groups, Layout
+from cylgeo.plot.frame.scales import ColorScale
+from cylgeo.plot.frame.style import INK, MUTED, RULE, text_style, wrapped
+from cylgeo.plot.frame.user_axes import bar_axes, is_laid_out, keep_within_room, room_of
+
+SIMULATED = "Simulated data."
+
+
+@dataclass(frozen=True)
+class Panels:
+    """A figure of several panels.
+
+    Attributes
+    ----------
+    fig
+        The figure; also `figure`, as on a single Axes.
+    axs
+        Its axes, as a 2-D array. Spare ones are hidden.
+    """
+
+    fig: Figure
+    axs: np.ndarray
+
+    @property
+    def figure(self) -> Figure:
+        return self.fig
+
+    def __repr__(self) -> str:
+        return f"<Panels: {self.axs.shape[0]} x {self.axs.shape[1]}>"
+
+
+Drawn = Axes | Panels
+
+
+class View(NamedTuple):
+    """A kind of panel, and the inches that it takes when it stands alone."""
+
+    projection: str
+    width: float
+    height: float
+
+
+POLAR = View("polar", 4.0, 4.3)
+FLAT = View("rectilinear", 5.4, 3.9)
+SOLID = View("3d", 4.6, 4.6)
+HALF_PAGE = View("rectilinear", 4.4, 3.2)
+
+ViewName = Literal["unrolled", "polar", "both"]
+
+
+def views_of(view: str | None, layout: Layout, groups: Groups, usual: View) -> list[View]:
+    """By default both views of one group, the one that suits `ax`, or the usual one for many groups."""
+    named = {"unrolled": [FLAT], "polar": [POLAR], "both": [FLAT, POLAR]}
+    if checks.choice("view", view, (None, *get_args(ViewName))) is not None:
+        return named[str(view)]
+    if layout.ax is not None and np.ndim(layout.ax) == 0:
+        return [POLAR if layout.has_polar_ax else FLAT]
+    if layout.bare or layout.host is not None:
+        return [POLAR]
+    return [usual] if len(groups.each) > 1 else named["both"]
+
+
+class Canvas:
+    """The panels of one figure, with their titles, key and footnotes.
+
+    Iterate over it for each group's Dataset and its axes, one for each view. Draw on those, call `note`,
+    `legend` or `colorbar` as needed, and return `finish()`. With several views, each group has a row.
+    """
+
+    def __init__(
+        self, layout: Layout, groups: Groups, views: Sequence[View], *, side: float = 0.0, below: float = 0.0
+    ) -> None:
+        """`side` and `below` are inches for a key beside the figure and beneath each panel."""
+        self.layout = layout
+        self.groups = groups
+        self.views = views
+        self.many = len(groups.each) > 1
+        self.owns_figure = layout.ax is None and not layout.on_map
+        self.notes: list[str] = []
+        self.own_colors: dict[str, Any] = {}
+        """The user's colours, by the house colour that each replaces."""
+        self._users_artists: list[Any] = []
+        self.side = side * layout.add_legend
+        if layout.on_map:
+            self._take_glyphs()
+            return
+        if self.owns_figure:
+            self._make(self.side, below * layout.add_legend)
+        else:
+            self._borrow()
+        self._add_titles()
+
+    def _take_glyphs(self) -> None:
+        """Take a map's small axes. The map's own have the key."""
+        self.axes = [[glyph] for glyph in self.layout.host.glyphs_for(self.groups)]
+        self.grid = np.array([[self.layout.host.ax]], object)
+        self.figure = self.layout.host.ax.figure
+
+    def _borrow(self) -> None:
+        """Take the user's axes."""
+        given = np.ravel(np.array(self.layout.ax, dtype=object))
+        if len(given) != len(self.views) or not all(isinstance(ax, Axes) for ax in given):
+            raise CylgeoError(f"ax= must be {len(self.views)} matplotlib Axes here, one for each view.")
+        for ax, view in zip(given, self.views, strict=True):
+            if ax.name != view.projection:
+                raise CylgeoError(
+                    f"This figure needs {view.projection} axes, and ax= is {ax.name}: make it with "
+                    f"plt.subplots(subplot_kw={{'projection': {view.projection!r}}})."
+                )
+        self.figure = given[0].figure
+        self.grid = given[None]
+        self.axes = [list(given)]
+        for ax in given:
+            self._users_artists += [*ax.collections, *ax.lines, *ax.patches, *ax.texts, ax.get_legend()]
+
+    def _make(self, side: float, below: float) -> None:
+        """Make a figure that has room for every group and view."""
+        count = len(self.groups.each)
+        views = self.views
+        across = self.groups.columns if len(views) == 1 else 1
+        rows = math.ceil(count / across)
+        scale = 0.76 if self.many else 1.0
+        width = scale * across * sum(view.width for view in views) + side
+        height = (
+            rows * (scale * max(view.height for view in views) + below + 0.3 * len(self.groups.dims)) + 0.45
+        )
+        text_size = mpl.rcParams["font.size"] / 10
+        self.figure = self.layout.new_figure(width * text_size, height * text_size)
+        spec = self.figure.add_gridspec(
+            rows, across * len(views), width_ratios=[view.width for view in views] * across
+        )
+        self.grid = np.empty((rows, across * len(views)), object)
+        for row, column in np.ndindex(self.grid.shape):
+            projection = views[column % len(views)].projection
+            self.grid[row, column] = self.figure.add_subplot(spec[row, column], projection=projection)
+        cells = self.grid.reshape(-1, len(views))
+        self.axes = cells[:count].tolist()
+        for ax in cells[count:].flat:
+            ax.set_visible(False)
+
+    def _characters(self, columns: int, size: float) -> int:
+        """About how many characters of a relative size fit across a share of the figure."""
+        inches = (self.figure.bbox.width / self.figure.dpi - self.side) / columns
+        return max(12, int(inches * 72 / (0.6 * size * mpl.rcParams["font.size"])))
+
+    def _add_titles(self) -> None:
+        groups = self.groups
+        if groups.dims:
+            width = self._characters(self.grid.shape[1], 1.15)
+            for group, axes in zip(groups.each, self.axes, strict=True):
+                name = "\n".join(wrapped(group_name(group, [dim]), width) for dim in groups.dims)
+                set_title(axes[0], name)
+        if groups.heading and self.grid.size == 1 and not groups.dims:
+            text = wrapped(groups.heading, self._characters(1, 1.25) if self.owns_figure else 36)
+            set_title(self.grid[0, 0], text, 1.08 * mpl.rcParams["font.size"])
+        elif groups.heading and self.owns_figure:
+            text = wrapped(groups.heading, self._characters(1, 1.35))
+            headline(self.figure, text)
+        elif groups.heading and not groups.dims:
+            set_title(self.axes[0][0], wrapped(groups.heading, 36, 2))
+
+    def __iter__(self) -> Any:
+        return iter(zip(self.groups.each, self.axes, strict=True))
+
+    @property
+    def panels(self) -> list[Any]:
+        """All the axes that are drawn on."""
+        return [ax for axes in self.axes for ax in axes]
+
+    def note(self, text: str) -> None:
+        """Add a sentence to the footnote, once."""
+        if text and text not in self.notes:
+            self.notes.append(text)
+
+    def legend(self, handles: Sequence[Any], title: str = "", *, beneath: Any = None, **more: Any) -> None:
+        """A key for the whole figure, or for the one panel that it is `beneath`."""
+        for ax in self.grid.flat if beneath is None else [beneath]:
+            _offer_handles(ax, handles)
+        if not self.layout.add_legend or not handles:
+            return
+        style: dict[str, Any] = {
+            "handles": handles,
+            "title": title or None,
+            "frameon": False,
+            "alignment": "left",
+        }
+        style |= {"fontsize": "small", "handlelength": 1.1, "handleheight": 1.1, "handletextpad": 0.6} | more
+        if beneath is not None:
+            lines = 1.2 * beneath.get_xlabel().count("\n") + (beneath.name == "rectilinear") * 1.2
+            drop = (0.5 if beneath.name == "3d" else 3.0 + lines) * mpl.rcParams["font.size"] / 72
+            anchor = beneath.transAxes + ScaledTranslation(0, -drop, self.figure.dpi_scale_trans)
+            key = beneath.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=anchor, **style)
+        elif self.owns_figure:
+            key = self.figure.legend(loc="outside right center", **style)
+        else:
+            last = self.grid[0, -1]
+            gap = 2.4 if last.name == "polar" else 1.0
+            key = last.legend(loc="center left", bbox_to_anchor=(1, 0.5), borderaxespad=gap, **style)
+        for text in key.get_texts():
+            text.set(**text_style())
+        key.get_title().set(**text_style(fontsize="small", fontweight="bold"))
+
+    def colorbar(self, scale: Any, label: str, **more: Any) -> Any:
+        """A colour bar for the whole figure, of a `ColorScale` or a mappable, unless keys are turned off."""
+        if not self.layout.add_legend:
+            return None
+        if isinstance(scale, ColorScale):
+            more = {"extend": scale.extend} | more
+            scale = scale.mappable
+        bar = self.figure.colorbar(scale, **self._place_of_bar(), **more)
+        inks = inks_on(ground_around(self.figure))
+        bar.set_label(wrapped(label, 38), **text_style(fontsize="small", color=inks[INK]))
+        bar.outline.set(edgecolor=inks[RULE], linewidth=0.6)
+        bar.ax.tick_params(labelsize="small", labelcolor=inks[INK], color=inks[MUTED], length=2)
+        bar.ax.yaxis.get_offset_text().set_color(inks[INK])
+        return bar
+
+    def _place_of_bar(self) -> dict[str, Any]:
+        last = self.grid[0, -1]
+        if not self.owns_figure and not is_laid_out(last):
+            return {"cax": bar_axes(last)}
+        shrink = 0.72 / self.grid.shape[0] ** 0.7
+        return {"ax": list(self.grid.flat), "shrink": shrink, "aspect": 22, "pad": 0.03}
+
+    def finish(self) -> Drawn:
+        """Write the footnote, and return the Axes of one panel or the `Panels` of several."""
+        self._drop_inner_labels()
+        if Result(self.groups.each[0]).is_simulated:
+            self.note(SIMULATED)
+        if self.layout.on_map:
+            return self._finish_map()
+        if self.layout.bare:
+            for ax in self.panels:
+                strip(ax)
+        else:
+            self._write_notes()
+        for ax in self.panels:
+            recolor_axes(ax, self.own_colors, self._users_artists)
+            if not self.owns_figure and not self.layout.bare:
+                keep_within_room(ax)
+        if self.owns_figure:
+            recolor(self.figure.legends, inks_on(ground_around(self.figure)) | self.own_colors)
+        return self.grid[0, 0] if self.grid.size == 1 else Panels(self.figure, self.grid)
+
+    def _finish_map(self) -> Any:
+        for glyph in self.panels:
+            recolor_axes(glyph, self.own_colors)
+        return self.layout.host.finish(self)
+
+    def _write_notes(self) -> None:
+        if self.layout.notes is not None:
+            self.layout.notes += [note for note in self.notes if note not in self.layout.notes]
+        elif self.notes and self.owns_figure:
+            footnote(self.figure, self.notes)
+        elif self.notes:
+            notes_beneath(self.axes[0][0], self.notes)
+
+    def _drop_inner_labels(self) -> None:
+        if len(self.views) == 1:
+            for ax in self.grid[:, 1:].flat:
+                if ax.name == "rectilinear":
+                    ax.set_ylabel("")
+
+
+def _offer_handles(ax: Any, handles: Sequence[Any]) -> None:
+    """Put an empty, labelled artist on the axes for each entry of a key, so that `ax.legend()` finds it."""
+    for handle in handles:
+        if isinstance(handle, Line2D):
+            line = Line2D([], [])
+            line.update_from(handle)
+            line.set(transform=ax.transData, gid="key", in_layout=False)
+            ax.add_artist(line)
+        else:
+            patch = PolyCollection([], facecolors=[handle.get_facecolor()], linewidths=0, gid="key")
+            patch.set(label=handle.get_label(), in_layout=False)
+            if ax.name == "3d":  # which takes no flat collections
+                ax.plot([], [], [], "s", color=handle.get_facecolor(), label=handle.get_label(), gid="key")
+            else:
+                ax.add_collection(patch, autolim=False)
+
+
+def strip(ax: Any) -> None:
+    """Leave only the data: no ground, frame, rings, labels or remarks."""
+    ax.set_axis_off()
+    ax.set(xlabel="", ylabel="")
+    for text in [text for text in ax.texts if text.get_gid() == "empty"]:
+        text.remove()
+
+
+def headline(figure: Any, text: str) -> None:
+    """Write a title above all of a figure's panels."""
+    ink = inks_on(ground_around(figure))[INK]
+    figure.suptitle(text, **text_style(fontsize="large", fontweight="bold", color=ink))
+
+
+def notes_beneath(ax: Any, notes: Sequence[str]) -> None:
+    """On the user's figure, the notes hang from the panel's key or its label."""
+    key = ax.get_legend()
+    key_is_beneath = key is not None and key.get_bbox_to_anchor().y1 < ax.bbox.y0
+    anchor = key if key_is_beneath else ax.xaxis.label
+    drop = 4
+    if not key_is_beneath and not (ax.axison and ax.xaxis.get_visible()):  # as on cartopy's, or in 3-D
+        anchor = "axes fraction"
+        drop = 20
+    style = text_style(fontsize="x-small", color=MUTED, ha="center", va="top", gid="notes")
+    points = 72 * min(room_of(ax).width, 1.7 * ax.bbox.width) / ax.figure.dpi
+    width = int(np.clip(points / (0.47 * mpl.rcParams["font.size"]), 28, 90))
+    text = wrapped(" ".join(notes), width, lines=14)
+    ax.annotate(text, (0.5, 0), (0, -drop), xycoords=anchor, textcoords="offset points", **style)
+
+
+def footnote(figure: Any, notes: Sequence[str]) -> None:
+    """Write sentences in small type along the foot of a figure."""
+    width = int(figure.bbox.width / figure.dpi * 72 / (0.46 * mpl.rcParams["font.size"]))
+    length = len(" ".join(notes))
+    width = min(width, length // (length // width + 1) + 12)  # lines of about equal length
+    muted = inks_on(ground_around(figure))[MUTED]
+    style = text_style(fontsize=0.78 * mpl.rcParams["font.size"], color=muted)
+    figure.supxlabel(wrapped(" ".join(notes), width, 8), **style)

@@ -1,0 +1,1 @@
+"""Figures of records, drawn from the tables of `cylgeo.tables`."""

@@ -1,0 +1,1 @@
+"""Figures of the results of `peaks`, `locate` and `change`."""

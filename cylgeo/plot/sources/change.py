@@ -1,0 +1,142 @@
+"""The change between two periods: its parts, by direction, and by direction and speed."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+import xarray as xr
+
+from cylgeo._util import checks
+from cylgeo._util.errors import CylgeoError
+from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
+from cylgeo.narrative import Quantity, percent, units_text
+from cylgeo.plot.frame.axes import (
+    clearest_bearing,
+    compass_axes,
+    periodic_positions,
+    plain_axes,
+    ring_label,
+    say_empty,
+    unrolled_axes,
+    value_ticks,
+)
+from cylgeo.plot.frame.canvas import FLAT, POLAR, Canvas, Drawn, View
+from cylgeo.plot.frame.layout import Layout
+from cylgeo.plot.frame.scales import ColorScale, ValueRange, color_scale, extent
+from cylgeo.plot.frame.style import FALL, INK, MUTED, RISE, colormap, text_style, wrapped
+from cylgeo.tables import given_arguments
+
+ChangeView = Literal["parts", "direction", "surface"]
+_VIEWS = {"parts": View("rectilinear", 2.9, 3.9), "direction": FLAT, "surface": POLAR}
+_PARTS = ("total", "from_level", "from_wind")
+_ENDS = ("", "_low", "_high")
+
+
+def draw_change(
+    found: Result, layout: Layout, view: str | Sequence[str] | None = None, cmap: Any = None
+) -> Drawn:
+    """The result of `change`, in one view or several."""
+    quantity = Quantity.of(found.ds)
+    groups = layout.split(found.ds, found.group_dims)
+    names = _view_names(found, layout, view, len(groups.each))
+    label = quantity.with_units(f"Change in mean {quantity.name}")
+    parts = _range(groups.each, _PARTS)
+    by_direction = _range(groups.each, ["difference"])
+    if "surface" in names:
+        surfaces = [each["surface"].values for each in groups.each]
+        # No change is the colour nearest the ground's.
+        usual = colormap(None, "berlin" if layout.is_dark else "RdBu_r", 0.04, 0.96)
+        scale = color_scale(layout, cmap, usual, surfaces, centered=True)
+        speeds = found.ds["speed"].values
+        top = max(
+            speeds[each["surface"].notnull().any("direction").values].max(initial=1) for each in groups.each
+        )
+        fastest = top
+        top = layout.rim(fastest)
+    else:
+        _check_no_surface_arguments(layout, cmap)
+    canvas = Canvas(layout, groups, [_VIEWS[name] for name in names], side=1.0 * ("surface" in names))
+    if "surface" in names:
+        canvas.colorbar(scale, label)
+        canvas.note(f"Speeds above {top:g} are not shown." if top < fastest else "")
+    for group, axes in canvas:
+        for name, ax in zip(names, axes, strict=True):
+            if name == "parts":
+                _draw_parts(ax, group, parts, label, quantity)
+            elif name == "direction":
+                _draw_difference(ax, group, by_direction, label, quantity)
+            else:
+                _draw_surface(ax, group, scale, top, quantity)
+            if group["status"] == TOO_FEW:
+                say_empty(ax)
+        if group["status"] == TOO_SHORT:
+            canvas.note("A period is too short for intervals.")
+    before, after = (" to ".join(end[:10] for end in found.options[name]) for name in ("before", "after"))
+    canvas.note(f"{after}, less {before}.")
+    if names != ["surface"] and any(np.isfinite(group["total_low"]) for group in groups.each):
+        canvas.note(f"Bars and bands are {percent(found.options['confidence'])} intervals.")
+    return canvas.finish()
+
+
+def _check_no_surface_arguments(layout: Layout, cmap: Any) -> None:
+    arguments = {"vmin": layout.vmin, "vmax": layout.vmax, "levels": layout.levels, "colors": layout.colors}
+    for name in given_arguments(arguments | {"rmax": layout.rmax, "cmap": cmap}):
+        raise CylgeoError(
+            f"{name}= applies to the surface, which is not drawn: add view='surface', or leave it out."
+        )
+
+
+def _view_names(found: Result, layout: Layout, view: str | Sequence[str] | None, n_groups: int) -> list[str]:
+    if view is None:
+        if layout.bare and layout.ax is None and "surface" in found.ds:
+            return ["surface"]
+        if n_groups > 1 or layout.ax is not None:
+            return ["surface" if layout.has_polar_ax else "direction"]
+        return [name for name in _VIEWS if name != "surface" or "surface" in found.ds]
+    names = [
+        checks.choice("view", each, get_args(ChangeView)) for each in np.atleast_1d(view).tolist() or [view]
+    ]
+    if "surface" in names and "surface" not in found.ds:
+        raise CylgeoError("There is no surface, as the data had no speed: name one with speed=.")
+    return names
+
+
+def _range(groups: Sequence[xr.Dataset], names: Sequence[str]) -> ValueRange:
+    values = [group[name + end].values for group in groups for name in names for end in _ENDS]
+    low, high = extent(np.hstack([0, *values]), pad=0.06)
+    return ValueRange(min(low, -0.04 * high), high)
+
+
+def _draw_parts(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quantity: Quantity) -> None:
+    value, low, high = (np.array([float(group[name + end]) for name in _PARTS]) for end in _ENDS)
+    ax.bar(range(3), value, 0.62, color=np.where(value > 0, RISE, FALL), alpha=0.6, linewidth=0)
+    ax.vlines(range(3), low, high, color=INK, linewidth=1.2)
+    ax.axhline(0, color=INK, linewidth=0.8)
+    plain_axes(ax)
+    value_ticks(ax.yaxis)
+    ax.set_xticks(range(3), ["Total", "From\nlevel", "From\nwind" if quantity.is_wind else "From\ndirection"])
+    ax.set_ylim(shown.low, shown.high)
+    ax.set_ylabel(wrapped(label), **text_style())
+
+
+def _draw_difference(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quantity: Quantity) -> None:
+    x, index = periodic_positions(ax, group["direction"].values)
+    value, low, high = (group["difference" + end].values[index] for end in _ENDS)
+    ax.fill_between(x, low, high, color=MUTED, alpha=0.2, linewidth=0, gid="interval")
+    ax.fill_between(x, 0, value, where=low > 0, color=RISE, alpha=0.6, linewidth=0)
+    ax.fill_between(x, 0, value, where=high < 0, color=FALL, alpha=0.6, linewidth=0)
+    ax.plot(x, value, color=INK, linewidth=1.3, gid="difference")
+    ax.axhline(0, color=INK, linewidth=0.8)
+    unrolled_axes(ax, shown, quantity)
+    ax.set_ylabel(wrapped(label), **text_style())
+
+
+def _draw_surface(ax: Any, group: xr.Dataset, scale: ColorScale, top: float, quantity: Quantity) -> None:
+    theta, index = periodic_positions(ax, group["direction"].values)
+    surface = group["surface"].transpose("speed", "direction").values[:, index]
+    if np.isfinite(surface).any():
+        scale.fill(ax, theta, group["speed"].values, surface)
+    free = clearest_bearing(np.nansum(np.abs(surface[:, :-1]), axis=0), group["direction"].values)
+    compass_axes(ax, 0, top, labels_at=free)
+    speed = Quantity("wind speed" if quantity.is_wind else "speed", units_text(group["speed"].attrs["units"]))
+    ring_label(ax, f"Rings: {speed.with_units(speed.name)}")

@@ -1,0 +1,134 @@
+"""A map of the stations, their bearings, the score and the located source."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+
+from cylgeo._util.arrays import RADIAN, Array
+from cylgeo.attribution import Plane
+from cylgeo.fit import Result
+from cylgeo.narrative import distance, percent, position
+from cylgeo.plot.frame.axes import plain_axes, value_ticks
+from cylgeo.plot.frame.canvas import Canvas, Drawn, View
+from cylgeo.plot.frame.layout import Layout
+from cylgeo.plot.frame.scales import color_scale
+from cylgeo.plot.frame.style import INK, MUTED, colormap, halo, peak_color, text_style, wrapped
+
+MAP = View("rectilinear", 4.9, 4.9)
+_MOST_NAMES = 25
+_DASHES = (0, (3, 2))
+
+
+def draw_location(found: Result, layout: Layout, cmap: Any = None) -> Drawn:
+    """The result of `locate`, in distances east and north of the middle of the network."""
+    groups = layout.split(found.ds, found.group_dims)
+    usual = colormap(None, "YlGnBu", *((1.0, 0.45) if layout.is_dark else (0.0, 0.7)))
+    scale = color_scale(layout, cmap, usual, [[0, 1]])
+    middle = found.ds.sel(x=0, y=0, method="nearest")
+    plane = Plane(float(middle["latitude"]), float(middle["longitude"]))
+    stations = plane.project(found.ds["station_latitude"].values, found.ds["station_longitude"].values)
+    sources = [
+        plane.project(float(each["source_latitude"]), float(each["source_longitude"])) for each in groups.each
+    ]
+    centre, half = _frame(np.append(stations, sources))
+    unit, unit_name = (1000, "km") if half > 1500 else (1, "m")
+
+    canvas = Canvas(layout, groups, [MAP], side=1.0, below=0.55 * (len(groups.each) == 1))
+    for (group, (ax,)), source in zip(canvas, sources, strict=True):
+        score = group["score"].transpose("y", "x").values
+        if np.isfinite(score).any():
+            scale.fill(ax, group["x"].values / unit, group["y"].values / unit, score.clip(0, 1), gid="score")
+        _draw_stations(ax, group, stations / unit, 4 * half / unit, named=not canvas.many)
+        if np.isfinite(source):
+            _draw_source(ax, source / unit, float(group["uncertainty"]) / unit)
+        plain_axes(ax, grid=False)
+        ax.set_xlim((centre.imag - half) / unit, (centre.imag + half) / unit)
+        ax.set_ylim((centre.real - half) / unit, (centre.real + half) / unit)
+        ax.set_aspect("equal")
+        value_ticks(ax.xaxis)
+        value_ticks(ax.yaxis)
+        ax.set_xlabel(f"East ({unit_name})", **text_style())
+        ax.set_ylabel(f"North ({unit_name})", **text_style())
+        style = text_style(fontsize="small", va="top", path_effects=halo(3), zorder=8)
+        ax.text(0.03, 0.97, _verdict(group), transform=ax.transAxes, gid="verdict", **style)
+    if not canvas.many:
+        canvas.legend(_keys(groups.each[0], found), beneath=canvas.axes[0][0], ncols=2)
+    canvas.colorbar(scale, "Share of the signal explained")
+    canvas.note(f"Distances are from {position(plane.latitude, plane.longitude)}.")
+    if canvas.many:
+        canvas.note(
+            "Lines are the stations' own bearings: solid if they point to the place, which is the star."
+        )
+    return canvas.finish()
+
+
+def _frame(places: Array) -> tuple[complex, float]:
+    """The middle and half the side of a square that holds the places, with room for their names."""
+    places = places[np.isfinite(places)]
+    if not len(places):
+        return 0j, 1000.0
+    low = places.real.min() + 1j * places.imag.min()
+    high = places.real.max() + 1j * places.imag.max()
+    return (low + high) / 2, 0.78 * max((high - low).real, (high - low).imag) or 1000.0
+
+
+def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, named: bool) -> None:
+    for place, name, bearing, agrees in zip(
+        places, group["station"].values, group["bearing"].values, group["agrees"].values, strict=True
+    ):
+        if np.isfinite(bearing):
+            ray = place + np.array([0, length * np.exp(1j * bearing * RADIAN)])
+            style = {"color": INK} if agrees else {"color": MUTED, "linestyle": _DASHES}
+            ax.plot(ray.imag, ray.real, linewidth=0.8, gid="bearing", **style)
+        if named and len(places) <= _MOST_NAMES and np.isfinite(place):
+            text = text_style(fontsize="x-small", ha="center", va="top", path_effects=halo(), zorder=7)
+            ax.annotate(
+                wrapped(str(name), 24, 1),
+                (place.imag, place.real),
+                (0, -6),
+                textcoords="offset points",
+                **text,
+            )
+    ax.plot(
+        places.imag,
+        places.real,
+        "^",
+        color=INK,
+        markeredgecolor="white",
+        markersize=7.5,
+        zorder=5,
+        gid="stations",
+    )
+
+
+def _draw_source(ax: Any, place: complex, radius: float) -> None:
+    ax.add_patch(
+        Circle((place.imag, place.real), radius, fill=False, color=peak_color(0), linewidth=1.3, zorder=6)
+    )
+    style = {"color": peak_color(0), "markeredgecolor": "white", "markeredgewidth": 0.6, "markersize": 12}
+    ax.plot(place.imag, place.real, "*", zorder=6, gid="source", **style)
+
+
+def _verdict(group: xr.Dataset) -> str:
+    if np.isfinite(group["source_latitude"]):
+        radius = float(group["uncertainty"])
+        place = position(float(group["source_latitude"]), float(group["source_longitude"]))
+        return f"{place}\nwithin {distance(radius)}"
+    status = group["status"].attrs["flag_meanings"].split()[int(group["status"])]
+    return f"No place: {status.replace('_', ' ')}"
+
+
+def _keys(group: xr.Dataset, found: Result) -> list[Line2D]:
+    keys = [Line2D([], [], marker="^", color=INK, linewidth=0, label="Station")]
+    is_located = bool(np.isfinite(group["source_latitude"]))
+    if is_located:
+        label = f"Best place, with its {percent(found.options['confidence'])} radius"
+        keys.append(Line2D([], [], marker="*", markersize=10, color=peak_color(0), linewidth=0, label=label))
+        keys.append(Line2D([], [], color=INK, linewidth=0.8, label="Bearing that points to it"))
+    if (group["bearing"].notnull() & (group["agrees"] == 0)).any():
+        label = "Other bearing" if is_located else "Bearing"
+        keys.append(Line2D([], [], color=MUTED, linewidth=0.8, linestyle=_DASHES, label=label))
+    return keys
