@@ -26,7 +26,7 @@ def print_fit(ds: xr.Dataset) -> None:
     out.print(_table(fit, frame.head(_MOST_ROWS)))
     if len(frame) > _MOST_ROWS:
         out.print(f"{len(frame) - _MOST_ROWS:,} more rows are not shown: save the fit with -o to keep them.")
-    out.print(account(fit), soft_wrap=True)
+    out.print(counts_sentence(fit), soft_wrap=True)
 
 
 def _heading(fit: Fit) -> str:
@@ -59,9 +59,9 @@ def _table(fit: Fit, frame: pd.DataFrame) -> Table:
                 str(row["cluster"]),
                 row["compass"],
                 *(_degrees(row[name]) for name in ("mean_direction", "center_direction")),
-                *(_figure(row[name], _three_digits(frame[name])) for name in means),
+                *(_format_number(row[name], _three_digits(frame[name])) for name in means),
                 f"{row['n_members']:,}",
-                *(_figure(row[name], ".1%") for name in ("share", "contribution")),
+                *(_format_number(row[name], ".1%") for name in ("share", "contribution")),
             )
         elif group != previous:
             table.add_row(*names, "", row["status"])
@@ -103,11 +103,11 @@ def _degrees(value: float) -> str:
     return "" if math.isnan(value) else str(round(value) % 360)
 
 
-def _figure(value: float, spec: str) -> str:
+def _format_number(value: float, spec: str) -> str:
     return "" if math.isnan(value) else format(value, spec)
 
 
-def account(result: Result) -> str:
+def counts_sentence(result: Result) -> str:
     """How many records were used, and why the others were not."""
     counts = result.counts
     total = sum(counts.values())

@@ -1,4 +1,4 @@
-"""What can be defended about one group: whether direction matters, from where, and how much that adds."""
+"""The answer for one group: whether direction matters, where the peaks are, and their increments."""
 
 import contextlib
 import math
@@ -65,7 +65,7 @@ class Answer:
         return math.isfinite(self.p_value)
 
 
-def answer_of(found: xr.Dataset) -> Answer:
+def read_answer(found: xr.Dataset) -> Answer:
     """Read the result of `peaks` for one group, in memory."""
     values = {str(name): variable.values for name, variable in found.variables.items()}
 
@@ -102,15 +102,15 @@ def answer_of(found: xr.Dataset) -> Answer:
 
 
 @contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """The fit has warned about these records already, and the text says what could not be tested."""
+def suppress_warnings() -> Iterator[None]:
+    """Hide cylgeo's warnings. The fit has given them already, and the text says what could not be tested."""
     with warnings.catch_warnings(action="ignore", category=CylgeoWarning):
         yield
 
 
 def fitted_records(fit: Fit, data: xr.Dataset) -> Records | None:
     """The records of a fit's first variable, selected from `data`; None if it is not the fit's data."""
-    with quietly(), contextlib.suppress(CylgeoError):
+    with suppress_warnings(), contextlib.suppress(CylgeoError):
         return attribution.series_records(select_fitted_places(data, fit), fit.first_options, like=fit.ds)
     return None
 
@@ -121,7 +121,7 @@ def find_answers(fit: Fit, records: Records | None) -> xr.Dataset | None:
     The first are preferred, as they have the speeds, and tell a direction of 0 from 360.
     """
     settings = Request.by_name("peaks", {"records": False}).settings
-    with quietly():
+    with suppress_warnings():
         if records is not None and fit.ds["n_used"].chunks is None:
             with contextlib.suppress(CylgeoError):  # it is not the data of this fit
                 found = attribution.peaks(records, settings).compute()
@@ -157,8 +157,10 @@ def select_fitted_places(data: xr.Dataset, fit: Fit) -> xr.Dataset:
 
 
 def restates_wind_climate(fit: Fit, answer: Answer | None = None) -> bool:
-    """Whether a group's regimes come back, in direction and share, with its values shifted against the
-    wind.
+    """Whether a group's regimes only reflect how often each direction occurs.
+
+    The values are shifted by a third of the series, which breaks any link with direction, and fitted
+    again. It is so if every regime recurs, within 20 degrees in direction and 0.12 in share.
     """
     if len(fit.linear_names) > 1:  # the variables can make regimes among themselves, whatever the wind
         return False
@@ -182,7 +184,7 @@ def restates_wind_climate(fit: Fit, answer: Answer | None = None) -> bool:
         "n_init": 10,
         "records": False,
     }
-    with quietly(), contextlib.suppress(CylgeoError):  # the shift can leave too few distinct points
+    with suppress_warnings(), contextlib.suppress(CylgeoError):  # the shift can leave too few distinct points
         again = Request.by_name(fit.method, arguments).run(unlinked)
         own = fit.table.sel(cluster=clusters)
         turn = angle_difference(own["mean_direction"].values[:, None], again["mean_direction"].values)

@@ -1,4 +1,4 @@
-"""Quantities, their units and methods as people name them, for figures and reports."""
+"""Quantities, units, methods, dates and groups, as they are named in text and figures."""
 
 import re
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from cylgeo.narrative._numbers import number
 from cylgeo.prepare import UNKNOWN_UNITS, time_zone
 from cylgeo.registry import method_of
 
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SPECIES = {
     "nox": "NOₓ", "noxasno2": "NOₓ as NO₂", "noy": "NOy", "no2": "NO₂", "so2": "SO₂", "o3": "O₃",
     "co2": "CO₂", "ch4": "CH₄", "nh3": "NH₃", "h2s": "H₂S", "n2o": "N₂O", "c6h6": "C₆H₆",
@@ -45,7 +45,7 @@ def units_text(units: object) -> str:
         lambda found: f" {found[1]}-{ {'²': 2, '³': 3, '': 1}.get(found[2], found[2]) }",
         text,
     )
-    return re.sub(r"(?<=[a-z])-?\d\b", lambda found: found[0].translate(_RAISED), text)
+    return re.sub(r"(?<=[a-z])-?\d\b", lambda found: found[0].translate(_SUPERSCRIPTS), text)
 
 
 def _formulas(text: str) -> str:
@@ -145,9 +145,9 @@ def local_date(value: Any, ds: xr.Dataset) -> Any:
     """A stored time on the clock of the fit or table, as something with a year, month and day."""
     if hasattr(value, "calendar"):
         return value
-    stamp = pd.Timestamp(value)
+    time = pd.Timestamp(value)
     tz = Result(ds).options["tz"]
-    return stamp if tz is None else stamp.tz_localize("UTC").tz_convert(time_zone(tz)).tz_localize(None)
+    return time if tz is None else time.tz_localize("UTC").tz_convert(time_zone(tz)).tz_localize(None)
 
 
 def day(date: Any) -> str:

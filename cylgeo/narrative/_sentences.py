@@ -12,12 +12,12 @@ from cylgeo.narrative._answer import Answer, Estimate, Peak
 from cylgeo.narrative._names import Quantity, units_text
 from cylgeo.narrative._numbers import degrees, distance, number, percent, position
 
-BROAD = 40.0
+_BROAD_WIDTH = 40.0
 """Degrees of width from which a peak is a whole side of the compass, and not one bearing."""
-PLATEAU = 95.0
+_PLATEAU_WIDTH = 95.0
 """The width from which it covers most of the compass, so that its gap says more than its bearing."""
-_WINDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
-_NO_PLACE = {
+_COMPASS_WORDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
+_WHY_NOT_LOCATED = {
     "too_few_records": "there are too few records",
     "too_few_stations": "a place needs clear bearings from two stations apart, and there are fewer",
     "no_signal": "no station has a direction that stands out beyond chance",
@@ -28,16 +28,16 @@ _NO_PLACE = {
 
 def compass_words(direction: float) -> str:
     """Such as "south-west"."""
-    return "-".join(_WINDS[letter] for letter in compass_point(direction))
+    return "-".join(_COMPASS_WORDS[letter] for letter in compass_point(direction))
 
 
-def chance(p_value: float) -> str:
+def p_value_text(p_value: float) -> str:
     """Such as "p = 0.03". The test of direction cannot go below 0.001."""
     return "p ≤ 0.001" if p_value <= 0.001 else f"p = {p_value:.{2 if p_value >= 0.1 else 3}f}"
 
 
 def answer_lead(answer: Answer, quantity: Quantity) -> str:
-    """Whether direction matters beyond chance, from where, and how much that adds over the background."""
+    """Whether direction is statistically significant, and each peak's bearing and increment."""
     direction = quantity.direction_label.lower()
     if not answer.n_used:
         return "There is no record that can be used."
@@ -48,26 +48,31 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
         )
     if not answer.peaks:
         if answer.p_value <= 1 - answer.confidence:
-            return f"The mean {quantity.name} barely varies with {direction} ({chance(answer.p_value)})."
+            return (
+                f"The mean {quantity.name} barely varies with {direction} ({p_value_text(answer.p_value)})."
+            )
         return (
-            f"No {direction} stands out for {quantity.name} beyond chance ({chance(answer.p_value)}), once "
-            "season and time of day are allowed for. These records do not say where high values come from."
+            f"No {direction} stands out for {quantity.name} beyond chance "
+            f"({p_value_text(answer.p_value)}), once season and time of day are allowed for. "
+            "These records do not say where high values come from."
         )
     top, *others = answer.peaks
-    said = [
-        f"The mean {quantity.name} depends on {direction} beyond chance ({chance(answer.p_value)}).",
+    sentences = [
+        f"The mean {quantity.name} depends on {direction} beyond chance ({p_value_text(answer.p_value)}).",
         f"It is {_where_raised(answer, quantity)}, by {_amount(top.height, quantity)} over a background of "
         f"{quantity.amount(answer.background, answer.mean - answer.background)}.",
         f"That peak adds {_addition(top, quantity)}.",
     ]
-    said += [f"Another, {_origin(peak, quantity)}, adds {_addition(peak, quantity)}." for peak in others]
+    sentences += [f"Another, {_origin(peak, quantity)}, adds {_addition(peak, quantity)}." for peak in others]
     if answer.n_unlisted:
-        said.append(f"Lower peaks ({answer.n_unlisted}) are not listed, and are part of that background.")
-    return " ".join([*said, f"Ranges are {percent(answer.confidence)} intervals."])
+        sentences.append(
+            f"Lower peaks ({answer.n_unlisted}) are not listed, and are part of that background."
+        )
+    return " ".join([*sentences, f"Ranges are {percent(answer.confidence)} intervals."])
 
 
 def _where_raised(answer: Answer, quantity: Quantity) -> str:
-    if answer.peaks[0].width < PLATEAU:
+    if answer.peaks[0].width < _PLATEAU_WIDTH:
         return f"highest {_origin(answer.peaks[0], quantity)}"
     gap = f"{compass_words(answer.lowest)} ({degrees(answer.lowest)})"
     return f"lowest from the {gap}, and raised from most other directions"
@@ -75,7 +80,7 @@ def _where_raised(answer: Answer, quantity: Quantity) -> str:
 
 def _origin(peak: Peak, quantity: Quantity) -> str:
     where = f"the {compass_words(peak.bearing.value)}"
-    if peak.width >= BROAD:
+    if peak.width >= _BROAD_WIDTH:
         where = f"a broad sector around {where}"
     wind = "with wind " if quantity.is_wind and not quantity.is_speed else ""
     bearing, low, high = map(degrees, peak.bearing)
@@ -108,11 +113,13 @@ def speed_text(peak: Peak, answer: Answer) -> str:
     return f"{peak.speed:.1f} {units_text(answer.speed_units)}".strip() if math.isfinite(peak.speed) else "–"
 
 
-def climate_sentence(answer: Answer | None, come_back: bool, top_regime: float, quantity: Quantity) -> str:
+def climate_sentence(
+    answer: Answer | None, restates_climate: bool, top_regime: float, quantity: Quantity
+) -> str:
     """That the regimes only restate how often each direction occurs; empty if they say more.
 
-    `come_back` says that much the same regimes are found when the values are shifted in time, and
-    `top_regime` is the mean direction of the highest.
+    `restates_climate` is the result of `restates_wind_climate`, and `top_regime` is the mean direction
+    of the highest regime.
     """
     climate = "the wind climate" if quantity.is_wind else "how often each direction occurs"
     if answer is not None and answer.is_tested and not answer.peaks:
@@ -120,10 +127,14 @@ def climate_sentence(answer: Answer | None, come_back: bool, top_regime: float, 
             f"The regimes only restate {climate} and the spread of the values. Their differences in level "
             "are no evidence of where high values come from."
         )
-    if not come_back:
+    if not restates_climate:
         return ""
     why = "much the same ones come back with the values shifted in time, which breaks any link with direction"
-    if answer and answer.peaks and abs(angle_difference(answer.peaks[0].bearing.value, top_regime)) <= BROAD:
+    if (
+        answer
+        and answer.peaks
+        and abs(angle_difference(answer.peaks[0].bearing.value, top_regime)) <= _BROAD_WIDTH
+    ):
         return (
             f"The highest regime is on the side of the highest peak, but the regimes' directions mostly "
             f"restate {climate}: {why}. The peak is the better bearing."
@@ -135,7 +146,7 @@ def location_sentence(found: xr.Dataset) -> str:
     """The result of `locate` for one group."""
     if found["status"] != OK:
         status = found["status"].attrs["flag_meanings"].split()[int(found["status"])]
-        return f"No place can be given: {_NO_PLACE[status]}."
+        return f"No place can be given: {_WHY_NOT_LOCATED[status]}."
     place = position(float(found["source_latitude"]), float(found["source_longitude"]))
     confidence = percent(Result(found).options["confidence"])
     return (
@@ -162,6 +173,6 @@ def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
     winds = "winds" if quantity.is_wind else "directions"
     return (
         f"{means} The change, {_amount(total, quantity)}, is {verdict} chance "
-        f"({chance(float(found['p_value']))}). Other values in the same {winds} account for "
+        f"({p_value_text(float(found['p_value']))}). Other values in the same {winds} account for "
         f"{_amount(level, quantity)}, and {winds} coming more or less often for {_amount(wind, quantity)}."
     )

@@ -19,15 +19,15 @@ from cylgeo.fit import Result
 from cylgeo.narrative import capital, group_name, plain
 from cylgeo.plot.frame.axes import plain_axes, set_title
 from cylgeo.plot.frame.canvas import Canvas, footnote, notes_beneath, strip
-from cylgeo.plot.frame.colors import ground_within, inks_on, recolor_axes
-from cylgeo.plot.frame.layout import Groups, Host, Layout
-from cylgeo.plot.frame.style import INK, MUTED, Halo, text_style, wrapped
-from cylgeo.plot.frame.user_axes import keep_within_room
+from cylgeo.plot.frame.colors import colors_on, inner_background, recolor_axes
+from cylgeo.plot.frame.layout import Groups, Layout, ParentFigure
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, Halo, text_style, wrapped
+from cylgeo.plot.frame.user_axes import shrink_to_fit
 
-_INCHES = 6.2
+_MAP_INCHES = 6.2
 """The longer side of a map that has a figure to itself."""
 _MOST_GLYPHS = 200
-_NAME_ROOM = 1.22
+_GLYPH_SPACING = 1.22
 """Glyphs stand this many diameters apart, which leaves room for their names."""
 
 
@@ -37,10 +37,10 @@ def with_positions(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_coords(latitude=latitude, longitude=longitude)
 
 
-def _spread(places: Array, distance: float) -> Array:
+def _push_apart(places: Array, distance: float) -> Array:
     """The places, as complex numbers, pushed apart until no two are nearer than `distance`."""
     turns = np.exp(2j * np.pi * np.arange(len(places)) / len(places))
-    moved = places + 1e-4 * distance * turns  # so that stations at one spot have a way to go
+    moved = places + 1e-4 * distance * turns  # so that stations at one spot move in different directions
     for _ in range(300):
         apart = moved[:, None] - moved
         overlap = np.maximum(distance - np.abs(apart), 0) * ~np.eye(len(places), dtype=bool)
@@ -60,8 +60,8 @@ def _degrees_label(letters: str) -> FuncFormatter:
     return FuncFormatter(label)
 
 
-class Chart(Host):
-    """Gives each group of a figure its own small polar axes on a map, and takes the figure's key."""
+class StationMap(ParentFigure):
+    """Gives each group of a figure its own small polar axes on a map, and holds the figure's legend."""
 
     is_map = True
 
@@ -79,7 +79,7 @@ class Chart(Host):
         self.labels = checks.flag("labels", labels)
         self.glyphs: list[Any] = []
         self._norths: list[float] = []
-        self._users_artists = [] if self.ax is None else self.ax.get_children()
+        self._user_artists = [] if self.ax is None else self.ax.get_children()
 
     def split(self, source: xr.Dataset, dims: Sequence[str]) -> Groups:
         """A group for each place. Those with no position are left off, with a warning."""
@@ -113,7 +113,7 @@ class Chart(Host):
     def glyphs_for(self, groups: Groups) -> list[Any]:
         """Polar axes for each group, at its position or as near as the others allow."""
         if self.ax is None:
-            self.ax = self.layout.new_figure(_INCHES + 2, _INCHES + 0.8).add_subplot()
+            self.ax = self.layout.new_figure(_MAP_INCHES + 2, _MAP_INCHES + 0.8).add_subplot()
         ax = self.ax
         is_blank = not ax.has_data() and ax.get_autoscale_on() and not hasattr(ax, "projection")
         places = self._projected(self.longitude, self.latitude, is_blank)
@@ -134,7 +134,7 @@ class Chart(Host):
             warn(
                 f"{inside.count(False)} of the stations lie beyond the limits of the map, and are not shown."
             )
-        shifts = _spread(inches, size * (_NAME_ROOM if self.labels else 1.02)) - inches
+        shifts = _push_apart(inches, size * (_GLYPH_SPACING if self.labels else 1.02)) - inches
         for group, place, shift, is_inside in zip(groups.each, places, shifts, inside, strict=True):
             name = group_name(
                 group, [dim for dim in groups.dims or ["station"] if dim not in ("latitude", "longitude")]
@@ -176,7 +176,7 @@ class Chart(Host):
         self._set_limits(places, size, stretch)
         self.ax.set_aspect(stretch)
         plain_axes(self.ax, grid=False)
-        self.ax.spines[:].set(visible=True, color=inks_on(ground_within(self.ax))[MUTED], linewidth=0.7)
+        self.ax.spines[:].set(visible=True, color=colors_on(inner_background(self.ax))[MUTED], linewidth=0.7)
         for axis, letters in ((self.ax.xaxis, "WE"), (self.ax.yaxis, "SN")):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(_degrees_label(letters))
@@ -187,11 +187,17 @@ class Chart(Host):
         at_place = ax.figure.dpi_scale_trans + ScaledTranslation(place.real, place.imag, ax.transData)
         corner = shift - size * (1 + 1j) / 2
         glyph = ax.inset_axes((corner.real, corner.imag, size, size), transform=at_place, projection="polar")
-        glyph.set(visible=name is not None, in_layout=False, gid=name, facecolor=ground_within(ax))
+        glyph.set(visible=name is not None, in_layout=False, gid=name, facecolor=inner_background(ax))
         if name is None:
             return glyph
         if abs(shift) > 0.05 * size:  # moved aside, so a dot marks the station and a line leads to it
-            style = {"color": INK, "transform": at_place, "zorder": 6, "scalex": False, "scaley": False}
+            style = {
+                "color": FOREGROUND,
+                "transform": at_place,
+                "zorder": 6,
+                "scalex": False,
+                "scaley": False,
+            }
             ax.plot(
                 [0, shift.real],
                 [0, shift.imag],
@@ -227,14 +233,14 @@ class Chart(Host):
                 strip(glyph)
         if self.layout.title:
             set_title(self.ax, str(self.layout.title))
-            self._users_artists = [each for each in self._users_artists if each is not self.ax.title]
+            self._user_artists = [each for each in self._user_artists if each is not self.ax.title]
         if self.layout.ax is None and not self.layout.bare:
             footnote(self.ax.figure, notes)
         elif not self.layout.bare:
             notes_beneath(self.ax, notes)
-        recolor_axes(self.ax, canvas.own_colors, self._users_artists)
+        recolor_axes(self.ax, canvas.user_colors, self._user_artists)
         if self.layout.ax is not None and not self.layout.bare:
-            keep_within_room(self.ax)
+            shrink_to_fit(self.ax)
         return self.ax
 
     def _scale_note(self, table: xr.Dataset) -> str:

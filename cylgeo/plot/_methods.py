@@ -14,7 +14,7 @@ from cylgeo._util.options import suggests_keywords
 from cylgeo.analysis import validate_and_recount
 from cylgeo.fit import is_fit, kind_of, one_variable
 from cylgeo.plot._fit_methods import FitFigures
-from cylgeo.plot._maps import Chart, with_positions
+from cylgeo.plot._maps import StationMap, with_positions
 from cylgeo.plot._record_methods import Direction, RecordFigures
 from cylgeo.plot._source_methods import SourceFigures
 from cylgeo.plot.frame.layout import Colors, Layout
@@ -55,7 +55,7 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
     title
         Replaces the name of the station; `""` for none.
     add_legend
-        False leaves out the key or colour bar.
+        False leaves out the legend or colour bar.
     colors
         A colour for each band, level, regime or peak. For regimes, also a dict by name, or a colour map.
         For a surface without `levels`, colours to blend.
@@ -64,7 +64,7 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
     rmax
         The value at the rim; in an unrolled view, at the top.
     bare
-        True draws the data alone, for an inset: no ground, rings, labels, key or notes.
+        True draws the data alone, for an inset: no background, rings, labels, legend or notes.
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
@@ -152,8 +152,8 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
         })  # fmt: skip
         if unused := [name for name in options if name not in _GLYPH_ARGUMENTS[chosen]]:
             raise CylgeoError(f"{unused[0]}= does not apply to kind={chosen!r}: leave it out.")
-        chart = Chart(Layout(ax=ax, figsize=figsize, title=title, bare=bare), size, labels)
-        options |= {"ax": chart, "add_legend": add_legend, "bare": bare}
+        station_map = StationMap(Layout(ax=ax, figsize=figsize, title=title, bare=bare), size, labels)
+        options |= {"ax": station_map, "add_legend": add_legend, "bare": bare}
         ds = with_positions(self._ds)
         data = DataOptions(
             direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,

@@ -12,7 +12,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import select_records
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, add_up, run
 from cylgeo.fit import Fit, one_variable
-from cylgeo.narrative import fitted_records, quietly, select_fitted_places
+from cylgeo.narrative import fitted_records, select_fitted_places, suppress_warnings
 from cylgeo.prepare import Cleaner, Partition, Records
 from cylgeo.registry import method_of
 
@@ -48,7 +48,7 @@ class FittedData:
 
     def differs_from(self, fit: Fit) -> bool:
         """Whether the data has the fit's variables, but gives any of its groups another count or mean."""
-        with quietly(), contextlib.suppress(CylgeoError):
+        with suppress_warnings(), contextlib.suppress(CylgeoError):
             fit.require_all_variables()
             need_speed = method_of(fit).needs_speed
             records = self.records

@@ -22,8 +22,8 @@ from cylgeo.plot.fits.regions import draw_regions
 from cylgeo.plot.fits.rose import draw_fit_rose, draw_wedges
 from cylgeo.plot.fits.scatter import draw_fit_density, draw_scatter
 from cylgeo.plot.fits.selection import draw_selection
-from cylgeo.plot.fits.timeline import cycles_of, draw_profile, draw_timeline
-from cylgeo.plot.frame.canvas import SIMULATED
+from cylgeo.plot.fits.timeline import draw_profile, draw_timeline, varying_cycles
+from cylgeo.plot.frame.canvas import SIMULATED_NOTE
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.records.percentile_rose import draw_percentile_rose
 from cylgeo.plot.records.polar import draw_polar
@@ -31,12 +31,12 @@ from cylgeo.plot.records.rose import draw_band_rose
 from cylgeo.plot.sources.locate import draw_location
 from cylgeo.plot.sources.peaks import draw_peaks
 from cylgeo.prepare import DataOptions
-from cylgeo.report._findings import ReportedGroup, first_places, name_of
+from cylgeo.report._findings import ReportedGroup, first_positions, full_group_name
 
 BRIEF, USUAL, FULL = range(3)
 """How many figures a group gets: the more groups a report has, the fewer."""
 _DPI = 170
-_INCHES = {"half": (4.4, 3.9), "wide": (7.6, 2.8), "third": (3.1, 2.6), "square": (5.2, 5.6)}
+_FIGURE_INCHES = {"half": (4.4, 3.9), "wide": (7.6, 2.8), "third": (3.1, 2.6), "square": (5.2, 5.6)}
 
 
 class Picture(NamedTuple):
@@ -51,13 +51,13 @@ class Picture(NamedTuple):
     """`half`, `wide` or `third` of the page, or a larger `square`."""
 
 
-def _picture(title: str, size: str, draw: Callable[[Layout], Any], key: bool = False) -> Picture:
-    """Draw one figure. The page has the key to the regimes, so only other colours need a `key`."""
+def _picture(title: str, size: str, draw: Callable[[Layout], Any], legend: bool = False) -> Picture:
+    """Draw one figure. The page has the legend to the regimes, so only other colours need a `legend`."""
     notes: list[str] = []
-    width, height = _INCHES[size]
-    if key:
+    width, height = _FIGURE_INCHES[size]
+    if legend:
         width += 0.6
-    layout = Layout(figsize=(width, height), title="", add_legend=key, headless=True, notes=notes)
+    layout = Layout(figsize=(width, height), title="", add_legend=legend, headless=True, notes=notes)
     with style.context("default"):  # the sizes here leave no room for a user's larger fonts
         figure = draw(layout).figure
         figure.set_dpi(_DPI)
@@ -71,7 +71,7 @@ def _picture(title: str, size: str, draw: Callable[[Layout], Any], key: bool = F
         width=image.width,
         height=image.height,
         title=title,
-        notes=" ".join(note for note in notes if note != SIMULATED),
+        notes=" ".join(note for note in notes if note != SIMULATED_NOTE),
         size=size,
     )
 
@@ -84,7 +84,7 @@ def peaks_picture(found: xr.Dataset) -> Picture:
 
 def location_picture(found: xr.Dataset) -> Picture:
     title = "The stations, their bearings, and how well a source at each place would explain them"
-    return _picture(title, "square", partial(draw_location, Result(found)), key=True)
+    return _picture(title, "square", partial(draw_location, Result(found)), legend=True)
 
 
 def level_for(n_groups: int) -> int:
@@ -114,7 +114,7 @@ def pictures(group: ReportedGroup, level: int) -> Iterator[Picture]:
     if level != BRIEF and fit.time_name is not None:
         yield _picture("Over time", "wide", partial(draw_timeline, fit))
         if level == FULL:
-            for cycle in cycles_of(fit, [tables.series_of(fit.ds)]):
+            for cycle in varying_cycles(fit, [tables.labelled_series(fit.ds)]):
                 yield _picture(f"By {cycle}", "third", partial(draw_profile, fit, cycle=cycle))
 
 
@@ -123,19 +123,19 @@ def _pictures_of_values(fit: Fit, cells: xr.Dataset | None, level: int) -> Itera
     name = Quantity.of(fit.ds).name
     rose = tables.rose(fit.ds, DataOptions())
     bands = partial(draw_band_rose, rose)
-    yield _picture(f"How often each band of {name} comes from each direction", "half", bands, key=True)
+    yield _picture(f"How often each band of {name} comes from each direction", "half", bands, legend=True)
     if cells is not None:
         surface = partial(draw_polar, cells)
-        yield _picture(f"Mean {name} by direction and speed", "half", surface, key=True)
+        yield _picture(f"Mean {name} by direction and speed", "half", surface, legend=True)
     if cells is None or level == FULL:
         density = partial(draw_fit_density, fit, kernels=tables.Kernels(None, None), view="polar")
-        yield _picture("Density of the records", "half", density, key=True)
+        yield _picture("Density of the records", "half", density, legend=True)
     # Half-page figures come in pairs, and the percentiles fill the gap that one extra figure would leave.
     leaves_gap = (cells is not None) != fit.chose_k
     if level == FULL and leaves_gap:
         table = tables.sector_percentiles(stored_records(fit))
         levels = partial(draw_percentile_rose, table)
-        yield _picture(f"Percentiles of {name} by direction", "half", levels, key=True)
+        yield _picture(f"Percentiles of {name} by direction", "half", levels, legend=True)
 
 
 def _speed_surface(group: ReportedGroup) -> xr.Dataset | None:
@@ -157,7 +157,7 @@ def drifts(fit: Fit, most: int) -> Iterator[Picture]:
         return
     dims = [dim for dim in fit.group_dims if dim != "window"]
     table = one_variable(fit.table).assign_coords({dim: fit.ds[dim] for dim in dims})
-    for at in first_places(table, dims, most):
+    for at in first_positions(table, dims, most):
         series = Fit(table.isel(at))
-        title = ": ".join(filter(None, ["Centres across windows", name_of(series, dims)]))
-        yield _picture(title, "wide", partial(draw_drift, series), key=True)
+        title = ": ".join(filter(None, ["Centres across windows", full_group_name(series, dims)]))
+        yield _picture(title, "wide", partial(draw_drift, series), legend=True)

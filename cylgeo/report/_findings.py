@@ -20,11 +20,11 @@ from cylgeo.methods import Score
 from cylgeo.narrative import (
     Answer,
     Quantity,
-    answer_of,
     day,
     find_answers,
     group_name,
     local_date,
+    read_answer,
     restates_wind_climate,
     selection_name,
 )
@@ -69,13 +69,13 @@ class Spacing(NamedTuple):
     """What the times of a series say about how many records to expect."""
 
     absent: int = 0
-    """Times that the series skips, judged by its usual spacing."""
+    """The number of missing timestamps, judged by the usual spacing."""
     every: int = 1
     """The value is reported in one of this many records, as hourly waves are in a ten-minute file."""
 
 
 class ReportedGroup(NamedTuple):
-    """A fit of one group, in memory, with what had to be learnt before its records were dropped."""
+    """A fit of one group, in memory, with what had to be computed before its records were dropped."""
 
     fit: Fit
     at: dict[str, int]
@@ -84,7 +84,7 @@ class ReportedGroup(NamedTuple):
     r_squared: float
     spacing: Spacing
     peaks: xr.Dataset | None
-    """The result of `peaks` for the group, if its records or the data were at hand."""
+    """The result of `peaks` for the group, if its records or the data were available."""
     data: FittedData | None
     """What was fitted, if it was given and does hold the fit's records."""
 
@@ -120,12 +120,12 @@ class Findings:
     answer: Answer | None = None
     """Whether direction matters, and from where; None without records."""
     answer_figure: Any = None
-    come_back: bool = False
+    restates_climate: bool = False
     """Whether much the same regimes are found when the values are shifted in time."""
     is_fit: bool = True
     """False in a report of `peaks` alone, which has no regimes."""
-    doubts: Mapping[str, float] = field(default_factory=dict)
-    """What is suspected of the records, as `Result.doubts` gives it."""
+    quality_warnings: Mapping[str, float] = field(default_factory=dict)
+    """The suspected faults of the records, as `Result.doubts` gives it."""
     is_cut: bool = False
     """Whether the fit was cut to some of the records that gave its centres."""
 
@@ -164,13 +164,13 @@ class Findings:
         return min(measured / expected, 1.0) if expected else math.nan
 
 
-def groups_of(
+def reported_groups(
     ds: xr.Dataset, most: int, detailed: int, data: xr.Dataset | None = None
 ) -> Iterator[tuple[ReportedGroup, bool]]:
     """The first `most` groups of a fit, and whether each is one of the `detailed`, which keep records."""
     fit = Fit(ds)
     dims = fit.group_dims
-    places = first_places(ds, dims, most)
+    places = first_positions(ds, dims, most)
     if not places:
         raise CylgeoError("The fit has no group to report on: check the selection.")
     if dims:  # so that a lazy fit runs for no more groups than are needed
@@ -194,7 +194,7 @@ def groups_of(
         group = ReportedGroup(
             fit=own,
             at=at,
-            name=name_of(own, dims),
+            name=full_group_name(own, dims),
             r_squared=float(row.get("r_squared", math.nan)),
             spacing=_spacing(own if is_detailed else Fit(ds.isel(at))),
             peaks=None if peaks is None else peaks.isel(at),
@@ -203,7 +203,7 @@ def groups_of(
         yield group, is_detailed
 
 
-def first_places(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[dict[str, int]]:
+def first_positions(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[dict[str, int]]:
     """The first `most` positions along `dims`, as arguments of `isel`."""
     positions = itertools.islice(np.ndindex(*(ds.sizes[dim] for dim in dims)), most)
     return [dict(zip(dims, at, strict=True)) for at in positions]
@@ -219,14 +219,14 @@ def _with_r_squared(fit: Fit) -> xr.Dataset:
     return fit.table.assign(r_squared=explained.isel(selected).variable)
 
 
-def name_of(group: Result, dims: Sequence[str]) -> str:
+def full_group_name(group: Result, dims: Sequence[str]) -> str:
     """The name of a group that was selected along `dims`, with any station, category and window last."""
     by = str(group.options["by"])
     others = [dim for dim in dims if dim not in ("station", "window", by, by.rpartition(".")[2])]
     return ", ".join(filter(None, [group_name(group.ds, others), selection_name(group.ds)]))
 
 
-def findings_of(group: ReportedGroup, n_boot: int) -> Findings:
+def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
     """Read a group's numbers, and resample it `n_boot` times. Intervals and dates need its records."""
     fit = group.fit
     clusters = fit.clusters
@@ -238,7 +238,7 @@ def findings_of(group: ReportedGroup, n_boot: int) -> Findings:
         resampled = {str(name): np.atleast_1d(values) for name, values in boot.items()}
     first = Fit(one_variable(fit.ds))
     of_first = {name: values[:, 0] if values.ndim > 1 else values for name, values in resampled.items()}
-    answer = None if group.peaks is None else answer_of(group.peaks)
+    answer = None if group.peaks is None else read_answer(group.peaks)
     score = method_of(fit).score
     scores = {}
     if score is not None and score.variable in fit.ds:
@@ -260,8 +260,8 @@ def findings_of(group: ReportedGroup, n_boot: int) -> Findings:
         every=group.spacing.every,
         block=int(np.nan_to_num(resampled["block"][0])) if resampled else 0,
         answer=answer,
-        come_back=restates_wind_climate(fit, answer),
-        doubts=fit.doubts,
+        restates_climate=restates_wind_climate(fit, answer),
+        quality_warnings=fit.doubts,
         has_regions=fit.has_regions,
         speeds=region_speeds(fit),
         others=[
@@ -272,10 +272,10 @@ def findings_of(group: ReportedGroup, n_boot: int) -> Findings:
     )
 
 
-def findings_of_peaks(group: Result, dims: Sequence[str]) -> Findings:
+def read_peak_findings(group: Result, dims: Sequence[str]) -> Findings:
     """Read one group, selected along `dims`, of the result of `peaks`."""
     return Findings(
-        name=name_of(group, dims),
+        name=full_group_name(group, dims),
         source=group.source,
         quantity=Quantity.of(group.ds),
         options=group.options,
@@ -286,8 +286,8 @@ def findings_of_peaks(group: Result, dims: Sequence[str]) -> Findings:
         scores={},
         r_squared=math.nan,
         place=_place(group.ds),
-        answer=answer_of(group.ds),
-        doubts=group.doubts,
+        answer=read_answer(group.ds),
+        quality_warnings=group.doubts,
         is_fit=False,
     )
 

@@ -69,7 +69,7 @@ class Map(NamedTuple):
     """Whether groups share a place, of which the last is shown."""
 
 
-def map_of(groups: Sequence[Findings]) -> Map | None:
+def station_map_layout(groups: Sequence[Findings]) -> Map | None:
     """None unless the groups are at two or more known places."""
     fitted = [(index, each) for index, each in enumerate(groups) if each.populated]
     known = [(index, each.place) for index, each in fitted if each.place is not None]

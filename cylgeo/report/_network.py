@@ -10,15 +10,15 @@ from cylgeo import attribution
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import normalize_name
 from cylgeo.fit import Fit, Result
-from cylgeo.narrative import quietly
+from cylgeo.narrative import suppress_warnings
 from cylgeo.prepare import DataOptions
 
-_MOST_LOCATING = 30
+_MOST_STATIONS_TO_LOCATE = 30
 _WIDEST_NETWORK = 150_000.0
 """Metres. Over more than this, a wind at the station says little of where the air has been."""
 
 
-class Network:
+class StationNetwork:
     """Gathers the records of fits at known places, one fit at a time, to locate a source from them all."""
 
     def __init__(self) -> None:
@@ -33,8 +33,8 @@ class Network:
         stations = sum(each.sizes["station"] for each in [*self._parts, *([] if part is None else [part])])
         if (
             part is None
-            or stations > _MOST_LOCATING
-            or (self._first and _measure(self._first) != _measure(Fit(fit.ds)))
+            or stations > _MOST_STATIONS_TO_LOCATE
+            or (self._first and _compatibility_key(self._first) != _compatibility_key(Fit(fit.ds)))
         ):
             self._parts = None
         else:
@@ -49,15 +49,15 @@ class Network:
         if not all(part.indexes["time"].is_unique for part in parts if "time" in part.indexes):
             return None
         ds = xr.concat(parts, "station", join="outer", coords="minimal", compat="override")
-        if _span(ds) > _WIDEST_NETWORK:
+        if _network_diameter(ds) > _WIDEST_NETWORK:
             return None
         options = DataOptions("direction", "linear", tz=self._first.options["tz"])
-        with quietly():
+        with suppress_warnings():
             found = attribution.locate(ds, options, confidence=0.95, seed=0).compute()
-        return found.assign_attrs(_marks(self._first.ds.attrs))
+        return found.assign_attrs(_source_attributes(self._first.ds.attrs))
 
 
-def _measure(fit: Fit) -> tuple[object, ...]:
+def _compatibility_key(fit: Fit) -> tuple[object, ...]:
     """What fits must share to be taken together: the quantity, its sampling and the calendar."""
     time = fit.ds[str(fit.time_name)].values.flat[0]
     return (
@@ -68,7 +68,7 @@ def _measure(fit: Fit) -> tuple[object, ...]:
     )
 
 
-def _marks(attrs: Mapping[str, object]) -> dict[str, object]:
+def _source_attributes(attrs: Mapping[str, object]) -> dict[str, object]:
     return {name: attrs[name] for name in ("source", "is_simulated") if name in attrs}
 
 
@@ -94,7 +94,7 @@ def _station_records(fit: Result) -> xr.Dataset | None:
     return part.assign_coords({name: ("station", each.values.ravel()) for name, each in positions.items()})
 
 
-def _span(ds: xr.Dataset) -> float:
+def _network_diameter(ds: xr.Dataset) -> float:
     """The greatest distance between two stations, in metres; infinite if under two have a position."""
     placed = ds[["latitude", "longitude"]].reset_coords().dropna("station")
     latitude, longitude = (placed[name].values for name in ("latitude", "longitude"))

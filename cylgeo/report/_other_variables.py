@@ -11,7 +11,7 @@ from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import averageable, means_by_regime
 from cylgeo.fit import Fit, one_variable
-from cylgeo.narrative import Quantity, percent, quietly
+from cylgeo.narrative import Quantity, percent, suppress_warnings
 
 MOST_UNFITTED = 8
 
@@ -74,7 +74,7 @@ def _names_in_use(fit: Fit) -> set[str]:
 
 def _described(fit: Fit, variables: xr.Dataset) -> list[OtherVariable]:
     """Those of the variables that have a value in some regime."""
-    with quietly():  # the page gives the cautions, beside the means
+    with suppress_warnings():  # the page gives the cautions, beside the means
         means = means_by_regime(fit.ds, variables)
     found = []
     for name, values in means.items():

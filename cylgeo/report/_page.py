@@ -23,20 +23,26 @@ from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._version import __version__
 from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
-from cylgeo.narrative import day, location_sentence, method_title, quietly, regimes_title
+from cylgeo.narrative import day, location_sentence, method_title, regimes_title, suppress_warnings
 from cylgeo.plot.frame.style import peak_color, regime_color
 from cylgeo.registry import Request, call_text, method_of
 from cylgeo.report import _figures, _map, _sentences
-from cylgeo.report._findings import Findings, findings_of, findings_of_peaks, first_places, groups_of
-from cylgeo.report._network import Network
+from cylgeo.report._findings import (
+    Findings,
+    first_positions,
+    read_findings,
+    read_peak_findings,
+    reported_groups,
+)
+from cylgeo.report._network import StationNetwork
 
-MOST_GROUPS = 1000
+MOST_REPORTED_GROUPS = 1000
 _MOST_DRIFTS = 4
 _CREDITS = ("citation", "references", "licence", "license")
 
 
 @dataclass
-class _Contents:
+class _PageContents:
     """What a report shows, gathered from its fits one at a time."""
 
     groups: list[Findings] = field(default_factory=list)
@@ -91,10 +97,10 @@ def write_report(
     page = _template().render(
         contents=contents,
         groups=contents.groups,
-        map=_map.map_of(contents.groups),
+        map=_map.station_map_layout(contents.groups),
         n_boot=n_boot,
         detail=detail,
-        **_about(contents, contents.first, title=title, data=data, opened_with=opened_with),
+        **_page_variables(contents, contents.first, title=title, data=data, opened_with=opened_with),
     )
     with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
@@ -109,14 +115,14 @@ def _gather(
     n_boot: int,
     detail: int,
     failures: Mapping[str, str],
-) -> _Contents:
+) -> _PageContents:
     """Read the fits until the report is full. The first `detail` groups get figures and intervals."""
-    contents = _Contents(failures=dict(failures))
+    contents = _PageContents(failures=dict(failures))
     alone = isinstance(fits, xr.Dataset)
     named: Any = {"": fits} if alone else fits
-    network = Network()
+    network = StationNetwork()
     for name in named:
-        if len(contents.groups) >= MOST_GROUPS:
+        if len(contents.groups) >= MOST_REPORTED_GROUPS:
             contents.unread += 1
             continue
         try:
@@ -130,7 +136,7 @@ def _gather(
             continue
         n_groups = math.prod(fit.ds.sizes[dim] for dim in fit.group_dims)
         contents.total += n_groups
-        progress.expect(min(max(contents.total, n_groups * len(named)), MOST_GROUPS))
+        progress.expect(min(max(contents.total, n_groups * len(named)), MOST_REPORTED_GROUPS))
         if fit.group_dims not in ((), ("station",)):
             contents.noun = "window" if fit.group_dims == ("window",) and alone else "group"
         level = _figures.level_for(n_groups * len(named))
@@ -147,20 +153,20 @@ def _gather(
 
 
 def _add_groups(
-    contents: _Contents, fit: Fit, *, data: xr.Dataset | None, n_boot: int, detail: int, level: int
+    contents: _PageContents, fit: Fit, *, data: xr.Dataset | None, n_boot: int, detail: int, level: int
 ) -> None:
     """Add as many of a fit's groups as there is room for."""
     if detail:
         contents.drifts += _figures.drifts(fit, _MOST_DRIFTS - len(contents.drifts))
     done = len(contents.groups)
-    for group, detailed in groups_of(
-        fit.ds, most=MOST_GROUPS - done, detailed=max(0, detail - done), data=data
+    for group, detailed in reported_groups(
+        fit.ds, most=MOST_REPORTED_GROUPS - done, detailed=max(0, detail - done), data=data
     ):
-        found = findings_of(group, n_boot)
+        found = read_findings(group, n_boot)
         if detailed and group.fit.ds["n_members"].any():
             if group.peaks is not None and found.answer is not None and found.answer.is_tested:
                 found.answer_figure = _figures.peaks_picture(group.peaks)
-            with quietly():  # the page's cautions cover the quality of the records
+            with suppress_warnings():  # the page's cautions cover the quality of the records
                 found.figures = list(_figures.pictures(group, level))
         contents.groups.append(found)
         progress.advance()
@@ -168,13 +174,13 @@ def _add_groups(
             contents.first = group.fit
 
 
-def _add_peak_groups(contents: _Contents, result: Result, detail: int) -> None:
+def _add_peak_groups(contents: _PageContents, result: Result, detail: int) -> None:
     """Add as many groups of the result of `peaks` as there is room for."""
     dims = result.group_dims
     table = result.table.assign_coords({dim: result.ds[dim] for dim in dims}).compute()
-    for at in first_places(table, dims, MOST_GROUPS - len(contents.groups)):
+    for at in first_positions(table, dims, MOST_REPORTED_GROUPS - len(contents.groups)):
         group = Result(table.isel(at))
-        found = findings_of_peaks(group, dims)
+        found = read_peak_findings(group, dims)
         if len(contents.groups) < detail and found.has_result:
             found.answer_figure = _figures.peaks_picture(group.ds)
         contents.groups.append(found)
@@ -183,8 +189,8 @@ def _add_peak_groups(contents: _Contents, result: Result, detail: int) -> None:
             contents.first = group
 
 
-def _about(
-    contents: _Contents, fit: Result, *, title: str | None, data: xr.Dataset | None, opened_with: Any
+def _page_variables(
+    contents: _PageContents, fit: Result, *, title: str | None, data: xr.Dataset | None, opened_with: Any
 ) -> dict[str, Any]:
     """What the templates know of the report as a whole, by the names that they use."""
     quantity = contents.groups[0].quantity
@@ -229,7 +235,7 @@ def _code(fit: Result, opened_with: tuple[Any, Mapping[str, Any]]) -> str:
     return f"import cylgeo\n\nds = cylgeo.open_dataset({opening})\nfit = {call_text(fit.method, arguments)}"
 
 
-def _unbroken(text: str, units: str) -> Markup:
+def _keep_amounts_together(text: str, units: str) -> Markup:
     """The text, escaped, with each amount and its units kept on one line."""
     parts = re.split(rf"((?:[−\d.,]+ |\(){re.escape(units)}\)?)(?!\w)", text) if units else [text]
     kept = Markup('<span class="amount">{}</span>')
@@ -249,5 +255,5 @@ def _template() -> jinja2.Template:
     environment.globals |= {"wedges": _map.wedges, "map_width": _map.WIDTH}
     environment.globals |= {"color": regime_color, "peak_color": peak_color}
     environment.filters["commas"] = "{:,}".format
-    environment.filters["unbroken"] = _unbroken
+    environment.filters["unbroken"] = _keep_amounts_together
     return environment.get_template("page.html")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import NOT_CONVERGED
 from cylgeo.methods import Score
 from cylgeo.narrative import (
@@ -28,11 +29,11 @@ DIFFUSE = 75.0
 """Degrees of circular standard deviation beyond which a regime has no direction worth naming."""
 _SAME_SIDE = 35.0
 """Degrees within which two regimes are said to differ more in level than in direction."""
-_FEW_RECORDS = 100
+_SMALL_SAMPLE = 100
 
-_COUNTS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _REFIT = "If so, leave those records out and fit again."
-_DOUBTS = {
+_QUALITY_CAUTIONS = {
     "like_radians": (
         "The directions may be in radians",
         "All are within 6.3 of zero, and they were read as degrees. If so, state their units and fit again.",
@@ -77,7 +78,7 @@ class Caution(NamedTuple):
 
 
 def _spelt(count: int) -> str:
-    return _COUNTS[count] if count < len(_COUNTS) else f"{count:,}"
+    return _NUMBER_WORDS[count] if count < len(_NUMBER_WORDS) else f"{count:,}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -104,7 +105,7 @@ def has_total(found: Findings) -> bool:
     return found.quantity.is_wind and all(each.mean_linear >= 0 for each in found.populated)
 
 
-def is_load(found: Findings) -> bool:
+def has_meaningful_total(found: Findings) -> bool:
     """Whether the value is an amount that the wind brings, so that shares of its total mean something."""
     return found.quantity.is_amount and all(each.mean_linear > 0 for each in found.populated)
 
@@ -129,15 +130,15 @@ def headline(found: Findings) -> str:
         start = (
             f"Taken with {_joined(further)}, {quantity.name} falls into {counted(len(regimes), 'regime')}."
         )
-    apart = abs((high.mean_direction - low.mean_direction + 180) % 360 - 180)
-    if found.gap <= 0.1 * abs(found.mean) and is_load(found):
+    apart = abs(angle_difference(low.mean_direction, high.mean_direction))
+    if found.gap <= 0.1 * abs(found.mean) and has_meaningful_total(found):
         return f"{start} They differ little in level, with means from {bottom} to {top}."
     if apart < _SAME_SIDE and not (_is_diffuse(high) or _is_diffuse(low)):
         return (
             f"{start} The highest averages {top} and the lowest {bottom}, but they differ in level more than "
             f"in direction: one is {_origin(high)} and the other {_origin(low)}."
         )
-    ratio = high.mean_linear / low.mean_linear if is_load(found) else 0
+    ratio = high.mean_linear / low.mean_linear if has_meaningful_total(found) else 0
     against = f": {ratio:.1f} times" if 1.15 <= ratio < 100 else ", against"
     return (
         f"{start} The highest, {wind}{_origin(high)}, averages {top}{against} the {bottom} of the lowest, "
@@ -158,7 +159,7 @@ def regime_sentence(found: Findings, regime: Regime) -> str:
         f"comes {origin} and holds {percent(regime.share)} of the {unit}. "
         f"Its mean {quantity.name} is {quantity.amount(regime.mean_linear, found.gap)}"
     )
-    if is_load(found) and len(found.regimes) > 1:
+    if has_meaningful_total(found) and len(found.regimes) > 1:
         text += f", and it accounts for {percent(regime.contribution)} of the total"
     further = [
         f"{each.quantity.name} averages {each.quantity.amount(each.means[regime.cluster])}"
@@ -182,15 +183,15 @@ def context(found: Findings) -> str:
         return ""
     quantity = found.quantity
     k = len(found.regimes)
-    said = [f"The overall mean is {quantity.amount(found.mean, found.gap)}."]
+    sentences = [f"The overall mean is {quantity.amount(found.mean, found.gap)}."]
     if found.r_squared >= LITTLE_EXPLAINED:
         explains = f"Direction explains {percent(found.r_squared)} of the variance in {quantity.name}"
         if found.answer is not None and math.isfinite(found.answer.explained):
             explains += f" by its sine and cosine, and {percent(found.answer.explained)} by a smooth curve"
-        said.append(f"{explains}.")
+        sentences.append(f"{explains}.")
     if found.score and math.isfinite(found.scores.get(k, math.nan)) and len(found.scores) > 1:
-        said.append(_choice_of_k(found.score, found.scores, k))
-    return " ".join(said)
+        sentences.append(_choice_of_k(found.score, found.scores, k))
+    return " ".join(sentences)
 
 
 def _choice_of_k(score: Score, scores: Mapping[int, float], k: int) -> str:
@@ -207,18 +208,20 @@ def cautions(found: Findings) -> list[Caution]:
     """Reasons to read a group's regimes with care."""
     if not found.has_result:
         return []
-    checks = (_weak_direction, _shaky_regimes, _doubts_about_fit) if found.is_fit else ()
-    return [caution for check in (*checks, _doubts_about_records) for caution in check(found)]
+    checks = (_direction_cautions, _stability_cautions, _fit_cautions) if found.is_fit else ()
+    return [caution for check in (*checks, _record_cautions) for caution in check(found)]
 
 
 def climate(found: Findings) -> str:
     """That the regimes only restate the wind climate, where that is so."""
     if not found.populated or any(each.is_fitted for each in found.others):  # those make regimes of their own
         return ""
-    return climate_sentence(found.answer, found.come_back, found.populated[0].mean_direction, found.quantity)
+    return climate_sentence(
+        found.answer, found.restates_climate, found.populated[0].mean_direction, found.quantity
+    )
 
 
-def _weak_direction(found: Findings) -> Iterator[Caution]:
+def _direction_cautions(found: Findings) -> Iterator[Caution]:
     smoothly = found.answer.explained if found.answer is not None else math.nan
     explained = found.r_squared if math.isnan(smoothly) else max(smoothly, found.r_squared)
     # A region is not chosen by its records' values.
@@ -231,12 +234,12 @@ def _weak_direction(found: Findings) -> Iterator[Caution]:
         yield Caution("Direction explains little", text)
 
 
-def _shaky_regimes(found: Findings) -> Iterator[Caution]:
+def _stability_cautions(found: Findings) -> Iterator[Caution]:
     for word, low, high in (("unstable", 0, UNSTABLE), ("doubtful", UNSTABLE, DOUBTFUL)):
-        if shaky := [each for each in found.regimes if low <= each.stability < high]:
-            names = _joined([each.name for each in shaky])
-            stabilities = _joined([f"{each.stability:.2f}" for each in shaky])
-            one = len(shaky) == 1
+        if unstable := [each for each in found.regimes if low <= each.stability < high]:
+            names = _joined([each.name for each in unstable])
+            stabilities = _joined([f"{each.stability:.2f}" for each in unstable])
+            one = len(unstable) == 1
             text = (
                 f"In resamples of the records {'it keeps' if one else 'they keep'} a stability of only "
                 f"{stabilities}, where 1 is the same members every time. "
@@ -245,7 +248,7 @@ def _shaky_regimes(found: Findings) -> Iterator[Caution]:
             yield Caution(f"Regime {names} is {word}" if one else f"Regimes {names} are {word}", text)
 
 
-def _doubts_about_fit(found: Findings) -> Iterator[Caution]:
+def _fit_cautions(found: Findings) -> Iterator[Caution]:
     k = len(found.regimes)
     score = found.score
     value = found.scores.get(k, math.nan)
@@ -259,9 +262,9 @@ def _doubts_about_fit(found: Findings) -> Iterator[Caution]:
         yield Caution("The fit did not converge", "Raise max_iter and fit again.")
 
 
-def _doubts_about_records(found: Findings) -> Iterator[Caution]:
-    for kind, reading in found.doubts.items():
-        title, text = _DOUBTS[kind]
+def _record_cautions(found: Findings) -> Iterator[Caution]:
+    for kind, reading in found.quality_warnings.items():
+        title, text = _QUALITY_CAUTIONS[kind]
         yield Caution(title, text.format(reading=f" ({reading:g})" if math.isfinite(reading) else ""))
     if found.is_cut:
         text = (
@@ -272,12 +275,12 @@ def _doubts_about_records(found: Findings) -> Iterator[Caution]:
     if found.capture < LOW_CAPTURE:
         text = f"Only {percent(found.capture)} of the expected records are there. Gaps can bias the results."
         yield Caution("Data capture is low", text)
-    if found.counts["used"] < _FEW_RECORDS:
+    if found.counts["used"] < _SMALL_SAMPLE:
         yield Caution("There are few records", f"The results rest on {found.counts['used']} of them.")
 
 
 def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) -> str:
-    """The lead of a report of many groups: in how many direction matters, and where it adds most."""
+    """The lead of a report of many groups: in how many direction matters, and which has the highest peak."""
     answers = [(each, each.answer) for each in groups if each.answer is not None]
     tested = [(each, answer) for each, answer in answers if answer.is_tested]
     depends = f"{quantity.name} depends on {quantity.direction_label.lower()}"
@@ -286,16 +289,16 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
     raised = [(each, answer.peaks[0]) for each, answer in tested if answer.peaks]
     level = f"{100 * (1 - tested[0][1].confidence):.2g}%"
     share = f"{_spelt(len(raised)) if raised else 'none'} of the {counted(len(tested), noun)}"
-    said = f"{capital(depends)} beyond chance in {share} that could be tested. By luck, {level} would."
+    sentences = f"{capital(depends)} beyond chance in {share} that could be tested. By luck, {level} would."
     if raised and len({each.quantity.units for each, _ in raised}) == 1:
         top, peak = max(raised, key=lambda pair: pair[1].height.value)
         added, low, high = peak.increment
-        said += (
+        sentences += (
             f" The highest peak is that of {top.name}, from the {compass_words(peak.bearing.value)} "
             f"({degrees(peak.bearing.value)}). It adds {quantity.amount(added)} ({number(low)} to "
             f"{number(high)}) to the mean there."
         )
-    return said
+    return sentences
 
 
 def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) -> str:
@@ -305,7 +308,7 @@ def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) 
         return f"No {noun} had enough records to fit."
     ks = sorted({len(each.regimes) for each in fitted})
     how_many = counted(ks[0], "regime") if len(ks) == 1 else f"{_spelt(ks[0])} to {counted(ks[-1], 'regime')}"
-    said = [
+    sentences = [
         f"{counted(len(fitted), noun).capitalize()} {'has' if len(fitted) == 1 else 'each have'} {how_many}."
     ]
     # Stations of a batch may be in different units, and those cannot be ranked together.
@@ -316,13 +319,15 @@ def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) 
         spread = max(means) - min(means)
         least = number(min(means), spread)
         greatest = top.quantity.amount(max(means), spread)
-        said.append(
+        sentences.append(
             f"Mean {quantity.name} ranges from {least} to {greatest}. "
             f"{top.name} has the highest regime of all: {_origin(regime)}, with a mean of "
             f"{top.quantity.amount(regime.mean_linear, top.gap)} over {percent(regime.share)} of its records."
         )
     if flagged := sum(bool(cautions(each)) for each in fitted):
-        said.append(f"{counted(flagged, noun).capitalize()} should be read with care, as the table says.")
+        sentences.append(
+            f"{counted(flagged, noun).capitalize()} should be read with care, as the table says."
+        )
     if unfitted := len(groups) - len(fitted):
-        said.append(f"{counted(unfitted, noun).capitalize()} had too few records to fit.")
-    return " ".join(said)
+        sentences.append(f"{counted(unfitted, noun).capitalize()} had too few records to fit.")
+    return " ".join(sentences)

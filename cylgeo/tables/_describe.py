@@ -1,4 +1,4 @@
-"""Whether direction matters at all."""
+"""A look at the records before a fit: whether direction matters (`describe`), and their clean form."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -33,6 +33,7 @@ class _Moments(NamedTuple):
 
 
 def _pooled(parts: list[_Moments]) -> _Moments:
+    """Join the parts: `products = sum(P + n d d')`, with `d` a part's mean less the whole's."""
     n = sum(part.n for part in parts)
     mean = np.sum([part.n * part.mean for part in parts], axis=0) / max(n, 1)
     products = [part.products + part.n * np.outer(part.mean - mean, part.mean - mean) for part in parts]
@@ -83,6 +84,11 @@ class _Describe(Task):
 
     @staticmethod
     def _store(moments: _Moments, row: Row) -> None:
+        """With `R` the mean resultant length, `circular_variance = 1 - R`.
+
+        `r_squared = c' inv(C) c / var(response)`, where `C` is the covariance matrix of the cosine and
+        sine, and `c` holds their covariances with the response.
+        """
         n, mean, products = moments
         if n == 0:
             return
@@ -103,7 +109,7 @@ class _Describe(Task):
 
 
 def r_squared(records: Records) -> xr.DataArray:
-    """That variable of `describe` alone, without its slower test."""
+    """The `r_squared` of `describe` alone, without its slower test."""
     return run(records, _Describe(records, tests=False))["r_squared"]
 
 
@@ -147,5 +153,6 @@ class _Prepare(Task):
 
 
 def prepare(ds: xr.Dataset, options: DataOptions) -> xr.Dataset:
+    """See `ds.cyl.prepare`."""
     records = select_records(ds, options, allow_stored=False)
     return run(records, _Prepare(records)).assign_attrs(attributes(records, "prepare"))

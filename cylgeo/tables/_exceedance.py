@@ -1,6 +1,5 @@
-"""The chance of a high value: what counts as high, on one threshold for all groups."""
+"""The probability of a high value: which values count as high, by one threshold for all groups."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +11,9 @@ from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError
 from cylgeo.engine import Column, Group, Row, Stream, Task, run
 from cylgeo.prepare import Partition, Records
+from cylgeo.tables._survey import sampling_stride
 
-ENDS = ("threshold", "threshold_upper")
+_THRESHOLD_NAMES = ("threshold", "threshold_upper")
 _MOST_POOLED = 10_000_000
 """Beyond this many records, a percentile is that of an even sample."""
 
@@ -25,15 +25,13 @@ def checked_percentile(name: str, value: Any) -> float:
 class _PooledPercentiles(Task):
     def __init__(self, levels: tuple[float, ...]) -> None:
         self.levels = levels
-        self.columns = {name: Column(name) for name in ENDS[: len(levels)]}
+        self.columns = {name: Column(name) for name in _THRESHOLD_NAMES[: len(levels)]}
 
     def fit(self, group: Group, row: Row) -> None:
         self._store(group.linear, row)
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
-        stride = math.ceil(stream.size / _MOST_POOLED) or 1
-        while math.gcd(stride, 2 * 3 * 5 * 7) > 1:  # a stride of 24 would see one hour of the day
-            stride += 1
+        stride = sampling_stride(stream.size, _MOST_POOLED)
         sample = stream.reduce(lambda piece: piece.linear[piece.extras["position"] % stride == 0], np.hstack)
         self._store(sample, row)
 
@@ -87,13 +85,16 @@ class Exceedance:
     def columns(self, units: str) -> dict[str, Column]:
         meanings = ("values above this count", "values above this do not count")
         return {
-            name: Column(meaning, units) for name, meaning, _ in zip(ENDS, meanings, self.ends, strict=False)
+            name: Column(meaning, units)
+            for name, meaning, _ in zip(_THRESHOLD_NAMES, meanings, self.ends, strict=False)
         }
 
     def thresholds(self, records: Records) -> dict[str, xr.Variable]:
         """The `columns`, which every group shares. They are lazy if the records are."""
         if not self.in_percentiles:
-            return {name: xr.Variable((), end) for name, end in zip(ENDS, self.ends, strict=False)}
+            return {
+                name: xr.Variable((), end) for name, end in zip(_THRESHOLD_NAMES, self.ends, strict=False)
+            }
         found = run(_as_one_group(records), _PooledPercentiles(self.ends))
         return {str(name): column.variable for name, column in found.items()}
 
@@ -109,10 +110,10 @@ class Exceedance:
             "lies between them and the probability is 0 everywhere. Give a wider band."
         }
 
-    def holds(self, values: Floats, row: Row) -> Array:
+    def is_exceeded(self, values: Floats, row: Row) -> Array:
         """Which values count, by the thresholds in a group's row."""
         # A reading of 0.3 stored as float32 is just above 0.3, and does not exceed it.
-        ends = [row[name] for name in ENDS[: len(self.ends)]]
+        ends = [row[name] for name in _THRESHOLD_NAMES[: len(self.ends)]]
         with np.errstate(over="ignore"):
             above = [(values > end) & (values != np.float32(end)) for end in ends]
         if len(above) == 1:

@@ -16,23 +16,23 @@ from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records
 from cylgeo.tables._shared import increasing, tabulate
 from cylgeo.tables._survey import SURVEYED, Survey, survey
 
-DIRECTIONS = np.arange(0, 360, 2.0)
+_GRID_DIRECTIONS = np.arange(0, 360, 2.0)
 _MOST_CONCENTRATION = 1500.0
 """The narrowest kernel that a grid of 2 degrees resolves."""
 _PER_STEP = 0.7
 """A kernel this many steps wide leaves ripples of about 0.01% on stepped data."""
 _MOST_INDEPENDENT = 2000
-"""Scott's rule is for independent records. Weather persists, so more of them earn no narrower kernel."""
+"""Scott's rule is for independent records. Weather persists, so more than this do not narrow the kernel."""
 _MOST_STEPS = 2000
 """With more distinct values than this, the value is taken as continuous."""
 _FEWEST_VALUES = 128
 _MOST_VALUES = 1024
-_MARGIN = 4.5
+_MARGIN_BANDWIDTHS = 4.5
 """Bandwidths by which the grid reaches beyond the values, where a Gaussian has all but vanished."""
 
 
 def _scott(n: int) -> float:
-    """Scott's rule in two dimensions: a kernel's width as a fraction of the data's spread."""
+    """Scott's rule in two dimensions: a kernel's width is `n ** (-1/6)` times the data's spread."""
     return min(n, _MOST_INDEPENDENT) ** (-1 / 6)
 
 
@@ -48,18 +48,21 @@ class Kernels:
         self.given = {"concentration": concentration, "bandwidth": bandwidth}
 
     def concentration(self, direction: Floats, step: float, n: int) -> float:
-        """Of the von Mises kernel, for a sample of n records whose directions come in steps of `step`."""
+        """The von Mises kernel's `1 / width**2`, in radians, for n directions in steps of `step` degrees.
+
+        The spread is the least of `sqrt(-2 log R_m) / m`, with `R_m` the resultant length of harmonic m.
+        """
         if self.given["concentration"] is not None:
             return self.given["concentration"]
         counts = np.bincount(np.rint(direction).astype(np.intp) % 360, minlength=360)
-        # Higher harmonics see the width of opposite or three-fold modes, which the first one misses.
+        # Higher harmonics measure the width of opposite or three-fold modes, which the first one misses.
         lengths = np.clip(np.abs(np.fft.rfft(counts)[1:4]) / len(direction), 1e-12, 1)
         spread = (np.sqrt(-2 * np.log(lengths)) / np.arange(1, 4)).min()
         width = max(spread * _scott(n), _PER_STEP * step * RADIAN, 3 * RADIAN)
         return float(width**-2)
 
     def bandwidth(self, linear: Floats, n: int) -> float:
-        """The Gaussian kernel's standard deviation, for a sample of n records."""
+        """The Gaussian kernel's standard deviation, for a sample of n records, in the value's units."""
         if self.given["bandwidth"] is not None:
             return self.given["bandwidth"]
         ordered = np.sort(linear)
@@ -97,14 +100,14 @@ class _KernelSurvey(Survey):
 
 
 class _Density(_KernelSurvey):
-    """The density on a grid of values. With no grid a group chooses its own, which spares a first pass."""
+    """The density on a grid of values. With no grid a group chooses its own, which saves a first pass."""
 
     def __init__(self, records: Records, kernels: Kernels, grid: Floats | None) -> None:
         units = records.described["linear"]["units"]
         super().__init__(kernels, units)
         self.grid = grid
         self.coords = {
-            "direction": DIRECTIONS,
+            "direction": _GRID_DIRECTIONS,
             "linear": np.arange(_MOST_VALUES if grid is None else len(grid)),
         }
         per = UNKNOWN_UNITS if units == UNKNOWN_UNITS else f"degree-1 ({units})-1"
@@ -126,7 +129,9 @@ class _Density(_KernelSurvey):
 
         def sums(group: Group) -> Floats:
             inside = np.count_nonzero((group.linear >= grid[0]) & (group.linear <= grid[-1]))
-            found = kernel_sums(group.direction * RADIAN, group.linear, DIRECTIONS * RADIAN, grid, *widths)
+            found = kernel_sums(
+                group.direction * RADIAN, group.linear, _GRID_DIRECTIONS * RADIAN, grid, *widths
+            )
             return np.append(found, inside)
 
         means = stream.reduce(sums, add_up) / row["n_used"]
@@ -169,7 +174,7 @@ def _whole_grid(found: Mapping[str, Floats]) -> Floats:
     """Values that hold every group's density and resolve the narrowest kernel, short of far outliers."""
     if not len(found["n_used"]):
         return np.linspace(0, 1, _FEWEST_VALUES)
-    margin = _MARGIN * found["bandwidth"]
+    margin = _MARGIN_BANDWIDTHS * found["bandwidth"]
     spacing = found["bandwidth"].min()
     lowest = (found["least"] - margin).min()
     highest = (found["greatest"] + margin).max()

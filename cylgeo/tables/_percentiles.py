@@ -14,7 +14,7 @@ from cylgeo.core.sectors import checked_sectors, natural_sectors, sector_of
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import DataOptions, Records
 from cylgeo.tables._exceedance import Exceedance, checked_percentile
-from cylgeo.tables._shared import days_of, increasing, join_variables, tabulate, with_days
+from cylgeo.tables._shared import increasing, join_variables, record_days, tabulate, with_days
 from cylgeo.tables._survey import survey
 
 USUAL_PERCENTILES = (25, 50, 75, 90, 95)
@@ -43,7 +43,7 @@ class _Percentiles(Task):
             return
         sectors = len(self.coords["sector"])
         sector = sector_of(group.direction, sectors).astype(np.int16)
-        day = days_of(group)
+        day = record_days(group)
         row["count"] = np.bincount(sector, minlength=sectors)
         parts = np.split(np.argsort(sector, kind="stable"), row["count"].cumsum()[:-1])
         for place, part in enumerate(parts):
@@ -53,7 +53,7 @@ class _Percentiles(Task):
                 row["value"][place] = np.percentile(values, self.coords["percentile"])
                 row["mean"][place] = values.mean()
                 if self.high is not None:
-                    row["probability"][place] = self.high.holds(values, row).mean()
+                    row["probability"][place] = self.high.is_exceeded(values, row).mean()
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
         return {} if self.high is None else self.high.problems(table)

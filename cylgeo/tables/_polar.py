@@ -16,20 +16,20 @@ from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, further_role
 from cylgeo.tables._exceedance import Exceedance
 from cylgeo.tables._radial import SEPARATE_RINGS, Radial, radial_records, shared_grid, values_of
-from cylgeo.tables._shared import days_of, join_variables, tabulate, with_days
+from cylgeo.tables._shared import join_variables, record_days, tabulate, with_days
 
 STATISTICS = get_args(checks.PolarStatistic)
 PAIRS = ("correlation", "slope")
 SHARES = ("frequency", "contribution")
 """These add up to 100 over the cells, so they are neither smoothed nor blanked."""
-_CELL = ("direction", "radial")
+_POLAR_DIMS = ("direction", "radial")
 _USUAL_PERCENTILE = 90
-_LEVELS = 101
+_HISTOGRAM_EDGES = 101
 """A smooth percentile is read from a histogram with this many even edges, and as many at percentiles."""
-_TAIL = 0.005
+_CAPPED_SHARE = 0.005
 """The share of the values, at each end, that is capped while a percentile's kernel is chosen."""
 _WITHIN_RING = 0.1
-"""A kernel's depth, in rings, that gives the next ring no weight to speak of."""
+"""A kernel's depth, in rings, that gives the next ring a negligible weight."""
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ def _within_cells(cells: Cells, values: Floats, name: str, level: float = 50.0) 
 
 def _smooth_percentile(cells: Cells, smoother: Smoother, values: Floats, level: float) -> Floats:
     """The percentile of the records around each cell. Those of single cells would be biased where few."""
-    even = np.linspace(0, 1, _LEVELS)
+    even = np.linspace(0, 1, _HISTOGRAM_EDGES)
     edges = np.unique([np.quantile(values, even), values.min() + even * np.ptp(values)])
     bins = np.searchsorted(edges, values, side="right") - 1
     typical = np.bincount(bins, values, len(edges)) / np.maximum(np.bincount(bins, None, len(edges)), 1)
@@ -150,11 +150,11 @@ def _smooth_percentile(cells: Cells, smoother: Smoother, values: Floats, level: 
 
 
 def _pair(cells: Cells, smoother: Smoother | None, first: Floats, second: Floats, name: str) -> Floats:
-    """Pearson's correlation, or the least-squares slope of the first variable on the second."""
+    """The local slope `cov(x, y) / var(x)` of the first variable y on the second x, or Pearson's r."""
     y = first - first.mean()
     x = second - second.mean()
     mean_x, mean_y, xx, yy, xy = _local_means(cells, smoother, x, y, x * x, y * y, x * y)
-    # What rounding leaves of a constant's variance is no variance.
+    # A constant's variance is only rounding error, so it is treated as missing.
     var_x = np.where(xx - mean_x**2 > 1e-10 * xx, xx - mean_x**2, np.nan)
     var_y = np.where(yy - mean_y**2 > 1e-10 * yy, yy - mean_y**2, np.nan)
     covariance = xy - mean_x * mean_y
@@ -176,9 +176,9 @@ class _Polar(Task):
         described = radial.records.described
         units = described["linear"]["units"]
         self.columns = {
-            "value": Column(*_meaning(statistic, described), _CELL),
-            "count": Column("number of records in the cell", "1", _CELL, np.int64, 0),
-            "n_days": Column("number of separate days in the cell", "1", _CELL, np.int64, 0),
+            "value": Column(*_meaning(statistic, described), _POLAR_DIMS),
+            "count": Column("number of records in the cell", "1", _POLAR_DIMS, np.int64, 0),
+            "n_days": Column("number of separate days in the cell", "1", _POLAR_DIMS, np.int64, 0),
             "n_outside": Column("number of used records that lie in no ring", dtype=np.int64, fill=0),
             "min_days": Column("days that a place needs", dtype=np.int64, fill=0),
             **({} if statistic.high is None else statistic.high.columns(units)),
@@ -186,9 +186,11 @@ class _Polar(Task):
         }
         if statistic.smooth:
             self.columns |= {
-                "n_days_nearby": Column("number of separate days around the cell", "1", _CELL, np.int64, 0),
+                "n_days_nearby": Column(
+                    "number of separate days around the cell", "1", _POLAR_DIMS, np.int64, 0
+                ),
                 "one_episode": Column(
-                    "1 if blank because one episode sets the value", "1", _CELL, np.int8, 0
+                    "1 if blank because one episode sets the value", "1", _POLAR_DIMS, np.int8, 0
                 ),
                 "width_direction": Column("standard deviation of the kernel round the circle", "degree"),
                 "width_radial": Column("standard deviation of the kernel", radial.described["units"]),
@@ -200,7 +202,7 @@ class _Polar(Task):
         row["n_outside"] = (~inside).sum()
         if not inside.any():
             return
-        day = days_of(group)
+        day = record_days(group)
         cells = Cells(
             self.grid, group.direction[inside], radial[inside], None if day is None else day[inside]
         )
@@ -212,7 +214,7 @@ class _Polar(Task):
             row["value"] = self._shares(cells, values, group.linear)
             return
         if statistic.high is not None:
-            values = statistic.high.holds(values, row).astype(float)
+            values = statistic.high.is_exceeded(values, row).astype(float)
         row["min_days"] = statistic.min_days or usual_min_days(cells.total_days, statistic.days_wanted)
         second = group.extras[further_role(1)][inside] if statistic.name in PAIRS else values
         smoother = None
@@ -251,9 +253,9 @@ class _Polar(Task):
         """What the kernel is chosen to predict: the value, or for a spread the product of two departures."""
         if self.statistic.name in ("std", *PAIRS):
             return (values - values.mean()) * (second - second.mean())
-        if self.statistic.name in ("median", "percentile"):  # which one wild value must not move
-            least = np.quantile(values, _TAIL, method="higher")
-            return np.clip(values, least, max(least, np.quantile(values, 1 - _TAIL, method="lower")))
+        if self.statistic.name in ("median", "percentile"):  # which one outlier must not move
+            least = np.quantile(values, _CAPPED_SHARE, method="higher")
+            return np.clip(values, least, max(least, np.quantile(values, 1 - _CAPPED_SHARE, method="lower")))
         return values
 
     def _shares(self, cells: Cells, values: Floats, every: Floats) -> Floats:

@@ -23,7 +23,7 @@ from cylgeo.tables._shared import increasing
 from cylgeo.tables._survey import Survey, survey
 
 _MOST_RINGS = 200
-TIME_PARTS: dict[str, tuple[str, Any]] = {
+_RINGS_OF_TIME: dict[str, tuple[str, Any]] = {
     "hour": ("hour of the day", np.arange(25) - 0.5),
     "dayofweek": ("day of the week", np.arange(8) - 0.5),
     "weekday": ("day of the week", np.arange(8) - 0.5),
@@ -114,9 +114,9 @@ def radial_records(ds: xr.Dataset, data: DataOptions, names: Sequence[Any], radi
 
 
 def _part_of_time(records: Records, part: str) -> Radial:
-    if part not in TIME_PARTS:
+    if part not in _RINGS_OF_TIME:
         raise checks.invalid_argument(
-            "radial", f"time.{part}", "one of " + ", ".join(f"'time.{p}'" for p in TIME_PARTS)
+            "radial", f"time.{part}", "one of " + ", ".join(f"'time.{p}'" for p in _RINGS_OF_TIME)
         )
     if part == "hour" and records.options.daily is not None:
         raise CylgeoError("radial='time.hour' needs every hour, and daily= keeps one record a day: drop one.")
@@ -126,7 +126,7 @@ def _part_of_time(records: Records, part: str) -> Radial:
     dates = xr.DataArray(records.clock.dates(local.values[known]))
     values = np.full(local.shape, np.nan)
     values[known] = dates.dt.month.values % 12 // 3 if part == "season" else getattr(dates.dt, part).values
-    long_name, edges = TIME_PARTS[part]
+    long_name, edges = _RINGS_OF_TIME[part]
     if edges is None:
         edges = np.arange(np.nanmin(values), np.nanmax(values) + 2, dtype=np.float64) - 0.5
     records = records.carrying("radial", xr.Variable(local.dims, values))

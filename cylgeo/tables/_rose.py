@@ -1,4 +1,4 @@
-"""The table behind a rose: records by sector and band."""
+"""The tables behind roses: records by sector, and by band of the value or by regime."""
 
 import math
 import numbers
@@ -24,10 +24,10 @@ from cylgeo.core.sectors import (
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, add_up
 from cylgeo.fit import flag_attributes, is_fit
 from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, DataOptions, Records
-from cylgeo.tables._shared import Additive, increasing, tabulate
+from cylgeo.tables._shared import StreamedTask, increasing, tabulate
 from cylgeo.tables._survey import survey
 
-_CELL = ("sector", "band")
+_ROSE_DIMS = ("sector", "band")
 _BANDS = 7
 
 
@@ -51,7 +51,7 @@ def calm_share(counts: Any, of_fit: bool) -> float:
     return int(counts["n_calm"]) / total if total else math.nan
 
 
-class _Rose(Additive):
+class _Rose(StreamedTask):
     def __init__(self, records: Records, sectors: int, cuts: Floats) -> None:
         name, units = (records.described["linear"][key] for key in ("long_name", "units"))
         self.sectors = sectors
@@ -61,10 +61,10 @@ class _Rose(Additive):
         self.coords = {"sector": np.arange(sectors) * 360 / sectors, "band": np.arange(len(cuts) + 1)}
         flags = flag_attributes(["counted_whole", "shared_between_sectors"], np.int8)
         self.columns = {
-            "count": Column("number of records", "1", _CELL, fill=0),
-            "frequency": Column("share of the used and calm records", "%", _CELL),
-            "contribution": Column(f"share of the summed {name}", "%", _CELL),
-            "normalized": Column("share of the sector's records", "%", _CELL),
+            "count": Column("number of records", "1", _ROSE_DIMS, fill=0),
+            "frequency": Column("share of the used and calm records", "%", _ROSE_DIMS),
+            "contribution": Column(f"share of the summed {name}", "%", _ROSE_DIMS),
+            "normalized": Column("share of the sector's records", "%", _ROSE_DIMS),
             "mean_linear": Column(name, units, ("sector",), attrs={"comment": "mean in the sector"}),
             "calm": Column("calms, as a share of the used and calm records", "%"),
             "direction_step": Column("step in which directions are reported; 0 for none", "degree", fill=0),

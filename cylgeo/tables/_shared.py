@@ -1,4 +1,4 @@
-"""What the tables behind figures share: their records, their days and their attributes."""
+"""What the tables share: checks of arguments, the records' days, attributes, and the dimension `variable`."""
 
 import dataclasses
 import json
@@ -60,8 +60,8 @@ class _OnePiece:
         return leaf(self.group)
 
 
-class Additive(Task):
-    """A task that writes only `fit_stream`, and so serves a series of any length by the same code."""
+class StreamedTask(Task):
+    """A task that defines only `fit_stream`, so that one code serves a series of any length."""
 
     def fit(self, group: Group, row: Row) -> None:
         self.fit_stream(_OnePiece(group, len(group.linear)), row)
@@ -81,7 +81,7 @@ def with_days(records: Records) -> Records:
     return records.carrying("date", local // DAY_MICROSECONDS)
 
 
-def days_of(group: Group) -> Array | None:
+def record_days(group: Group) -> Array | None:
     """The day of each record, from `with_days`; None if each counts as a day of its own."""
     return group.extras.get("date")
 
@@ -97,8 +97,8 @@ def increasing(name: str, given: Any, wanted: str) -> Floats:
     return values
 
 
-def about(table: xr.Dataset, name: Any, long_name: str, units: str) -> xr.Dataset:
-    """The table, with attributes that say that it is about this variable."""
+def with_variable_attributes(table: xr.Dataset, name: Any, long_name: str, units: str) -> xr.Dataset:
+    """The table, with this variable's name, long name and units in its attributes."""
     options = Result(table).options | {"linear": name}
     return table.assign_attrs(
         linear=name if isinstance(name, str) else ", ".join(name),
@@ -121,7 +121,7 @@ def join_variables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
         variable_long_name=("variable", [result.long_name for result in each], {"long_name": "long name"}),
         variable_units=("variable", [result.units for result in each], {"long_name": "units"}),
     )
-    return about(joined.assign_attrs(tables[0].attrs), names, "", "")
+    return with_variable_attributes(joined.assign_attrs(tables[0].attrs), names, "", "")
 
 
 def single_variable_table(table: xr.Dataset) -> xr.Dataset:
@@ -129,4 +129,4 @@ def single_variable_table(table: xr.Dataset) -> xr.Dataset:
     if "variable_units" not in table.coords:
         return table
     labels = ["variable", "variable_long_name", "variable_units"]
-    return about(table.drop_vars(labels), *(str(table[label].item()) for label in labels))
+    return with_variable_attributes(table.drop_vars(labels), *(str(table[label].item()) for label in labels))

@@ -9,20 +9,24 @@ from cylgeo._util.arrays import Floats
 from cylgeo.core.sectors import direction_step
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, run
 from cylgeo.prepare import Records
-from cylgeo.tables._shared import Additive
+from cylgeo.tables._shared import StreamedTask
 
 PERCENTILES = {"p01": 1, "p95": 95, "p99": 99}
 SURVEYED = ("least", "greatest", "step", *PERCENTILES)
 """The columns of a survey. `step` is that in which directions are reported."""
 
 
-def _sample_with_extremes(stream: Stream, values_of: Callable[[Group], Floats], most: int) -> Group:
-    """About `most` evenly spaced records, whatever the chunks, after two with the least and greatest
-    value.
-    """
-    stride = math.ceil(stream.size / most) or 1
+def sampling_stride(size: int, most: int) -> int:
+    """The step between the records of an even sample of at most `most`."""
+    stride = math.ceil(size / most) or 1
     while math.gcd(stride, 2 * 3 * 5 * 7) > 1:  # a stride of 24 would see one hour of the day
         stride += 1
+    return stride
+
+
+def _sample_with_extremes(stream: Stream, values_of: Callable[[Group], Floats], most: int) -> Group:
+    """The least and the greatest value, then about `most` evenly spaced records, whatever the chunks."""
+    stride = sampling_stride(stream.size, most)
 
     def of_piece(group: Group) -> Group:
         if not len(group.linear):
@@ -46,7 +50,7 @@ def _sample_with_extremes(stream: Stream, values_of: Callable[[Group], Floats], 
     return stream.reduce(of_piece, combine)
 
 
-class Survey(Additive):
+class Survey(StreamedTask):
     """Where each group's values lie, and the step of its directions."""
 
     sample_size = 100_000
@@ -70,7 +74,7 @@ class Survey(Additive):
         self.describe_sample(sample, row)
 
     def describe_sample(self, sample: Group, row: Row) -> None:
-        """Write what an even sample of the group tells."""
+        """Fill the row's columns from an evenly spaced sample of the group."""
         row["step"] = direction_step(sample.direction)
         found = np.percentile(np.sort(sample.linear), list(PERCENTILES.values()))
         for name, value in zip(PERCENTILES, found, strict=True):

@@ -20,7 +20,7 @@ _PERIODS = (("h", 4), ("D", 130), ("W", 540), ("MS", 3700), ("QS", 11000), ("YS"
 """Each period serves series of up to this many days."""
 
 
-class Series(NamedTuple):
+class LabelledSeries(NamedTuple):
     """Labelled records, with their times in microseconds on the local clock."""
 
     local: Array
@@ -47,25 +47,25 @@ def dated_records(fit: Fit) -> Records:
     return records
 
 
-def stated_zone(fit: Fit) -> str | None:
+def known_time_zone(fit: Fit) -> str | None:
     """The zone of the fit's hours: the one that it was given, or UTC if its file said so."""
     stated = {coord.attrs.get("time_zone") for coord in fit.ds.coords.values()}
     return fit.options["tz"] or ("UTC" if stated - {None, "unknown"} else None)
 
 
-def is_signed(series: Series) -> bool:
+def is_signed(series: LabelledSeries) -> bool:
     """Whether the value is so often negative that its mean has no parts."""
     return bool(series.linear[series.linear < 0].sum() < -0.01 * np.abs(series.linear).sum())
 
 
-def series_of(ds: xr.Dataset) -> Series:
+def labelled_series(ds: xr.Dataset) -> LabelledSeries:
     """The records of a fit that has no groups but those of `time_dims`, each with its own label."""
     fit = Fit(ds)
     records = dated_records(fit)
-    label, linear, stamps = map(np.concatenate, zip(*_parts(fit, str(records.time)), strict=True))
-    local = records.clock.local(stamps) if len(stamps) else np.empty(0, np.int64)
+    label, linear, times = map(np.concatenate, zip(*_parts(fit, str(records.time)), strict=True))
+    local = records.clock.local(times) if len(times) else np.empty(0, np.int64)
     used = (label >= 0) & (local != MISSING_TIME)
-    return Series(local[used], linear[used], label[used], records.clock, fit.size)
+    return LabelledSeries(local[used], linear[used], label[used], records.clock, fit.size)
 
 
 def _parts(fit: Fit, time: str) -> list[list[Array]]:
@@ -86,7 +86,7 @@ def _flat(fit: xr.Dataset) -> list[Array]:
     return [records[name].values for name in ("label", "linear", "time")]
 
 
-def _shares(series: Series, place: Array, places: int, dim: str) -> xr.Dataset:
+def _shares(series: LabelledSeries, place: Array, places: int, dim: str) -> xr.Dataset:
     """Each regime's share and contribution at each of `places` along `dim`. `place` is each record's."""
     cell = place * series.clusters + series.label
     size = places * series.clusters
@@ -115,14 +115,14 @@ def periods(period: str, first: int, last: int, clock: Clock) -> tuple[Array, Ar
     return windows(first, last, period, None, clock)
 
 
-def timeline(series: Series, period: str, first: int, last: int) -> xr.Dataset:
+def timeline(series: LabelledSeries, period: str, first: int, last: int) -> xr.Dataset:
     """Each regime's share of the records and part of the mean, in the periods from `first` to `last`."""
     starts, ends = periods(period, first, last, series.clock)
     table = _shares(series, np.searchsorted(starts, series.local, side="right") - 1, len(starts), "period")
     return table.assign_coords(start=("period", starts), end=("period", ends))
 
 
-def profile(series: Series, cycle: str) -> xr.Dataset:
+def profile(series: LabelledSeries, cycle: str) -> xr.Dataset:
     """Each regime's share and part of the mean by hour of the day, weekday from Monday, or month."""
     days = series.local // DAY_MICROSECONDS
     if cycle == "hour":
@@ -137,18 +137,28 @@ def profile(series: Series, cycle: str) -> xr.Dataset:
     return _shares(series, place, CYCLES[cycle], cycle)
 
 
-_KEPT = ("Conventions", "cylgeo_format", "cylgeo_version", "source", "is_wind", "is_simulated", "references")
+_COPIED_ATTRIBUTES = (
+    "Conventions",
+    "cylgeo_format",
+    "cylgeo_version",
+    "source",
+    "is_wind",
+    "is_simulated",
+    "references",
+)
 
 
-def _packed(make: Callable[[Series], xr.Dataset], group: xr.Dataset) -> Floats:
+def _packed(make: Callable[[LabelledSeries], xr.Dataset], group: xr.Dataset) -> Floats:
     """One group's table as (place, column): the shares, the contributions, the count, and `is_signed`."""
-    series = series_of(group)
+    series = labelled_series(group)
     table = make(series)
     signed = np.full(len(table["count"]), is_signed(series))
     return np.column_stack([table["share"], table["contribution"], table["count"], signed])
 
 
-def _of_each_group(fit: Fit, dims: list[str], make: Callable[[Series], xr.Dataset], places: int) -> Any:
+def _of_each_group(
+    fit: Fit, dims: list[str], make: Callable[[LabelledSeries], xr.Dataset], places: int
+) -> Any:
     """`_packed` for each group along `dims`, which come first. It is lazy if the fit is."""
     sizes = [fit.ds.sizes[dim] for dim in dims]
     groups = [fit.ds.isel(dict(zip(dims, at, strict=True))) for at in np.ndindex(*sizes)]
@@ -163,7 +173,11 @@ def _of_each_group(fit: Fit, dims: list[str], make: Callable[[Series], xr.Datase
 
 
 def _table(
-    fit: Fit, method: str, make: Callable[[Series], xr.Dataset], along: xr.Variable, own: Mapping[str, Any]
+    fit: Fit,
+    method: str,
+    make: Callable[[LabelledSeries], xr.Dataset],
+    along: xr.Variable,
+    own: Mapping[str, Any],
 ) -> xr.Dataset:
     """`along` is the coordinate of the periods or of the cycle, and `own` the arguments to record."""
     dims = [dim for dim in fit.group_dims if dim not in time_dims(fit.ds)]
@@ -192,9 +206,9 @@ def _table(
         },
     )
     table["is_signed"].attrs |= signs
-    attrs = {name: fit.ds.attrs[name] for name in _KEPT if name in fit.ds.attrs}
+    attrs = {name: fit.ds.attrs[name] for name in _COPIED_ATTRIBUTES if name in fit.ds.attrs}
     attrs |= {"method": method, "linear_long_name": fit.long_name, "linear_units": fit.units, **own}
-    options = {**fit.options, **own, "pooled": time_dims(fit.ds), "zone": stated_zone(fit)}
+    options = {**fit.options, **own, "pooled": time_dims(fit.ds), "zone": known_time_zone(fit)}
     attrs["cylgeo_options"] = json.dumps(options, ensure_ascii=False)
     return table.assign_coords({along.dims[0]: along}).assign_attrs(attrs)
 

@@ -10,7 +10,7 @@ import cylgeo
 from cylgeo import CylgeoError
 from cylgeo.prepare import CleaningRules
 from cylgeo.report import _map, _page, _sentences, write_report
-from cylgeo.report._findings import findings_of, groups_of
+from cylgeo.report._findings import read_findings, reported_groups
 
 
 def text_of(path):
@@ -19,7 +19,7 @@ def text_of(path):
 
 
 def findings(fit, n_boot=0):
-    return [findings_of(group, n_boot) for group, _ in groups_of(fit, 100, 100)]
+    return [read_findings(group, n_boot) for group, _ in reported_groups(fit, 100, 100)]
 
 
 def cautions(fit, n_boot=0):
@@ -120,7 +120,7 @@ def test_waves_are_neither_wind_nor_pollution(tmp_path):
 
 
 def test_an_archive_says_what_it_left_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(_page, "MOST_GROUPS", 3)
+    monkeypatch.setattr(_page, "MOST_REPORTED_GROUPS", 3)
     ds = network(5, 300)
     ds.nox[1] = np.nan
     with pytest.warns(cylgeo.CylgeoWarning):
@@ -154,13 +154,13 @@ def test_the_map_has_north_up_and_keeps_a_network_across_the_date_line_whole():
         lon=("station", [179, -179, 180, np.nan]), lat=("station", [0, 0, 1, 0])
     )
     groups = findings(ds.cyl.kmeans("wd", "nox", k=2, n_init=2))
-    placed = _map.map_of(groups)
+    placed = _map.station_map_layout(groups)
     west, east, north = placed.marks
     assert west.x < north.x < east.x and north.y < west.y == east.y and placed.unplaced == 1
     assert east.x - west.x == pytest.approx(2 * (west.y - north.y), rel=0.01)
     x0, y0, *_, x1, y1 = map(float, re.findall(r"-?\d\.\d+", _map.wedges(groups[0])[0].path))
     assert x0 < 0 < x1 and max(y0, y1) < -0.8  # the highest regime is northerly
-    assert _map.map_of(groups[:1]) is None
+    assert _map.station_map_layout(groups[:1]) is None
 
 
 def test_a_damaged_fit_among_many_is_listed_not_fatal(tmp_path):

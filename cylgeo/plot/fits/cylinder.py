@@ -10,12 +10,19 @@ from cylgeo._util.arrays import RADIAN, resultant_direction
 from cylgeo.fit import Fit
 from cylgeo.narrative import Quantity, plain
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, groups_with_records
-from cylgeo.plot.fits.scatter import Cloud, cloud_of, dot_style, note_clouds, range_of, regime_rgba
+from cylgeo.plot.fits.scatter import (
+    PointSample,
+    dot_style,
+    note_sampling,
+    regime_rgba,
+    sample_points,
+    shared_value_range,
+)
 from cylgeo.plot.frame.axes import round_ticks
-from cylgeo.plot.frame.canvas import SOLID, Drawn
+from cylgeo.plot.frame.canvas import THREE_D, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ValueRange
-from cylgeo.plot.frame.style import MUTED, RULE, halo, regime_color, text_style, wrapped
+from cylgeo.plot.frame.style import GRID_COLOR, MUTED, halo, regime_color, text_style, wrapped
 
 
 def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points: int, jitter: bool) -> Drawn:
@@ -27,16 +34,16 @@ def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points:
         facing = float(np.nan_to_num(resultant_direction(east.sum(), north.sum(), len(east))) / RADIAN)
     else:
         facing = checks.number("facing", facing, "a direction in degrees, or None", 0, 360)
-    clouds = [cloud_of(group, max_points, jitter) for group in groups.each]
-    shown = range_of(clouds, layout)
-    canvas = RegimeCanvas(layout, groups, [SOLID])
-    for (group, (ax,)), cloud in zip(canvas, clouds, strict=True):
+    samples = [sample_points(group, max_points, jitter) for group in groups.each]
+    shown = shared_value_range(samples, layout)
+    canvas = RegimeCanvas(layout, groups, [THREE_D])
+    for (group, (ax,)), sample in zip(canvas, samples, strict=True):
         _aim_camera(ax, shown, facing)
         _draw_frame(ax, shown, facing, quantity)
-        _draw_records(ax, group, cloud, shown, facing=facing, small=canvas.many)
+        _draw_records(ax, group, sample, shown, facing=facing, small=canvas.many)
         _draw_centers(ax, group, shown, facing)
     canvas.note("Numbered circles are centres; the far side is paler.")
-    note_clouds(canvas, clouds, shown, quantity)
+    note_sampling(canvas, samples, shown, quantity)
     return canvas.finish()
 
 
@@ -65,7 +72,7 @@ def _draw_frame(ax: Any, shown: ValueRange, facing: float, quantity: Quantity) -
     ends = [shown.low, shown.high]
     text = text_style(fontsize="small", va="center")
     for level in round_ticks(*ends):
-        ax.plot(*ring, level, color=RULE, linewidth=0.5, zorder=1)
+        ax.plot(*ring, level, color=GRID_COLOR, linewidth=0.5, zorder=1)
         ax.text(*_east_north(facing + 90, 1.06), level, plain(level), ha="right", **text)
     for level in ends:
         ax.plot(*ring, level, color=MUTED, linewidth=0.8, zorder=4 if level == shown.high else 1)
@@ -74,24 +81,24 @@ def _draw_frame(ax: Any, shown: ValueRange, facing: float, quantity: Quantity) -
     above_rim = shown.high + 0.05 * (shown.high - shown.low)
     letter = text | {"fontweight": "bold", "path_effects": halo(), "zorder": 6}
     for direction, name in zip(range(0, 360, 90), "NESW", strict=True):
-        ax.plot(*_east_north([direction, direction]), ends, color=RULE, linewidth=0.6, zorder=1)
+        ax.plot(*_east_north([direction, direction]), ends, color=GRID_COLOR, linewidth=0.6, zorder=1)
         ax.text(*_east_north(direction), above_rim, name, ha="center", **letter)
     upright = text_style(va="center", ha="center", rotation=90)
     ax.text2D(0.0, 0.5, wrapped(quantity.label), transform=ax.transAxes, **upright)
 
 
 def _draw_records(
-    ax: Any, group: xr.Dataset, cloud: Cloud, shown: ValueRange, *, facing: float, small: bool
+    ax: Any, group: xr.Dataset, sample: PointSample, shown: ValueRange, *, facing: float, small: bool
 ) -> None:
-    inside = (cloud.linear >= shown.low) & (cloud.linear <= shown.high)
-    dots = dot_style(cloud, small)
+    inside = (sample.linear >= shown.low) & (sample.linear <= shown.high)
+    dots = dot_style(sample, small)
     for near in (False, True):
-        some = inside & (_is_near(cloud.direction, facing) == near)
+        some = inside & (_is_near(sample.direction, facing) == near)
         if some.any():
             style = dots | {"alpha": dots["alpha"] * (1 if near else 0.3), "zorder": 3 if near else 2}
-            x, y = _east_north(cloud.direction[some])
-            colors = regime_rgba(group)[cloud.label[some]]
-            ax.scatter(x, y, cloud.linear[some], c=colors, depthshade=False, gid="records", **style)
+            x, y = _east_north(sample.direction[some])
+            colors = regime_rgba(group)[sample.label[some]]
+            ax.scatter(x, y, sample.linear[some], c=colors, depthshade=False, gid="records", **style)
 
 
 def _draw_centers(ax: Any, group: xr.Dataset, shown: ValueRange, facing: float) -> None:

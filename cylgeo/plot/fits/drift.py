@@ -36,7 +36,7 @@ def draw_drift(fit: Fit, layout: Layout) -> Drawn:
     starts = time_positions(clock, clock.local(table["window"].values))
     ends = time_positions(clock, clock.local(table["window_end"].values))
     middles = (starts + ends) / 2
-    cut = _emptiest_bearing(table["center_direction"].values)
+    cut = _least_used_bearing(table["center_direction"].values)
     canvas = RegimeCanvas(layout, groups, [HALF_PAGE, HALF_PAGE], numbers=False)
     for group, (direction_ax, value_ax) in canvas:
         _join_windows(direction_ax, value_ax, group, middles, cut)
@@ -85,14 +85,14 @@ def _join_windows(direction_ax: Any, value_ax: Any, fit: xr.Dataset, middles: Fl
     number = followed["number"].values
     linear = followed["shown"].values
     direction = (followed["center_direction"].values - cut) % 360 + cut
-    steps = np.argwhere(np.abs(np.diff(direction, axis=0)) < 60)  # a greater leap is to another regime
+    steps = np.argwhere(np.abs(np.diff(direction, axis=0)) < 60)  # a larger step is to another regime
     colors = [regime_color(number[i, j]) if number[i, j] == number[i + 1, j] else "#aab0b7" for i, j in steps]
     for ax, values in ((direction_ax, direction), (value_ax, linear)):
         lines = [np.column_stack([middles[i : i + 2], values[i : i + 2, j]]) for i, j in steps]
         ax.add_collection(LineCollection(lines, colors=colors, linewidths=1.1), autolim=False)
 
 
-def _emptiest_bearing(directions: Floats) -> int:
+def _least_used_bearing(directions: Floats) -> int:
     """Where to cut the direction axis, so that no regime jumps from its top to its bottom."""
     cuts = np.arange(0, 360, 45)
     known = directions[np.isfinite(directions)]

@@ -10,26 +10,26 @@ from matplotlib.patches import Patch
 
 from cylgeo.fit import Fit
 from cylgeo.narrative import method_title
-from cylgeo.plot.fits.regimes import only_group, own_regime_colors, page_heading, regime_keys
+from cylgeo.plot.fits.regimes import only_group, page_heading, regime_handles, user_regime_colors
 from cylgeo.plot.fits.regions import draw_regions
 from cylgeo.plot.fits.rose import draw_fit_rose
 from cylgeo.plot.fits.scatter import draw_fit_density, draw_scatter
 from cylgeo.plot.fits.selection import draw_selection
-from cylgeo.plot.fits.timeline import cycles_of, draw_profile, draw_timeline
-from cylgeo.plot.frame.canvas import SIMULATED, Panels, footnote, headline
-from cylgeo.plot.frame.colors import ground_around, inks_on, recolor
+from cylgeo.plot.fits.timeline import draw_profile, draw_timeline, varying_cycles
+from cylgeo.plot.frame.canvas import SIMULATED_NOTE, Panels, footnote, headline
+from cylgeo.plot.frame.colors import colors_on, outer_background, recolor
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.style import text_style, wrapped
-from cylgeo.tables import Kernels, series_of
+from cylgeo.tables import Kernels, labelled_series
 
 
 def draw_overview(ds: xr.Dataset, layout: Layout) -> Panels:
     """An A4 page for a fit of one group; a shorter one if its records have no dates."""
     fit = only_group(ds, "overview")
     dated = fit.time_name is not None
-    cycles = cycles_of(fit, [series_of(fit.ds)]) if dated else []
-    keys = regime_keys(fit.ds, brief=False)
-    own_colors = own_regime_colors(layout.colors, [fit.ds])
+    cycles = varying_cycles(fit, [labelled_series(fit.ds)]) if dated else []
+    keys = regime_handles(fit.ds, brief=False)
+    user_colors = user_regime_colors(layout.colors, [fit.ds])
     heights = [0.15 + 0.42 * math.ceil(len(keys) / 3), 3.2, 2.5]
     if dated:
         heights += [1.9, 1.9]
@@ -39,30 +39,30 @@ def draw_overview(ds: xr.Dataset, layout: Layout) -> Panels:
     rows: Any = figure.subfigures(len(heights), 1, height_ratios=heights)
 
     notes: list[str] = []
-    _draw_key(rows[0], keys)
-    recolor(rows[0].legends, inks_on(ground_around(figure)) | own_colors)
+    _draw_legend(rows[0], keys)
+    recolor(rows[0].legends, colors_on(outer_background(figure)) | user_colors)
     _draw_round_views(rows[1], layout, fit, notes)
     _draw_records_and_choice(rows[2], layout, fit, notes)
     if dated:
         draw_timeline(fit, _part(layout, rows[3].subplots(), notes))
         # The timeline's note explains these bars too.
         draw_profile(fit, _part(layout, rows[4].subplots(1, len(cycles)), notes=[]), cycle=cycles)
-    notes.sort(key=lambda note: note == SIMULATED)  # that one goes last
+    notes.sort(key=lambda note: note == SIMULATED_NOTE)  # that one goes last
     footnote(figure, [f"{method_title(fit)}; {int(fit.ds['n_used']):,} records.", *notes])
     return Panels(figure, np.array([[ax for row in rows for ax in row.axes]], dtype=object))
 
 
 def _part(page: Layout, ax: Any, notes: list[str]) -> Layout:
-    """The layout of a figure within the page, which has the title, the key and the footnote."""
+    """The layout of a figure within the page, which has the title, the legend and the footnote."""
     return Layout(ax=ax, title="", add_legend=False, notes=notes, colors=page.colors)
 
 
-def _draw_key(row: Any, keys: list[Patch]) -> None:
+def _draw_legend(row: Any, keys: list[Patch]) -> None:
     if not keys:
         return
     style = {"frameon": False, "fontsize": "small", "handlelength": 1.1, "handleheight": 1.1}
-    key = row.legend(handles=keys, loc="center", ncols=min(3, len(keys)), **style)
-    for text in key.get_texts():
+    legend = row.legend(handles=keys, loc="center", ncols=min(3, len(keys)), **style)
+    for text in legend.get_texts():
         text.set(**text_style())
 
 

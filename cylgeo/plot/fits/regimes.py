@@ -1,4 +1,4 @@
-"""What the figures of a fit share: its groups, and the key to its regimes."""
+"""What the figures of a fit share: its groups, and the legend of its regimes."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.patches import Patch
 
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.fit import Fit, Result
 from cylgeo.narrative import Quantity, bearing, percent, regimes_title, selection_name
 from cylgeo.plot.frame.canvas import Canvas, View
@@ -17,18 +17,19 @@ from cylgeo.plot.frame.scales import named_colors
 from cylgeo.plot.frame.style import regime_color
 
 UNFITTED = "Too few records to fit"
-_MOST_OWN_KEYS = 16
-"""The most panels that get a key each."""
-_LINE = 0.185
-"""The height of a line of a key, in inches."""
-_KEYS_IN_COLUMN = 18
+_MOST_LEGENDS = 16
+"""The most panels that get a legend each."""
+_LEGEND_LINE_INCHES = 0.185
+"""The height of a line of a legend, in inches."""
+_ENTRIES_IN_COLUMN = 18
 
 
 def require_records(fit: Result) -> None:
     """Refuse a fit that was made without its records."""
     if not fit.has_records:
         raise CylgeoError(
-            "This figure draws the fit's records, and it holds none: fit again with records=True."
+            "This figure draws the fit's records, and it holds none:",
+            Message("fit again with {records}.", records=True),
         )
 
 
@@ -60,7 +61,7 @@ def spread_of_means(fit: xr.Dataset) -> float:
     return float(np.ptp(means)) if means.size else 0.0
 
 
-def regime_keys(fit: xr.Dataset, brief: bool) -> list[Patch]:
+def regime_handles(fit: xr.Dataset, brief: bool) -> list[Patch]:
     """A legend entry for each regime of one group: of one line if `brief`, else of two."""
     quantity = Quantity.of(fit)
     names = Fit(fit).names
@@ -80,33 +81,33 @@ def regime_keys(fit: xr.Dataset, brief: bool) -> list[Patch]:
     return handles
 
 
-def own_regime_colors(colors: Any, fits: Sequence[xr.Dataset]) -> dict[str, Any]:
-    """The user's `colors=`, by the house colour of the regime that each is for."""
+def user_regime_colors(colors: Any, fits: Sequence[xr.Dataset]) -> dict[str, Any]:
+    """The user's `colors=`, by the default colour of the regime that each is for."""
     names = {cluster: Fit(fit).names[cluster] for fit in fits for cluster in Fit(fit).clusters}
     return {regime_color(j): color for j, color in named_colors(colors, names, "regimes").items()}
 
 
 class RegimeCanvas(Canvas):
-    """A canvas that makes room for the key, and adds it last, when the labels above it are known."""
+    """A canvas that makes room for the legend, and adds it last, when the labels above it are known."""
 
     def __init__(
         self, layout: Layout, groups: Groups, views: Sequence[View], *, numbers: bool = True
     ) -> None:
-        """With `numbers` the key gives each regime's direction, mean and share."""
+        """With `numbers` the legend gives each regime's direction, mean and share."""
         self.clusters = sorted({cluster for fit in groups.each for cluster in Fit(fit).clusters})
-        own_colors = own_regime_colors(layout.colors, groups.each)
+        user_colors = user_regime_colors(layout.colors, groups.each)
         count = len(groups.each)
         numbers = numbers and not layout.on_map
-        self.numbers = numbers and count <= _MOST_OWN_KEYS and (count == 1 or len(views) == 1)
+        self.numbers = numbers and count <= _MOST_LEGENDS and (count == 1 or len(views) == 1)
         self.beneath = self.numbers and len(views) == 1 and (count > 1 or layout.ax is not None)
         most = max(len(Fit(fit).clusters) for fit in groups.each)
         self.brief = self.beneath or most > 8
         if self.beneath:
-            super().__init__(layout, groups, views, below=_LINE * most + 0.1)
+            super().__init__(layout, groups, views, below=_LEGEND_LINE_INCHES * most + 0.1)
         else:
-            side = 2.7 * math.ceil(most / _KEYS_IN_COLUMN) if self.numbers else 1.2
+            side = 2.7 * math.ceil(most / _ENTRIES_IN_COLUMN) if self.numbers else 1.2
             super().__init__(layout, groups, views, side=side)
-        self.own_colors = own_colors
+        self.user_colors = user_colors
 
     def finish(self) -> Any:
         if not self.numbers:
@@ -117,13 +118,13 @@ class RegimeCanvas(Canvas):
             self.legend(keys)
         elif self.beneath:
             for fit, axes in self:
-                self.legend(regime_keys(fit, brief=True), beneath=axes[0], labelspacing=0.3)
+                self.legend(regime_handles(fit, brief=True), beneath=axes[0], labelspacing=0.3)
         else:
-            keys = regime_keys(self.groups.each[0], self.brief)
+            keys = regime_handles(self.groups.each[0], self.brief)
             self.legend(
                 keys,
                 labelspacing=0.4 if self.brief else 1.0,
-                ncols=math.ceil(len(keys) / _KEYS_IN_COLUMN) or 1,
+                ncols=math.ceil(len(keys) / _ENTRIES_IN_COLUMN) or 1,
             )
         if self.numbers and self.brief and self.layout.add_legend:
             name = Quantity.of(self.groups.each[0]).name

@@ -12,12 +12,12 @@ from cylgeo.analysis import region_map
 from cylgeo.fit import Fit
 from cylgeo.narrative import units_text
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas
-from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, ring_label, say_empty
+from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, label_empty_panel, ring_label
 from cylgeo.plot.frame.canvas import POLAR, Drawn
 from cylgeo.plot.frame.layout import Layout
-from cylgeo.plot.frame.style import INK, PAPER, regime_color, text_style
+from cylgeo.plot.frame.style import BACKGROUND, FOREGROUND, regime_color, text_style
 
-_BLUR = 0.8
+_BLUR_NODES = 0.8
 """In nodes. It turns the grid's staircase into the line that it samples."""
 
 
@@ -35,9 +35,9 @@ def draw_regions(fit: Fit, layout: Layout) -> Drawn:
     speed = fit.ds["top_speed"].attrs["units"]
     for group, (ax,) in canvas:
         if group["k"]:
-            _draw_map(ax, group, canvas.own_colors)
+            _draw_map(ax, group, canvas.user_colors)
         else:
-            say_empty(ax, UNFITTED)
+            label_empty_panel(ax, UNFITTED)
         free = clearest_bearing(
             *(np.nan_to_num(group[name].values) for name in ("center_speed", "center_direction"))
         )
@@ -47,7 +47,7 @@ def draw_regions(fit: Fit, layout: Layout) -> Drawn:
     return canvas.finish()
 
 
-def _draw_map(ax: Any, group: xr.Dataset, own_colors: dict[str, Any]) -> None:
+def _draw_map(ax: Any, group: xr.Dataset, user_colors: dict[str, Any]) -> None:
     regions: Array = region_map(group)
     theta = np.arange(0, 361) * RADIAN
     reach = np.linspace(0, 1, 121)[:, None]
@@ -57,21 +57,28 @@ def _draw_map(ax: Any, group: xr.Dataset, own_colors: dict[str, Any]) -> None:
     clusters = [-1, *Fit(group).clusters]
     inside = np.array(
         [
-            map_coordinates(gaussian_filter(1.0 * (regions == each), _BLUR), nodes, order=1)
+            map_coordinates(gaussian_filter(1.0 * (regions == each), _BLUR_NODES), nodes, order=1)
             for each in clusters
         ]
     )
     for place, cluster in list(enumerate(clusters))[1:]:
         lead = inside[place] - np.delete(inside, place, axis=0).max(axis=0)
         if lead.max() > 0:
-            color = own_colors.get(regime_color(cluster), regime_color(cluster))
+            color = user_colors.get(regime_color(cluster), regime_color(cluster))
             ax.contourf(theta, speeds, lead, [0, 2], colors=[color]).set_gid("region")
-            ax.contour(theta, speeds, lead, [0], colors=PAPER, linewidths=0.7)
+            ax.contour(theta, speeds, lead, [0], colors=BACKGROUND, linewidths=0.7)
             # A centre may lie outside its own region, so the name goes to the region's thickest part.
             depth = gaussian_filter(1.0 * (regions == cluster), 4) * (regions == cluster)
             north, east = np.array(np.unravel_index(depth.argmax(), depth.shape)) / middle - 1
-            style = text_style(color=INK, fontweight="bold", ha="center", va="center", zorder=8, clip_on=True)
-            style["bbox"] = {"boxstyle": "round", "facecolor": PAPER, "edgecolor": INK, "linewidth": 0.6}
+            style = text_style(
+                color=FOREGROUND, fontweight="bold", ha="center", va="center", zorder=8, clip_on=True
+            )
+            style["bbox"] = {
+                "boxstyle": "round",
+                "facecolor": BACKGROUND,
+                "edgecolor": FOREGROUND,
+                "linewidth": 0.6,
+            }
             ax.text(
                 np.arctan2(east, north),
                 np.hypot(east, north) * speeds[-1],

@@ -1,4 +1,4 @@
-"""A wedge for each regime: the figure of a fit that holds no records."""
+"""A fit's regimes by direction: a rose of its records, or a wedge for each regime if it holds none."""
 
 from typing import Any, get_args
 
@@ -11,7 +11,7 @@ from cylgeo.core.sectors import checked_sectors
 from cylgeo.fit import Fit
 from cylgeo.narrative import Quantity, percent
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, groups_with_records
-from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, ring_label, say_empty
+from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, label_empty_panel, ring_label
 from cylgeo.plot.frame.canvas import POLAR, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import extent
@@ -56,7 +56,7 @@ def draw_regime_petals(
         calm = f"Calm: {percent(calm_share(fit, of_fit=True))}" + (", left out" if fit["n_calm"] else "")
     ring_label(ax, statistic_label(statistic, Quantity.of(fit)), calm)
     if not Fit(fit).clusters:
-        say_empty(ax, UNFITTED)
+        label_empty_panel(ax, UNFITTED)
 
 
 def draw_wedges(fit: Fit, layout: Layout) -> Drawn:
@@ -80,6 +80,6 @@ def draw_wedges(fit: Fit, layout: Layout) -> Drawn:
         compass_axes(ax, low, high, labels_at=clearest_bearing(mean - low, direction), hole=0.07)
         ring_label(ax, wrapped(quantity.with_units(f"Mean {quantity.name}"), 42))
         if not clusters:
-            say_empty(ax, UNFITTED)
+            label_empty_panel(ax, UNFITTED)
     canvas.note("Each wedge spans one circular standard deviation either side of its mean direction.")
     return canvas.finish()

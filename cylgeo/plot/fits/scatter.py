@@ -1,4 +1,4 @@
-"""A fit's records as points: unrolled and from above, with the regimes' centres and boundaries."""
+"""A fit's records as points or as a density, with the regimes' centres and boundaries."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,20 +14,20 @@ from cylgeo.analysis import classify, members, stored_records
 from cylgeo.core.sectors import direction_step
 from cylgeo.fit import Fit
 from cylgeo.narrative import Quantity, plain
-from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, groups_with_records, own_regime_colors
-from cylgeo.plot.frame.axes import SEAM, clearest_bearing, say_empty, value_axes
-from cylgeo.plot.frame.canvas import FLAT, POLAR, Canvas, Drawn, views_of
+from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, groups_with_records, user_regime_colors
+from cylgeo.plot.frame.axes import SEAM_MARGIN, clearest_bearing, label_empty_panel, value_axes
+from cylgeo.plot.frame.canvas import POLAR, UNROLLED, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ValueRange
-from cylgeo.plot.frame.style import INK, regime_color, text_style
+from cylgeo.plot.frame.style import FOREGROUND, regime_color, text_style
 from cylgeo.plot.records.density import DENSITY_POINTS, density_range, density_scale, draw_densities
 from cylgeo.tables import Kernels, density
 
 MOST_POINTS = 12_000
 
 
-class Cloud(NamedTuple):
-    """The records to draw of one group, and what is known of them all."""
+class PointSample(NamedTuple):
+    """A sample of one group's records to draw, with the count and percentiles of all of them."""
 
     direction: Floats
     linear: Floats
@@ -40,7 +40,7 @@ class Cloud(NamedTuple):
     """The 0th, 1st, 99th and 100th percentiles of all the values."""
 
 
-def cloud_of(fit: xr.Dataset, max_points: int = MOST_POINTS, jitter: bool = True) -> Cloud:
+def sample_points(fit: xr.Dataset, max_points: int = MOST_POINTS, jitter: bool = True) -> PointSample:
     """Up to `max_points` of the used records of a fit of one group, the same every time."""
     max_points = checks.integer("max_points", max_points)
     records = members(fit)
@@ -53,12 +53,12 @@ def cloud_of(fit: xr.Dataset, max_points: int = MOST_POINTS, jitter: bool = True
     step = direction_step(direction[chosen]) if checks.flag("jitter", jitter) else 0.0
     step = step if step >= 5 else 0.0
     spread = (direction[chosen] + step * (rng.random(len(chosen)) - 0.5)) % 360
-    return Cloud(spread, linear[chosen], label[chosen], len(linear), step, percentiles)
+    return PointSample(spread, linear[chosen], label[chosen], len(linear), step, percentiles)
 
 
-def range_of(clouds: Sequence[Cloud], layout: Layout) -> ValueRange:
-    """The values to show, on a scale that all the clouds share."""
-    percentiles = np.array([cloud.percentiles for cloud in clouds if cloud.total]).reshape(-1, 4)
+def shared_value_range(samples: Sequence[PointSample], layout: Layout) -> ValueRange:
+    """The values to show, on a scale that all the samples share."""
+    percentiles = np.array([sample.percentiles for sample in samples if sample.total]).reshape(-1, 4)
     return ValueRange.of(*percentiles.T).up_to_rmax(layout, percentiles.max(initial=-np.inf))
 
 
@@ -68,13 +68,13 @@ def _places(ax: Any, direction: Floats) -> tuple[Floats, Array]:
     if ax.name == "polar":
         return direction * RADIAN, index
     x = np.concatenate([direction, direction - 360, direction + 360])
-    inside = np.abs(x - 180) <= 180 + SEAM
+    inside = np.abs(x - 180) <= 180 + SEAM_MARGIN
     return x[inside], np.tile(index, 3)[inside]
 
 
-def dot_style(cloud: Cloud, small: bool) -> dict[str, Any]:
+def dot_style(sample: PointSample, small: bool) -> dict[str, Any]:
     """Arguments of `scatter`: the more records there are, the smaller and paler their dots."""
-    crowd = max(len(cloud.linear), 1)
+    crowd = max(len(sample.linear), 1)
     size = float(np.clip(330 / crowd**0.5, 2.2, 20)) * (0.6 if small else 1)
     return {
         "s": size,
@@ -89,18 +89,20 @@ def regime_rgba(fit: xr.Dataset) -> Floats:
     return to_rgba_array([regime_color(cluster) for cluster in range(fit.sizes["cluster"])])
 
 
-def draw_points(ax: Any, fit: xr.Dataset, cloud: Cloud, shown: ValueRange, small: bool = False) -> None:
+def draw_points(
+    ax: Any, fit: xr.Dataset, sample: PointSample, shown: ValueRange, small: bool = False
+) -> None:
     """One group's records and regimes, on polar or unrolled axes. `small` suits a panel among many."""
-    inside = (cloud.linear >= shown.low) & (cloud.linear <= shown.high)
-    x, which = _places(ax, cloud.direction[inside])
-    colors = regime_rgba(fit)[cloud.label[inside][which]]
-    ax.scatter(x, cloud.linear[inside][which], c=colors, gid="records", **dot_style(cloud, small))
+    inside = (sample.linear >= shown.low) & (sample.linear <= shown.high)
+    x, which = _places(ax, sample.direction[inside])
+    colors = regime_rgba(fit)[sample.label[inside][which]]
+    ax.scatter(x, sample.linear[inside][which], c=colors, gid="records", **dot_style(sample, small))
     draw_regimes(ax, fit, shown)
-    weights = (cloud.linear[inside] - shown.low) ** 2
-    free = clearest_bearing(weights, cloud.direction[inside], fit["center_direction"].values)
+    weights = (sample.linear[inside] - shown.low) ** 2
+    free = clearest_bearing(weights, sample.direction[inside], fit["center_direction"].values)
     value_axes(ax, shown, Quantity.of(fit), free)
     if ax.name != "polar":  # the repeats are paler, so that they are not counted twice
-        for seam, end in ((0, -SEAM), (360, 360 + SEAM)):
+        for seam, end in ((0, -SEAM_MARGIN), (360, 360 + SEAM_MARGIN)):
             ax.axvspan(seam, end, color="white", alpha=0.45, linewidth=0, zorder=2)
 
 
@@ -108,7 +110,7 @@ def draw_regimes(ax: Any, fit: xr.Dataset, shown: ValueRange) -> None:
     """The boundaries between the regimes, and their numbered centres."""
     clusters = Fit(fit).clusters
     if not clusters:
-        say_empty(ax, UNFITTED)
+        label_empty_panel(ax, UNFITTED)
         return
     if Fit(fit).is_plane:
         _draw_boundaries(ax, fit, shown)
@@ -120,7 +122,7 @@ def _draw_boundaries(ax: Any, fit: xr.Dataset, shown: ValueRange) -> None:
     directions = np.linspace(0.25, 359.75, 720)
     values = np.linspace(shown.low, shown.high, 300)
     labels = classify(fit, directions[None], values[:, None])
-    margin = 1 if ax.name == "polar" else 2 * SEAM + 1
+    margin = 1 if ax.name == "polar" else 2 * SEAM_MARGIN + 1
     around = np.arange(-margin, 720 + margin)
     x = (around + 0.5) / 2 * (RADIAN if ax.name == "polar" else 1)
     # Blurring turns the grid's staircase into the smooth line that it samples.
@@ -129,7 +131,9 @@ def _draw_boundaries(ax: Any, fit: xr.Dataset, shown: ValueRange) -> None:
     for index in range(len(inside)) if len(inside) > 1 else ():
         lead = inside[index] - np.delete(inside, index, axis=0).max(axis=0)
         if lead.max() > 0:
-            lines = ax.contour(x, values, lead[:, around % 720], [0], colors=INK, linewidths=0.7, zorder=3)
+            lines = ax.contour(
+                x, values, lead[:, around % 720], [0], colors=FOREGROUND, linewidths=0.7, zorder=3
+            )
             lines.set_gid("boundary")
 
 
@@ -138,7 +142,7 @@ def _draw_centers(ax: Any, fit: xr.Dataset, clusters: list[int], shown: ValueRan
     x, which = _places(ax, direction)
     y = np.clip(linear, shown.low, shown.high)[which]
     rims = regime_rgba(fit)[clusters][which]
-    # A centre beyond the cap waits at the edge, with a dashed rim.
+    # A centre beyond the range shown is drawn at the edge, with a dashed rim.
     dashes = ["-" if inside else (0, (1.5, 1)) for inside in y == linear[which]]
     style = {"linewidths": 1.8, "linestyles": dashes, "zorder": 7, "clip_on": False, "gid": "centers"}
     ax.scatter(x, y, s=150, c="white", edgecolors=rims, **style).set_in_layout(False)
@@ -153,13 +157,15 @@ def centers_note(fit: Fit) -> str:
     return "Numbered circles are centres. Regimes overlap here, as they also differ in what is not shown."
 
 
-def note_clouds(canvas: Canvas, clouds: Sequence[Cloud], shown: ValueRange, quantity: Quantity) -> None:
+def note_sampling(
+    canvas: Canvas, samples: Sequence[PointSample], shown: ValueRange, quantity: Quantity
+) -> None:
     """Say in the footnote how the points differ from the records: capped, sampled or spread."""
     canvas.note(shown.note(quantity))
-    if sampled := [cloud for cloud in clouds if cloud.total > len(cloud.linear)]:
-        whole = f"of {sampled[0].total:,} records" if len(clouds) == 1 else "records in a panel"
+    if sampled := [sample for sample in samples if sample.total > len(sample.linear)]:
+        whole = f"of {sampled[0].total:,} records" if len(samples) == 1 else "records in a panel"
         canvas.note(f"Points are a random {len(sampled[0].linear):,} {whole}.")
-    if steps := sorted({cloud.step for cloud in clouds} - {0}):
+    if steps := sorted({sample.step for sample in samples} - {0}):
         canvas.note(f"Directions are spread within their {' or '.join(f'{plain(s)}°' for s in steps)} steps.")
 
 
@@ -168,14 +174,14 @@ def draw_scatter(
 ) -> Drawn:
     """A fit's records in their regimes' colours."""
     groups = groups_with_records(fit, layout)
-    clouds = [cloud_of(group, max_points, jitter) for group in groups.each]
-    shown = range_of(clouds, layout)
-    canvas = RegimeCanvas(layout, groups, views_of(view, layout, groups, FLAT))
-    for (group, axes), cloud in zip(canvas, clouds, strict=True):
+    samples = [sample_points(group, max_points, jitter) for group in groups.each]
+    shown = shared_value_range(samples, layout)
+    canvas = RegimeCanvas(layout, groups, choose_views(view, layout, groups, UNROLLED))
+    for (group, axes), sample in zip(canvas, samples, strict=True):
         for ax in axes:
-            draw_points(ax, group, cloud, shown, small=canvas.many)
+            draw_points(ax, group, sample, shown, small=canvas.many)
     canvas.note(centers_note(fit))
-    note_clouds(canvas, clouds, shown, Quantity.of(fit.ds))
+    note_sampling(canvas, samples, shown, Quantity.of(fit.ds))
     return canvas.finish()
 
 
@@ -196,8 +202,8 @@ def draw_fit_density(
     grid = np.linspace(shown.low, shown.high, DENSITY_POINTS)
     # A window or category that was selected is still a dimension, of length 1, in its table.
     tables = [density(each, kernels, grid).squeeze() for each in records]
-    canvas = Canvas(layout, groups, views_of(view, layout, groups, POLAR), side=0.9)
-    canvas.own_colors = own_regime_colors(regime_colors, groups.each)
+    canvas = Canvas(layout, groups, choose_views(view, layout, groups, POLAR), side=0.9)
+    canvas.user_colors = user_regime_colors(regime_colors, groups.each)
     for group, axes in canvas:
         if group["n_used"]:
             for ax in axes:

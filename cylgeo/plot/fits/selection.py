@@ -1,4 +1,4 @@
-"""How k was chosen."""
+"""Figures for choosing a fit: the score of each candidate k, and several fits side by side."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,13 +12,20 @@ from cylgeo.analysis import validate_and_recount
 from cylgeo.fit import Fit, one_variable
 from cylgeo.methods import Score
 from cylgeo.narrative import Quantity, capital, method_title, score_extreme
-from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, only_group, own_regime_colors
-from cylgeo.plot.fits.scatter import MOST_POINTS, centers_note, cloud_of, draw_points, note_clouds, range_of
-from cylgeo.plot.frame.axes import plain_axes, say_empty, set_title, value_ticks
+from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, only_group, user_regime_colors
+from cylgeo.plot.fits.scatter import (
+    MOST_POINTS,
+    centers_note,
+    draw_points,
+    note_sampling,
+    sample_points,
+    shared_value_range,
+)
+from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_title, value_ticks
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn, Panels, View, footnote
 from cylgeo.plot.frame.colors import recolor_axes
 from cylgeo.plot.frame.layout import Groups, Layout
-from cylgeo.plot.frame.style import INK, MUTED, halo, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, halo, text_style, wrapped
 from cylgeo.registry import method_of
 
 
@@ -63,11 +70,11 @@ def _draw_scores(ax: Any, candidates: Array, scores: Floats, chosen: int) -> Non
     ax.plot(candidates, scores, "o-", color=MUTED, markerfacecolor="white", markersize=5.5, linewidth=1.2)
     for k, score in zip(candidates, scores, strict=True):
         if k == chosen and np.isfinite(score):
-            ax.plot(k, score, "o", color=INK, markersize=8, gid="chosen")
+            ax.plot(k, score, "o", color=FOREGROUND, markersize=8, gid="chosen")
             style = text_style(fontsize="small", ha="center", path_effects=halo())
             ax.annotate("chosen", (k, score), (0, 8), textcoords="offset points", **style)
     if not chosen:
-        say_empty(ax, UNFITTED)
+        label_empty_panel(ax, UNFITTED)
     plain_axes(ax)
     value_ticks(ax.yaxis)
     ax.set_xticks(candidates[:: 1 + len(candidates) // 14])
@@ -110,16 +117,16 @@ def compare(
     each = [view.ds for view in views]
     quantity = _shared_quantity(each)
     layout = Layout(figsize=figsize, rmax=rmax)
-    own_colors = own_regime_colors(colors, each)
-    clouds = [cloud_of(fit, max_points, jitter) for fit in each]
-    shown = range_of(clouds, layout)
-    shown = shown._replace(several=len({cloud.percentiles[2] for cloud in clouds}) > 1)
+    user_colors = user_regime_colors(colors, each)
+    samples = [sample_points(fit, max_points, jitter) for fit in each]
+    shown = shared_value_range(samples, layout)
+    shown = shown._replace(several=len({sample.percentiles[2] for sample in samples}) > 1)
     most = max(len(view.clusters) for view in views)
     figure = layout.new_figure(3.4 * len(each) + 0.4, 7.1 + 0.19 * most)
     spec = figure.add_gridspec(2, len(each), height_ratios=[1, 1.25], hspace=0.05)
     axs = np.empty((2, len(each)), object)
     notes = list(dict.fromkeys(map(centers_note, views)))
-    for column, (fit, cloud, title) in enumerate(zip(each, clouds, titles, strict=True)):
+    for column, (fit, sample, title) in enumerate(zip(each, samples, titles, strict=True)):
         flat = axs[0, column] = figure.add_subplot(spec[0, column])
         above = axs[1, column] = figure.add_subplot(spec[1, column], projection="polar")
         canvas = RegimeCanvas(
@@ -128,12 +135,12 @@ def compare(
             [POLAR],
         )
         for ax in (flat, above):
-            draw_points(ax, fit, cloud, shown, small=True)
+            draw_points(ax, fit, sample, shown, small=True)
         set_title(flat, wrapped(title, 30))
         flat.set_ylabel("" if column else flat.get_ylabel())
-        note_clouds(canvas, clouds, shown, quantity)
+        note_sampling(canvas, samples, shown, quantity)
         canvas.finish()
-        recolor_axes(flat, own_colors)
+        recolor_axes(flat, user_colors)
     footnote(figure, notes)
     return Panels(figure, axs)
 

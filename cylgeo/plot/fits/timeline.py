@@ -13,17 +13,25 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Fit, Result, is_fit
 from cylgeo.narrative import MONTHS, WEEKDAYS, Quantity
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, require_records
-from cylgeo.plot.frame.axes import plain_axes, say_empty, set_time_axis, time_positions, value_ticks
+from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_time_axis, time_positions, value_ticks
 from cylgeo.plot.frame.canvas import HALF_PAGE, Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import named_colors
 from cylgeo.plot.frame.style import regime_color, text_style, wrapped
 from cylgeo.prepare import Clock, time_zone
-from cylgeo.tables import CYCLES, Series, is_signed, series_of, stated_zone, time_dims, usual_period
+from cylgeo.tables import (
+    CYCLES,
+    LabelledSeries,
+    is_signed,
+    known_time_zone,
+    labelled_series,
+    time_dims,
+    usual_period,
+)
 from cylgeo.tables import profile as profile_table
 from cylgeo.tables import timeline as timeline_table
 
-_WIDE = View("rectilinear", 7.6, 3.1)
+_FULL_PAGE = View("rectilinear", 7.6, 3.1)
 _CYCLE_WIDTHS = {"hour": 3.5, "weekday": 2.7, "month": 3.1}
 _PERIOD_NAMES = {"h": "hour", "D": "day", "W": "week", "MS": "month", "QS": "quarter", "YS": "year"}
 _MOST_BARS = 5000
@@ -32,13 +40,13 @@ TimeStatistic = Literal["contribution", "share"]
 Cycle = Literal["hour", "weekday", "month"]
 
 
-def _split_series(fit: Fit, layout: Layout) -> tuple[Groups, list[Series]]:
+def _split_series(fit: Fit, layout: Layout) -> tuple[Groups, list[LabelledSeries]]:
     """The panels, and the dated records of each. Windows and seasons share a panel unless they are placed."""
     require_records(fit)
     pooled = time_dims(fit.ds)
     placed = [str(name).rpartition(".")[2] for name in (layout.row, layout.col)]
     groups = layout.split(fit.ds, [dim for dim in fit.group_dims if dim not in pooled or dim in placed])
-    return groups, [series_of(group) for group in groups.each]
+    return groups, [labelled_series(group) for group in groups.each]
 
 
 def _chosen_statistic(statistic: str | None, signed: bool, quantity: Quantity) -> str:
@@ -52,7 +60,7 @@ def _chosen_statistic(statistic: str | None, signed: bool, quantity: Quantity) -
 
 
 def _canvas(layout: Layout, groups: Groups, views: Sequence[View]) -> Canvas:
-    """For the groups of a fit, whose key describes each regime, or of a table, whose key names them."""
+    """For the groups of a fit, whose legend describes each regime, or of a table, whose legend names them."""
     first = groups.each[0]
     canvas: Canvas
     if is_fit(first):
@@ -62,9 +70,9 @@ def _canvas(layout: Layout, groups: Groups, views: Sequence[View]) -> Canvas:
         pooled = Result(first).options["pooled"]
         named = first["cluster_name" if "cluster_name" in first.coords else "cluster"].values
         names = dict(zip(first["cluster"].values.tolist(), map(str, named), strict=True))
-        own_colors = named_colors(layout.colors, names, "regimes")
+        user_colors = named_colors(layout.colors, names, "regimes")
         canvas = Canvas(layout, groups, views, side=1.2)
-        canvas.own_colors = {regime_color(j): color for j, color in own_colors.items()}
+        canvas.user_colors = {regime_color(j): color for j, color in user_colors.items()}
         seen = [j for j in names if any((group["share"].sel(cluster=j) > 0).any() for group in groups.each)]
         canvas.legend([Patch(color=regime_color(j), linewidth=0, label=f"Regime {names[j]}") for j in seen])
     if pooled:
@@ -101,7 +109,7 @@ def _draw_stack(ax: Any, table: xr.Dataset, statistic: str, left: Array, right: 
             style = {"color": regime_color(cluster), "linewidth": 0, "gid": f"regime {cluster}"}
             ax.stairs(upper, edges, baseline=lower, fill=True, **style)
     if not table["count"].any():
-        say_empty(ax, UNFITTED)
+        label_empty_panel(ax, UNFITTED)
 
 
 def _value_axis(
@@ -152,7 +160,7 @@ def _draw_periods(
         raise CylgeoError(f"period={period!r} gives {count:,} bars, too many to see: choose a longer one.")
     if layout.col_wrap is None and len(groups.dims) == 1:
         groups = groups._replace(columns=1 + len(groups.each) // 7)
-    canvas = _canvas(layout, groups, [_WIDE])
+    canvas = _canvas(layout, groups, [_FULL_PAGE])
     left, right = (time_positions(clock, tables[0][name].values) for name in ("start", "end"))
     for (_, (ax,)), table in zip(canvas, tables, strict=True):
         _draw_stack(ax, table, statistic, left, right)
@@ -163,7 +171,7 @@ def _draw_periods(
     return canvas.finish()
 
 
-def cycles_of(fit: Fit, series: Sequence[Series]) -> list[str]:
+def varying_cycles(fit: Fit, series: Sequence[LabelledSeries]) -> list[str]:
     """The cycles along which the records vary. Daily records have no hours, and model calendars no weeks."""
     skipped = {"hour": fit.options["daily"] is not None, "weekday": bool(series[0].clock.calendar)}
     usable = [cycle for cycle in CYCLES if not skipped.get(cycle)]
@@ -175,11 +183,11 @@ def draw_profile(fit: Fit, layout: Layout, *, cycle: Any = None, statistic: str 
     """A panel for each cycle, with a bar for each of its hours, weekdays or months."""
     groups, series = _split_series(fit, layout)
     statistic = _chosen_statistic(statistic, any(map(is_signed, series)), Quantity.of(fit.ds))
-    cycles = cycles_of(fit, series) if cycle is None else np.atleast_1d(cycle).tolist()
+    cycles = varying_cycles(fit, series) if cycle is None else np.atleast_1d(cycle).tolist()
     for each in cycles or [cycle]:
         checks.choice("cycle", each, tuple(CYCLES))
     tables = [[profile_table(each, name) for name in cycles] for each in series]
-    return _draw_cycles(layout, groups, tables, cycles, statistic, stated_zone(fit))
+    return _draw_cycles(layout, groups, tables, cycles, statistic, known_time_zone(fit))
 
 
 def draw_profile_table(table: xr.Dataset, layout: Layout, statistic: str | None) -> Drawn:

@@ -1,4 +1,4 @@
-"""The kinds of axes that figures share: polar with a compass, unrolled, and plain."""
+"""The kinds of axes that figures share: polar with a compass, unrolled, rectangular, and time."""
 
 from typing import Any
 
@@ -10,12 +10,21 @@ from matplotlib.ticker import FormatStrFormatter, Formatter, FuncFormatter, Loca
 from cylgeo._conventions.directions import COMPASS_POINTS
 from cylgeo._util.arrays import RADIAN, Array, Floats
 from cylgeo.narrative import Quantity, plain
-from cylgeo.plot.frame.colors import ground_around, ground_within, inks_on
+from cylgeo.plot.frame.colors import colors_on, inner_background, outer_background
 from cylgeo.plot.frame.scales import ValueRange
-from cylgeo.plot.frame.style import INK, MUTED, PAPER, RULE, Plate, halo, text_style, wrapped
+from cylgeo.plot.frame.style import (
+    BACKGROUND,
+    FOREGROUND,
+    GRID_COLOR,
+    MUTED,
+    TextBackground,
+    halo,
+    text_style,
+    wrapped,
+)
 from cylgeo.prepare import Clock
 
-SEAM = 45
+SEAM_MARGIN = 45
 """Degrees that an unrolled view repeats beyond each end, so that a northerly regime is seen whole."""
 _VALUE_HOLE = 0.1
 """Views from above keep the lowest values off the centre, where their directions could not be seen."""
@@ -31,9 +40,9 @@ def clearest_bearing(weights: Floats, directions: Floats, avoid: Any = ()) -> fl
     near = np.exp(8 * (np.cos((candidates[:, None] - directions) * RADIAN) - 1))
     # Labels stacked upwards have more room than labels side by side.
     weights = np.nan_to_num(weights)
-    load = near @ weights + 0.02 * weights.sum() * _is_sideways(candidates)
+    crowding = near @ weights + 0.02 * weights.sum() * _is_sideways(candidates)
     blocked = (np.cos((candidates[:, None] - np.asarray(avoid)) * RADIAN) > 0.72).any(axis=1)
-    return float(candidates[np.lexsort((load, blocked))[0]])
+    return float(candidates[np.lexsort((crowding, blocked))[0]])
 
 
 def round_ticks(low: float, high: float) -> Floats:
@@ -50,7 +59,7 @@ def rose_radius(longest: float) -> float:
 
 
 def set_title(ax: Any, text: str, size: str | float = "medium") -> None:
-    """A title at a stated height, which spares matplotlib a slow search for one at every draw."""
+    """A title at a stated height, which avoids matplotlib's slow search for one at every draw."""
     pad = {"polar": 2.3, "3d": 3.6}.get(ax.name, 0.8) * mpl.rcParams["font.size"]
     ax.set_title(text, y=1.0, pad=pad, **text_style(fontsize=size, fontweight="bold"))
 
@@ -78,10 +87,10 @@ class _RingLabels(Formatter):
     def format_ticks(self, values: Any) -> list[str]:
         labels = [self(value) for value in values]
         ax: Any = self.axis.axes  # type: ignore[union-attr]
-        are_ours = np.array_equal(values, _Rings().tick_values(*ax.get_ylim()))
+        are_default = np.array_equal(values, _Rings().tick_values(*ax.get_ylim()))
         # Side by side, long labels would run together; and on a rose, many would hide a petal.
         crowded = len(labels) > 4 and (_is_sideways(ax.get_rlabel_position()) or bool(self.suffix))
-        if are_ours and crowded and len(labels[-1]) > 2:
+        if are_default and crowded and len(labels[-1]) > 2:
             return [label if index % 2 else "" for index, label in enumerate(labels)]
         return labels
 
@@ -93,9 +102,9 @@ def compass_axes(
     ax.set_theta_zero_location("N")
     set_title(ax, ax.get_title(), ax.title.get_fontsize())
     ax.set_theta_direction(-1)
-    around = inks_on(ground_around(ax))
-    within = inks_on(ground_within(ax))
-    ax.tick_params(axis="x", pad=0, labelcolor=around[INK])
+    around = colors_on(outer_background(ax))
+    within = colors_on(inner_background(ax))
+    ax.tick_params(axis="x", pad=0, labelcolor=around[FOREGROUND])
     ax.set_xticks(np.arange(0, 360, 45) * RADIAN, COMPASS_POINTS[::2])
     for label in ax.get_xticklabels()[1::2]:
         label.set(fontsize="x-small", color=around[MUTED])
@@ -103,30 +112,32 @@ def compass_axes(
     ax.set_ylim(low, high)
     ax.set_rorigin(low - hole * (high - low))
     ax.set_axisbelow(False)
-    ax.grid(True, color=within[INK], alpha=0.16, linewidth=0.6, linestyle="-")
+    ax.grid(True, color=within[FOREGROUND], alpha=0.16, linewidth=0.6, linestyle="-")
     for spine in ax.spines.values():
-        spine.set(color=RULE, linewidth=0.8)
+        spine.set(color=GRID_COLOR, linewidth=0.8)
 
     ax.yaxis.set_major_locator(_Rings())
     ax.yaxis.set_major_formatter(_RingLabels(suffix))
     ax.yaxis.set_zorder(6)  # the labels sit above the data
     ax.set_rlabel_position(labels_at)
-    ax.tick_params(axis="y", labelsize="x-small", labelcolor=within[INK], length=0)
+    ax.tick_params(axis="y", labelsize="x-small", labelcolor=within[FOREGROUND], length=0)
     for tick in ax.yaxis.get_major_ticks():  # rings that are added later copy the first
-        tick.label1.set(ha="center", va="center", path_effects=[Plate(within[PAPER])], gid="ring")
+        tick.label1.set(
+            ha="center", va="center", path_effects=[TextBackground(within[BACKGROUND])], gid="ring"
+        )
 
 
 def plain_axes(ax: Any, grid: bool = True) -> None:
-    """Rectangular axes in the house style."""
-    around = inks_on(ground_around(ax))
+    """Rectangular axes in the package's style."""
+    around = colors_on(outer_background(ax))
     set_title(ax, ax.get_title(), ax.title.get_fontsize())
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set(color=MUTED, linewidth=0.7)
-    ax.tick_params(color=around[MUTED], labelcolor=around[INK], labelsize="small", length=3, width=0.7)
+    ax.tick_params(color=around[MUTED], labelcolor=around[FOREGROUND], labelsize="small", length=3, width=0.7)
     ax.set_axisbelow(True)
     ax.grid(False)
     if grid:
-        ax.grid(True, axis="y", color=inks_on(ground_within(ax))[RULE], alpha=0.6, linewidth=0.6)
+        ax.grid(True, axis="y", color=colors_on(inner_background(ax))[GRID_COLOR], alpha=0.6, linewidth=0.6)
 
 
 def value_ticks(axis: Any) -> None:
@@ -141,7 +152,7 @@ def unrolled_axes(ax: Any, shown: ValueRange, quantity: Quantity) -> None:
     ax.set_xticks(range(0, 361, 90), [f"{'NESWN'[i]}\n{90 * i}°" for i in range(5)])
     for seam in (0, 360):
         ax.axvline(seam, color=MUTED, linewidth=0.7, linestyle=(0, (4, 3)), zorder=4)
-    ax.set(xlim=(-SEAM, 360 + SEAM), ylim=(shown.low, shown.high))
+    ax.set(xlim=(-SEAM_MARGIN, 360 + SEAM_MARGIN), ylim=(shown.low, shown.high))
     value_ticks(ax.yaxis)
     ax.set_xlabel(quantity.direction_label, **text_style())
     ax.set_ylabel(wrapped(quantity.label), **text_style())
@@ -153,7 +164,7 @@ def ring_label(ax: Any, *lines: str) -> None:
     ax.set_xlabel("\n".join(filter(None, lines)), **text_style(fontsize="small", color=MUTED))
 
 
-def say_empty(ax: Any, why: str = "No usable records") -> None:
+def label_empty_panel(ax: Any, why: str = "No usable records") -> None:
     """Write in the middle of a panel why it shows nothing."""
     style = text_style(color=MUTED, ha="center", va="center", path_effects=halo(5), zorder=7)
     ax.text(0.5, 0.5, why, transform=ax.transAxes, gid="empty", **style)
@@ -171,7 +182,7 @@ def value_axes(ax: Any, shown: ValueRange, quantity: Quantity, labels_at: float)
 def periodic_positions(ax: Any, directions: Floats) -> tuple[Floats, Array]:
     """x values for evenly spaced directions, repeated to fill the axes, and the direction's index at each."""
     is_polar = ax.name == "polar"
-    margin = 0 if is_polar else int(SEAM / 360 * len(directions)) + 1
+    margin = 0 if is_polar else int(SEAM_MARGIN / 360 * len(directions)) + 1
     turns, index = np.divmod(np.arange(-margin, len(directions) + margin + 1), len(directions))
     return (directions[index] + 360 * turns) * (RADIAN if is_polar else 1), index
 

@@ -18,13 +18,13 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Result
 from cylgeo.narrative import group_name
 from cylgeo.plot.frame.axes import set_title
-from cylgeo.plot.frame.colors import ground_around, inks_on, recolor, recolor_axes
+from cylgeo.plot.frame.colors import colors_on, outer_background, recolor, recolor_axes
 from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import ColorScale
-from cylgeo.plot.frame.style import INK, MUTED, RULE, text_style, wrapped
-from cylgeo.plot.frame.user_axes import bar_axes, is_laid_out, keep_within_room, room_of
+from cylgeo.plot.frame.style import FOREGROUND, GRID_COLOR, MUTED, text_style, wrapped
+from cylgeo.plot.frame.user_axes import available_box, colorbar_axes, has_layout_engine, shrink_to_fit
 
-SIMULATED = "Simulated data."
+SIMULATED_NOTE = "Simulated data."
 
 
 @dataclass(frozen=True)
@@ -62,27 +62,27 @@ class View(NamedTuple):
 
 
 POLAR = View("polar", 4.0, 4.3)
-FLAT = View("rectilinear", 5.4, 3.9)
-SOLID = View("3d", 4.6, 4.6)
+UNROLLED = View("rectilinear", 5.4, 3.9)
+THREE_D = View("3d", 4.6, 4.6)
 HALF_PAGE = View("rectilinear", 4.4, 3.2)
 
 ViewName = Literal["unrolled", "polar", "both"]
 
 
-def views_of(view: str | None, layout: Layout, groups: Groups, usual: View) -> list[View]:
+def choose_views(view: str | None, layout: Layout, groups: Groups, usual: View) -> list[View]:
     """By default both views of one group, the one that suits `ax`, or the usual one for many groups."""
-    named = {"unrolled": [FLAT], "polar": [POLAR], "both": [FLAT, POLAR]}
+    named = {"unrolled": [UNROLLED], "polar": [POLAR], "both": [UNROLLED, POLAR]}
     if checks.choice("view", view, (None, *get_args(ViewName))) is not None:
         return named[str(view)]
     if layout.ax is not None and np.ndim(layout.ax) == 0:
-        return [POLAR if layout.has_polar_ax else FLAT]
-    if layout.bare or layout.host is not None:
+        return [POLAR if layout.has_polar_ax else UNROLLED]
+    if layout.bare or layout.parent is not None:
         return [POLAR]
     return [usual] if len(groups.each) > 1 else named["both"]
 
 
 class Canvas:
-    """The panels of one figure, with their titles, key and footnotes.
+    """The panels of one figure, with their titles, legend and footnotes.
 
     Iterate over it for each group's Dataset and its axes, one for each view. Draw on those, call `note`,
     `legend` or `colorbar` as needed, and return `finish()`. With several views, each group has a row.
@@ -91,34 +91,34 @@ class Canvas:
     def __init__(
         self, layout: Layout, groups: Groups, views: Sequence[View], *, side: float = 0.0, below: float = 0.0
     ) -> None:
-        """`side` and `below` are inches for a key beside the figure and beneath each panel."""
+        """`side` and `below` are inches for a legend beside the figure and beneath each panel."""
         self.layout = layout
         self.groups = groups
         self.views = views
         self.many = len(groups.each) > 1
         self.owns_figure = layout.ax is None and not layout.on_map
         self.notes: list[str] = []
-        self.own_colors: dict[str, Any] = {}
-        """The user's colours, by the house colour that each replaces."""
-        self._users_artists: list[Any] = []
+        self.user_colors: dict[str, Any] = {}
+        """The user's colours, by the default colour that each replaces."""
+        self._user_artists: list[Any] = []
         self.side = side * layout.add_legend
         if layout.on_map:
-            self._take_glyphs()
+            self._use_map_glyphs()
             return
         if self.owns_figure:
-            self._make(self.side, below * layout.add_legend)
+            self._make_figure(self.side, below * layout.add_legend)
         else:
-            self._borrow()
+            self._use_given_axes()
         self._add_titles()
 
-    def _take_glyphs(self) -> None:
-        """Take a map's small axes. The map's own have the key."""
-        self.axes = [[glyph] for glyph in self.layout.host.glyphs_for(self.groups)]
-        self.grid = np.array([[self.layout.host.ax]], object)
-        self.figure = self.layout.host.ax.figure
+    def _use_map_glyphs(self) -> None:
+        """Draw on a map's small polar axes. The legend goes on the map's own axes."""
+        self.axes = [[glyph] for glyph in self.layout.parent.glyphs_for(self.groups)]
+        self.grid = np.array([[self.layout.parent.ax]], object)
+        self.figure = self.layout.parent.ax.figure
 
-    def _borrow(self) -> None:
-        """Take the user's axes."""
+    def _use_given_axes(self) -> None:
+        """Check the user's axes, and note what is on them already."""
         given = np.ravel(np.array(self.layout.ax, dtype=object))
         if len(given) != len(self.views) or not all(isinstance(ax, Axes) for ax in given):
             raise CylgeoError(f"ax= must be {len(self.views)} matplotlib Axes here, one for each view.")
@@ -132,9 +132,9 @@ class Canvas:
         self.grid = given[None]
         self.axes = [list(given)]
         for ax in given:
-            self._users_artists += [*ax.collections, *ax.lines, *ax.patches, *ax.texts, ax.get_legend()]
+            self._user_artists += [*ax.collections, *ax.lines, *ax.patches, *ax.texts, ax.get_legend()]
 
-    def _make(self, side: float, below: float) -> None:
+    def _make_figure(self, side: float, below: float) -> None:
         """Make a figure that has room for every group and view."""
         count = len(self.groups.each)
         views = self.views
@@ -194,9 +194,9 @@ class Canvas:
             self.notes.append(text)
 
     def legend(self, handles: Sequence[Any], title: str = "", *, beneath: Any = None, **more: Any) -> None:
-        """A key for the whole figure, or for the one panel that it is `beneath`."""
+        """A legend for the whole figure, or for the one panel that it is `beneath`."""
         for ax in self.grid.flat if beneath is None else [beneath]:
-            _offer_handles(ax, handles)
+            _add_legend_proxies(ax, handles)
         if not self.layout.add_legend or not handles:
             return
         style: dict[str, Any] = {
@@ -210,36 +210,38 @@ class Canvas:
             lines = 1.2 * beneath.get_xlabel().count("\n") + (beneath.name == "rectilinear") * 1.2
             drop = (0.5 if beneath.name == "3d" else 3.0 + lines) * mpl.rcParams["font.size"] / 72
             anchor = beneath.transAxes + ScaledTranslation(0, -drop, self.figure.dpi_scale_trans)
-            key = beneath.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=anchor, **style)
+            legend = beneath.legend(
+                loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=anchor, **style
+            )
         elif self.owns_figure:
-            key = self.figure.legend(loc="outside right center", **style)
+            legend = self.figure.legend(loc="outside right center", **style)
         else:
             last = self.grid[0, -1]
             gap = 2.4 if last.name == "polar" else 1.0
-            key = last.legend(loc="center left", bbox_to_anchor=(1, 0.5), borderaxespad=gap, **style)
-        for text in key.get_texts():
+            legend = last.legend(loc="center left", bbox_to_anchor=(1, 0.5), borderaxespad=gap, **style)
+        for text in legend.get_texts():
             text.set(**text_style())
-        key.get_title().set(**text_style(fontsize="small", fontweight="bold"))
+        legend.get_title().set(**text_style(fontsize="small", fontweight="bold"))
 
     def colorbar(self, scale: Any, label: str, **more: Any) -> Any:
-        """A colour bar for the whole figure, of a `ColorScale` or a mappable, unless keys are turned off."""
+        """A colour bar for the whole figure, of a `ColorScale` or a mappable, unless `add_legend` is False."""
         if not self.layout.add_legend:
             return None
         if isinstance(scale, ColorScale):
             more = {"extend": scale.extend} | more
             scale = scale.mappable
-        bar = self.figure.colorbar(scale, **self._place_of_bar(), **more)
-        inks = inks_on(ground_around(self.figure))
-        bar.set_label(wrapped(label, 38), **text_style(fontsize="small", color=inks[INK]))
-        bar.outline.set(edgecolor=inks[RULE], linewidth=0.6)
-        bar.ax.tick_params(labelsize="small", labelcolor=inks[INK], color=inks[MUTED], length=2)
-        bar.ax.yaxis.get_offset_text().set_color(inks[INK])
+        bar = self.figure.colorbar(scale, **self._colorbar_position(), **more)
+        colors = colors_on(outer_background(self.figure))
+        bar.set_label(wrapped(label, 38), **text_style(fontsize="small", color=colors[FOREGROUND]))
+        bar.outline.set(edgecolor=colors[GRID_COLOR], linewidth=0.6)
+        bar.ax.tick_params(labelsize="small", labelcolor=colors[FOREGROUND], color=colors[MUTED], length=2)
+        bar.ax.yaxis.get_offset_text().set_color(colors[FOREGROUND])
         return bar
 
-    def _place_of_bar(self) -> dict[str, Any]:
+    def _colorbar_position(self) -> dict[str, Any]:
         last = self.grid[0, -1]
-        if not self.owns_figure and not is_laid_out(last):
-            return {"cax": bar_axes(last)}
+        if not self.owns_figure and not has_layout_engine(last):
+            return {"cax": colorbar_axes(last)}
         shrink = 0.72 / self.grid.shape[0] ** 0.7
         return {"ax": list(self.grid.flat), "shrink": shrink, "aspect": 22, "pad": 0.03}
 
@@ -247,7 +249,7 @@ class Canvas:
         """Write the footnote, and return the Axes of one panel or the `Panels` of several."""
         self._drop_inner_labels()
         if Result(self.groups.each[0]).is_simulated:
-            self.note(SIMULATED)
+            self.note(SIMULATED_NOTE)
         if self.layout.on_map:
             return self._finish_map()
         if self.layout.bare:
@@ -256,17 +258,17 @@ class Canvas:
         else:
             self._write_notes()
         for ax in self.panels:
-            recolor_axes(ax, self.own_colors, self._users_artists)
+            recolor_axes(ax, self.user_colors, self._user_artists)
             if not self.owns_figure and not self.layout.bare:
-                keep_within_room(ax)
+                shrink_to_fit(ax)
         if self.owns_figure:
-            recolor(self.figure.legends, inks_on(ground_around(self.figure)) | self.own_colors)
+            recolor(self.figure.legends, colors_on(outer_background(self.figure)) | self.user_colors)
         return self.grid[0, 0] if self.grid.size == 1 else Panels(self.figure, self.grid)
 
     def _finish_map(self) -> Any:
         for glyph in self.panels:
-            recolor_axes(glyph, self.own_colors)
-        return self.layout.host.finish(self)
+            recolor_axes(glyph, self.user_colors)
+        return self.layout.parent.finish(self)
 
     def _write_notes(self) -> None:
         if self.layout.notes is not None:
@@ -283,8 +285,8 @@ class Canvas:
                     ax.set_ylabel("")
 
 
-def _offer_handles(ax: Any, handles: Sequence[Any]) -> None:
-    """Put an empty, labelled artist on the axes for each entry of a key, so that `ax.legend()` finds it."""
+def _add_legend_proxies(ax: Any, handles: Sequence[Any]) -> None:
+    """Add an empty, labelled artist for each entry of a legend, so that `ax.legend()` finds it."""
     for handle in handles:
         if isinstance(handle, Line2D):
             line = Line2D([], [])
@@ -301,7 +303,7 @@ def _offer_handles(ax: Any, handles: Sequence[Any]) -> None:
 
 
 def strip(ax: Any) -> None:
-    """Leave only the data: no ground, frame, rings, labels or remarks."""
+    """Leave only the data: no background, frame, rings, labels or remarks."""
     ax.set_axis_off()
     ax.set(xlabel="", ylabel="")
     for text in [text for text in ax.texts if text.get_gid() == "empty"]:
@@ -310,21 +312,21 @@ def strip(ax: Any) -> None:
 
 def headline(figure: Any, text: str) -> None:
     """Write a title above all of a figure's panels."""
-    ink = inks_on(ground_around(figure))[INK]
-    figure.suptitle(text, **text_style(fontsize="large", fontweight="bold", color=ink))
+    color = colors_on(outer_background(figure))[FOREGROUND]
+    figure.suptitle(text, **text_style(fontsize="large", fontweight="bold", color=color))
 
 
 def notes_beneath(ax: Any, notes: Sequence[str]) -> None:
-    """On the user's figure, the notes hang from the panel's key or its label."""
-    key = ax.get_legend()
-    key_is_beneath = key is not None and key.get_bbox_to_anchor().y1 < ax.bbox.y0
-    anchor = key if key_is_beneath else ax.xaxis.label
+    """On the user's figure, the notes go beneath the panel's legend or its label."""
+    legend = ax.get_legend()
+    legend_is_beneath = legend is not None and legend.get_bbox_to_anchor().y1 < ax.bbox.y0
+    anchor = legend if legend_is_beneath else ax.xaxis.label
     drop = 4
-    if not key_is_beneath and not (ax.axison and ax.xaxis.get_visible()):  # as on cartopy's, or in 3-D
+    if not legend_is_beneath and not (ax.axison and ax.xaxis.get_visible()):  # as on cartopy's, or in 3-D
         anchor = "axes fraction"
         drop = 20
     style = text_style(fontsize="x-small", color=MUTED, ha="center", va="top", gid="notes")
-    points = 72 * min(room_of(ax).width, 1.7 * ax.bbox.width) / ax.figure.dpi
+    points = 72 * min(available_box(ax).width, 1.7 * ax.bbox.width) / ax.figure.dpi
     width = int(np.clip(points / (0.47 * mpl.rcParams["font.size"]), 28, 90))
     text = wrapped(" ".join(notes), width, lines=14)
     ax.annotate(text, (0.5, 0), (0, -drop), xycoords=anchor, textcoords="offset points", **style)
@@ -335,6 +337,6 @@ def footnote(figure: Any, notes: Sequence[str]) -> None:
     width = int(figure.bbox.width / figure.dpi * 72 / (0.46 * mpl.rcParams["font.size"]))
     length = len(" ".join(notes))
     width = min(width, length // (length // width + 1) + 12)  # lines of about equal length
-    muted = inks_on(ground_around(figure))[MUTED]
+    muted = colors_on(outer_background(figure))[MUTED]
     style = text_style(fontsize=0.78 * mpl.rcParams["font.size"], color=muted)
     figure.supxlabel(wrapped(" ".join(notes), width, 8), **style)

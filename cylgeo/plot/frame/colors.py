@@ -1,7 +1,7 @@
-"""Fits a drawing to its surroundings: the user's style, a dark ground, and the user's own colours.
+"""Adapts a figure's colours to the user's style, to a dark background and to the user's own colours.
 
-Every figure is drawn in the house colours of `_style.py`, as if on white paper. `recolor` then exchanges
-those for the ones to show, so no figure needs to know what it is drawn on.
+Every figure is drawn in the default colours of `style.py`, as if on white. `recolor` then replaces them,
+so no figure needs to know its background.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,13 +18,14 @@ from matplotlib.patches import Patch
 from matplotlib.text import Text
 
 from cylgeo._util.arrays import Floats
-from cylgeo.plot.frame.style import INK, MUTED, ON_DARK, PAPER, RULE, Halo
+from cylgeo.plot.frame.style import BACKGROUND, FOREGROUND, GRID_COLOR, MUTED, ON_DARK, Halo
 
-Exchanges = Mapping[str, Any]
-"""From a house colour to the colour that is shown in its place."""
+Replacements = Mapping[str, Any]
+"""From a default colour to the colour that is shown in its place."""
 
 
 def _lightness(color: Any) -> float:
+    """The luma, `0.299 R + 0.587 G + 0.114 B`: 0 for black and 1 for white."""
     return float(np.dot(to_rgb(color), (0.299, 0.587, 0.114)))
 
 
@@ -33,45 +34,47 @@ def is_dark(color: Any) -> bool:
 
 
 def first_opaque(*colors: Any) -> str:
-    """The first colour that hides what is behind it. If none does, a ground that suits the style's text."""
+    """The first opaque colour. If there is none, a background that suits the style's text."""
     for color in colors:
         if to_rgba(color)[3] >= 0.5:
             return to_hex(color)
     return "#ffffff" if is_dark(mpl.rcParams["text.color"]) else "#000000"
 
 
-def ground_around(artist: Any) -> str:
+def outer_background(artist: Any) -> str:
     """The colour behind a figure's text, or behind the labels around axes."""
     return first_opaque(artist.figure.get_facecolor(), artist.get_figure(root=True).get_facecolor())
 
 
-def ground_within(ax: Any) -> str:
+def inner_background(ax: Any) -> str:
     """The colour behind the data."""
     has_face = ax.axison and ax.patch.get_visible()
-    return first_opaque(ax.get_facecolor() if has_face else "none", ground_around(ax))
+    return first_opaque(ax.get_facecolor() if has_face else "none", outer_background(ax))
 
 
-def inks_on(ground: str) -> dict[str, Any]:
-    """The exchanges that make the house colours read on a ground. The style's text colour is kept."""
+def colors_on(background: str) -> dict[str, Any]:
+    """Map the default colours to ones that are legible on this background. Keeps the style's text colour."""
     styled = mpl.rcParams["text.color"]
-    ink = "#eceff2" if is_dark(ground) else INK
-    if to_hex(styled) != "#000000" and abs(_lightness(styled) - _lightness(ground)) > 0.4:
-        ink = to_hex(styled)
-    if ink == INK and ground == "#ffffff":
-        return {PAPER: ground, INK: INK, MUTED: MUTED, RULE: RULE}
+    foreground = "#eceff2" if is_dark(background) else FOREGROUND
+    if to_hex(styled) != "#000000" and abs(_lightness(styled) - _lightness(background)) > 0.4:
+        foreground = to_hex(styled)
+    if foreground == FOREGROUND and background == "#ffffff":
+        return {BACKGROUND: background, FOREGROUND: FOREGROUND, MUTED: MUTED, GRID_COLOR: GRID_COLOR}
 
-    def diluted(strength: float) -> str:
-        return to_hex(tuple(strength * np.array(to_rgb(ink)) + (1 - strength) * np.array(to_rgb(ground))))
+    def blended(strength: float) -> str:
+        return to_hex(
+            tuple(strength * np.array(to_rgb(foreground)) + (1 - strength) * np.array(to_rgb(background)))
+        )
 
-    inks = {PAPER: ground, INK: ink, MUTED: diluted(0.75), RULE: diluted(0.3)}
-    return inks | ON_DARK if is_dark(ground) else inks
+    colors = {BACKGROUND: background, FOREGROUND: foreground, MUTED: blended(0.75), GRID_COLOR: blended(0.3)}
+    return colors | ON_DARK if is_dark(background) else colors
 
 
-def _exchanged(colors: Any, exchanges: Exchanges) -> Floats | None:
-    """The colours as (colour, 4) with the exchanges made; None if none applies."""
+def _replaced(colors: Any, replacements: Replacements) -> Floats | None:
+    """The colours as (colour, 4) with the replacements made; None if none applies."""
     given = to_rgba_array(colors)
     shown = given.copy()
-    for old, new in exchanges.items():
+    for old, new in replacements.items():
         same = (np.abs(given[:, :3] - to_rgb(old)) < 1e-6).all(axis=1)
         shown[same, :3] = to_rgb(new)
         shown[same, 3] *= to_rgba(new)[3]
@@ -108,27 +111,27 @@ def _colors_of(artist: Any) -> dict[str, Any]:
     return edges | {"facecolor": Collection.get_facecolor(artist)}
 
 
-def recolor(artists: Iterable[Any], exchanges: Exchanges) -> None:
-    """Make the exchanges in artists that were drawn in the house colours."""
-    exchanges = {old: new for old, new in exchanges.items() if to_rgba(old) != to_rgba(new)}
-    if not exchanges:
+def recolor(artists: Iterable[Any], replacements: Replacements) -> None:
+    """Replace the default colours in these artists."""
+    replacements = {old: new for old, new in replacements.items() if to_rgba(old) != to_rgba(new)}
+    if not replacements:
         return
     for artist in (part for each in artists for part in _parts(each)):
         for name, colors in _colors_of(artist).items():
-            shown = _exchanged(colors, exchanges)
+            shown = _replaced(colors, replacements)
             if shown is not None:
                 artist.set(**{name: shown if isinstance(artist, Collection) else tuple(shown[0])})
         for effect in artist.get_path_effects() or ():
-            if isinstance(effect, Halo) and PAPER in exchanges:
-                artist.set_path_effects([Halo(effect.width, exchanges[PAPER])])
+            if isinstance(effect, Halo) and BACKGROUND in replacements:
+                artist.set_path_effects([Halo(effect.width, replacements[BACKGROUND])])
 
 
-def recolor_axes(ax: Any, own: Exchanges, spared: Iterable[Any] = ()) -> None:
-    """Recolour all that is on axes but the `spared` artists. `own` holds the user's colours."""
-    skipped = set(spared)
+def recolor_axes(ax: Any, own: Replacements, keep: Iterable[Any] = ()) -> None:
+    """Recolour everything on the axes, except the artists in `keep`. `own` holds the user's colours."""
+    skipped = set(keep)
     around = [ax.title, ax.xaxis.label, ax.yaxis.label, ax.get_legend()]
     around += [text for text in ax.texts if text.get_gid() == "notes"]
     around = [each for each in around if each is not None]
     within = [each for each in ax.get_children() if each not in around and not isinstance(each, Axes)]
-    recolor((each for each in around if each not in skipped), inks_on(ground_around(ax)) | dict(own))
-    recolor((each for each in within if each not in skipped), inks_on(ground_within(ax)) | dict(own))
+    recolor((each for each in around if each not in skipped), colors_on(outer_background(ax)) | dict(own))
+    recolor((each for each in within if each not in skipped), colors_on(inner_background(ax)) | dict(own))

@@ -18,7 +18,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.fit import Result
 from cylgeo.narrative import selection_name
-from cylgeo.plot.frame.colors import first_opaque, ground_within, is_dark
+from cylgeo.plot.frame.colors import first_opaque, inner_background, is_dark
 
 MOST_PANELS = 64
 
@@ -41,7 +41,7 @@ class _RoundAwareLayout(ConstrainedLayoutEngine):
     """Measures round axes as if they filled their cells.
 
     The plain engine counts the slack around a circle as room for its labels, then enlarges the circle,
-    and so runs one row's key into the next row's titles.
+    and so runs one row's legend into the next row's titles.
     """
 
     def execute(self, fig: Any) -> Any:
@@ -55,13 +55,13 @@ class _RoundAwareLayout(ConstrainedLayoutEngine):
                 ax.set_aspect("equal")
 
 
-class Host:
+class ParentFigure:
     """A larger figure, of which the one being drawn is a part. A figure's method takes it as its `ax`."""
 
     ax: Any = None
     """The axes that the part is drawn over, if they exist yet."""
     is_map = False
-    """Whether it gives each group its axes, where otherwise it gives a `new_part` to divide."""
+    """A map gives each group its axes. Any other parent gives a `new_part` for the figure to divide."""
 
     def heading(self, source: xr.Dataset, usual: str) -> str:
         """The part's title, in place of the `usual` one."""
@@ -94,12 +94,12 @@ class Layout:
     notes: list[str] | None = None
     """Collects the footnotes, for a page that prints them itself."""
 
-    host: Any = None
-    """The `Host`, if that was given as `ax`."""
+    parent: Any = None
+    """The `ParentFigure`, if that was given as `ax`."""
 
     def __post_init__(self) -> None:
-        if isinstance(self.ax, Host):
-            self.host = self.ax
+        if isinstance(self.ax, ParentFigure):
+            self.parent = self.ax
             self.ax = None
         for name, value in (("row", self.row), ("col", self.col)):
             if not isinstance(value, str | None):
@@ -115,7 +115,7 @@ class Layout:
 
     @property
     def on_map(self) -> bool:
-        return self.host is not None and self.host.is_map
+        return self.parent is not None and self.parent.is_map
 
     @property
     def has_polar_ax(self) -> bool:
@@ -123,11 +123,11 @@ class Layout:
 
     @property
     def is_dark(self) -> bool:
-        """Whether the data will be drawn on a dark ground."""
-        beneath = self.ax if self.host is None else self.host.ax
+        """Whether the data will be drawn on a dark background."""
+        beneath = self.ax if self.parent is None else self.parent.ax
         given = [ax for ax in np.ravel(np.array(beneath, dtype=object)) if isinstance(ax, Axes)]
         if given:
-            return is_dark(ground_within(given[0]))
+            return is_dark(inner_background(given[0]))
         return is_dark(first_opaque(mpl.rcParams["axes.facecolor"], mpl.rcParams["figure.facecolor"]))
 
     def rim(self, usual: float, center: float = 0.0) -> float:
@@ -145,9 +145,9 @@ class Layout:
         return row, col
 
     def split(self, source: xr.Dataset, dims: Sequence[str]) -> Groups:
-        """Divide a result along `dims`. Those that `row` and `col` do not name find a place."""
+        """Divide a result along `dims`. Any that `row` and `col` do not name become columns, then rows."""
         if self.on_map:
-            return self.host.split(source, dims)
+            return self.parent.split(source, dims)
         row, col = self._named_dimensions(source, dims)
         source = source.isel({dim: 0 for dim in dims if source.sizes[dim] == 1 and dim not in (row, col)})
         unplaced = [dim for dim in dims if dim in source.dims and dim not in (row, col)]
@@ -156,19 +156,19 @@ class Layout:
         if unplaced and row is None:
             row = unplaced.pop()
         placed = tuple(dim for dim in (row, col) if dim is not None)
-        self._check_room(source, placed, unplaced)
+        self._check_panel_count(source, placed, unplaced)
         columns = self._columns(source, row, col)
         heading = "" if self.bare else selection_name(source)
         if self.title is not None:
             heading = str(self.title)
-        elif self.host is not None:
-            heading = self.host.heading(source, heading)
+        elif self.parent is not None:
+            heading = self.parent.heading(source, heading)
         source = source.assign_coords({dim: source[dim] for dim in placed}).compute()
         places = np.ndindex(*(source.sizes[dim] for dim in placed))
         each = [source.isel(dict(zip(placed, at, strict=True))) for at in places]
         return Groups(each, dims=placed, columns=columns, heading=heading)
 
-    def _check_room(self, source: xr.Dataset, placed: Sequence[str], unplaced: Sequence[str]) -> None:
+    def _check_panel_count(self, source: xr.Dataset, placed: Sequence[str], unplaced: Sequence[str]) -> None:
         """Refuse no groups, and more than a figure or the user's axes can hold."""
         dims = (*placed, *unplaced)
         count = math.prod(source.sizes[dim] for dim in dims)
@@ -199,8 +199,8 @@ class Layout:
 
     def new_figure(self, width: float, height: float) -> Figure:
         """An empty figure of this size in inches, unless the user gave `figsize`."""
-        if self.host is not None:
-            return self.host.new_part(width, height)
+        if self.parent is not None:
+            return self.parent.new_part(width, height)
         options: dict[str, Any] = {
             "figsize": self.figsize or (width, height),
             "layout": _RoundAwareLayout(w_pad=0.08, h_pad=0.08),

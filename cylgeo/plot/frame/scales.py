@@ -1,4 +1,4 @@
-"""The user's colours and fixed scales: `colors`, `cmap`, `vmin`, `vmax` and `levels`."""
+"""Colour scales, from `colors`, `cmap`, `vmin`, `vmax` and `levels`, and the range of an axis of values."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -39,19 +39,19 @@ def listed_colors(given: Any) -> Floats:
     return to_rgba_array(list(colors))
 
 
-def _refuse_both(layout: Layout, cmap: Any) -> None:
+def _check_colors_or_cmap(layout: Layout, cmap: Any) -> None:
     if layout.colors is not None and cmap is not None:
         raise CylgeoError("colors= and cmap= both choose the colours: give one of them.")
 
 
 def band_colors(layout: Layout, cmap: Any, usual: Colormap, count: int, top: float = 1.0) -> Floats:
     """A colour for each of `count` ordered bands, lowest first. `top` is how far along the map they reach."""
-    _refuse_both(layout, cmap)
+    _check_colors_or_cmap(layout, cmap)
     if layout.colors is None:
         colors = (usual if cmap is None else colormap(cmap, ""))(np.linspace(0, top, count))
     elif len(colors := listed_colors(layout.colors)) != count:
         raise CylgeoError(f"colors= has {len(colors)} colours for {count} bands: give one for each.")
-    # Pure white stands for the ground in `_inks.py`, and the user's white must stay white.
+    # Pure white stands for the background in `colors.py`, and the user's white must stay white.
     colors[(colors[:, :3] == 1).all(axis=1), :3] = 0.9999
     return colors
 
@@ -140,7 +140,7 @@ def color_scale(
 
     A `centered` scale has zero in its middle.
     """
-    _refuse_both(layout, cmap)
+    _check_colors_or_cmap(layout, cmap)
     known = np.concatenate([np.ravel(each) for each in values])
     known = known[np.isfinite(known)]
     least, greatest = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
@@ -208,16 +208,16 @@ class ValueRange(NamedTuple):
 
     def note(self, quantity: Quantity) -> str:
         """Sentences that say what was cut off; empty if nothing was."""
-        said = []
+        sentences = []
         if self.cut_above and self.is_fixed:
-            said.append(f"Values above {f'{plain(self.high)} {quantity.units}'.strip()} are not shown.")
+            sentences.append(f"Values above {f'{plain(self.high)} {quantity.units}'.strip()} are not shown.")
         elif self.cut_above:
             which = "the highest 99th percentile of any panel" if self.several else "the 99th percentile"
-            said.append(f"Capped at {which}, {quantity.amount(self.high, self.high - self.low)}.")
+            sentences.append(f"Capped at {which}, {quantity.amount(self.high, self.high - self.low)}.")
         if self.cut_below:
             low = f"{number(self.low, self.high - self.low)} {quantity.units}".strip()
-            said.append(f"Values below {low} (at most 1%) are not shown.")
-        return " ".join(said)
+            sentences.append(f"Values below {low} (at most 1%) are not shown.")
+        return " ".join(sentences)
 
 
 def extent(values: Any, pad: float = 0.04) -> tuple[float, float]:

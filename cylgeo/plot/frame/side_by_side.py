@@ -12,15 +12,15 @@ from cylgeo._util import checks
 from cylgeo._util.errors import CylgeoError
 from cylgeo.narrative import Quantity, capital
 from cylgeo.plot.frame.canvas import Drawn, Panels, headline
-from cylgeo.plot.frame.layout import Host, Layout
+from cylgeo.plot.frame.layout import Layout, ParentFigure
 from cylgeo.plot.frame.style import wrapped
 
-_WIDEST = 17.0
+_MOST_INCHES_ACROSS = 17.0
 """The inches across which the parts may spread before they wrap."""
 _MOST_VARIABLES = 16
 
 
-class _Sheet(Host):
+class _DividedFigure(ParentFigure):
     """A figure that is divided into equal parts when the first of them asks for its size."""
 
     def __init__(self, layout: Layout, count: int) -> None:
@@ -37,7 +37,7 @@ class _Sheet(Host):
 
     def new_part(self, width: float, height: float) -> Any:
         if self.figure is None:
-            down = math.ceil(self.count / max(1, int(_WIDEST / width)))
+            down = math.ceil(self.count / max(1, int(_MOST_INCHES_ACROSS / width)))
             self.across = math.ceil(self.count / down)
             if self.layout.col_wrap is not None:
                 self.across = min(self.count, checks.integer("col_wrap", self.layout.col_wrap))
@@ -58,25 +58,27 @@ def side_by_side(draw: Callable[[str | None, Layout], Drawn], names: Any, layout
         )
     if layout.ax is not None or layout.on_map:
         return _on_user_axes(draw, names, layout)
-    sheet = _Sheet(layout, len(names))
-    part = replace(layout, ax=sheet, figsize=None, title=None, col_wrap=None)
+    divided = _DividedFigure(layout, len(names))
+    part = replace(layout, ax=divided, figsize=None, title=None, col_wrap=None)
     try:
         drawn = [draw(name, part) for name in names]
     except Exception:
-        if sheet.figure is not None:
+        if divided.figure is not None:
             from matplotlib import pyplot
 
-            pyplot.close(sheet.figure)
+            pyplot.close(divided.figure)
         raise
-    if title := sheet.shared_heading if layout.title is None else str(layout.title):
-        headline(sheet.figure, wrapped(title, 70))
+    if title := divided.shared_heading if layout.title is None else str(layout.title):
+        headline(divided.figure, wrapped(title, 70))
     grids = [each.axs if isinstance(each, Panels) else np.array([[each]], object) for each in drawn]
-    for spare in sheet.parts:  # hidden axes fill out the last row
+    for spare in divided.parts:  # hidden axes fill out the last row
         grids.append(spare.subplots(*grids[0].shape, squeeze=False))
         for ax in grids[-1].flat:
             ax.set_visible(False)
-    rows = [np.hstack(grids[first : first + sheet.across]) for first in range(0, len(grids), sheet.across)]
-    return Panels(sheet.figure, np.vstack(rows))
+    rows = [
+        np.hstack(grids[first : first + divided.across]) for first in range(0, len(grids), divided.across)
+    ]
+    return Panels(divided.figure, np.vstack(rows))
 
 
 def _on_user_axes(draw: Callable[[str, Layout], Drawn], names: Sequence[str], layout: Layout) -> Panels:

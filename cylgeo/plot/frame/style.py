@@ -15,26 +15,26 @@ from matplotlib.transforms import Bbox, BboxTransformTo
 from cylgeo._util.checks import invalid_argument
 from cylgeo.narrative import Quantity
 
-INK = "#22272e"  # text and data
+FOREGROUND = "#22272e"  # text and data
 MUTED = "#59626d"  # notes and axes
-RULE = "#c9ced4"  # grids and frames
-PAPER = "white"  # gaps and halos
+GRID_COLOR = "#c9ced4"  # grids and frames
+BACKGROUND = "white"  # gaps and halos
 RISE = "#c0392b"
 FALL = "#2471a3"
 
 
 # Okabe and Ito's palette for colour-blind readers, then darker and paler colours that stay apart from it.
-_REGIMES = (
+_REGIME_COLORS = (
     "#d55e00", "#0072b2", "#009e73", "#e6b422", "#cc79a7", "#56b4e9",
     "#4d4d4d", "#882255", "#332288", "#999933", "#a6d8c8", "#b0b0b0",
 )  # fmt: skip
-_PEAKS = ("#b2182b", "#762a83", "#1b7837", "#b8860b", "#2b8cbe", "#8c510a")
+_PEAK_COLORS = ("#b2182b", "#762a83", "#1b7837", "#b8860b", "#2b8cbe", "#8c510a")
 ON_DARK = {
     "#4d4d4d": "#e0e0e0", "#882255": "#b8437e", "#332288": "#7f6fe0", "#b0b0b0": "#808080",
     "#b2182b": "#f4606c", "#762a83": "#c084d0", "#1b7837": "#5abf78", "#8c510a": "#c98a3c",
     RISE: "#ff7b6b", FALL: "#5db4f0",
 }  # fmt: skip
-"""What stands for those of the colours above that would be lost on a dark ground."""
+"""Replacements for the colours above that cannot be seen on a dark background."""
 _WIDE_FONTS = (
     "DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei",
     "Malgun Gothic", "PingFang SC", "Hiragino Sans", "Arial Unicode MS",
@@ -43,18 +43,18 @@ _WIDE_FONTS = (
 
 def regime_color(cluster: int) -> str:
     """A regime's colour, the same in every figure and in the report."""
-    if cluster < len(_REGIMES):
-        return _REGIMES[cluster]
+    if cluster < len(_REGIME_COLORS):
+        return _REGIME_COLORS[cluster]
     return to_hex(mpl.colormaps["turbo"](cluster * 0.618034 % 1))
 
 
 def peak_color(peak: int) -> str:
     """A peak's colour. Peaks are not regimes, so a page that shows both does not colour them alike."""
-    return _PEAKS[peak % len(_PEAKS)]
+    return _PEAK_COLORS[peak % len(_PEAK_COLORS)]
 
 
 def colormap(given: Any, name: str, low: float = 0.0, high: float = 1.0) -> Colormap:
-    """The user's colour map, or a stretch of the named one."""
+    """The user's colour map, or the part of the named one from `low` to `high`."""
     if given is None:
         return ListedColormap(mpl.colormaps[name](np.linspace(low, high, 256)))
     if not isinstance(given, Colormap) and not (isinstance(given, str) and given in mpl.colormaps):
@@ -63,7 +63,7 @@ def colormap(given: Any, name: str, low: float = 0.0, high: float = 1.0) -> Colo
 
 
 def value_colors(given: Any, quantity: Quantity, dark: bool = False) -> Colormap:
-    """Cool for speeds and waves, warm for the rest. High values stand out from the ground, in grey too."""
+    """Cool for speeds and waves, warm for the rest. High values have most contrast, in grey too."""
     if quantity.is_speed or not quantity.is_wind:
         return colormap(given, "YlGnBu", *((0.85, 0.05) if dark else (0.14, 0.97)))
     return colormap(given, "magma_r", *((0.76, 0.03) if dark else (0.04, 0.86)))
@@ -78,14 +78,14 @@ def _fallback_fonts() -> list[str]:
 def text_style(**more: Any) -> dict[str, Any]:
     """Properties for text that may be the user's: never mathematics, and in a font that has its letters."""
     family = [*mpl.rcParams["font.family"], *_fallback_fonts()]
-    return {"parse_math": False, "usetex": False, "fontfamily": family, "color": INK} | more
+    return {"parse_math": False, "usetex": False, "fontfamily": family, "color": FOREGROUND} | more
 
 
 class Halo(patheffects.withStroke):
-    """An edge in the ground's colour."""
+    """An edge in the background's colour."""
 
-    def __init__(self, width: float, ground: Any = PAPER) -> None:
-        super().__init__(linewidth=width, foreground=ground, alpha=0.9)
+    def __init__(self, width: float, background: Any = BACKGROUND) -> None:
+        super().__init__(linewidth=width, foreground=background, alpha=0.9)
         self.width = width
 
     def draw_path(self, renderer: Any, gc: Any, tpath: Any, affine: Any, rgbFace: Any = None) -> None:
@@ -94,12 +94,12 @@ class Halo(patheffects.withStroke):
         super().draw_path(renderer, gc, tpath, affine, rgbFace)
 
 
-class Plate(patheffects.AbstractPathEffect):
-    """A small rectangle in the ground's colour behind text. Unlike a `bbox`, new tick labels inherit it."""
+class TextBackground(patheffects.AbstractPathEffect):
+    """A small rectangle of background colour behind text. Unlike a `bbox`, new tick labels inherit it."""
 
-    def __init__(self, ground: Any) -> None:
+    def __init__(self, background: Any) -> None:
         super().__init__()
-        self.color = to_rgba(ground, 0.8)
+        self.color = to_rgba(background, 0.8)
 
     def draw_path(self, renderer: Any, gc: Any, tpath: Any, affine: Any, rgbFace: Any = None) -> None:
         if len(tpath.vertices):
@@ -114,7 +114,7 @@ class Plate(patheffects.AbstractPathEffect):
 
 
 def halo(width: float = 2.2) -> list[Any]:
-    """Path effects that put an edge around a line or text, so that it reads on any colour."""
+    """Path effects that put an edge around a line or text, so that it is legible on any colour."""
     return [Halo(width)]
 
 

@@ -10,8 +10,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Result
 from cylgeo.narrative import Quantity, number, percent
-from cylgeo.plot.frame.axes import clearest_bearing, periodic_positions, say_empty, value_axes
-from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn, views_of
+from cylgeo.plot.frame.axes import clearest_bearing, label_empty_panel, periodic_positions, value_axes
+from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ColorScale, ValueRange, band_colors, level_edges
 from cylgeo.plot.frame.style import colormap
@@ -20,7 +20,7 @@ from cylgeo.tables import Kernels, density, survey
 
 DENSITY_POINTS = 160
 """Points of the grid along the value's axis."""
-_LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0])
+_DENSITY_LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0])
 """The edges of the filled contours, as fractions of the peak."""
 
 
@@ -50,7 +50,7 @@ def draw_table_density(
     if shown is None:
         low, high = table["linear"].values[[0, -1]]
         shown = ValueRange(low, high).up_to_rmax(layout, high)
-    canvas = Canvas(layout, groups, views_of(view, layout, groups, POLAR), side=0.9)
+    canvas = Canvas(layout, groups, choose_views(view, layout, groups, POLAR), side=0.9)
     outside = 1 - min(float(group["coverage"].fillna(1)) for group in groups.each)
     if is_whole_grid and outside > 0:
         share = f"{'Up to ' * canvas.many}{percent(outside)}"
@@ -60,11 +60,13 @@ def draw_table_density(
 
 
 def density_scale(layout: Layout, cmap: Any) -> ColorScale:
-    """Colours for fractions of the peak. Below the lowest level the ground shows."""
+    """Colours for fractions of the peak. Below the lowest level the background shows."""
     if layout.vmax is not None and layout.vmax <= 0:
         raise CylgeoError(f"vmax={layout.vmax:g} must be a density, above 0.")
     edges = (
-        _LEVELS if layout.levels is None else level_edges(Layout(levels=layout.levels, vmin=0.02), 0.02, 1)
+        _DENSITY_LEVELS
+        if layout.levels is None
+        else level_edges(Layout(levels=layout.levels, vmin=0.02), 0.02, 1)
     )
     if edges is None or edges[0] < 0 or edges[-1] > 1:
         raise CylgeoError("levels= of a density are fractions of its peak: give values from 0 to 1.")
@@ -87,7 +89,7 @@ def draw_densities(
         values = table["linear"].values
         for ax in axes:
             if not table["n_used"]:
-                say_empty(ax)
+                label_empty_panel(ax)
             else:
                 x, around = periodic_positions(ax, directions)
                 filled = ax.contourf(x, values, surface[:, around], scale.levels, **style)

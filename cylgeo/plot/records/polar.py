@@ -11,16 +11,16 @@ from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Result
 from cylgeo.narrative import MONTHS, WEEKDAYS, Quantity, number, ordinal, plain, units_text
-from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, ring_label, round_ticks, say_empty
+from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, label_empty_panel, ring_label, round_ticks
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn
 from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import ColorScale, color_scale
 from cylgeo.plot.frame.style import value_colors, wrapped
 from cylgeo.prepare import SEASONS
-from cylgeo.tables import SEPARATE_RINGS, SHARES, about
+from cylgeo.tables import SEPARATE_RINGS, SHARES, with_variable_attributes
 
 _STATISTIC_WORDS = {"mean": "Mean", "median": "Median", "max": "Greatest", "std": "Standard deviation of"}
-_HOLE = 0.4
+_ANNULUS_HOLE = 0.4
 """The radius of an annulus's hole, as a share of the annulus's width."""
 _DAY_RINGS = {day: WEEKDAYS[day] for day in (0, 2, 4, 6)}
 _TIME_RINGS = {
@@ -45,7 +45,7 @@ def _color_label(group: xr.Dataset, quantity: Quantity) -> str:
     if statistic in SHARES:
         return "Share of records (%)" if statistic == "frequency" else f"Share of total {quantity.name} (%)"
     named = (options["linear"][1], group.attrs["second_long_name"], group.attrs["second_units"])
-    second = Quantity.of(about(group, *named))
+    second = Quantity.of(with_variable_attributes(group, *named))
     if statistic == "correlation":
         return f"Correlation of {quantity.name} with {second.name}"
     units = f" ({quantity.units} per {second.units})" if quantity.units and second.units else ""
@@ -59,11 +59,11 @@ def _radial_quantity(group: xr.Dataset) -> Quantity:
         return Quantity("wind speed" if Result(group).is_wind else "speed", units_text(units))
     if options["radial"] == "time.hour" and options["tz"]:
         return Quantity(long_name, options["tz"])
-    return Quantity.of(about(group, options["radial"], long_name, units))
+    return Quantity.of(with_variable_attributes(group, options["radial"], long_name, units))
 
 
 def _shown_values(group: xr.Dataset) -> Floats:
-    """(sector, ring), NaN where the figure is blank. A share of nothing is."""
+    """(sector, ring), NaN where the figure is blank, as it is for the share of a cell with no records."""
     is_share = Result(group).options["statistic"] in SHARES
     return np.where(is_share & (group["count"].values == 0), np.nan, group["value"].values)
 
@@ -96,7 +96,7 @@ def _color_scale(
 
 def _radial_axes(ax: Any, group: xr.Dataset, shown: tuple[float, float], labels_at: float) -> None:
     radial = Result(group).options["radial"]
-    compass_axes(ax, *shown, labels_at=labels_at, hole=0 if radial == "speed" else _HOLE)
+    compass_axes(ax, *shown, labels_at=labels_at, hole=0 if radial == "speed" else _ANNULUS_HOLE)
     rings = _TIME_RINGS.get(radial, {})
     if radial == "time.year":
         rings = {int(year): f"{year:.0f}" for year in round_ticks(*shown) if year % 1 == 0}
@@ -107,7 +107,7 @@ def _radial_axes(ax: Any, group: xr.Dataset, shown: tuple[float, float], labels_
 
 
 def _support_note(groups: Sequence[xr.Dataset]) -> str:
-    """What a place needs in order to be shown."""
+    """A note on the records and days that a cell needs in order to be shown."""
     options = Result(groups[0]).options
     if options["statistic"] in SHARES:
         return ""
@@ -123,7 +123,7 @@ def _support_note(groups: Sequence[xr.Dataset]) -> str:
 
 
 def _kernel_note(groups: Sequence[xr.Dataset]) -> str:
-    """A caution, if panels are smoothed so differently that one source would look unlike itself."""
+    """A caution, if panels are smoothed so differently that the same source would look different in each."""
     if "width_direction" not in groups[0]:
         return ""
     widths = np.array([[group["width_direction"], group["width_radial"]] for group in groups])
@@ -166,7 +166,7 @@ def draw_polar(table: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
         darkness = np.nansum(np.clip((value - scale.levels[0]) / np.ptp(scale.levels), 0, 1) + 0.2, axis=1)
         _radial_axes(ax, group, shown, clearest_bearing(darkness, table["direction"].values))
         if np.isnan(value).all():
-            say_empty(ax, "Too few records")
+            label_empty_panel(ax, "Too few records")
         elif options["smooth"] and not has_steps:
             _draw_smooth(ax, value, edges, scale, meets=options["radial"] == "speed" and edges[0] == 0)
         else:
@@ -205,8 +205,8 @@ def exceedance_words(group: xr.Dataset, quantity: Quantity) -> str:
 
 ARC_POINTS = 6
 """Points along the arc of each sector, so that its edges follow the rings."""
-_AROUND = 145
-_OUTWARD = 61
+_POINTS_AROUND = 145
+_POINTS_OUTWARD = 61
 _OUTLINE = 0.42
 """The level of the blurred mask that bounds a surface. A lone cell reaches 0.44, and so is drawn."""
 
@@ -219,26 +219,26 @@ def _draw_cells(ax: Any, value: Floats, edges: Floats, scale: ColorScale) -> Non
     ax.pcolormesh(theta, edges, sliced, cmap=scale.cmap, norm=scale.norm, rasterized=True, gid="cells")
 
 
-def _through(gap: Floats) -> Floats:
-    """Catmull and Rom's weights, for a curve that passes through the cells' values."""
+def _catmull_rom(gap: Floats) -> Floats:
+    """Weights at `gap` cells away, up to 2, for a curve that passes through the cells' values."""
     return np.where(gap < 1, 1 + gap**2 * (1.5 * gap - 2.5), -0.5 * (gap - 1) * (gap - 2) ** 2)
 
 
-def _rounded(gap: Floats) -> Floats:
-    """The weights of a cubic B-spline, which rounds corners."""
+def _b_spline(gap: Floats) -> Floats:
+    """Weights at `gap` cells away, up to 2, of a cubic B-spline, which rounds corners."""
     return np.where(gap < 1, 2 / 3 + gap**2 * (gap / 2 - 1), (2 - gap) ** 3 / 6)
 
 
-def _resampler(places: Floats, size: int, weigh: Any, wraps: bool) -> Floats:
+def _resampler(places: Floats, size: int, kernel: Any, wraps: bool) -> Floats:
     """(place, cell): weights for the four cells around each place, which is counted in cells."""
     cells = np.floor(places).astype(int)[:, None] + np.arange(-1, 3)
     weights = np.zeros((len(places), size))
     within = cells % size if wraps else np.clip(cells, 0, size - 1)
-    np.add.at(weights, (np.arange(len(places))[:, None], within), weigh(np.abs(places[:, None] - cells)))
+    np.add.at(weights, (np.arange(len(places))[:, None], within), kernel(np.abs(places[:, None] - cells)))
     return weights
 
 
-def _spread_into_blanks(value: Floats) -> Floats:
+def _fill_blanks(value: Floats) -> Floats:
     """Blank cells take their neighbours' mean, so that a curve near the outline is not pulled aside."""
     for _ in range(3):
         padded = np.pad(value, ((0, 0), (1, 1)), mode="edge")
@@ -254,19 +254,19 @@ def _draw_smooth(ax: Any, value: Floats, edges: Floats, scale: ColorScale, meets
     `meets` says that all directions meet at the centre.
     """
     sectors, rings = value.shape
-    around = np.linspace(0, sectors, _AROUND)
+    around = np.linspace(0, sectors, _POINTS_AROUND)
     inner, outer = np.interp(ax.get_ylim(), edges, np.arange(rings + 1)).tolist()
-    outward = np.linspace(inner, outer, max(_OUTWARD, rings))
+    outward = np.linspace(inner, outer, max(_POINTS_OUTWARD, rings))
     grid = (around * 2 * np.pi / sectors, np.interp(outward, np.arange(rings + 1), edges))
 
-    def resampled(cells: Floats, weigh: Any) -> Floats:
-        along = _resampler(outward - 0.5, rings, weigh, wraps=False)
-        return along @ cells.T @ _resampler(around, sectors, weigh, wraps=True).T
+    def resampled(cells: Floats, kernel: Any) -> Floats:
+        along = _resampler(outward - 0.5, rings, kernel, wraps=False)
+        return along @ cells.T @ _resampler(around, sectors, kernel, wraps=True).T
 
-    surface = np.clip(resampled(_spread_into_blanks(value), _through), np.nanmin(value), np.nanmax(value))
+    surface = np.clip(resampled(_fill_blanks(value), _catmull_rom), np.nanmin(value), np.nanmax(value))
     if meets:
         surface[0] = surface[0].mean()
     filled = scale.fill(ax, *grid, surface)
-    outline = ax.contourf(*grid, resampled(np.isfinite(value).astype(float), _rounded), [_OUTLINE, 2])
+    outline = ax.contourf(*grid, resampled(np.isfinite(value).astype(float), _b_spline), [_OUTLINE, 2])
     filled.set_clip_path(outline.get_paths()[0], ax.transData)
     outline.remove()

@@ -1,4 +1,4 @@
-"""Roses: petals stacked by band of the value, or by regime."""
+"""The rose of records, with petals divided by band of the value, and the parts that a fit's rose shares."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, get_args
@@ -12,7 +12,7 @@ from cylgeo._util.arrays import RADIAN, Floats
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Result
 from cylgeo.narrative import Quantity, capital, percent, plain
-from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, ring_label, rose_radius, say_empty
+from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, label_empty_panel, ring_label, rose_radius
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import band_colors
@@ -39,7 +39,7 @@ def draw_band_rose(
         calm = f"Calm: {percent(float(group['calm']) / 100)}" if counts_calms(group) else ""
         ring_label(ax, statistic_label(statistic, quantity), calm)
         if not group["n_used"]:
-            say_empty(ax, "All calm" if group["n_calm"] else "No usable records")
+            label_empty_panel(ax, "All calm" if group["n_calm"] else "No usable records")
         if group["corrected"] and group["direction_step"] >= 5:
             step = plain(float(group["direction_step"]))
             canvas.note(f"Corrected for directions reported in steps of {step}°.")

@@ -13,23 +13,23 @@ from cylgeo.narrative import Quantity, percent, units_text
 from cylgeo.plot.frame.axes import (
     clearest_bearing,
     compass_axes,
+    label_empty_panel,
     periodic_positions,
     plain_axes,
     ring_label,
-    say_empty,
     unrolled_axes,
     value_ticks,
 )
-from cylgeo.plot.frame.canvas import FLAT, POLAR, Canvas, Drawn, View
+from cylgeo.plot.frame.canvas import POLAR, UNROLLED, Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ColorScale, ValueRange, color_scale, extent
-from cylgeo.plot.frame.style import FALL, INK, MUTED, RISE, colormap, text_style, wrapped
+from cylgeo.plot.frame.style import FALL, FOREGROUND, MUTED, RISE, colormap, text_style, wrapped
 from cylgeo.tables import given_arguments
 
 ChangeView = Literal["parts", "direction", "surface"]
-_VIEWS = {"parts": View("rectilinear", 2.9, 3.9), "direction": FLAT, "surface": POLAR}
-_PARTS = ("total", "from_level", "from_wind")
-_ENDS = ("", "_low", "_high")
+_VIEWS = {"parts": View("rectilinear", 2.9, 3.9), "direction": UNROLLED, "surface": POLAR}
+_CHANGE_PARTS = ("total", "from_level", "from_wind")
+_INTERVAL_SUFFIXES = ("", "_low", "_high")
 
 
 def draw_change(
@@ -40,11 +40,11 @@ def draw_change(
     groups = layout.split(found.ds, found.group_dims)
     names = _view_names(found, layout, view, len(groups.each))
     label = quantity.with_units(f"Change in mean {quantity.name}")
-    parts = _range(groups.each, _PARTS)
+    parts = _range(groups.each, _CHANGE_PARTS)
     by_direction = _range(groups.each, ["difference"])
     if "surface" in names:
         surfaces = [each["surface"].values for each in groups.each]
-        # No change is the colour nearest the ground's.
+        # No change is the colour nearest the background's.
         usual = colormap(None, "berlin" if layout.is_dark else "RdBu_r", 0.04, 0.96)
         scale = color_scale(layout, cmap, usual, surfaces, centered=True)
         speeds = found.ds["speed"].values
@@ -68,7 +68,7 @@ def draw_change(
             else:
                 _draw_surface(ax, group, scale, top, quantity)
             if group["status"] == TOO_FEW:
-                say_empty(ax)
+                label_empty_panel(ax)
         if group["status"] == TOO_SHORT:
             canvas.note("A period is too short for intervals.")
     before, after = (" to ".join(end[:10] for end in found.options[name]) for name in ("before", "after"))
@@ -102,16 +102,18 @@ def _view_names(found: Result, layout: Layout, view: str | Sequence[str] | None,
 
 
 def _range(groups: Sequence[xr.Dataset], names: Sequence[str]) -> ValueRange:
-    values = [group[name + end].values for group in groups for name in names for end in _ENDS]
+    values = [group[name + end].values for group in groups for name in names for end in _INTERVAL_SUFFIXES]
     low, high = extent(np.hstack([0, *values]), pad=0.06)
     return ValueRange(min(low, -0.04 * high), high)
 
 
 def _draw_parts(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quantity: Quantity) -> None:
-    value, low, high = (np.array([float(group[name + end]) for name in _PARTS]) for end in _ENDS)
+    value, low, high = (
+        np.array([float(group[name + end]) for name in _CHANGE_PARTS]) for end in _INTERVAL_SUFFIXES
+    )
     ax.bar(range(3), value, 0.62, color=np.where(value > 0, RISE, FALL), alpha=0.6, linewidth=0)
-    ax.vlines(range(3), low, high, color=INK, linewidth=1.2)
-    ax.axhline(0, color=INK, linewidth=0.8)
+    ax.vlines(range(3), low, high, color=FOREGROUND, linewidth=1.2)
+    ax.axhline(0, color=FOREGROUND, linewidth=0.8)
     plain_axes(ax)
     value_ticks(ax.yaxis)
     ax.set_xticks(range(3), ["Total", "From\nlevel", "From\nwind" if quantity.is_wind else "From\ndirection"])
@@ -121,12 +123,12 @@ def _draw_parts(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quant
 
 def _draw_difference(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quantity: Quantity) -> None:
     x, index = periodic_positions(ax, group["direction"].values)
-    value, low, high = (group["difference" + end].values[index] for end in _ENDS)
+    value, low, high = (group["difference" + end].values[index] for end in _INTERVAL_SUFFIXES)
     ax.fill_between(x, low, high, color=MUTED, alpha=0.2, linewidth=0, gid="interval")
     ax.fill_between(x, 0, value, where=low > 0, color=RISE, alpha=0.6, linewidth=0)
     ax.fill_between(x, 0, value, where=high < 0, color=FALL, alpha=0.6, linewidth=0)
-    ax.plot(x, value, color=INK, linewidth=1.3, gid="difference")
-    ax.axhline(0, color=INK, linewidth=0.8)
+    ax.plot(x, value, color=FOREGROUND, linewidth=1.3, gid="difference")
+    ax.axhline(0, color=FOREGROUND, linewidth=0.8)
     unrolled_axes(ax, shown, quantity)
     ax.set_ylabel(wrapped(label), **text_style())
 

@@ -15,9 +15,9 @@ from cylgeo.plot.frame.axes import plain_axes, value_ticks
 from cylgeo.plot.frame.canvas import Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import color_scale
-from cylgeo.plot.frame.style import INK, MUTED, colormap, halo, peak_color, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, colormap, halo, peak_color, text_style, wrapped
 
-MAP = View("rectilinear", 4.9, 4.9)
+_LOCATION_VIEW = View("rectilinear", 4.9, 4.9)
 _MOST_NAMES = 25
 _DASHES = (0, (3, 2))
 
@@ -36,7 +36,7 @@ def draw_location(found: Result, layout: Layout, cmap: Any = None) -> Drawn:
     centre, half = _frame(np.append(stations, sources))
     unit, unit_name = (1000, "km") if half > 1500 else (1, "m")
 
-    canvas = Canvas(layout, groups, [MAP], side=1.0, below=0.55 * (len(groups.each) == 1))
+    canvas = Canvas(layout, groups, [_LOCATION_VIEW], side=1.0, below=0.55 * (len(groups.each) == 1))
     for (group, (ax,)), source in zip(canvas, sources, strict=True):
         score = group["score"].transpose("y", "x").values
         if np.isfinite(score).any():
@@ -53,9 +53,9 @@ def draw_location(found: Result, layout: Layout, cmap: Any = None) -> Drawn:
         ax.set_xlabel(f"East ({unit_name})", **text_style())
         ax.set_ylabel(f"North ({unit_name})", **text_style())
         style = text_style(fontsize="small", va="top", path_effects=halo(3), zorder=8)
-        ax.text(0.03, 0.97, _verdict(group), transform=ax.transAxes, gid="verdict", **style)
+        ax.text(0.03, 0.97, _location_label(group), transform=ax.transAxes, gid="verdict", **style)
     if not canvas.many:
-        canvas.legend(_keys(groups.each[0], found), beneath=canvas.axes[0][0], ncols=2)
+        canvas.legend(_legend_handles(groups.each[0], found), beneath=canvas.axes[0][0], ncols=2)
     canvas.colorbar(scale, "Share of the signal explained")
     canvas.note(f"Distances are from {position(plane.latitude, plane.longitude)}.")
     if canvas.many:
@@ -81,7 +81,7 @@ def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, nam
     ):
         if np.isfinite(bearing):
             ray = place + np.array([0, length * np.exp(1j * bearing * RADIAN)])
-            style = {"color": INK} if agrees else {"color": MUTED, "linestyle": _DASHES}
+            style = {"color": FOREGROUND} if agrees else {"color": MUTED, "linestyle": _DASHES}
             ax.plot(ray.imag, ray.real, linewidth=0.8, gid="bearing", **style)
         if named and len(places) <= _MOST_NAMES and np.isfinite(place):
             text = text_style(fontsize="x-small", ha="center", va="top", path_effects=halo(), zorder=7)
@@ -96,7 +96,7 @@ def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, nam
         places.imag,
         places.real,
         "^",
-        color=INK,
+        color=FOREGROUND,
         markeredgecolor="white",
         markersize=7.5,
         zorder=5,
@@ -112,7 +112,7 @@ def _draw_source(ax: Any, place: complex, radius: float) -> None:
     ax.plot(place.imag, place.real, "*", zorder=6, gid="source", **style)
 
 
-def _verdict(group: xr.Dataset) -> str:
+def _location_label(group: xr.Dataset) -> str:
     if np.isfinite(group["source_latitude"]):
         radius = float(group["uncertainty"])
         place = position(float(group["source_latitude"]), float(group["source_longitude"]))
@@ -121,13 +121,13 @@ def _verdict(group: xr.Dataset) -> str:
     return f"No place: {status.replace('_', ' ')}"
 
 
-def _keys(group: xr.Dataset, found: Result) -> list[Line2D]:
-    keys = [Line2D([], [], marker="^", color=INK, linewidth=0, label="Station")]
+def _legend_handles(group: xr.Dataset, found: Result) -> list[Line2D]:
+    keys = [Line2D([], [], marker="^", color=FOREGROUND, linewidth=0, label="Station")]
     is_located = bool(np.isfinite(group["source_latitude"]))
     if is_located:
         label = f"Best place, with its {percent(found.options['confidence'])} radius"
         keys.append(Line2D([], [], marker="*", markersize=10, color=peak_color(0), linewidth=0, label=label))
-        keys.append(Line2D([], [], color=INK, linewidth=0.8, label="Bearing that points to it"))
+        keys.append(Line2D([], [], color=FOREGROUND, linewidth=0.8, label="Bearing that points to it"))
     if (group["bearing"].notnull() & (group["agrees"] == 0)).any():
         label = "Other bearing" if is_located else "Bearing"
         keys.append(Line2D([], [], color=MUTED, linewidth=0.8, linestyle=_DASHES, label=label))

@@ -14,23 +14,23 @@ from cylgeo.narrative import Quantity, bearing, degrees, ordinal, percent
 from cylgeo.plot.frame.axes import (
     clearest_bearing,
     compass_axes,
+    label_empty_panel,
     periodic_positions,
     ring_label,
-    say_empty,
     unrolled_axes,
 )
-from cylgeo.plot.frame.canvas import FLAT, Canvas, Drawn, views_of
+from cylgeo.plot.frame.canvas import UNROLLED, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ValueRange, extent, named_colors
-from cylgeo.plot.frame.style import INK, MUTED, halo, peak_color, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, halo, peak_color, text_style, wrapped
 
 
 def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
     """The result of `peaks`: its curve with the interval, and each peak's excess over the background."""
     quantity = Quantity.of(found.ds)
     groups = layout.split(found.table, found.group_dims)
-    views = views_of(
-        view or (None if layout.ax is not None or layout.bare else "unrolled"), layout, groups, FLAT
+    views = choose_views(
+        view or (None if layout.ax is not None or layout.bare else "unrolled"), layout, groups, UNROLLED
     )
     drawn = ["curve", "curve_low", "curve_high", "background"]
     low, high = extent(np.hstack([group[name].values for group in groups.each for name in drawn]), pad=0.12)
@@ -39,23 +39,23 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
     greatest = max(float(group["curve"].max()) for group in groups.each)
     shown = ValueRange(low, high).up_to_rmax(layout, greatest)
     drawn_peaks = {int(j) for group in groups.each for j in group["peak"][group["bearing"].notnull()]}
-    own_colors = named_colors(layout.colors, {j: str(j) for j in drawn_peaks}, "peaks")
-    has_one_key = len(groups.each) == 1 and layout.ax is None and not layout.on_map
+    user_colors = named_colors(layout.colors, {j: str(j) for j in drawn_peaks}, "peaks")
+    has_one_legend = len(groups.each) == 1 and layout.ax is None and not layout.on_map
     most = max(int(group["n_peaks"]) for group in groups.each)
     canvas = Canvas(
-        layout, groups, views, side=2.3 * has_one_key, below=(0.2 * most + 0.1) * (not has_one_key)
+        layout, groups, views, side=2.3 * has_one_legend, below=(0.2 * most + 0.1) * (not has_one_legend)
     )
-    canvas.own_colors = {peak_color(j): color for j, color in own_colors.items()}
+    canvas.user_colors = {peak_color(j): color for j, color in user_colors.items()}
     canvas.note(shown.note(quantity))
     for group, axes in canvas:
         for ax in axes:
             _draw_curve(ax, group, quantity, shown)
-        if has_one_key:
+        if has_one_legend:
             canvas.legend(
-                [*_peak_keys(group, quantity, "\n"), *_curve_keys(group, quantity)], labelspacing=0.9
+                [*_peak_handles(group, quantity, "\n"), *_curve_handles(group, quantity)], labelspacing=0.9
             )
         elif not layout.on_map:
-            canvas.legend(_peak_keys(group, quantity, " "), beneath=axes[0], labelspacing=0.3)
+            canvas.legend(_peak_handles(group, quantity, " "), beneath=axes[0], labelspacing=0.3)
         if np.isfinite(group["set_aside"]):
             canvas.note(
                 f"Readings of {degrees(float(group['set_aside']))} look like a code, and are left out."
@@ -67,7 +67,7 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
         )
     confidence = percent(found.options["confidence"])
     canvas.note(f"The grey band and the bars on the bearings are {confidence} intervals.")
-    if not (has_one_key and layout.add_legend):
+    if not (has_one_legend and layout.add_legend):
         canvas.note("The dashed line is the background.")
     return canvas.finish()
 
@@ -85,8 +85,15 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
         style = {"color": peak_color(int(group["peak"][number])), "alpha": 0.55, "linewidth": 0}
         ax.fill_between(x, background, np.fmax(curve, background), where=inside & np.isfinite(curve), **style)
         _mark_bearing(ax, group.isel(peak=number), shown)
-    ax.plot(x, curve, color=INK, linewidth=1.3, zorder=3, gid="curve")
-    ax.plot(x, np.full(len(x), background), color=INK, linewidth=0.8, linestyle=(0, (4, 2)), gid="background")
+    ax.plot(x, curve, color=FOREGROUND, linewidth=1.3, zorder=3, gid="curve")
+    ax.plot(
+        x,
+        np.full(len(x), background),
+        color=FOREGROUND,
+        linewidth=0.8,
+        linestyle=(0, (4, 2)),
+        gid="background",
+    )
     if ax.name == "polar":
         free = clearest_bearing(group["curve"].values - shown.low, directions, group["bearing"].values)
         compass_axes(ax, shown.low, shown.high, labels_at=free, hole=0.07)
@@ -95,7 +102,7 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
         unrolled_axes(ax, shown, quantity)
         ax.set_ylabel(wrapped(quantity.with_units(f"Mean {quantity.name}")), **text_style())
     if group["status"] == TOO_FEW:
-        say_empty(ax)
+        label_empty_panel(ax)
     elif not group["n_peaks"]:
         verdict = "Too short to test" if group["status"] == TOO_SHORT else "No direction stands out"
         style = text_style(color=MUTED, ha="center", va="top", path_effects=halo(4), zorder=7)
@@ -123,7 +130,7 @@ def _mark_bearing(ax: Any, peak: xr.Dataset, shown: ValueRange) -> None:
         ax.plot(x[10], level, "o", color=color, markersize=4.5, zorder=5, gid=f"peak {int(peak['peak'])}")
 
 
-def _peak_keys(group: xr.Dataset, quantity: Quantity, gap: str) -> Sequence[Patch]:
+def _peak_handles(group: xr.Dataset, quantity: Quantity, gap: str) -> Sequence[Patch]:
     keys = []
     for number in np.flatnonzero(group["bearing"].notnull()):
         peak = group.isel(peak=number)
@@ -138,9 +145,9 @@ def _peak_keys(group: xr.Dataset, quantity: Quantity, gap: str) -> Sequence[Patc
     return keys
 
 
-def _curve_keys(group: xr.Dataset, quantity: Quantity) -> list[Line2D]:
+def _curve_handles(group: xr.Dataset, quantity: Quantity) -> list[Line2D]:
     background = f"Background: {quantity.amount(float(group['background']))}"
     return [
-        Line2D([], [], color=INK, linewidth=1.3, label="Mean by direction"),
-        Line2D([], [], color=INK, linewidth=0.8, linestyle=(0, (4, 2)), label=background),
+        Line2D([], [], color=FOREGROUND, linewidth=1.3, label="Mean by direction"),
+        Line2D([], [], color=FOREGROUND, linewidth=0.8, linestyle=(0, (4, 2)), label=background),
     ]
