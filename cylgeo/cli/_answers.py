@@ -3,24 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 
-import numpy as np
 import xarray as xr
 
+from cylgeo import narrative
 from cylgeo.cli._console import console
 from cylgeo.cli._regimes import counts_sentence, group_text
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.narrative import (
-    Quantity,
-    answer_lead,
-    change_sentences,
-    climate_sentence,
-    code_sentence,
-    find_answers,
-    fitted_records,
-    location_sentence,
-    read_answer,
-    restates_wind_climate,
-)
+from cylgeo.narrative import Quantity
+from cylgeo.tables import group_positions
 
 _MOST_PRINTED_GROUPS = 50
 
@@ -34,10 +24,7 @@ def _quantity(result: Result) -> Quantity:
 def _groups(result: Result) -> Iterator[tuple[str, dict[str, int]]]:
     """The first groups: a name with a colon, if there are several, and the arguments of `isel`."""
     dims = result.group_dims
-    for _, place in zip(
-        range(_MOST_PRINTED_GROUPS), np.ndindex(*(result.ds.sizes[dim] for dim in dims)), strict=False
-    ):
-        at = dict(zip(dims, place, strict=True))
+    for at in group_positions(result.ds, dims, _MOST_PRINTED_GROUPS):
         names = [group_text(result.ds.get_index(dim)[at[dim]], result.options["tz"]) for dim in dims]
         yield f"{', '.join(names)}: " if names else "", at
 
@@ -63,14 +50,14 @@ def print_peaks(ds: xr.Dataset) -> None:
     quantity = _quantity(result)
 
     def describe(group: xr.Dataset) -> str:
-        answer = read_answer(group)
-        return f"{answer_lead(answer, quantity)} {code_sentence(answer)}".strip()
+        answer = narrative.read_answer(group)
+        return f"{narrative.answer_lead(answer, quantity)} {narrative.code_sentence(answer)}".strip()
 
     _print_groups(Result(result.table), describe)
 
 
 def print_location(ds: xr.Dataset) -> None:
-    _print_groups(Result(ds), location_sentence)
+    _print_groups(Result(ds), narrative.location_sentence)
 
 
 def print_change(ds: xr.Dataset) -> None:
@@ -80,7 +67,7 @@ def print_change(ds: xr.Dataset) -> None:
     _print_paragraph(
         f"Before: {before}. After: {after}. Ranges are {result.options['confidence']:.0%} intervals."
     )
-    _print_groups(result, lambda group: change_sentences(group, quantity))
+    _print_groups(result, lambda group: narrative.change_sentences(group, quantity))
 
 
 def print_lead(ds: xr.Dataset, data: xr.Dataset) -> None:
@@ -91,18 +78,20 @@ def print_lead(ds: xr.Dataset, data: xr.Dataset) -> None:
             f"To test whether direction matters in more than {_MOST_PRINTED_GROUPS} groups, run cylgeo peaks."
         )
         return
-    found = find_answers(fit, fitted_records(fit, data))
+    found = narrative.find_answers(fit, narrative.fitted_records(fit, data))
     if found is None:
         return
     quantity = _quantity(fit)
     climates: dict[str, list[str]] = {}
     for name, at in _groups(fit):
-        answer = read_answer(found.isel(at))
+        answer = narrative.read_answer(found.isel(at))
         group = Fit(ds.isel(at))
         if group.clusters:
             top = float(group.ds["mean_direction"][one_variable(group.ds)["mean_linear"].argmax("cluster")])
-            climate = climate_sentence(answer, restates_wind_climate(group, answer), top, quantity)
-            _print_paragraph(name + answer_lead(answer, quantity), code_sentence(answer))
+            climate = narrative.climate_sentence(
+                answer, narrative.restates_wind_climate(group, answer), top, quantity
+            )
+            _print_paragraph(name + narrative.answer_lead(answer, quantity), narrative.code_sentence(answer))
             if len(fit.linear_names) == 1:  # further variables make regimes of their own
                 climates.setdefault(climate, []).append(name.removesuffix(": "))
     for climate, names in climates.items():

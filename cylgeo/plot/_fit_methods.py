@@ -7,20 +7,14 @@ from matplotlib.axes import Axes
 
 from cylgeo._util.options import suggests_keywords
 from cylgeo.fit import Fit
+from cylgeo.plot.fits import timeline
 from cylgeo.plot.fits.cylinder import draw_cylinder
 from cylgeo.plot.fits.drift import draw_drift
 from cylgeo.plot.fits.overview import draw_overview
 from cylgeo.plot.fits.regions import draw_regions
 from cylgeo.plot.fits.scatter import MOST_POINTS, draw_scatter
 from cylgeo.plot.fits.selection import draw_selection
-from cylgeo.plot.fits.timeline import (
-    Cycle,
-    TimeStatistic,
-    draw_profile,
-    draw_profile_table,
-    draw_timeline,
-    draw_timeline_table,
-)
+from cylgeo.plot.fits.timeline import Cycle, TimeStatistic
 from cylgeo.plot.frame.canvas import Panels, ViewName
 from cylgeo.plot.frame.layout import Colors, Layout
 from cylgeo.tables import is_table
@@ -168,8 +162,8 @@ class FitFigures:
             colors=colors,
         )  # fmt: skip
         if is_table(self._ds, "timeline", {"period": period}):
-            return draw_timeline_table(self._ds, layout, statistic)
-        return draw_timeline(Fit(self._ds), layout, period=period, statistic=statistic)
+            return timeline.draw_timeline_table(self._ds, layout, statistic)
+        return timeline.draw_timeline(Fit(self._ds), layout, period=period, statistic=statistic)
 
     @suggests_keywords
     def profile(
@@ -202,8 +196,8 @@ class FitFigures:
             colors=colors,
         )  # fmt: skip
         if is_table(self._ds, "profile", {"cycle": cycle}):
-            return draw_profile_table(self._ds, layout, statistic)
-        return draw_profile(Fit(self._ds), layout, cycle=cycle, statistic=statistic)
+            return timeline.draw_profile_table(self._ds, layout, statistic)
+        return timeline.draw_profile(Fit(self._ds), layout, cycle=cycle, statistic=statistic)
 
     @suggests_keywords
     def drift(

@@ -1,6 +1,5 @@
 """A map with a small round figure, a glyph, at each station's position."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +22,7 @@ from cylgeo.plot.frame.colors import colors_on, inner_background, recolor_axes
 from cylgeo.plot.frame.layout import Groups, Layout, ParentFigure
 from cylgeo.plot.frame.style import FOREGROUND, MUTED, Halo, text_style, wrapped
 from cylgeo.plot.frame.user_axes import shrink_to_fit
+from cylgeo.tables import group_positions
 
 _MAP_INCHES = 6.2
 """The longer side of a map that has a figure to itself."""
@@ -94,13 +94,10 @@ class StationMap(ParentFigure):
                     f"A map has one glyph for each place: select one {dim}, as in .isel({dim}=0)."
                 )
         source = source.isel({dim: 0 for dim in dims if dim not in along})
-        shape = [source.sizes[dim] for dim in along]
-        if math.prod(shape) > _MOST_GLYPHS:
-            raise CylgeoError(
-                f"There are {math.prod(shape):,} places, and a map holds {_MOST_GLYPHS}: select some."
-            )
+        if (count := source["latitude"].size) > _MOST_GLYPHS:
+            raise CylgeoError(f"There are {count:,} places, and a map holds {_MOST_GLYPHS}: select some.")
         source = source.assign_coords({dim: source[dim] for dim in along}).compute()
-        each = [source.isel(dict(zip(along, at, strict=True))) for at in np.ndindex(*shape)]
+        each = [source.isel(at) for at in group_positions(source, along)]
         placed = [group for group in each if np.isfinite(group["latitude"] + group["longitude"])]
         if not placed:
             raise CylgeoError("No station has a known position: give them a latitude and a longitude.")
@@ -191,23 +188,9 @@ class StationMap(ParentFigure):
         if name is None:
             return glyph
         if abs(shift) > 0.05 * size:  # moved aside, so a dot marks the station and a line leads to it
-            style = {
-                "color": FOREGROUND,
-                "transform": at_place,
-                "zorder": 6,
-                "scalex": False,
-                "scaley": False,
-            }
-            ax.plot(
-                [0, shift.real],
-                [0, shift.imag],
-                linewidth=0.7,
-                marker="o",
-                markersize=3.5,
-                markevery=[0],
-                gid="leader",
-                **style,
-            )
+            look = {"color": FOREGROUND, "linewidth": 0.7, "marker": "o", "markersize": 3.5, "markevery": [0]}
+            placing = {"transform": at_place, "zorder": 6, "scalex": False, "scaley": False}
+            ax.plot([0, shift.real], [0, shift.imag], gid="leader", **look, **placing)
         if self.labels and name:
             is_above = shift.imag > max(0.3 * size, abs(shift.real))  # as the line comes from beneath
             height = corner.imag + size + 0.03 if is_above else corner.imag - 0.03

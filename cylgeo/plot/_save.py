@@ -14,16 +14,10 @@ from cylgeo._util.files import atomic_write
 from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import Fit, Result, kind_of, one_variable
 from cylgeo.narrative import Quantity
+from cylgeo.plot.fits import scatter
 from cylgeo.plot.fits.regimes import RegimeCanvas, groups_with_records, page_heading
 from cylgeo.plot.fits.regions import draw_regions
 from cylgeo.plot.fits.rose import draw_fit_rose, draw_regime_petals, draw_wedges
-from cylgeo.plot.fits.scatter import (
-    centers_note,
-    draw_points,
-    note_sampling,
-    sample_points,
-    shared_value_range,
-)
 from cylgeo.plot.frame.canvas import POLAR, UNROLLED, Drawn, footnote
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.sources.change import draw_change
@@ -94,12 +88,12 @@ def _rose_and_records(fit: Fit, layout: Layout) -> Drawn:
     groups = groups_with_records(fit, layout)
     (group,) = groups.each
     shares = np.nan_to_num(regime_rose(group, 16)["frequency"].values)
-    sample = sample_points(group)
-    shown = shared_value_range([sample], layout)
+    sample = scatter.sample_points(group)
+    shown = scatter.shared_value_range([sample], layout)
     canvas = RegimeCanvas(layout, groups, [POLAR, UNROLLED])
     rose_ax, records_ax = canvas.axes[0]
     draw_regime_petals(rose_ax, group, shares)
-    draw_points(records_ax, group, sample, shown)
-    canvas.note(centers_note(fit))
-    note_sampling(canvas, [sample], shown, Quantity.of(group))
+    scatter.draw_points(records_ax, group, sample, shown)
+    canvas.note(scatter.centers_note(fit))
+    scatter.note_sampling(canvas, [sample], shown, Quantity.of(group))
     return canvas.finish()

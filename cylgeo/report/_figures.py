@@ -31,7 +31,8 @@ from cylgeo.plot.records.rose import draw_band_rose
 from cylgeo.plot.sources.locate import draw_location
 from cylgeo.plot.sources.peaks import draw_peaks
 from cylgeo.prepare import DataOptions
-from cylgeo.report._findings import ReportedGroup, first_positions, full_group_name
+from cylgeo.report._findings import ReportedGroup, full_group_name
+from cylgeo.tables import group_positions
 
 BRIEF, USUAL, FULL = range(3)
 """How many figures a group gets: the more groups a report has, the fewer."""
@@ -157,7 +158,7 @@ def drifts(fit: Fit, most: int) -> Iterator[Picture]:
         return
     dims = [dim for dim in fit.group_dims if dim != "window"]
     table = one_variable(fit.table).assign_coords({dim: fit.ds[dim] for dim in dims})
-    for at in first_positions(table, dims, most):
+    for at in group_positions(table, dims, most):
         series = Fit(table.isel(at))
         title = ": ".join(filter(None, ["Centres across windows", full_group_name(series, dims)]))
         yield _picture(title, "wide", partial(draw_drift, series), legend=True)

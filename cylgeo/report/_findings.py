@@ -1,15 +1,15 @@
 """What a report knows of each group: plain numbers, read from the fits one at a time."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import dask
 import numpy as np
 import xarray as xr
 
+from cylgeo import narrative
 from cylgeo._conventions.stations import position_name
 from cylgeo._conventions.time import usual_step
 from cylgeo._util.arrays import Array
@@ -17,22 +17,12 @@ from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo.analysis import bootstrap, members, stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.methods import Score
-from cylgeo.narrative import (
-    Answer,
-    Quantity,
-    day,
-    find_answers,
-    group_name,
-    local_date,
-    read_answer,
-    restates_wind_climate,
-    selection_name,
-)
+from cylgeo.narrative import Answer, Quantity
 from cylgeo.prepare import USED
 from cylgeo.registry import method_of
 from cylgeo.report._data import FittedData
 from cylgeo.report._other_variables import OtherVariable, further_fitted, region_speeds, unfitted
-from cylgeo.tables import r_squared
+from cylgeo.tables import group_positions, r_squared
 
 NUMBERS = (
     "mean_direction",
@@ -100,15 +90,15 @@ class Findings:
     status: int
     counts: dict[str, int]
     """The number of records by reason: "used", "calm" and so on."""
-    regimes: list[Regime]
-    score: Score | None
-    """How the method chooses k."""
-    scores: dict[int, float]
-    """The score of each candidate k; empty if k was given."""
-    r_squared: float
-    """The share of the value's variance that direction explains; NaN without records."""
     place: tuple[float, float] | None
     """Longitude and latitude."""
+    regimes: list[Regime] = field(default_factory=list)
+    score: Score | None = None
+    """How the method chooses k."""
+    scores: dict[int, float] = field(default_factory=dict)
+    """The score of each candidate k; empty if k was given."""
+    r_squared: float = math.nan
+    """The share of the value's variance that direction explains; NaN without records."""
     period: str = ""
     """The first and last day of the used records, in words."""
     absent: int = 0
@@ -170,7 +160,7 @@ def reported_groups(
     """The first `most` groups of a fit, and whether each is one of the `detailed`, which keep records."""
     fit = Fit(ds)
     dims = fit.group_dims
-    places = first_positions(ds, dims, most)
+    places = group_positions(ds, dims, most)
     if not places:
         raise CylgeoError("The fit has no group to report on: check the selection.")
     if dims:  # so that a lazy fit runs for no more groups than are needed
@@ -186,7 +176,7 @@ def reported_groups(
         )
         warn(Message(cause, data=...), "Give the data that was fitted, selected as the fit was.")
         fitted = None
-    peaks = find_answers(Fit(ds), None if fitted is None else fitted.records)
+    peaks = narrative.find_answers(Fit(ds), None if fitted is None else fitted.records)
     for index, at in enumerate(places):
         row = table.isel(at)
         is_detailed = index < detailed
@@ -203,12 +193,6 @@ def reported_groups(
         yield group, is_detailed
 
 
-def first_positions(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[dict[str, int]]:
-    """The first `most` positions along `dims`, as arguments of `isel`."""
-    positions = itertools.islice(np.ndindex(*(ds.sizes[dim] for dim in dims)), most)
-    return [dict(zip(dims, at, strict=True)) for at in positions]
-
-
 def _with_r_squared(fit: Fit) -> xr.Dataset:
     """The fit's table, with `r_squared` for each group if the fit has records."""
     if not fit.has_records:
@@ -223,7 +207,9 @@ def full_group_name(group: Result, dims: Sequence[str]) -> str:
     """The name of a group that was selected along `dims`, with any station, category and window last."""
     by = str(group.options["by"])
     others = [dim for dim in dims if dim not in ("station", "window", by, by.rpartition(".")[2])]
-    return ", ".join(filter(None, [group_name(group.ds, others), selection_name(group.ds)]))
+    return ", ".join(
+        filter(None, [narrative.group_name(group.ds, others), narrative.selection_name(group.ds)])
+    )
 
 
 def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
@@ -238,30 +224,22 @@ def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
         resampled = {str(name): np.atleast_1d(values) for name, values in boot.items()}
     first = Fit(one_variable(fit.ds))
     of_first = {name: values[:, 0] if values.ndim > 1 else values for name, values in resampled.items()}
-    answer = None if group.peaks is None else read_answer(group.peaks)
+    answer = None if group.peaks is None else narrative.read_answer(group.peaks)
     score = method_of(fit).score
     scores = {}
     if score is not None and score.variable in fit.ds:
         scores = dict(zip(fit.ds["candidate"].values.tolist(), fit.ds[score.variable].values, strict=True))
-    return Findings(
-        name=group.name,
-        source=fit.source,
-        quantity=Quantity.of(fit.ds),
-        options=fit.options,
-        status=int(fit.ds["status"]),
-        counts=fit.counts,
+    return replace(
+        _shared_findings(fit, group.name, answer),
         regimes=[_regime(first, cluster, of_first) for cluster in clusters],
         score=score,
         scores=scores,
         r_squared=group.r_squared,
-        place=_place(fit.ds),
         period="" if fit.time_name is None else _period(fit.ds),
         absent=group.spacing.absent,
         every=group.spacing.every,
         block=int(np.nan_to_num(resampled["block"][0])) if resampled else 0,
-        answer=answer,
-        restates_climate=restates_wind_climate(fit, answer),
-        quality_warnings=fit.doubts,
+        restates_climate=narrative.restates_wind_climate(fit, answer),
         has_regions=fit.has_regions,
         speeds=region_speeds(fit),
         others=[
@@ -274,21 +252,22 @@ def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
 
 def read_peak_findings(group: Result, dims: Sequence[str]) -> Findings:
     """Read one group, selected along `dims`, of the result of `peaks`."""
+    found = _shared_findings(group, full_group_name(group, dims), narrative.read_answer(group.ds))
+    return replace(found, is_fit=False)
+
+
+def _shared_findings(group: Result, name: str, answer: Answer | None) -> Findings:
+    """What a fit and the result of `peaks` both hold."""
     return Findings(
-        name=full_group_name(group, dims),
+        name=name,
         source=group.source,
         quantity=Quantity.of(group.ds),
         options=group.options,
         status=int(group.ds["status"]),
         counts=group.counts,
-        regimes=[],
-        score=None,
-        scores={},
-        r_squared=math.nan,
         place=_place(group.ds),
-        answer=read_answer(group.ds),
+        answer=answer,
         quality_warnings=group.doubts,
-        is_fit=False,
     )
 
 
@@ -326,7 +305,7 @@ def _period(group: xr.Dataset) -> str:
     records = members(group)
     times = records["time"].values[(records["label"].values >= 0) & records["time"].notnull().values]
     ends = (times.min(), times.max()) if len(times) else ()
-    return " to ".join(dict.fromkeys(day(local_date(end, group)) for end in ends))
+    return " to ".join(dict.fromkeys(narrative.day(narrative.local_date(end, group)) for end in ends))
 
 
 def _spacing(fit: Fit) -> Spacing:

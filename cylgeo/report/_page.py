@@ -27,14 +27,9 @@ from cylgeo.narrative import day, location_sentence, method_title, regimes_title
 from cylgeo.plot.frame.style import peak_color, regime_color
 from cylgeo.registry import Request, call_text, method_of
 from cylgeo.report import _figures, _map, _sentences
-from cylgeo.report._findings import (
-    Findings,
-    first_positions,
-    read_findings,
-    read_peak_findings,
-    reported_groups,
-)
+from cylgeo.report._findings import Findings, read_findings, read_peak_findings, reported_groups
 from cylgeo.report._network import StationNetwork
+from cylgeo.tables import group_positions
 
 MOST_REPORTED_GROUPS = 1000
 _MOST_DRIFTS = 4
@@ -178,7 +173,7 @@ def _add_peak_groups(contents: _PageContents, result: Result, detail: int) -> No
     """Add as many groups of the result of `peaks` as there is room for."""
     dims = result.group_dims
     table = result.table.assign_coords({dim: result.ds[dim] for dim in dims}).compute()
-    for at in first_positions(table, dims, MOST_REPORTED_GROUPS - len(contents.groups)):
+    for at in group_positions(table, dims, MOST_REPORTED_GROUPS - len(contents.groups)):
         group = Result(table.isel(at))
         found = read_peak_findings(group, dims)
         if len(contents.groups) < detail and found.has_result:

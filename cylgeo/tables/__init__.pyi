@@ -16,6 +16,7 @@ from ._rose import calm_share as calm_share
 from ._rose import regime_rose as regime_rose
 from ._rose import rose as rose
 from ._shared import given_arguments as given_arguments
+from ._shared import group_positions as group_positions
 from ._shared import is_table as is_table
 from ._shared import single_variable_table as single_variable_table
 from ._shared import with_variable_attributes as with_variable_attributes

@@ -1,6 +1,7 @@
 """What the tables share: checks of arguments, the records' days, attributes, and the dimension `variable`."""
 
 import dataclasses
+import itertools
 import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -13,11 +14,7 @@ from cylgeo._util.checks import invalid_argument
 from cylgeo._util.errors import CylgeoError
 from cylgeo.engine import Group, Row, Task, run
 from cylgeo.fit import Result, attributes, kind_of, quantity_attributes
-from cylgeo.prepare import (
-    DAY_MICROSECONDS,
-    MISSING_TIME,
-    Records,
-)
+from cylgeo.prepare import DAY_MICROSECONDS, MISSING_TIME, Records
 
 T = TypeVar("T")
 
@@ -39,6 +36,12 @@ def is_table(
     for name in given_arguments(arguments, defaults):
         raise CylgeoError(f"This table is computed already: give {name}= to ds.cyl.{kind} instead.")
     return True
+
+
+def group_positions(ds: xr.Dataset, dims: Sequence[str], most: int | None = None) -> list[dict[str, int]]:
+    """The positions along `dims`, or the first `most` of them, as arguments of `isel`."""
+    positions = itertools.islice(np.ndindex(*(ds.sizes[dim] for dim in dims)), most)
+    return [dict(zip(dims, at, strict=True)) for at in positions]
 
 
 def tabulate(

@@ -14,6 +14,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import members, stored_records, validate_and_recount
 from cylgeo.fit import Fit, flag_attributes
 from cylgeo.prepare import DAY_MICROSECONDS, HOUR_MICROSECONDS, MISSING_TIME, Clock, Records, Span, windows
+from cylgeo.tables._shared import group_positions
 
 CYCLES = {"hour": 24, "weekday": 7, "month": 12}
 _PERIODS = (("h", 4), ("D", 130), ("W", 540), ("MS", 3700), ("QS", 11000), ("YS", np.inf))
@@ -77,13 +78,8 @@ def _parts(fit: Fit, time: str) -> list[list[Array]]:
         if "category" in ds:
             label = label.where(ds["category"] == ds[fit.options["by"]], -1)
         return [[each.values.ravel() for each in xr.broadcast(label, ds["linear"], ds[time])]]
-    places = np.ndindex(*(ds.sizes[dim] for dim in fit.group_dims))
-    return [_flat(ds.isel(dict(zip(fit.group_dims, place, strict=True)))) for place in places]
-
-
-def _flat(fit: xr.Dataset) -> list[Array]:
-    records = members(fit)
-    return [records[name].values for name in ("label", "linear", "time")]
+    groups = (members(ds.isel(at)) for at in group_positions(ds, fit.group_dims))
+    return [[records[name].values for name in ("label", "linear", "time")] for records in groups]
 
 
 def _shares(series: LabelledSeries, place: Array, places: int, dim: str) -> xr.Dataset:
@@ -161,7 +157,7 @@ def _of_each_group(
 ) -> Any:
     """`_packed` for each group along `dims`, which come first. It is lazy if the fit is."""
     sizes = [fit.ds.sizes[dim] for dim in dims]
-    groups = [fit.ds.isel(dict(zip(dims, at, strict=True))) for at in np.ndindex(*sizes)]
+    groups = [fit.ds.isel(at) for at in group_positions(fit.ds, dims)]
     shape = (places, 2 * fit.size + 2)
     if fit.ds["label"].chunks is None:
         return np.reshape([_packed(make, group) for group in groups], (*sizes, *shape))
@@ -194,17 +190,13 @@ def _table(
         "n_used": (dims, count.sum(axis=-1), "number of records used", "1"),
         "is_signed": (dims, packed[..., 0, -1].astype(np.int8), "sign of the value", "1"),
     }  # fmt: skip
-    table = xr.Dataset(
-        {
-            name: (on, data, {"long_name": what, "units": units})
-            for name, (on, data, what, units) in columns.items()
-        },
-        {
-            name: coord.variable
-            for name, coord in fit.ds.coords.items()
-            if set(coord.dims) <= {*dims, "cluster"}
-        },
-    )
+    variables = {
+        name: (on, data, {"long_name": what, "units": units})
+        for name, (on, data, what, units) in columns.items()
+    }
+    kept = {*dims, "cluster"}
+    coords = {name: coord.variable for name, coord in fit.ds.coords.items() if set(coord.dims) <= kept}
+    table = xr.Dataset(variables, coords)
     table["is_signed"].attrs |= signs
     attrs = {name: fit.ds.attrs[name] for name in _COPIED_ATTRIBUTES if name in fit.ds.attrs}
     attrs |= {"method": method, "linear_long_name": fit.long_name, "linear_units": fit.units, **own}

@@ -41,7 +41,7 @@ def test_all_text_reads_in_a_dark_style(fit, name):
     assert not [text for text in figure.findobj(Text) if text.get_text() and grey(text.get_color()) < 0.5]
 
 
-def test_dark_axes_on_a_white_page_have_pale_ink_within_and_dark_around(fit):
+def test_dark_axes_on_a_white_page_have_pale_text_within_and_dark_around(fit):
     ax = plt.subplot(projection="polar", facecolor="#101820")
     (own,) = ax.plot([0, 1], [5, 5], color="white")
     fit.cyl.plot.rose(ax=ax)
@@ -65,7 +65,7 @@ def test_ring_labels_follow_the_limits_and_the_ticks(ds):
     assert rings(ax) == ["5%", "15%", "25%", "35%", "45%"]
 
 
-def test_the_user_can_make_the_key_again(ds, fit):
+def test_the_user_can_make_the_legend_again(ds, fit):
     ax = ds.cyl.plot.rose("wd", "nox", bins=[80], colors=["green", "red"], add_legend=False)
     key = ax.legend(title="Mine")
     assert [text.get_text() for text in key.get_texts()] == ["80 or more", "below 80"]
@@ -76,7 +76,7 @@ def test_the_user_can_make_the_key_again(ds, fit):
 
 
 @pytest.mark.parametrize("layout", [None, "constrained", "tight_layout afterwards"])
-def test_keys_bars_and_notes_stay_off_the_neighbours(ds, fit, layout):
+def test_legends_bars_and_notes_stay_off_the_neighbours(ds, fit, layout):
     figure, axs = plt.subplots(2, 2, figsize=(9, 8), subplot_kw={"projection": "polar"})
     if layout == "constrained":
         figure.set_layout_engine(layout)
@@ -109,7 +109,7 @@ def test_regimes_take_a_list_a_dict_or_a_colour_map(ds):
     )
 
 
-def test_flat_guests_stay_off_the_users_own_panel(ds, fit):
+def test_unrolled_figures_stay_off_the_users_own_panel(ds, fit):
     figure, axs = plt.subplots(2, 2, figsize=(10, 8))
     fit.cyl.plot.scatter(ax=axs[0, 0])
     fit.cyl.plot.timeline(ax=axs[0, 1])

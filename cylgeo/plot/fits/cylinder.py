@@ -9,15 +9,9 @@ from cylgeo._util import checks
 from cylgeo._util.arrays import RADIAN, resultant_direction
 from cylgeo.fit import Fit
 from cylgeo.narrative import Quantity, plain
+from cylgeo.plot.fits import scatter
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, groups_with_records
-from cylgeo.plot.fits.scatter import (
-    PointSample,
-    dot_style,
-    note_sampling,
-    regime_rgba,
-    sample_points,
-    shared_value_range,
-)
+from cylgeo.plot.fits.scatter import PointSample
 from cylgeo.plot.frame.axes import round_ticks
 from cylgeo.plot.frame.canvas import THREE_D, Drawn
 from cylgeo.plot.frame.layout import Layout
@@ -34,8 +28,8 @@ def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points:
         facing = float(np.nan_to_num(resultant_direction(east.sum(), north.sum(), len(east))) / RADIAN)
     else:
         facing = checks.number("facing", facing, "a direction in degrees, or None", 0, 360)
-    samples = [sample_points(group, max_points, jitter) for group in groups.each]
-    shown = shared_value_range(samples, layout)
+    samples = [scatter.sample_points(group, max_points, jitter) for group in groups.each]
+    shown = scatter.shared_value_range(samples, layout)
     canvas = RegimeCanvas(layout, groups, [THREE_D])
     for (group, (ax,)), sample in zip(canvas, samples, strict=True):
         _aim_camera(ax, shown, facing)
@@ -43,7 +37,7 @@ def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points:
         _draw_records(ax, group, sample, shown, facing=facing, small=canvas.many)
         _draw_centers(ax, group, shown, facing)
     canvas.note("Numbered circles are centres; the far side is paler.")
-    note_sampling(canvas, samples, shown, quantity)
+    scatter.note_sampling(canvas, samples, shown, quantity)
     return canvas.finish()
 
 
@@ -91,13 +85,13 @@ def _draw_records(
     ax: Any, group: xr.Dataset, sample: PointSample, shown: ValueRange, *, facing: float, small: bool
 ) -> None:
     inside = (sample.linear >= shown.low) & (sample.linear <= shown.high)
-    dots = dot_style(sample, small)
+    dots = scatter.dot_style(sample, small)
     for near in (False, True):
         some = inside & (_is_near(sample.direction, facing) == near)
         if some.any():
             style = dots | {"alpha": dots["alpha"] * (1 if near else 0.3), "zorder": 3 if near else 2}
             x, y = _east_north(sample.direction[some])
-            colors = regime_rgba(group)[sample.label[some]]
+            colors = scatter.regime_rgba(group)[sample.label[some]]
             ax.scatter(x, y, sample.linear[some], c=colors, depthshade=False, gid="records", **style)
 
 

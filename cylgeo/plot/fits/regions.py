@@ -55,12 +55,8 @@ def _draw_map(ax: Any, group: xr.Dataset, user_colors: dict[str, Any]) -> None:
     nodes = [middle * (1 + reach * np.cos(theta)), middle * (1 + reach * np.sin(theta))]
     speeds = reach[:, 0] * float(group["top_speed"])
     clusters = [-1, *Fit(group).clusters]
-    inside = np.array(
-        [
-            map_coordinates(gaussian_filter(1.0 * (regions == each), _BLUR_NODES), nodes, order=1)
-            for each in clusters
-        ]
-    )
+    blurred = [gaussian_filter(1.0 * (regions == each), _BLUR_NODES) for each in clusters]
+    inside = np.array([map_coordinates(each, nodes, order=1) for each in blurred])
     for place, cluster in list(enumerate(clusters))[1:]:
         lead = inside[place] - np.delete(inside, place, axis=0).max(axis=0)
         if lead.max() > 0:
@@ -79,9 +75,5 @@ def _draw_map(ax: Any, group: xr.Dataset, user_colors: dict[str, Any]) -> None:
                 "edgecolor": FOREGROUND,
                 "linewidth": 0.6,
             }
-            ax.text(
-                np.arctan2(east, north),
-                np.hypot(east, north) * speeds[-1],
-                Fit(group).names[cluster][:12],
-                **style,
-            )
+            name = Fit(group).names[cluster][:12]
+            ax.text(np.arctan2(east, north), np.hypot(east, north) * speeds[-1], name, **style)

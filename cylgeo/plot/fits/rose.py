@@ -16,28 +16,20 @@ from cylgeo.plot.frame.canvas import POLAR, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import extent
 from cylgeo.plot.frame.style import regime_color, wrapped
-from cylgeo.plot.records.rose import (
-    RoseStatistic,
-    counts_calms,
-    draw_petals,
-    note_cut_petals,
-    petal_lengths,
-    shared_radius,
-    statistic_label,
-)
+from cylgeo.plot.records import rose
 from cylgeo.tables import calm_share, regime_rose
 
 
 def draw_fit_rose(fit: Fit, layout: Layout, statistic: str = "frequency", sectors: int = 16) -> Drawn:
     """A rose of a fit's records, with each petal divided by regime."""
-    checks.choice("statistic", statistic, get_args(RoseStatistic))
+    checks.choice("statistic", statistic, get_args(rose.RoseStatistic))
     sectors = checked_sectors(sectors)
     groups = groups_with_records(fit, layout)
     quantity = Quantity.of(fit.ds)
-    shares = [petal_lengths(regime_rose(group, sectors), statistic, quantity) for group in groups.each]
-    top = layout.rim(shared_radius(shares, statistic))
+    shares = [rose.petal_lengths(regime_rose(group, sectors), statistic, quantity) for group in groups.each]
+    top = layout.rim(rose.shared_radius(shares, statistic))
     canvas = RegimeCanvas(layout, groups, [POLAR])
-    note_cut_petals(canvas, shares, top)
+    rose.note_cut_petals(canvas, shares, top)
     for (group, (ax,)), own in zip(canvas, shares, strict=True):
         draw_regime_petals(ax, group, own, statistic, top)
     return canvas.finish()
@@ -47,14 +39,14 @@ def draw_regime_petals(
     ax: Any, fit: xr.Dataset, shares: Floats, statistic: str = "frequency", top: float | None = None
 ) -> None:
     """One group's rose. `shares` is (sector, cluster) in percent, and `top` is the rim's value."""
-    top = top or shared_radius([shares], statistic)
+    top = top or rose.shared_radius([shares], statistic)
     colors = [regime_color(cluster) for cluster in range(fit.sizes["cluster"])]
     # The lowest regime is innermost, as the lowest band is.
-    draw_petals(ax, shares[:, ::-1], colors[::-1], top)
+    rose.draw_petals(ax, shares[:, ::-1], colors[::-1], top)
     calm = ""
-    if counts_calms(fit):
+    if rose.counts_calms(fit):
         calm = f"Calm: {percent(calm_share(fit, of_fit=True))}" + (", left out" if fit["n_calm"] else "")
-    ring_label(ax, statistic_label(statistic, Quantity.of(fit)), calm)
+    ring_label(ax, rose.statistic_label(statistic, Quantity.of(fit)), calm)
     if not Fit(fit).clusters:
         label_empty_panel(ax, UNFITTED)
 

@@ -12,15 +12,9 @@ from cylgeo.analysis import validate_and_recount
 from cylgeo.fit import Fit, one_variable
 from cylgeo.methods import Score
 from cylgeo.narrative import Quantity, capital, method_title, score_extreme
+from cylgeo.plot.fits import scatter
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, only_group, user_regime_colors
-from cylgeo.plot.fits.scatter import (
-    MOST_POINTS,
-    centers_note,
-    draw_points,
-    note_sampling,
-    sample_points,
-    shared_value_range,
-)
+from cylgeo.plot.fits.scatter import MOST_POINTS
 from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_title, value_ticks
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn, Panels, View, footnote
 from cylgeo.plot.frame.colors import recolor_axes
@@ -118,14 +112,14 @@ def compare(
     quantity = _shared_quantity(each)
     layout = Layout(figsize=figsize, rmax=rmax)
     user_colors = user_regime_colors(colors, each)
-    samples = [sample_points(fit, max_points, jitter) for fit in each]
-    shown = shared_value_range(samples, layout)
+    samples = [scatter.sample_points(fit, max_points, jitter) for fit in each]
+    shown = scatter.shared_value_range(samples, layout)
     shown = shown._replace(several=len({sample.percentiles[2] for sample in samples}) > 1)
     most = max(len(view.clusters) for view in views)
     figure = layout.new_figure(3.4 * len(each) + 0.4, 7.1 + 0.19 * most)
     spec = figure.add_gridspec(2, len(each), height_ratios=[1, 1.25], hspace=0.05)
     axs = np.empty((2, len(each)), object)
-    notes = list(dict.fromkeys(map(centers_note, views)))
+    notes = list(dict.fromkeys(map(scatter.centers_note, views)))
     for column, (fit, sample, title) in enumerate(zip(each, samples, titles, strict=True)):
         flat = axs[0, column] = figure.add_subplot(spec[0, column])
         above = axs[1, column] = figure.add_subplot(spec[1, column], projection="polar")
@@ -135,10 +129,10 @@ def compare(
             [POLAR],
         )
         for ax in (flat, above):
-            draw_points(ax, fit, sample, shown, small=True)
+            scatter.draw_points(ax, fit, sample, shown, small=True)
         set_title(flat, wrapped(title, 30))
         flat.set_ylabel("" if column else flat.get_ylabel())
-        note_sampling(canvas, samples, shown, quantity)
+        scatter.note_sampling(canvas, samples, shown, quantity)
         canvas.finish()
         recolor_axes(flat, user_colors)
     footnote(figure, notes)

@@ -224,7 +224,7 @@ class Canvas:
         legend.get_title().set(**text_style(fontsize="small", fontweight="bold"))
 
     def colorbar(self, scale: Any, label: str, **more: Any) -> Any:
-        """A colour bar for the whole figure, of a `ColorScale` or a mappable, unless `add_legend` is False."""
+        """The figure's colour bar, of a `ColorScale` or a mappable, unless `add_legend` is False."""
         if not self.layout.add_legend:
             return None
         if isinstance(scale, ColorScale):

@@ -19,6 +19,7 @@ from cylgeo._util.names import match_name, quoted_names
 from cylgeo.fit import Result
 from cylgeo.narrative import selection_name
 from cylgeo.plot.frame.colors import first_opaque, inner_background, is_dark
+from cylgeo.tables import group_positions
 
 MOST_PANELS = 64
 
@@ -164,8 +165,7 @@ class Layout:
         elif self.parent is not None:
             heading = self.parent.heading(source, heading)
         source = source.assign_coords({dim: source[dim] for dim in placed}).compute()
-        places = np.ndindex(*(source.sizes[dim] for dim in placed))
-        each = [source.isel(dict(zip(placed, at, strict=True))) for at in places]
+        each = [source.isel(at) for at in group_positions(source, placed)]
         return Groups(each, dims=placed, columns=columns, heading=heading)
 
     def _check_panel_count(self, source: xr.Dataset, placed: Sequence[str], unplaced: Sequence[str]) -> None:

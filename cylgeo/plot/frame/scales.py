@@ -23,7 +23,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import quoted_names
 from cylgeo.narrative import Quantity, number, plain
 from cylgeo.plot.frame.layout import Layout
-from cylgeo.plot.frame.style import colormap
+from cylgeo.plot.frame.style import checked_colormap
 
 _SMOOTH_STEPS = 32
 """Filled contours that stand for a continuous scale."""
@@ -48,7 +48,7 @@ def band_colors(layout: Layout, cmap: Any, usual: Colormap, count: int, top: flo
     """A colour for each of `count` ordered bands, lowest first. `top` is how far along the map they reach."""
     _check_colors_or_cmap(layout, cmap)
     if layout.colors is None:
-        colors = (usual if cmap is None else colormap(cmap, ""))(np.linspace(0, top, count))
+        colors = (usual if cmap is None else checked_colormap(cmap))(np.linspace(0, top, count))
     elif len(colors := listed_colors(layout.colors)) != count:
         raise CylgeoError(f"colors= has {len(colors)} colours for {count} bands: give one for each.")
     # Pure white stands for the background in `colors.py`, and the user's white must stay white.
@@ -68,7 +68,7 @@ def named_colors(given: Any, names: Mapping[int, str], what: str) -> dict[int, A
         return {numbers[str(name)]: tuple(color) for name, color in zip(given, colors, strict=True)}
     count = max(names, default=-1) + 1
     if isinstance(given, Colormap) or (isinstance(given, str) and given in mpl.colormaps):
-        cmap = colormap(given, "")
+        cmap = checked_colormap(given)
         is_palette = count <= cmap.N <= 20
         given = cmap(np.arange(count) if is_palette else np.linspace(0, 1, count))
     colors = listed_colors(given)
@@ -152,7 +152,7 @@ def color_scale(
         colors = ListedColormap(band_colors(layout, cmap, usual, len(edges) - 1))
         scale = ColorScale(colors, BoundaryNorm(edges, colors.N), edges, "neither")
     else:
-        ramp = usual if cmap is None else colormap(cmap, "")
+        ramp = usual if cmap is None else checked_colormap(cmap)
         if layout.colors is not None:
             if len(stops := listed_colors(layout.colors)) < 2:
                 raise CylgeoError("colors= is blended into a scale here: give two or more.")

@@ -53,20 +53,22 @@ def peak_color(peak: int) -> str:
     return _PEAK_COLORS[peak % len(_PEAK_COLORS)]
 
 
-def colormap(given: Any, name: str, low: float = 0.0, high: float = 1.0) -> Colormap:
-    """The user's colour map, or the part of the named one from `low` to `high`."""
-    if given is None:
-        return ListedColormap(mpl.colormaps[name](np.linspace(low, high, 256)))
+def colormap_part(name: str, low: float, high: float) -> Colormap:
+    """The part of a named colour map from `low` to `high`."""
+    return ListedColormap(mpl.colormaps[name](np.linspace(low, high, 256)))
+
+
+def checked_colormap(given: Any) -> Colormap:
     if not isinstance(given, Colormap) and not (isinstance(given, str) and given in mpl.colormaps):
         raise invalid_argument("cmap", given, "a matplotlib colour map or its name, such as 'viridis'")
     return mpl.colormaps.get_cmap(given)
 
 
-def value_colors(given: Any, quantity: Quantity, dark: bool = False) -> Colormap:
+def value_colors(quantity: Quantity, dark: bool = False) -> Colormap:
     """Cool for speeds and waves, warm for the rest. High values have most contrast, in grey too."""
     if quantity.is_speed or not quantity.is_wind:
-        return colormap(given, "YlGnBu", *((0.85, 0.05) if dark else (0.14, 0.97)))
-    return colormap(given, "magma_r", *((0.76, 0.03) if dark else (0.04, 0.86)))
+        return colormap_part("YlGnBu", *((0.85, 0.05) if dark else (0.14, 0.97)))
+    return colormap_part("magma_r", *((0.76, 0.03) if dark else (0.04, 0.86)))
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from cylgeo.plot.frame.axes import clearest_bearing, label_empty_panel, periodic
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ColorScale, ValueRange, band_colors, level_edges
-from cylgeo.plot.frame.style import colormap
+from cylgeo.plot.frame.style import colormap_part
 from cylgeo.prepare import Records
 from cylgeo.tables import Kernels, density, survey
 
@@ -70,7 +70,7 @@ def density_scale(layout: Layout, cmap: Any) -> ColorScale:
     )
     if edges is None or edges[0] < 0 or edges[-1] > 1:
         raise CylgeoError("levels= of a density are fractions of its peak: give values from 0 to 1.")
-    usual = colormap(None, "YlGnBu", *((0.95, 0.3) if layout.is_dark else (0.06, 0.84)))
+    usual = colormap_part("YlGnBu", *((0.95, 0.3) if layout.is_dark else (0.06, 0.84)))
     colors = ListedColormap(band_colors(layout, cmap, usual, len(edges) - 1))
     return ColorScale(colors, BoundaryNorm(edges, colors.N), edges, "neither")
 
@@ -95,12 +95,8 @@ def draw_densities(
                 filled = ax.contourf(x, values, surface[:, around], scale.levels, **style)
                 filled.set(edgecolor="face", linewidth=0.2, gid="density")  # no hairlines in PDF and SVG
             reach = np.sqrt(surface).T @ (values - values[0])
-            value_axes(
-                ax,
-                shown,
-                quantity,
-                clearest_bearing(reach, directions, group.get("center_direction", ())),
-            )
+            free = clearest_bearing(reach, directions, group.get("center_direction", ()))
+            value_axes(ax, shown, quantity, free)
     label = f"Density, relative to {'the highest' if canvas.many else 'its'} peak"
     if canvas.layout.vmax is not None:
         label = f"Density, relative to {peak:g}"

@@ -56,7 +56,7 @@ def draw_percentile_rose(table: xr.Dataset, layout: Layout, cmap: Any = None) ->
     """A table from `ds.cyl.percentile_rose`: its probabilities if it has any, or else its percentiles."""
     options = Result(table).options
     groups = split_table(table, layout, ("sector", "percentile"))
-    usual = value_colors(None, Quantity.of(table), layout.is_dark)
+    usual = value_colors(Quantity.of(table), layout.is_dark)
     if "probability" in table:
         color = band_colors(layout, cmap, usual, 1 if layout.colors is not None else 2, top=0.55)[-1]
         canvas = Canvas(layout, groups, [POLAR])

@@ -90,7 +90,7 @@ def _color_scale(
 ) -> ColorScale:
     known = np.concatenate([each[np.isfinite(each)] for each in values])
     has_sides = name in ("correlation", "slope") and known.min(initial=0) < -0.25 * known.max(initial=0)
-    usual = mpl.colormaps["RdBu_r"] if has_sides else value_colors(None, quantity, layout.is_dark)
+    usual = mpl.colormaps["RdBu_r"] if has_sides else value_colors(quantity, layout.is_dark)
     return color_scale(layout, cmap, usual, values, centered=has_sides)
 
 

@@ -29,7 +29,7 @@ def draw_band_rose(
     checks.choice("statistic", statistic, get_args(RoseStatistic))
     groups = layout.split(table, Result(table).group_dims)
     shares = [petal_lengths(group, statistic, quantity) for group in groups.each]
-    usual = value_colors(None, quantity, layout.is_dark)
+    usual = value_colors(quantity, layout.is_dark)
     colors = band_colors(layout, cmap, usual, table.sizes["band"])
     top = layout.rim(shared_radius(shares, statistic))
     canvas = Canvas(layout, groups, [POLAR], side=1.5)

@@ -10,20 +10,11 @@ from cylgeo._util import checks
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
 from cylgeo.narrative import Quantity, percent, units_text
-from cylgeo.plot.frame.axes import (
-    clearest_bearing,
-    compass_axes,
-    label_empty_panel,
-    periodic_positions,
-    plain_axes,
-    ring_label,
-    unrolled_axes,
-    value_ticks,
-)
+from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import POLAR, UNROLLED, Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ColorScale, ValueRange, color_scale, extent
-from cylgeo.plot.frame.style import FALL, FOREGROUND, MUTED, RISE, colormap, text_style, wrapped
+from cylgeo.plot.frame.style import FALL, FOREGROUND, MUTED, RISE, colormap_part, text_style, wrapped
 from cylgeo.tables import given_arguments
 
 ChangeView = Literal["parts", "direction", "surface"]
@@ -45,7 +36,7 @@ def draw_change(
     if "surface" in names:
         surfaces = [each["surface"].values for each in groups.each]
         # No change is the colour nearest the background's.
-        usual = colormap(None, "berlin" if layout.is_dark else "RdBu_r", 0.04, 0.96)
+        usual = colormap_part("berlin" if layout.is_dark else "RdBu_r", 0.04, 0.96)
         scale = color_scale(layout, cmap, usual, surfaces, centered=True)
         speeds = found.ds["speed"].values
         top = max(
@@ -59,8 +50,8 @@ def draw_change(
     if "surface" in names:
         canvas.colorbar(scale, label)
         canvas.note(f"Speeds above {top:g} are not shown." if top < fastest else "")
-    for group, axes in canvas:
-        for name, ax in zip(names, axes, strict=True):
+    for group, axs in canvas:
+        for name, ax in zip(names, axs, strict=True):
             if name == "parts":
                 _draw_parts(ax, group, parts, label, quantity)
             elif name == "direction":
@@ -68,7 +59,7 @@ def draw_change(
             else:
                 _draw_surface(ax, group, scale, top, quantity)
             if group["status"] == TOO_FEW:
-                label_empty_panel(ax)
+                axes.label_empty_panel(ax)
         if group["status"] == TOO_SHORT:
             canvas.note("A period is too short for intervals.")
     before, after = (" to ".join(end[:10] for end in found.options[name]) for name in ("before", "after"))
@@ -114,31 +105,31 @@ def _draw_parts(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quant
     ax.bar(range(3), value, 0.62, color=np.where(value > 0, RISE, FALL), alpha=0.6, linewidth=0)
     ax.vlines(range(3), low, high, color=FOREGROUND, linewidth=1.2)
     ax.axhline(0, color=FOREGROUND, linewidth=0.8)
-    plain_axes(ax)
-    value_ticks(ax.yaxis)
+    axes.plain_axes(ax)
+    axes.value_ticks(ax.yaxis)
     ax.set_xticks(range(3), ["Total", "From\nlevel", "From\nwind" if quantity.is_wind else "From\ndirection"])
     ax.set_ylim(shown.low, shown.high)
     ax.set_ylabel(wrapped(label), **text_style())
 
 
 def _draw_difference(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quantity: Quantity) -> None:
-    x, index = periodic_positions(ax, group["direction"].values)
+    x, index = axes.periodic_positions(ax, group["direction"].values)
     value, low, high = (group["difference" + end].values[index] for end in _INTERVAL_SUFFIXES)
     ax.fill_between(x, low, high, color=MUTED, alpha=0.2, linewidth=0, gid="interval")
     ax.fill_between(x, 0, value, where=low > 0, color=RISE, alpha=0.6, linewidth=0)
     ax.fill_between(x, 0, value, where=high < 0, color=FALL, alpha=0.6, linewidth=0)
     ax.plot(x, value, color=FOREGROUND, linewidth=1.3, gid="difference")
     ax.axhline(0, color=FOREGROUND, linewidth=0.8)
-    unrolled_axes(ax, shown, quantity)
+    axes.unrolled_axes(ax, shown, quantity)
     ax.set_ylabel(wrapped(label), **text_style())
 
 
 def _draw_surface(ax: Any, group: xr.Dataset, scale: ColorScale, top: float, quantity: Quantity) -> None:
-    theta, index = periodic_positions(ax, group["direction"].values)
+    theta, index = axes.periodic_positions(ax, group["direction"].values)
     surface = group["surface"].transpose("speed", "direction").values[:, index]
     if np.isfinite(surface).any():
         scale.fill(ax, theta, group["speed"].values, surface)
-    free = clearest_bearing(np.nansum(np.abs(surface[:, :-1]), axis=0), group["direction"].values)
-    compass_axes(ax, 0, top, labels_at=free)
+    free = axes.clearest_bearing(np.nansum(np.abs(surface[:, :-1]), axis=0), group["direction"].values)
+    axes.compass_axes(ax, 0, top, labels_at=free)
     speed = Quantity("wind speed" if quantity.is_wind else "speed", units_text(group["speed"].attrs["units"]))
-    ring_label(ax, f"Rings: {speed.with_units(speed.name)}")
+    axes.ring_label(ax, f"Rings: {speed.with_units(speed.name)}")

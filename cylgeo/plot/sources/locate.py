@@ -15,7 +15,7 @@ from cylgeo.plot.frame.axes import plain_axes, value_ticks
 from cylgeo.plot.frame.canvas import Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import color_scale
-from cylgeo.plot.frame.style import FOREGROUND, MUTED, colormap, halo, peak_color, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, colormap_part, halo, peak_color, text_style, wrapped
 
 _LOCATION_VIEW = View("rectilinear", 4.9, 4.9)
 _MOST_NAMES = 25
@@ -25,7 +25,7 @@ _DASHES = (0, (3, 2))
 def draw_location(found: Result, layout: Layout, cmap: Any = None) -> Drawn:
     """The result of `locate`, in distances east and north of the middle of the network."""
     groups = layout.split(found.ds, found.group_dims)
-    usual = colormap(None, "YlGnBu", *((1.0, 0.45) if layout.is_dark else (0.0, 0.7)))
+    usual = colormap_part("YlGnBu", *((1.0, 0.45) if layout.is_dark else (0.0, 0.7)))
     scale = color_scale(layout, cmap, usual, [[0, 1]])
     middle = found.ds.sel(x=0, y=0, method="nearest")
     plane = Plane(float(middle["latitude"]), float(middle["longitude"]))
@@ -85,23 +85,10 @@ def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, nam
             ax.plot(ray.imag, ray.real, linewidth=0.8, gid="bearing", **style)
         if named and len(places) <= _MOST_NAMES and np.isfinite(place):
             text = text_style(fontsize="x-small", ha="center", va="top", path_effects=halo(), zorder=7)
-            ax.annotate(
-                wrapped(str(name), 24, 1),
-                (place.imag, place.real),
-                (0, -6),
-                textcoords="offset points",
-                **text,
-            )
-    ax.plot(
-        places.imag,
-        places.real,
-        "^",
-        color=FOREGROUND,
-        markeredgecolor="white",
-        markersize=7.5,
-        zorder=5,
-        gid="stations",
-    )
+            label = wrapped(str(name), 24, 1)
+            ax.annotate(label, (place.imag, place.real), (0, -6), textcoords="offset points", **text)
+    marker = {"color": FOREGROUND, "markeredgecolor": "white", "markersize": 7.5}
+    ax.plot(places.imag, places.real, "^", zorder=5, gid="stations", **marker)
 
 
 def _draw_source(ax: Any, place: complex, radius: float) -> None:

@@ -11,18 +11,13 @@ from matplotlib.patches import Patch
 from cylgeo._util.arrays import RADIAN, Floats, angle_difference
 from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
 from cylgeo.narrative import Quantity, bearing, degrees, ordinal, percent
-from cylgeo.plot.frame.axes import (
-    clearest_bearing,
-    compass_axes,
-    label_empty_panel,
-    periodic_positions,
-    ring_label,
-    unrolled_axes,
-)
+from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import UNROLLED, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ValueRange, extent, named_colors
 from cylgeo.plot.frame.style import FOREGROUND, MUTED, halo, peak_color, text_style, wrapped
+
+_BACKGROUND_LINE: dict[str, Any] = {"color": FOREGROUND, "linewidth": 0.8, "linestyle": (0, (4, 2))}
 
 
 def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
@@ -47,15 +42,15 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
     )
     canvas.user_colors = {peak_color(j): color for j, color in user_colors.items()}
     canvas.note(shown.note(quantity))
-    for group, axes in canvas:
-        for ax in axes:
+    for group, axs in canvas:
+        for ax in axs:
             _draw_curve(ax, group, quantity, shown)
         if has_one_legend:
             canvas.legend(
                 [*_peak_handles(group, quantity, "\n"), *_curve_handles(group, quantity)], labelspacing=0.9
             )
         elif not layout.on_map:
-            canvas.legend(_peak_handles(group, quantity, " "), beneath=axes[0], labelspacing=0.3)
+            canvas.legend(_peak_handles(group, quantity, " "), beneath=axs[0], labelspacing=0.3)
         if np.isfinite(group["set_aside"]):
             canvas.note(
                 f"Readings of {degrees(float(group['set_aside']))} look like a code, and are left out."
@@ -74,7 +69,7 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
 
 def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRange) -> None:
     directions = group["direction"].values
-    x, index = periodic_positions(ax, directions)
+    x, index = axes.periodic_positions(ax, directions)
     curve = group["curve"].values[index]
     background = float(group["background"])
     band = (group[name].values[index] for name in ("curve_low", "curve_high"))
@@ -86,23 +81,16 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
         ax.fill_between(x, background, np.fmax(curve, background), where=inside & np.isfinite(curve), **style)
         _mark_bearing(ax, group.isel(peak=number), shown)
     ax.plot(x, curve, color=FOREGROUND, linewidth=1.3, zorder=3, gid="curve")
-    ax.plot(
-        x,
-        np.full(len(x), background),
-        color=FOREGROUND,
-        linewidth=0.8,
-        linestyle=(0, (4, 2)),
-        gid="background",
-    )
+    ax.plot(x, np.full(len(x), background), gid="background", **_BACKGROUND_LINE)
     if ax.name == "polar":
-        free = clearest_bearing(group["curve"].values - shown.low, directions, group["bearing"].values)
-        compass_axes(ax, shown.low, shown.high, labels_at=free, hole=0.07)
-        ring_label(ax, wrapped(quantity.with_units(f"Rings: mean {quantity.name}"), 42))
+        free = axes.clearest_bearing(group["curve"].values - shown.low, directions, group["bearing"].values)
+        axes.compass_axes(ax, shown.low, shown.high, labels_at=free, hole=0.07)
+        axes.ring_label(ax, wrapped(quantity.with_units(f"Rings: mean {quantity.name}"), 42))
     else:
-        unrolled_axes(ax, shown, quantity)
+        axes.unrolled_axes(ax, shown, quantity)
         ax.set_ylabel(wrapped(quantity.with_units(f"Mean {quantity.name}")), **text_style())
     if group["status"] == TOO_FEW:
-        label_empty_panel(ax)
+        axes.label_empty_panel(ax)
     elif not group["n_peaks"]:
         verdict = "Too short to test" if group["status"] == TOO_SHORT else "No direction stands out"
         style = text_style(color=MUTED, ha="center", va="top", path_effects=halo(4), zorder=7)
@@ -149,5 +137,5 @@ def _curve_handles(group: xr.Dataset, quantity: Quantity) -> list[Line2D]:
     background = f"Background: {quantity.amount(float(group['background']))}"
     return [
         Line2D([], [], color=FOREGROUND, linewidth=1.3, label="Mean by direction"),
-        Line2D([], [], color=FOREGROUND, linewidth=0.8, linestyle=(0, (4, 2)), label=background),
+        Line2D([], [], label=background, **_BACKGROUND_LINE),
     ]
