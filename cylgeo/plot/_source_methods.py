@@ -10,12 +10,11 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.options import suggests_keywords
 from cylgeo.analysis import validate_result
 from cylgeo.fit import Result, kind_of
-from cylgeo.plot._canvas import Panels
-from cylgeo.plot._change import ChangeView, draw_change
-from cylgeo.plot._layout import Colors, Layout
-from cylgeo.plot._locate import draw_location
-from cylgeo.plot._peaks import draw_peaks
-from cylgeo.plot._scatter import ViewName
+from cylgeo.plot.frame.canvas import Panels, ViewName
+from cylgeo.plot.frame.layout import Colors, Layout
+from cylgeo.plot.sources.change import ChangeView, draw_change
+from cylgeo.plot.sources.locate import draw_location
+from cylgeo.plot.sources.peaks import draw_peaks
 
 
 class SourceFigures:
@@ -51,7 +50,10 @@ class SourceFigures:
         view
             `"unrolled"` (the default), `"polar"` (from above) or `"both"`.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
         return draw_peaks(self._result_of("peaks"), layout, view)
 
     @suggests_keywords
@@ -78,7 +80,10 @@ class SourceFigures:
         cmap
             Colours of the score.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            vmin=vmin, vmax=vmax, levels=levels, colors=colors,
+        )  # fmt: skip
         return draw_location(self._result_of("locate"), layout, cmap)
 
     @suggests_keywords
@@ -111,5 +116,8 @@ class SourceFigures:
         cmap
             Colours of the surface.
         """
-        layout = Layout.among(locals())
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            vmin=vmin, vmax=vmax, levels=levels, rmax=rmax, colors=colors, bare=bare,
+        )  # fmt: skip
         return draw_change(self._result_of("change"), layout, view, cmap)

@@ -1,28 +1,28 @@
 """What a report knows of each group: plain numbers, read from the fits one at a time."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import dask
 import numpy as np
 import xarray as xr
 
+from cylgeo import narrative
 from cylgeo._conventions.stations import position_name
 from cylgeo._conventions.time import usual_step
 from cylgeo._util.arrays import Array
-from cylgeo._util.errors import CylgeoError, warn
+from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo.analysis import bootstrap, members, stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.methods import Score
-from cylgeo.plot import Quantity, day, group_name, local_date, selection_name
+from cylgeo.narrative import Answer, Quantity
 from cylgeo.prepare import USED
 from cylgeo.registry import method_of
-from cylgeo.report._answer import Answer, answer_of, find_answers, is_other_data, restates_wind_climate
+from cylgeo.report._data import FittedData
 from cylgeo.report._other_variables import OtherVariable, further_fitted, region_speeds, unfitted
-from cylgeo.tables import r_squared
+from cylgeo.tables import group_positions, r_squared
 
 NUMBERS = (
     "mean_direction",
@@ -59,21 +59,23 @@ class Spacing(NamedTuple):
     """What the times of a series say about how many records to expect."""
 
     absent: int = 0
-    """Times that the series skips, judged by its usual spacing."""
+    """The number of missing timestamps, judged by the usual spacing."""
     every: int = 1
     """The value is reported in one of this many records, as hourly waves are in a ten-minute file."""
 
 
 class ReportedGroup(NamedTuple):
-    """A fit of one group, in memory, with what had to be learnt before its records were dropped."""
+    """A fit of one group, in memory, with what had to be computed before its records were dropped."""
 
     fit: Fit
+    at: dict[str, int]
+    """Its position along each dimension of the whole fit's groups."""
     name: str
     r_squared: float
     spacing: Spacing
     peaks: xr.Dataset | None
-    """The result of `peaks` for the group, if its records or the data were at hand."""
-    data: xr.Dataset | None
+    """The result of `peaks` for the group, if its records or the data were available."""
+    data: FittedData | None
     """What was fitted, if it was given and does hold the fit's records."""
 
 
@@ -88,15 +90,15 @@ class Findings:
     status: int
     counts: dict[str, int]
     """The number of records by reason: "used", "calm" and so on."""
-    regimes: list[Regime]
-    score: Score | None
-    """How the method chooses k."""
-    scores: dict[int, float]
-    """The score of each candidate k; empty if k was given."""
-    r_squared: float
-    """The share of the value's variance that direction explains; NaN without records."""
     place: tuple[float, float] | None
     """Longitude and latitude."""
+    regimes: list[Regime] = field(default_factory=list)
+    score: Score | None = None
+    """How the method chooses k."""
+    scores: dict[int, float] = field(default_factory=dict)
+    """The score of each candidate k; empty if k was given."""
+    r_squared: float = math.nan
+    """The share of the value's variance that direction explains; NaN without records."""
     period: str = ""
     """The first and last day of the used records, in words."""
     absent: int = 0
@@ -108,12 +110,12 @@ class Findings:
     answer: Answer | None = None
     """Whether direction matters, and from where; None without records."""
     answer_figure: Any = None
-    come_back: bool = False
+    restates_climate: bool = False
     """Whether much the same regimes are found when the values are shifted in time."""
     is_fit: bool = True
     """False in a report of `peaks` alone, which has no regimes."""
-    doubts: Mapping[str, float] = field(default_factory=dict)
-    """What is suspected of the records, as `Result.doubts` gives it."""
+    quality_warnings: Mapping[str, float] = field(default_factory=dict)
+    """The suspected faults of the records, as `Result.doubts` gives it."""
     is_cut: bool = False
     """Whether the fit was cut to some of the records that gave its centres."""
 
@@ -152,13 +154,13 @@ class Findings:
         return min(measured / expected, 1.0) if expected else math.nan
 
 
-def groups_of(
+def reported_groups(
     ds: xr.Dataset, most: int, detailed: int, data: xr.Dataset | None = None
 ) -> Iterator[tuple[ReportedGroup, bool]]:
     """The first `most` groups of a fit, and whether each is one of the `detailed`, which keep records."""
     fit = Fit(ds)
     dims = fit.group_dims
-    places = first_places(ds, dims, most)
+    places = group_positions(ds, dims, most)
     if not places:
         raise CylgeoError("The fit has no group to report on: check the selection.")
     if dims:  # so that a lazy fit runs for no more groups than are needed
@@ -166,33 +168,29 @@ def groups_of(
         ds = ds.assign_coords({dim: ds[dim] for dim in dims})
     # In one call, so that a lazy fit runs once.
     table, *with_records = dask.compute(_with_r_squared(Fit(ds)), *(ds.isel(at) for at in places[:detailed]))
-    if data is not None and is_other_data(Fit(table), data):
-        warn(
-            "data= does not hold the records of this fit, so the report leaves out what it would draw "
-            "from it, such as the figure by speed. Give the data that was fitted, selected as the "
-            "fit was."
+    fitted = None if data is None else FittedData(Fit(table), data)
+    if fitted is not None and fitted.differs_from(Fit(table)):
+        cause = (
+            "{data} does not hold the records of this fit, so the report leaves out what it would draw "
+            "from it, such as the figure by speed."
         )
-        data = None
-    peaks = find_answers(Fit(ds), data)
+        warn(Message(cause, data=...), "Give the data that was fitted, selected as the fit was.")
+        fitted = None
+    peaks = narrative.find_answers(Fit(ds), None if fitted is None else fitted.records)
     for index, at in enumerate(places):
         row = table.isel(at)
         is_detailed = index < detailed
         own = Fit(with_records[index] if is_detailed else row)
         group = ReportedGroup(
             fit=own,
-            name=name_of(own, dims),
+            at=at,
+            name=full_group_name(own, dims),
             r_squared=float(row.get("r_squared", math.nan)),
             spacing=_spacing(own if is_detailed else Fit(ds.isel(at))),
             peaks=None if peaks is None else peaks.isel(at),
-            data=data,
+            data=fitted,
         )
         yield group, is_detailed
-
-
-def first_places(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[dict[str, int]]:
-    """The first `most` positions along `dims`, as arguments of `isel`."""
-    positions = itertools.islice(np.ndindex(*(ds.sizes[dim] for dim in dims)), most)
-    return [dict(zip(dims, at, strict=True)) for at in positions]
 
 
 def _with_r_squared(fit: Fit) -> xr.Dataset:
@@ -205,14 +203,16 @@ def _with_r_squared(fit: Fit) -> xr.Dataset:
     return fit.table.assign(r_squared=explained.isel(selected).variable)
 
 
-def name_of(group: Result, dims: Sequence[str]) -> str:
+def full_group_name(group: Result, dims: Sequence[str]) -> str:
     """The name of a group that was selected along `dims`, with any station, category and window last."""
     by = str(group.options["by"])
     others = [dim for dim in dims if dim not in ("station", "window", by, by.rpartition(".")[2])]
-    return ", ".join(filter(None, [group_name(group.ds, others), selection_name(group.ds)]))
+    return ", ".join(
+        filter(None, [narrative.group_name(group.ds, others), narrative.selection_name(group.ds)])
+    )
 
 
-def findings_of(group: ReportedGroup, n_boot: int) -> Findings:
+def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
     """Read a group's numbers, and resample it `n_boot` times. Intervals and dates need its records."""
     fit = group.fit
     clusters = fit.clusters
@@ -224,54 +224,50 @@ def findings_of(group: ReportedGroup, n_boot: int) -> Findings:
         resampled = {str(name): np.atleast_1d(values) for name, values in boot.items()}
     first = Fit(one_variable(fit.ds))
     of_first = {name: values[:, 0] if values.ndim > 1 else values for name, values in resampled.items()}
-    answer = None if group.peaks is None else answer_of(group.peaks)
+    answer = None if group.peaks is None else narrative.read_answer(group.peaks)
     score = method_of(fit).score
     scores = {}
     if score is not None and score.variable in fit.ds:
         scores = dict(zip(fit.ds["candidate"].values.tolist(), fit.ds[score.variable].values, strict=True))
-    return Findings(
-        name=group.name,
-        source=fit.source,
-        quantity=Quantity.of(fit.ds),
-        options=fit.options,
-        status=int(fit.ds["status"]),
-        counts=fit.counts,
+    return replace(
+        _shared_findings(fit, group.name, answer),
         regimes=[_regime(first, cluster, of_first) for cluster in clusters],
         score=score,
         scores=scores,
         r_squared=group.r_squared,
-        place=_place(fit.ds),
         period="" if fit.time_name is None else _period(fit.ds),
         absent=group.spacing.absent,
         every=group.spacing.every,
         block=int(np.nan_to_num(resampled["block"][0])) if resampled else 0,
-        answer=answer,
-        come_back=restates_wind_climate(fit, answer),
-        doubts=fit.doubts,
+        restates_climate=narrative.restates_wind_climate(fit, answer),
         has_regions=fit.has_regions,
         speeds=region_speeds(fit),
-        others=[*further_fitted(fit, resampled), *unfitted(fit, group.data)],
+        others=[
+            *further_fitted(fit, resampled),
+            *unfitted(fit, None if group.data is None else group.data.ds),
+        ],
         is_cut=bool(fit.ds.get("is_cut", 0)),
     )
 
 
-def findings_of_peaks(group: Result, dims: Sequence[str]) -> Findings:
+def read_peak_findings(group: Result, dims: Sequence[str]) -> Findings:
     """Read one group, selected along `dims`, of the result of `peaks`."""
+    found = _shared_findings(group, full_group_name(group, dims), narrative.read_answer(group.ds))
+    return replace(found, is_fit=False)
+
+
+def _shared_findings(group: Result, name: str, answer: Answer | None) -> Findings:
+    """What a fit and the result of `peaks` both hold."""
     return Findings(
-        name=name_of(group, dims),
+        name=name,
         source=group.source,
         quantity=Quantity.of(group.ds),
         options=group.options,
         status=int(group.ds["status"]),
         counts=group.counts,
-        regimes=[],
-        score=None,
-        scores={},
-        r_squared=math.nan,
         place=_place(group.ds),
-        answer=answer_of(group.ds),
-        doubts=group.doubts,
-        is_fit=False,
+        answer=answer,
+        quality_warnings=group.doubts,
     )
 
 
@@ -309,7 +305,7 @@ def _period(group: xr.Dataset) -> str:
     records = members(group)
     times = records["time"].values[(records["label"].values >= 0) & records["time"].notnull().values]
     ends = (times.min(), times.max()) if len(times) else ()
-    return " to ".join(dict.fromkeys(day(local_date(end, group)) for end in ends))
+    return " to ".join(dict.fromkeys(narrative.day(narrative.local_date(end, group)) for end in ends))
 
 
 def _spacing(fit: Fit) -> Spacing:

@@ -13,24 +13,23 @@ from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo.core.surface import MIN_COUNT, MIN_DAYS, Cells, Grid, Smoother, Widths, usual_min_days
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
-from cylgeo.prepare import UNKNOWN_UNITS, further_role
+from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, further_role
 from cylgeo.tables._exceedance import Exceedance
 from cylgeo.tables._radial import SEPARATE_RINGS, Radial, radial_records, shared_grid, values_of
-from cylgeo.tables._shared import days_of, tabulate, with_days
-from cylgeo.tables._variables import listed_names, side_by_side
+from cylgeo.tables._shared import join_variables, record_days, tabulate, with_days
 
 STATISTICS = get_args(checks.PolarStatistic)
 PAIRS = ("correlation", "slope")
 SHARES = ("frequency", "contribution")
 """These add up to 100 over the cells, so they are neither smoothed nor blanked."""
-_CELL = ("direction", "radial")
+_POLAR_DIMS = ("direction", "radial")
 _USUAL_PERCENTILE = 90
-_LEVELS = 101
+_HISTOGRAM_EDGES = 101
 """A smooth percentile is read from a histogram with this many even edges, and as many at percentiles."""
-_TAIL = 0.005
+_CAPPED_SHARE = 0.005
 """The share of the values, at each end, that is capped while a percentile's kernel is chosen."""
 _WITHIN_RING = 0.1
-"""A kernel's depth, in rings, that gives the next ring no weight to speak of."""
+"""A kernel's depth, in rings, that gives the next ring a negligible weight."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,11 @@ class Statistic:
     """The user's kernel: in degrees, and in the units of the radial variable."""
 
     @classmethod
-    def of(cls, own: Mapping[str, Any]) -> "Statistic":
-        """From the arguments of `ds.cyl.polar`, by name."""
-        high = Exceedance.of(own["threshold"], own["percentile"])
-        name = checks.choice("statistic", own["statistic"], (*STATISTICS, None))
+    def of(
+        cls, name: Any, high: Exceedance | None, smooth: Any, widths: Any, min_count: Any, min_days: Any
+    ) -> "Statistic":
+        """Check the arguments of `ds.cyl.polar`. `high` is from its `threshold` or `percentile`."""
+        name = checks.choice("statistic", name, (*STATISTICS, None))
         name = name or ("mean" if high is None else "probability")
         level = 50.0
         if name in ("probability", "percentile"):
@@ -64,17 +64,17 @@ class Statistic:
             if not high.in_percentiles or len(high.ends) > 1:
                 raise CylgeoError("statistic='percentile' takes one percentile, as in percentile=95.")
             level = high.ends[0]
-        smooth = checks.flag("smooth", own["smooth"]) and name not in SHARES
-        if own["widths"] is not None and not smooth:
+        smooth = checks.flag("smooth", smooth) and name not in SHARES
+        if widths is not None and not smooth:
             raise CylgeoError("widths= sets the smoothing, and this table is not smoothed: leave it out.")
         return cls(
             name,
             level,
             high if name == "probability" else None,
             smooth=smooth,
-            min_count=checks.integer("min_count", own["min_count"]),
-            min_days=None if own["min_days"] is None else checks.integer("min_days", own["min_days"]),
-            widths=None if own["widths"] is None else _checked_widths(own["widths"]),
+            min_count=checks.integer("min_count", min_count),
+            min_days=None if min_days is None else checks.integer("min_days", min_days),
+            widths=None if widths is None else _checked_widths(widths),
         )
 
     @property
@@ -131,15 +131,16 @@ def _local_means(cells: Cells, smoother: Smoother | None, *values: Floats) -> li
     return list(np.moveaxis(means, 2, 0))
 
 
-def _within_cells(cells: Cells, values: Floats, how: str, *arguments: float) -> Floats:
-    """One of pandas' statistics of each cell's own records; NaN if it has none."""
-    found = getattr(pd.Series(values).groupby(cells.of_record), how)(*arguments)
+def _within_cells(cells: Cells, values: Floats, name: str, level: float = 50.0) -> Floats:
+    """The "max", the "std" or else the percentile `level` of each cell's own records; NaN if it has none."""
+    by_cell = pd.Series(values).groupby(cells.of_record)
+    found = by_cell.agg(name) if name in ("max", "std") else by_cell.quantile(level / 100)
     return found.reindex(range(cells.size)).to_numpy().reshape(cells.grid.shape)
 
 
 def _smooth_percentile(cells: Cells, smoother: Smoother, values: Floats, level: float) -> Floats:
     """The percentile of the records around each cell. Those of single cells would be biased where few."""
-    even = np.linspace(0, 1, _LEVELS)
+    even = np.linspace(0, 1, _HISTOGRAM_EDGES)
     edges = np.unique([np.quantile(values, even), values.min() + even * np.ptp(values)])
     bins = np.searchsorted(edges, values, side="right") - 1
     typical = np.bincount(bins, values, len(edges)) / np.maximum(np.bincount(bins, None, len(edges)), 1)
@@ -149,11 +150,11 @@ def _smooth_percentile(cells: Cells, smoother: Smoother, values: Floats, level: 
 
 
 def _pair(cells: Cells, smoother: Smoother | None, first: Floats, second: Floats, name: str) -> Floats:
-    """Pearson's correlation, or the least-squares slope of the first variable on the second."""
+    """The local slope `cov(x, y) / var(x)` of the first variable y on the second x, or Pearson's r."""
     y = first - first.mean()
     x = second - second.mean()
     mean_x, mean_y, xx, yy, xy = _local_means(cells, smoother, x, y, x * x, y * y, x * y)
-    # What rounding leaves of a constant's variance is no variance.
+    # A constant's variance is only rounding error, so it is treated as missing.
     var_x = np.where(xx - mean_x**2 > 1e-10 * xx, xx - mean_x**2, np.nan)
     var_y = np.where(yy - mean_y**2 > 1e-10 * yy, yy - mean_y**2, np.nan)
     covariance = xy - mean_x * mean_y
@@ -175,9 +176,9 @@ class _Polar(Task):
         described = radial.records.described
         units = described["linear"]["units"]
         self.columns = {
-            "value": Column(*_meaning(statistic, described), _CELL),
-            "count": Column("number of records in the cell", "1", _CELL, np.int64, 0),
-            "n_days": Column("number of separate days in the cell", "1", _CELL, np.int64, 0),
+            "value": Column(*_meaning(statistic, described), _POLAR_DIMS),
+            "count": Column("number of records in the cell", "1", _POLAR_DIMS, np.int64, 0),
+            "n_days": Column("number of separate days in the cell", "1", _POLAR_DIMS, np.int64, 0),
             "n_outside": Column("number of used records that lie in no ring", dtype=np.int64, fill=0),
             "min_days": Column("days that a place needs", dtype=np.int64, fill=0),
             **({} if statistic.high is None else statistic.high.columns(units)),
@@ -185,9 +186,11 @@ class _Polar(Task):
         }
         if statistic.smooth:
             self.columns |= {
-                "n_days_nearby": Column("number of separate days around the cell", "1", _CELL, np.int64, 0),
+                "n_days_nearby": Column(
+                    "number of separate days around the cell", "1", _POLAR_DIMS, np.int64, 0
+                ),
                 "one_episode": Column(
-                    "1 if blank because one episode sets the value", "1", _CELL, np.int8, 0
+                    "1 if blank because one episode sets the value", "1", _POLAR_DIMS, np.int8, 0
                 ),
                 "width_direction": Column("standard deviation of the kernel round the circle", "degree"),
                 "width_radial": Column("standard deviation of the kernel", radial.described["units"]),
@@ -199,7 +202,7 @@ class _Polar(Task):
         row["n_outside"] = (~inside).sum()
         if not inside.any():
             return
-        day = days_of(group)
+        day = record_days(group)
         cells = Cells(
             self.grid, group.direction[inside], radial[inside], None if day is None else day[inside]
         )
@@ -211,7 +214,7 @@ class _Polar(Task):
             row["value"] = self._shares(cells, values, group.linear)
             return
         if statistic.high is not None:
-            values = statistic.high.holds(values, row).astype(float)
+            values = statistic.high.is_exceeded(values, row).astype(float)
         row["min_days"] = statistic.min_days or usual_min_days(cells.total_days, statistic.days_wanted)
         second = group.extras[further_role(1)][inside] if statistic.name in PAIRS else values
         smoother = None
@@ -250,9 +253,9 @@ class _Polar(Task):
         """What the kernel is chosen to predict: the value, or for a spread the product of two departures."""
         if self.statistic.name in ("std", *PAIRS):
             return (values - values.mean()) * (second - second.mean())
-        if self.statistic.name in ("median", "percentile"):  # which one wild value must not move
-            least = np.quantile(values, _TAIL, method="higher")
-            return np.clip(values, least, max(least, np.quantile(values, 1 - _TAIL, method="lower")))
+        if self.statistic.name in ("median", "percentile"):  # which one outlier must not move
+            least = np.quantile(values, _CAPPED_SHARE, method="higher")
+            return np.clip(values, least, max(least, np.quantile(values, 1 - _CAPPED_SHARE, method="lower")))
         return values
 
     def _shares(self, cells: Cells, values: Floats, every: Floats) -> Floats:
@@ -267,12 +270,10 @@ class _Polar(Task):
         name = self.statistic.name
         if name in ("mean", "probability"):
             return np.clip(_local_means(cells, smoother, values)[0], values.min(), values.max())
-        if name in ("median", "percentile"):
-            if smoother is None:
-                return _within_cells(cells, values, "quantile", self.statistic.level / 100)
-            return _smooth_percentile(cells, smoother, values, self.statistic.level)
         if smoother is None:
-            return _within_cells(cells, values, name)
+            return _within_cells(cells, values, name, self.statistic.level)
+        if name in ("median", "percentile"):
+            return _smooth_percentile(cells, smoother, values, self.statistic.level)
         if name == "max":
             greatest = _within_cells(cells, values, "max").ravel()
             return _local_means(cells, smoother, greatest[cells.of_record])[0]
@@ -328,16 +329,21 @@ def polar_table(radial: Radial, statistic: Statistic | None = None, grid: Grid |
 
 
 def polar(
-    ds: xr.Dataset, direction: Any, linear: Any, own: Mapping[str, Any], data: Mapping[str, Any]
-) -> xr.Dataset:
-    """See `ds.cyl.polar`. `own` holds its own arguments by name, and `data` the data options."""
-    statistic = Statistic.of(own)
-    names = listed_names("speed" if linear is None and statistic.name == "frequency" else linear)
-    is_pair = statistic.name in PAIRS
+    ds: xr.Dataset, options: DataOptions, *, radial: Any, statistic: Any, percentile: Any, threshold: Any,
+    smooth: bool, widths: Any, min_count: int, min_days: int | None, sectors: int | None, bins: Any,
+) -> xr.Dataset:  # fmt: skip
+    """See `ds.cyl.polar`."""
+    wanted = Statistic.of(
+        statistic, Exceedance.of(threshold, percentile), smooth, widths, min_count, min_days
+    )
+    names = list(options.linear) if options.lists_linear else [options.linear]
+    if options.linear is None and wanted.name == "frequency":
+        names = ["speed"]
+    is_pair = wanted.name in PAIRS
     if is_pair and len(names) != 2:
-        raise CylgeoError(f"statistic={statistic.name!r} needs two variables, as in linear=['so2', 'nox'].")
+        raise CylgeoError(f"statistic={wanted.name!r} needs two variables, as in linear=['so2', 'nox'].")
     each = [names] if is_pair else [[name] for name in names]
-    radials = [radial_records(ds, direction, listed, own["radial"], data) for listed in each]
-    grid = shared_grid(radials, own["sectors"], own["bins"])
-    tables = [polar_table(radial, statistic, grid) for radial in radials]
-    return tables[0] if is_pair or isinstance(linear, str | None) else side_by_side(tables)
+    radials = [radial_records(ds, options, listed, radial) for listed in each]
+    grid = shared_grid(radials, sectors, bins)
+    tables = [polar_table(one, wanted, grid) for one in radials]
+    return join_variables(tables) if options.lists_linear and not is_pair else tables[0]

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +13,17 @@ from cylgeo._util import checks
 from cylgeo._util.arrays import Floats
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import find_variable, normalize_name
+from cylgeo.analysis import select_records
 from cylgeo.core.sectors import checked_sectors, natural_sectors
 from cylgeo.core.surface import RINGS, Grid, ring_edges, usual_gap
 from cylgeo.engine import Column, Group, Row
 from cylgeo.fit import is_fit
-from cylgeo.prepare import MISSING_TIME, Records, further_role
-from cylgeo.tables._shared import increasing, table_records
+from cylgeo.prepare import MISSING_TIME, DataOptions, Records, further_role
+from cylgeo.tables._shared import increasing
 from cylgeo.tables._survey import Survey, survey
 
 _MOST_RINGS = 200
-TIME_PARTS: dict[str, tuple[str, Any]] = {
+_RINGS_OF_TIME: dict[str, tuple[str, Any]] = {
     "hour": ("hour of the day", np.arange(25) - 0.5),
     "dayofweek": ("day of the week", np.arange(8) - 0.5),
     "weekday": ("day of the week", np.arange(8) - 0.5),
@@ -67,9 +69,7 @@ def values_of(group: Group, role: str) -> Floats:
     return group.linear if role == "linear" else group.extras[role]
 
 
-def radial_records(
-    ds: xr.Dataset, direction: Any, names: Sequence[Any], radial: Any, data: Mapping[str, Any]
-) -> Radial:
+def radial_records(ds: xr.Dataset, data: DataOptions, names: Sequence[Any], radial: Any) -> Radial:
     """The records that have each of the variables in `names`, and the radial one."""
     if is_fit(ds) and "center_speed" in ds:
         raise CylgeoError(
@@ -84,21 +84,22 @@ def radial_records(
             "radial", type(radial), "a variable's name, or a part of the time: 'time.hour'"
         )
     means_speed = radial is None or (radial == "speed" and "speed" not in map(normalize_name, ds.variables))
-    first = table_records(ds, direction, names[0], data, need_speed=means_speed)
+    first = select_records(
+        ds, replace(data, linear=names[0]), need_speed=means_speed, allow_two_groupings=True
+    )
     options = first.options
 
     def records_with(further: Sequence[str]) -> Records:
         if not further:
             return first
-        return table_records(
-            ds, direction, [names[0], *further], {**data, "speed": options.speed}, several=True
-        )
+        listed = replace(data, linear=[names[0], *further], speed=options.speed)
+        return select_records(ds, listed, allow_list=True, allow_two_groupings=True)
 
     prefix, _, part = str(radial).rpartition(".")
     if prefix in ("time", first.time) and radial not in ds.variables:
         return _part_of_time(records_with(names[1:]), part)
     # A speed that the user named may be no speed at all. As a variable of its own, it is checked as one.
-    if means_speed and len(names) == 1 and data.get("speed") is None:
+    if means_speed and len(names) == 1 and data.speed is None:
         return Radial.speed_of(first)
     name = (options.speed or "speed") if means_speed else find_variable(ds, str(radial), "radial")
     resolved = [
@@ -113,9 +114,9 @@ def radial_records(
 
 
 def _part_of_time(records: Records, part: str) -> Radial:
-    if part not in TIME_PARTS:
+    if part not in _RINGS_OF_TIME:
         raise checks.invalid_argument(
-            "radial", f"time.{part}", "one of " + ", ".join(f"'time.{p}'" for p in TIME_PARTS)
+            "radial", f"time.{part}", "one of " + ", ".join(f"'time.{p}'" for p in _RINGS_OF_TIME)
         )
     if part == "hour" and records.options.daily is not None:
         raise CylgeoError("radial='time.hour' needs every hour, and daily= keeps one record a day: drop one.")
@@ -125,7 +126,7 @@ def _part_of_time(records: Records, part: str) -> Radial:
     dates = xr.DataArray(records.clock.dates(local.values[known]))
     values = np.full(local.shape, np.nan)
     values[known] = dates.dt.month.values % 12 // 3 if part == "season" else getattr(dates.dt, part).values
-    long_name, edges = TIME_PARTS[part]
+    long_name, edges = _RINGS_OF_TIME[part]
     if edges is None:
         edges = np.arange(np.nanmin(values), np.nanmax(values) + 2, dtype=np.float64) - 0.5
     records = records.carrying("radial", xr.Variable(local.dims, values))

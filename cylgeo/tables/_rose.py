@@ -1,4 +1,4 @@
-"""The table behind a rose: records by sector and band."""
+"""The tables behind roses: records by sector, and by band of the value or by regime."""
 
 import math
 import numbers
@@ -11,15 +11,23 @@ import xarray as xr
 
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
+from cylgeo.analysis import members, select_records
 from cylgeo.core.rounding import round_step
-from cylgeo.core.sectors import checked_sectors, overlaps, quarter_counts, sector_sums, step_of
+from cylgeo.core.sectors import (
+    checked_sectors,
+    direction_step,
+    overlaps,
+    quarter_counts,
+    sector_sums,
+    step_of,
+)
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, add_up
 from cylgeo.fit import flag_attributes, is_fit
-from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, Records
-from cylgeo.tables._shared import Additive, increasing, table_records, tabulate
+from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, DataOptions, Records
+from cylgeo.tables._shared import StreamedTask, increasing, tabulate
 from cylgeo.tables._survey import survey
 
-_CELL = ("sector", "band")
+_ROSE_DIMS = ("sector", "band")
 _BANDS = 7
 
 
@@ -43,7 +51,7 @@ def calm_share(counts: Any, of_fit: bool) -> float:
     return int(counts["n_calm"]) / total if total else math.nan
 
 
-class _Rose(Additive):
+class _Rose(StreamedTask):
     def __init__(self, records: Records, sectors: int, cuts: Floats) -> None:
         name, units = (records.described["linear"][key] for key in ("long_name", "units"))
         self.sectors = sectors
@@ -53,10 +61,10 @@ class _Rose(Additive):
         self.coords = {"sector": np.arange(sectors) * 360 / sectors, "band": np.arange(len(cuts) + 1)}
         flags = flag_attributes(["counted_whole", "shared_between_sectors"], np.int8)
         self.columns = {
-            "count": Column("number of records", "1", _CELL, fill=0),
-            "frequency": Column("share of the used and calm records", "%", _CELL),
-            "contribution": Column(f"share of the summed {name}", "%", _CELL),
-            "normalized": Column("share of the sector's records", "%", _CELL),
+            "count": Column("number of records", "1", _ROSE_DIMS, fill=0),
+            "frequency": Column("share of the used and calm records", "%", _ROSE_DIMS),
+            "contribution": Column(f"share of the summed {name}", "%", _ROSE_DIMS),
+            "normalized": Column("share of the sector's records", "%", _ROSE_DIMS),
             "mean_linear": Column(name, units, ("sector",), attrs={"comment": "mean in the sector"}),
             "calm": Column("calms, as a share of the used and calm records", "%"),
             "direction_step": Column("step in which directions are reported; 0 for none", "degree", fill=0),
@@ -83,12 +91,12 @@ class _Rose(Additive):
             row["mean_linear"] = total.sum(axis=1) / count.sum(axis=1)
 
 
-def rose(
-    ds: xr.Dataset, direction: Any, linear: str | None, sectors: int, bins: Any, data: Mapping[str, Any]
-) -> xr.Dataset:
+def rose(ds: xr.Dataset, options: DataOptions, *, sectors: int = 16, bins: Any = None) -> xr.Dataset:
     """See `ds.cyl.rose`."""
     sectors = checked_sectors(sectors)
-    records = table_records(ds, direction, "speed" if linear is None and not is_fit(ds) else linear, data)
+    if options.linear is None and not is_fit(ds):
+        options = replace(options, linear="speed")
+    records = select_records(ds, options, allow_two_groupings=True)
     if records.recipe.rules is not None:
         records.recipe = replace(records.recipe, rules=_PairedRules(**vars(records.recipe.rules)))
     if bins is None or isinstance(bins, numbers.Integral):
@@ -125,3 +133,22 @@ def _round_cuts(records: Records, most: int) -> Floats:
     last = max(first, math.floor(high / step))
     cuts = [float(f"{step * i:.12g}") for i in range(first, last + 1)]  # 0.3, not 0.30000000000000004
     return np.array(cuts[: most - 1])
+
+
+def regime_rose(fit: xr.Dataset, sectors: int) -> xr.Dataset:
+    """The members of a fit of one group, by sector and cluster. The percentages add up to 100."""
+    records = members(fit)
+    used = records["label"].values >= 0
+    direction, linear, label = (records[name].values[used] for name in ("direction", "linear", "label"))
+    step = direction_step(direction)
+    count, total = sector_sums(direction, linear, label, fit.sizes["cluster"], sectors, step)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = {
+            "frequency": 100 * count / count.sum(),
+            "contribution": 100 * total / (total.sum() or np.nan),
+            "normalized": 100 * count / count.sum(axis=1, keepdims=True),
+        }
+    return xr.Dataset(
+        {name: (("sector", "cluster"), values) for name, values in shares.items()},
+        {"sector": np.arange(sectors) * 360 / sectors},
+    )

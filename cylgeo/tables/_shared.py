@@ -1,7 +1,9 @@
-"""What the tables behind figures share: their records, their days and their attributes."""
+"""What the tables share: checks of arguments, the records' days, attributes, and the dimension `variable`."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import itertools
+import json
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,51 +12,36 @@ import xarray as xr
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.checks import invalid_argument
 from cylgeo._util.errors import CylgeoError
-from cylgeo.analysis import select_records
 from cylgeo.engine import Group, Row, Task, run
-from cylgeo.fit import attributes, kind_of, quantity_attributes
-from cylgeo.prepare import (
-    DAY_MICROSECONDS,
-    MISSING_TIME,
-    DataOptions,
-    Records,
-)
+from cylgeo.fit import Result, attributes, kind_of, quantity_attributes
+from cylgeo.prepare import DAY_MICROSECONDS, MISSING_TIME, Records
 
 T = TypeVar("T")
 
 
-def table_records(
-    ds: xr.Dataset,
-    direction: Any,
-    linear: Any,
-    data: Mapping[str, Any],
-    need_speed: bool = False,
-    several: bool = False,
-) -> Records:
-    """The records that the arguments choose from raw data, or those that a fit holds.
-
-    `data` holds the data options that are not at their defaults. Its `by` may be two names.
-    `several` says that the caller takes a list for `linear`.
-    """
-    options = DataOptions(direction, linear, **data)
-    return select_records(ds, options, need_speed=need_speed, allow_list=several, allow_two_groupings=True)
+def given_arguments(
+    arguments: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The arguments that differ from their default, which is None unless `defaults` has another."""
+    usual: dict[str, Any] = dict.fromkeys(arguments) | dict(defaults or {})
+    return {name: value for name, value in arguments.items() if not np.array_equal(value, usual[name])}
 
 
-def refuse_on_fit(arguments: Mapping[str, Any]) -> None:
-    """Refuse any argument that is not None: a fit's records were chosen when it was made."""
-    if given := [name for name, value in arguments.items() if value is not None]:
-        raise CylgeoError(
-            f"{given[0]}= does not apply to a fit: leave it out, or call this on the Dataset that was fitted."
-        )
-
-
-def is_table(ds: xr.Dataset, kind: str, arguments: Mapping[str, Any]) -> bool:
-    """Whether the Dataset is this kind of table already. If so, `arguments` must all be None."""
+def is_table(
+    ds: xr.Dataset, kind: str, arguments: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> bool:
+    """Whether the Dataset is this kind of table already. If so, any of the `given_arguments` is refused."""
     if kind_of(ds) != kind:
         return False
-    if given := [name for name, value in arguments.items() if value is not None]:
-        raise CylgeoError(f"This table is computed already: give {given[0]}= to ds.cyl.{kind} instead.")
+    for name in given_arguments(arguments, defaults):
+        raise CylgeoError(f"This table is computed already: give {name}= to ds.cyl.{kind} instead.")
     return True
+
+
+def group_positions(ds: xr.Dataset, dims: Sequence[str], most: int | None = None) -> list[dict[str, int]]:
+    """The positions along `dims`, or the first `most` of them, as arguments of `isel`."""
+    positions = itertools.islice(np.ndindex(*(ds.sizes[dim] for dim in dims)), most)
+    return [dict(zip(dims, at, strict=True)) for at in positions]
 
 
 def tabulate(
@@ -76,8 +63,8 @@ class _OnePiece:
         return leaf(self.group)
 
 
-class Additive(Task):
-    """A task that writes only `fit_stream`, and so serves a series of any length by the same code."""
+class StreamedTask(Task):
+    """A task that defines only `fit_stream`, so that one code serves a series of any length."""
 
     def fit(self, group: Group, row: Row) -> None:
         self.fit_stream(_OnePiece(group, len(group.linear)), row)
@@ -97,7 +84,7 @@ def with_days(records: Records) -> Records:
     return records.carrying("date", local // DAY_MICROSECONDS)
 
 
-def days_of(group: Group) -> Array | None:
+def record_days(group: Group) -> Array | None:
     """The day of each record, from `with_days`; None if each counts as a day of its own."""
     return group.extras.get("date")
 
@@ -111,3 +98,38 @@ def increasing(name: str, given: Any, wanted: str) -> Floats:
     if values.ndim != 1 or not len(values) or np.isnan(values).any() or not (np.diff(values) > 0).all():
         raise invalid_argument(name, given, wanted)
     return values
+
+
+def with_variable_attributes(table: xr.Dataset, name: Any, long_name: str, units: str) -> xr.Dataset:
+    """The table, with this variable's name, long name and units in its attributes."""
+    options = Result(table).options | {"linear": name}
+    return table.assign_attrs(
+        linear=name if isinstance(name, str) else ", ".join(name),
+        linear_long_name=long_name,
+        linear_units=units,
+        cylgeo_options=json.dumps(options, ensure_ascii=False),
+    )
+
+
+def join_variables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Join the tables of single variables. Units that differ are left to `variable_units`."""
+    each = [Result(table) for table in tables]
+    names = [result.linear_names[0] for result in each]
+    joined = xr.concat(
+        tables, "variable", data_vars="all", coords="minimal", compat="override", join="outer",
+        combine_attrs="drop_conflicts",
+    )  # fmt: skip
+    joined = joined.assign_coords(
+        variable=("variable", names, {"long_name": "name of the variable"}),
+        variable_long_name=("variable", [result.long_name for result in each], {"long_name": "long name"}),
+        variable_units=("variable", [result.units for result in each], {"long_name": "units"}),
+    )
+    return with_variable_attributes(joined.assign_attrs(tables[0].attrs), names, "", "")
+
+
+def single_variable_table(table: xr.Dataset) -> xr.Dataset:
+    """A selection of one variable from `join_variables`, as that variable's own table."""
+    if "variable_units" not in table.coords:
+        return table
+    labels = ["variable", "variable_long_name", "variable_units"]
+    return with_variable_attributes(table.drop_vars(labels), *(str(table[label].item()) for label in labels))
