@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cylgeo.core.rounding import round_step
-from cylgeo.core.sectors import direction_step, natural_sectors, sector_of
+from cylgeo.core.sectors import direction_step, natural_sectors, round_step, sector_of
 from cylgeo.core.surface import mean_surface
 from reproduce.changes import LIBERTY
 from reproduce.common import Table, real_file

@@ -78,7 +78,7 @@ def report_numbers(fit):
 
 @functools.cache
 def data():
-    """Three simulated stations round a source, for 80 days. One has an outlier, so that there is a warning."""
+    """Three simulated stations round a source. One has a missing-value code, so that there is a warning."""
     ds = cylgeo.open_dataset("demo-source")[["wd", "ws", "so2"]].isel(station=slice(3), time=slice(1920))
     ds = ds.assign_coords(time=pd.date_range("2023-01-01", periods=1920, freq="h").as_unit("ns")).drop_attrs(
         deep=False
@@ -156,8 +156,8 @@ def turned_back(result):
 
 # Each is the first and the second of a pair.
 DATA_PAIRS = {
-    "masked": (lambda: data().assign(so2=data()["so2"].where(kept(data()))), lambda: data().isel(time=kept(data()))),
-    "rows of NaN": (lambda: data().isel(time=kept(data())), lambda: data().where(kept(data()))),
+    "masked": (lambda: masked("so2")(data()), lambda: selected(data())),
+    "rows of NaN": (lambda: selected(data()), lambda: data().where(kept(data()))),
     "logged faster": (lambda: logged_faster(data()), data),
     "file": (data, lambda: reopened(data(), cylgeo.open_dataset)),
     "wind in memory": (lambda: with_wind(wind()), lambda: with_wind(wind().assign_attrs(as_file=1))),
@@ -325,7 +325,7 @@ def test_a_result_survives_netcdf(name):
         (lambda ds: fitted(ds).cyl.profile("hour"), "contribution", "hour"),
         pytest.param(
             lambda ds: ds.cyl.polar(**SO2, radial="time.hour", widths=(20, 2), min_days=1), "value", "radial",
-            marks=pytest.mark.xfail(reason="hours are smoothed as a line", strict=True, raises=AssertionError),
+            marks=pytest.mark.xfail(reason="days are counted on a line", strict=True, raises=AssertionError),
         ),
     ],
 )  # fmt: skip

@@ -15,7 +15,7 @@ from cylgeo import CylgeoError
 from cylgeo._runtime.processes import Ended, Process
 from cylgeo._util import files
 from cylgeo._util.errors import Message
-from cylgeo.cli._wording import in_flags
+from cylgeo.cli._console import in_flags
 from cylgeo.prepare._quality import NORTH, RADIANS, VALUE_CODE, mark_as_missing, warning_message
 
 

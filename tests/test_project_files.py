@@ -18,8 +18,8 @@ def text(name):
 def test_the_hooks_run_the_commands_of_make_test():
     makefile = text("Makefile")
     tools = re.search(r"^BIN := (.+)", makefile, re.MULTILINE)[1]
-    recipe = re.search(r"^test:.*\n((?:\t.*\n)+)", makefile, re.MULTILINE)[1]
-    commands = [line.strip().replace("$(BIN)", tools) for line in recipe.splitlines()]
+    cleaner = re.search(r"^test:.*\n((?:\t.*\n)+)", makefile, re.MULTILINE)[1]
+    commands = [line.strip().replace("$(BIN)", tools) for line in cleaner.splitlines()]
     (repository,) = yaml.safe_load(text(".pre-commit-config.yaml"))["repos"]
     assert [hook["entry"] for hook in repository["hooks"]] == commands
     assert all(hook["always_run"] and not hook["pass_filenames"] for hook in repository["hooks"])

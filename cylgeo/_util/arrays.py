@@ -31,7 +31,7 @@ def angle_difference(start: Any, end: Any) -> Any:
 
 
 def resultant_direction(east: Any, north: Any, total_weight: Any) -> Any:
-    """The mean of some directions, in radians in [0, 2 pi), from their weighted sines and cosines.
+    """The mean of some directions, in radians from -pi to pi, from their weighted sines and cosines.
 
     `east` is `sum(weight * sin(theta))` and `north` is `sum(weight * cos(theta))`. The mean is
     `atan2(east, north)`, or NaN where the directions cancel and only rounding error is left.
@@ -43,4 +43,4 @@ def resultant_direction(east: Any, north: Any, total_weight: Any) -> Any:
     10.0
     """
     cancels = ~(np.hypot(east, north) > 1e-9 * total_weight)
-    return np.where(cancels, np.nan, wrap_angle(np.arctan2(east, north)))
+    return np.where(cancels, np.nan, np.arctan2(east, north))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from cylgeo._util.arrays import RADIAN, Array, Floats, wrap_angle
+from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, wrap_angle
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo._util.names import match_name
 from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels, stored_records
@@ -144,7 +144,8 @@ def _average(centers: Floats, metric: str) -> Floats:
     with np.errstate(invalid="ignore"):
         mean = np.nansum(centers, axis=0) / np.isfinite(centers).sum(axis=0)
     if metric != "euclidean":
-        mean[:, 0] = wrap_angle(np.angle(np.nansum(np.exp(1j * centers[..., 0]), axis=0)))
+        east, north = (np.nansum(part(centers[..., 0]), axis=0) for part in (np.sin, np.cos))
+        mean[:, 0] = wrap_angle(np.nan_to_num(resultant_direction(east, north, len(centers))))
     return mean
 
 

@@ -14,7 +14,7 @@ from cylgeo.analysis._align import cheapest_pairing, match
 from cylgeo.analysis._recount import recount
 from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels, stored_records
 from cylgeo.core.geometry import Points
-from cylgeo.core.resampling import FEWEST_BLOCKS, block_length, draw_counts, widening
+from cylgeo.core.resampling import MIN_BOOTSTRAP_BLOCKS, block_length, draw_counts, widening
 from cylgeo.engine import Column, Group, Row, Task, run, with_interval_columns
 from cylgeo.fit import MAP_DIMS, Fit, in_stored_order, in_user_order
 from cylgeo.methods import CLUSTER, Clustering, task_of
@@ -149,7 +149,7 @@ class _Bootstrap(Task):
         return (estimate + ends).clip(0, 1) if is_fraction else estimate + ends
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
-        if self.block and (table["block"] * FEWEST_BLOCKS > 2 * table["n_used"]).any():
+        if self.block and (table["block"] * MIN_BOOTSTRAP_BLOCKS > 2 * table["n_used"]).any():
             return {
                 "block": f"block={self.block} leaves under five blocks, so intervals are rough: shorten it."
             }
@@ -175,7 +175,7 @@ def bootstrap(
         if gives_other_labels(fit):
             raise CylgeoError(OTHER_LABELS)
     records = stored_records(fit)
-    records = records.carrying("time_order", _time_order(records))
+    records = records.with_extra("time_order", _time_order(records))
     task = _Bootstrap(task_of(fit, records), n_boot=n_boot, confidence=confidence, block=block, seed=seed)
     result = run(task.clustering.with_extras(records), task, fit.variables(task.from_fit))
     result = in_user_order(result.drop_vars(set(task.from_fit) - set(ESTIMATES)), original)

@@ -94,10 +94,10 @@ def means_by_regime(ds: xr.Dataset, other: xr.Dataset | xr.DataArray) -> xr.Data
         if records.options.averages_days:
             values = daily_means(values, records.options)
         inputs[role] = on_records(values, ds["label"])
-    recipe = replace(records.recipe, extras=(*records.recipe.extras, *inputs))
+    cleaner = replace(records.cleaner, extras=(*records.cleaner.extras, *inputs))
     # Where windows overlap, a record's label is that of just one of its windows.
     task = _RegimeMeans(fit, list(inputs), task_of(fit, records) if records.options.step else None)
-    records = replace(records, inputs=records.inputs | inputs, recipe=recipe)
+    records = replace(records, inputs=records.inputs | inputs, cleaner=cleaner)
     table = run(records, task, fit.variables(task.given)).compute()
     means = xr.Dataset(coords={"cluster": task.numbers})
     for name, role in roles.items():

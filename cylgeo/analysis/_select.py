@@ -75,6 +75,8 @@ def _names_own_variables(ds: xr.Dataset, options: DataOptions, also_speed: bool)
 def check_no_arguments(arguments: Mapping[str, Any]) -> None:
     """Refuse any of these arguments for a fit, whose records were chosen when it was made."""
     for name in arguments:
+        if name == "calm" and arguments[name] is None:
+            continue  # no further filter is asked for
         raise CylgeoError(
             Message("{} does not apply to a fit:", Argument(name)),
             "leave it out, or call this on the Dataset that was fitted.",

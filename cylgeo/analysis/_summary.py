@@ -6,15 +6,7 @@ import xarray as xr
 
 from cylgeo.analysis._other_variables import means_by_regime
 from cylgeo.analysis._recount import validate_and_recount
-from cylgeo.fit import (
-    TOO_FEW,
-    Fit,
-    Result,
-    cluster_numbers,
-    in_user_order,
-    is_renumbered,
-    restore_form,
-)
+from cylgeo.fit import TOO_FEW, Fit, Result, cluster_numbers, in_user_order, is_renumbered, restore_form
 from cylgeo.methods import MEMBER_COLUMNS, clustering_of, free_column
 from cylgeo.prepare import without_stacked
 

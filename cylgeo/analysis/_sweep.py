@@ -11,7 +11,7 @@ from cylgeo._util import checks
 from cylgeo._util.arrays import RADIAN, Array
 from cylgeo.analysis._select import select_records
 from cylgeo.core.geometry import index_points
-from cylgeo.core.lloyd import Search, silhouettes
+from cylgeo.core.lloyd import PointsSearch, silhouettes
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task, run
 from cylgeo.fit import attributes
 from cylgeo.methods import SearchOptions, scaled_points
@@ -45,7 +45,7 @@ class _Sweep(Task):
             return
         points = scaled_points(points, self.options)[0]
         for i, metric in enumerate(self.metrics):
-            search = Search(points, metric)
+            search = PointsSearch(points, metric)
             for j, radius in enumerate(self.radii):
                 found = [search.best(k, radius, *self.search.budget).centers for k in feasible]
                 row["inertia"][i, j, : len(found)] = [search.inertia(centers, radius) for centers in found]

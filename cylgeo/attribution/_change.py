@@ -26,15 +26,7 @@ from cylgeo.core.sources.significance import standard_error, t_multiplier
 from cylgeo.core.sources.strata import run_numbers
 from cylgeo.core.surface import mean_surface, speed_grid
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, run, with_interval_columns
-from cylgeo.fit import (
-    OK,
-    TEST_STATUSES,
-    TOO_FEW,
-    TOO_SHORT,
-    attributes,
-    flag_attributes,
-    quantity_attributes,
-)
+from cylgeo.fit import OK, TEST_STATUSES, TOO_FEW, TOO_SHORT, attributes, flag_attributes, quantity_attributes
 from cylgeo.prepare import (
     MISSING_TIME,
     NOT_SAMPLED,
@@ -107,8 +99,8 @@ def in_two_periods(records: Records, before: Any, after: Any) -> tuple[Records, 
     if max(first for first, _ in spans) <= min(last for _, last in spans):
         raise CylgeoError("before and after overlap: both ends of a period are included, so end one sooner.")
 
-    records = records.carrying("period", _period_of_each(records, stamps, spans))
-    records.recipe = _TwoPeriods(**vars(records.recipe))
+    records = records.with_extra("period", _period_of_each(records, stamps, spans))
+    records.cleaner = _TwoPeriods(**vars(records.cleaner))
     ends = {
         name: [str(date)[:16].replace("T", " ") for date in records.clock.dates(span)]
         for name, span in zip(("before", "after"), spans, strict=True)
@@ -245,7 +237,7 @@ class _Change(SeriesTask):
             **COUNT_COLUMNS,
             "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),
         }
-        if "speed" in records.recipe.extras:
+        if "speed" in records.cleaner.extras:
             long_name = f"change in the mean {name} by direction and speed"
             self.columns["surface"] = Column(long_name, units, ("direction", "speed"), np.float32)
 

@@ -110,7 +110,7 @@ def _pooled(records: Records, latitude: xr.Variable) -> Records:
         dims=(*(dim for dim in station_dims if dim not in records.dims), *records.dims),
     )
     numbers = xr.Variable(station_dims, np.arange(latitude.size).reshape(latitude.shape))
-    return pooled.carrying("station", numbers)
+    return pooled.with_extra("station", numbers)
 
 
 def locate(ds: xr.Dataset, options: DataOptions, *, confidence: float, seed: int | None) -> xr.Dataset:

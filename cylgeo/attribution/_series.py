@@ -24,19 +24,19 @@ def series_records(
     `seconds` is on the local clock. `speed` and `written_as_zero` are there if the data has them.
     """
     records = select_records(ds, options, like=like, allow_stored=allow_stored)
-    if records.recipe.rules is None:  # a fit stored them
+    if records.cleaner.rules is None:  # a fit stored them
         return records.with_times()
     if options.calm is None:  # nothing has looked for a speed yet
         with contextlib.suppress(CylgeoError):
             records = select_records(ds, options, need_speed=True, like=like)
-            records.recipe = replace(records.recipe, extras=(), needs_speed=False)
-    rules = records.recipe.rules
+            records.cleaner = replace(records.cleaner, extras=(), needs_speed=False)
+    rules = records.cleaner.rules
     assert rules is not None
     if "speed" in records.described and not rules.linear_is_speed:
-        records = records.carrying("speed")
+        records = records.with_extra("speed")
     given = records.inputs.get("direction")
     if given is not None and given.dtype.kind in "iuf" and not rules.towards and options.daily != "mean":
-        records = records.carrying("written_as_zero")
+        records = records.with_extra("written_as_zero")
     return records.with_times()
 
 

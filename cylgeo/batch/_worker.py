@@ -20,14 +20,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._runtime.threads import serial, slices
-from cylgeo._util.errors import (
-    Alternatives,
-    CylgeoError,
-    CylgeoWarning,
-    Message,
-    message_of,
-    warn,
-)
+from cylgeo._util.errors import CylgeoError, CylgeoWarning, Message, message_of, warn
 from cylgeo._util.files import netcdf_source
 from cylgeo.batch._folder import FatalBatchError, WrittenFile, checksum, write
 from cylgeo.batch._inputs import Input
@@ -167,8 +160,9 @@ def _reporting() -> Iterator[WorkerOutcome]:
         except FatalBatchError:
             raise
         except MemoryError:
-            memory = Alternatives("memory= (--memory)", "--memory")
-            outcome.error = Message("There was not enough memory. Use fewer workers, or a lower {}.", memory)
+            outcome.error = Message(
+                "There was not enough memory. Use fewer workers, or a lower {memory}.", memory=...
+            )
         except CylgeoError as error:
             outcome.error = message_of(error)
         except Exception as error:  # whatever error one file causes, the others are still fitted
@@ -249,8 +243,8 @@ def _without_unused(ds: xr.Dataset, request: Request) -> xr.Dataset:
             records = request.select(ds.isel(station=0, missing_dims="ignore"))
     except CylgeoError:
         return ds
-    assert records.recipe.rules is not None
-    used = {*records.recipe.names.values(), records.options.by, records.time}
+    assert records.cleaner.rules is not None
+    used = {*records.cleaner.names.values(), records.options.by, records.time}
     return ds.drop_vars([name for name in ds.data_vars if name not in used])
 
 

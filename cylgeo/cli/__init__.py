@@ -7,7 +7,7 @@ import typer
 
 from cylgeo._version import __version__
 from cylgeo.cli._console import reporting
-from cylgeo.cli._progress_flag import with_progress_flag
+from cylgeo.cli._flags import with_progress_flag
 from cylgeo.cli.batch import batch
 from cylgeo.cli.catalog import catalog
 from cylgeo.cli.fit import fit

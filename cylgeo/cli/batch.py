@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cylgeo.cli._fitting import Fitting, as_bad_usage
-from cylgeo.cli._flags import flag, with_flag_sets
-from cylgeo.cli._reading import Reading
-from cylgeo.cli._wording import in_flags
+from cylgeo.cli._console import in_flags
+from cylgeo.cli._files import Reading
+from cylgeo.cli._flags import Fitting, as_bad_usage, flag, with_flag_sets
 
 if TYPE_CHECKING:
     from cylgeo.batch import BatchResult
@@ -68,8 +67,9 @@ def _print_outcome(result: "BatchResult", output: Path) -> None:
     sharing = defaultdict(list)
     for name, reason in reasons.items():
         sharing[reason].append(name)
+    flags = [*Fitting.options(), *vars(Reading())]
     for reason, names in list(sharing.items())[:_MOST_REASONS]:
-        typer.echo(printable(f"  {quoted_names(names, 10)}: {in_flags(reason, Fitting.options())}"))
+        typer.echo(printable(f"  {quoted_names(names, 10)}: {in_flags(reason, flags)}"))
     if len(sharing) > _MOST_REASONS:
         typer.echo(f"  {len(sharing) - _MOST_REASONS:,} more reasons are in summary.csv.")
     typer.echo(printable(f"Wrote {output / 'summary.csv'}"))

@@ -6,10 +6,8 @@ from typing import Annotated
 import typer
 
 from cylgeo._util.errors import CylgeoError
-from cylgeo.cli._fitting import Fitting
-from cylgeo.cli._flags import flag, with_flag_sets
-from cylgeo.cli._outputs import check_outputs, write_outputs
-from cylgeo.cli._reading import Reading
+from cylgeo.cli._files import Reading, check_outputs, write_outputs
+from cylgeo.cli._flags import Fitting, flag, with_flag_sets
 from cylgeo.fit import Result, is_fit
 
 

@@ -8,8 +8,8 @@ from rich.table import Table
 
 from cylgeo._conventions.variables import Direction, direction_candidates, is_wind, speed_candidates
 from cylgeo.cli._console import console
+from cylgeo.cli._files import Reading
 from cylgeo.cli._flags import with_flag_sets
-from cylgeo.cli._reading import Reading
 
 if TYPE_CHECKING:
     from cylgeo.io import Inventory

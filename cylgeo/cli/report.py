@@ -9,10 +9,8 @@ import xarray as xr
 
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import netcdf_source
-from cylgeo.cli._fitting import Fitting
-from cylgeo.cli._flags import flag, with_flag_sets
-from cylgeo.cli._outputs import protect_inputs
-from cylgeo.cli._reading import Reading
+from cylgeo.cli._files import Reading, protect_inputs
+from cylgeo.cli._flags import Fitting, flag, with_flag_sets
 from cylgeo.fit import is_result
 from cylgeo.registry import DEFAULT_METHOD, METHODS
 

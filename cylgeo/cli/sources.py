@@ -7,10 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from cylgeo._util.options import Option
-from cylgeo.cli._fitting import OptionFlags, as_bad_usage, data_flags
-from cylgeo.cli._flags import flag, with_flag_sets
-from cylgeo.cli._outputs import check_outputs, write_outputs
-from cylgeo.cli._reading import Reading
+from cylgeo.cli._files import Reading, check_outputs, write_outputs
+from cylgeo.cli._flags import OptionFlags, as_bad_usage, data_flags, flag, with_flag_sets
 from cylgeo.prepare import SCALING_OPTIONS, DataOptions
 from cylgeo.registry import Request, find_method
 

@@ -13,7 +13,7 @@ from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.core import em
 from cylgeo.core.em import MixtureSearch, centers_of, choose_radius, probabilities
 from cylgeo.core.geometry import Points, assign, index_points, squared_distance
-from cylgeo.core.lloyd import MOST_EXACT, Search, mean_widths
+from cylgeo.core.lloyd import MOST_EXACT, PointsSearch, mean_widths
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def kmeans(
     max_iter = checks.integer("max_iter", max_iter)
     seed = checks.seed(seed)
     asked_radius = checks.radius(radius)
-    search = Search(_checked_index(theta, z, weight, k), metric)
+    search = PointsSearch(_checked_index(theta, z, weight, k), metric)
     if isinstance(asked_radius, str):
         radius, found = choose_radius(search, k, n_init, max_iter, seed)
     else:
@@ -106,7 +106,7 @@ def frechet_mean(theta: ArrayLike, weights: ArrayLike | None = None) -> float:
     theta = _checked_angles(theta)
     points = _checked_index(theta, np.zeros_like(theta), _checked_weights(weights, theta), 1)
     # With one cluster, one step of k-means from anywhere ends at the mean.
-    found = Search(points, "geodesic").descend(np.zeros((1, 1, 2)), radius=1.0, max_iter=1)
+    found = PointsSearch(points, "geodesic").descend(np.zeros((1, 1, 2)), radius=1.0, max_iter=1)
     return float(found.centers[0, 0])
 
 
@@ -122,7 +122,7 @@ def mean_direction(theta: ArrayLike, weights: ArrayLike | None = None) -> float:
     """
     theta = _checked_angles(theta)
     mean = np.average(np.exp(1j * theta), weights=_checked_weights(weights, theta))
-    return float(resultant_direction(mean.imag, mean.real, 1))
+    return float(wrap_angle(resultant_direction(mean.imag, mean.real, 1)))
 
 
 def distance(

@@ -9,7 +9,7 @@ from scipy import fft, special
 
 from cylgeo._util.arrays import Floats
 
-FEWEST_BLOCKS = 10
+MIN_BOOTSTRAP_BLOCKS = 10
 _BIAS = 0.04
 """The share by which blocks may understate the variance of a mean."""
 
@@ -36,7 +36,7 @@ def block_length(series: Iterable[Floats], n: int) -> int:
     It understates the variance of a mean by about 4%, unless that would leave under ten blocks.
     """
     lag = max(map(mean_lag, series), default=0.0)
-    return max(1, min(math.ceil(lag / _BIAS), n // FEWEST_BLOCKS))
+    return max(1, min(math.ceil(lag / _BIAS), n // MIN_BOOTSTRAP_BLOCKS))
 
 
 def draw_counts(n: int, block: int, rng: np.random.Generator) -> Floats:

@@ -5,6 +5,7 @@ and two in others. Each such reading stands for a whole step, so it is shared am
 the step overlaps.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -87,3 +88,9 @@ def sector_sums(
     cell = cell * kinds + kind
     sums = [np.bincount(cell, weights, len(shares) * kinds).reshape(-1, kinds) for weights in (None, linear)]
     return shares.T @ np.array(sums)
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2, 2.5 and 5 times a power of ten that is at least `least`."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(factor * power for factor in (1, 2, 2.5, 5, 10) if factor * power >= least * (1 - 1e-9))

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cylgeo._util.arrays import RADIAN, Array, Floats
-from cylgeo.core.rounding import round_step
-from cylgeo.core.sectors import direction_step, natural_sectors, sector_of
+from cylgeo.core.sectors import direction_step, natural_sectors, round_step, sector_of
 
 RINGS = 36
 """The most rings up to the 99th percentile of the radial variable."""
@@ -36,7 +35,7 @@ _MOST_DAYS = 8192
 _BITS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
-class Grid(NamedTuple):
+class PolarGrid(NamedTuple):
     """Equal sectors, the first centred on north, crossed with rings."""
 
     sectors: int
@@ -99,13 +98,13 @@ def usual_min_days(n_days: int, wanted: int = MIN_DAYS) -> int:
     return max(1, min(wanted, n_days // 5))
 
 
-class Cells:
+class PolarCells:
     """One series' records in the cells of a grid. Every record must lie in a ring.
 
     `day` numbers the day of each record. Without it, each record counts as a day of its own.
     """
 
-    def __init__(self, grid: Grid, direction: Floats, radial: Floats, day: Array | None = None) -> None:
+    def __init__(self, grid: PolarGrid, direction: Floats, radial: Floats, day: Array | None = None) -> None:
         self.grid = grid
         self.size = math.prod(grid.shape)
         rings = grid.shape[1]
@@ -224,7 +223,9 @@ class Smoother:
     `min_days` is the number of separate days that a place needs nearby.
     """
 
-    def __init__(self, cells: Cells, values: Floats, min_days: int, widths: Widths | None = None) -> None:
+    def __init__(
+        self, cells: PolarCells, values: Floats, min_days: int, widths: Widths | None = None
+    ) -> None:
         self.cells = cells
         self.min_days = min_days
         self._nearby = functools.cache(cells.nearby)
@@ -313,16 +314,16 @@ def ring_edges(
     return np.array([float(f"{width * i:.12g}") for i in range(first, last + 1)])  # 0.3, to the last digit
 
 
-def speed_grid(direction: Floats, speed: Floats) -> Grid:
+def speed_grid(direction: Floats, speed: Floats) -> PolarGrid:
     """A grid that suits some records: out to the highest speed, or 2.5 times the 99th percentile."""
     edges = ring_edges((0, float(speed.max())), (0, float(np.percentile(speed, 99))), usual_gap(speed))
-    return Grid(natural_sectors(direction_step(direction)), edges)
+    return PolarGrid(natural_sectors(direction_step(direction)), edges)
 
 
 class Surface(NamedTuple):
     """A smooth mean on a grid. `value` is (sector, ring), and NaN where too few days support it."""
 
-    grid: Grid
+    grid: PolarGrid
     value: Floats
     widths: Widths | None
     """None if no record lies on the grid."""
@@ -338,7 +339,7 @@ def mean_surface(
     values: Floats,
     day: Array | None = None,
     *,
-    grid: Grid | None = None,
+    grid: PolarGrid | None = None,
     widths: Widths | None = None,
 ) -> Surface:
     """The supported mean of one series by direction, in degrees, and speed: that of `ds.cyl.polar`.
@@ -350,7 +351,7 @@ def mean_surface(
     inside = grid.ring_of(speed) >= 0
     if not inside.any():
         return Surface(grid, np.full(grid.shape, np.nan), None)
-    cells = Cells(grid, direction[inside], speed[inside], None if day is None else day[inside])
+    cells = PolarCells(grid, direction[inside], speed[inside], None if day is None else day[inside])
     smoother = Smoother(cells, values[inside], usual_min_days(cells.total_days), widths)
     shown = smoother.support(MIN_COUNT).shown
     mean = smoother.means(cells.sums(values[inside])[:, :, None])[:, :, 0]

@@ -48,7 +48,7 @@ class BlockRunner:
 
     def __init__(self, records: Records, task: Task) -> None:
         self.task = task
-        self.recipe = records.recipe
+        self.cleaner = records.cleaner
         self.ranges = records.cells.ranges
         self.n_group_dims = len(records.group_dims)
         self.single = not records.group_dims and not records.cells.sizes
@@ -70,7 +70,7 @@ class BlockRunner:
         finished `table`, the records are only labelled.
         """
         with threads.serial(not alone):
-            clean = self.recipe(block.inputs, block.key)
+            clean = self.cleaner(block.inputs, block.key)
             shape = clean.exclusion.shape
             fits = table is None and self.task.fits
             if table is None:
@@ -158,7 +158,7 @@ class BlockRunner:
         problems: dict[str, str] = {}
         sampled = sum(table[name] for name in COUNTS) - table["n_not_sampled"]
         bad = table["n_invalid"] > _MANY_INVALID * sampled
-        if self.recipe.rules is not None and bad.any():
+        if self.cleaner.rules is not None and bad.any():
             worst = (table["n_invalid"][bad] / sampled[bad]).max()
             share = f"{worst:.1%} of the" if self.single else f"Up to {worst:.1%} of a group's"
             problems["invalid"] = Message(
@@ -167,8 +167,8 @@ class BlockRunner:
                 "missing, {}.",
                 share, mark_as_missing(999), wrap=True,
             )  # fmt: skip
-        if self.recipe.rules is not None:
-            problems |= self._quality_warnings(table, self.recipe.names)
+        if self.cleaner.rules is not None:
+            problems |= self._quality_warnings(table, self.cleaner.names)
         for kind, message in (problems | self.task.problems(table, self.single)).items():
             if kind not in self.warned:
                 self.warned.add(kind)

@@ -133,7 +133,7 @@ def _piece_chunks(records: Records, block: Block) -> tuple[Chunks, Chunks]:
         chunks.append(split_chunks(input_chunks(block, axis), room))
         room = max(1, room // max(chunks[-1]))
     clean_time = time
-    if records.recipe.daily is not None:
+    if records.cleaner.daily is not None:
         time, clean_time = _whole_days(records, block.inputs["day"].ravel(), time)
     return (*chunks, time), (*chunks, clean_time)
 
@@ -150,7 +150,7 @@ def _whole_days(
     days_at_cuts = day[np.cumsum(time)[:-1]]
     edges = np.unique([0, *np.searchsorted(day, days_at_cuts)])
     time = tuple(np.diff([*edges, len(day)]).tolist())
-    if isinstance(records.recipe.daily, DailyMeans):
+    if isinstance(records.cleaner.daily, DailyMeans):
         return time, tuple(np.diff([*day[edges], day[-1] + 1]).tolist())
     return time, time
 
@@ -312,13 +312,13 @@ class _PieceReader:
     def __init__(
         self, runner: BlockRunner, chunks: Chunks, keys: tuple[int, int], visit: Callable[[CleanRecords], Any]
     ) -> None:
-        self.recipe = runner.recipe
+        self.cleaner = runner.cleaner
         self.chunks = chunks
         self.keys = keys
         self.visit = visit
 
     def __call__(self, block: Block, at: list[int]) -> Any:
-        clean = self.recipe(block.inputs, block.key)
+        clean = self.cleaner(block.inputs, block.key)
         shape = clean.exclusion.shape
         starts = _piece_starts(self.chunks, at)
         places = np.ix_(*(np.arange(start, start + size) for start, size in zip(starts, shape, strict=True)))

@@ -1,4 +1,3 @@
-from ._format import FORMAT as FORMAT
 from ._format import NOT_CONVERGED as NOT_CONVERGED
 from ._format import OK as OK
 from ._format import PADDING as PADDING

@@ -15,14 +15,7 @@ import xarray as xr
 
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit._format import FORMAT, TOO_FEW, is_fit, kind_of
-from cylgeo.prepare import (
-    QUALITY_WARNINGS,
-    REASONS,
-    SUSPECT_READINGS,
-    UNKNOWN_UNITS,
-    DataOptions,
-    find_time,
-)
+from cylgeo.prepare import QUALITY_WARNINGS, REASONS, SUSPECT_READINGS, UNKNOWN_UNITS, DataOptions, find_time
 
 MAP_DIMS = ("from_north", "from_east")
 """The dimensions of a surface on the plane of the wind, in a fit of its regions."""

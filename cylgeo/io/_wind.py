@@ -1,6 +1,5 @@
 """Taking the wind from another source, such as a nearby airport."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -187,9 +186,8 @@ def _station_wind(
     try:
         inputs = {role: each.to_numpy() for role, each in checked_inputs(one, names, named=False).items()}
     except CylgeoError as error:
-        cause = re.split(r" (?:Give|To take|Name) ", str(error))[0]
         remedy = with_options("Pass as {wind} a Dataset with just a true wind.")
-        raise notes.error(f"in {source}, {cause}", remedy) from None
+        raise notes.error(f"in {source}, {error.cause}", remedy) from None
     if isinstance(direction, str):
         degrees = main.to_numpy().astype(float) if main.dtype.kind in "iuf" else parse_compass(main)
         radians, towards = convention(main.attrs, direction)
@@ -240,8 +238,7 @@ def _average(times: np.ndarray, wind: _WindArrays, intervals: RecordIntervals, r
     east = weighted_total(np.sin(np.radians(degrees)))
     north = weighted_total(np.cos(np.radians(degrees)))
     theta = resultant_direction(east, north, weighted_total(np.ones(len(degrees))))
-    # Rounding removes the error of the trigonometry. It is done on angles from -180 to 180.
-    mean = np.round(np.degrees(np.where(theta > np.pi, theta - 2 * np.pi, theta)), 9) % 360
+    mean = np.round(np.degrees(theta), 9) % 360  # rounded, so that the mean of 350 and 10 is north exactly
     with np.errstate(invalid="ignore"):
         mean_speed = total(speeds) / total(~np.isnan(speeds))
     all_calm = (total(calm) > 0) & (total(has_wind) == 0)

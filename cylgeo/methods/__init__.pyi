@@ -20,4 +20,3 @@ from ._registry import task_of as task_of
 from ._search_options import RECORDS as RECORDS
 from ._search_options import SEED as SEED
 from ._search_options import SearchOptions as SearchOptions
-from ._search_options import Settings as Settings

@@ -15,7 +15,7 @@ from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, to_d
 from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo.core import geometry
 from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, Stream, Task, add_up
-from cylgeo.fit import NOT_CONVERGED, OK, STATUSES, TOO_FEW, flag_attributes
+from cylgeo.fit import NOT_CONVERGED, OK, SEE_STATUS, STATUSES, TOO_FEW, flag_attributes
 from cylgeo.methods._beyond_memory import LongSeries, first_pass
 from cylgeo.methods._search_options import SearchOptions, Settings
 from cylgeo.prepare import (
@@ -45,8 +45,6 @@ def describe_members(sums: Floats, is_spare: Array) -> dict[str, Floats]:
     own = slice(None) if is_listed else 0
     cos = sums[..., geometry.COS]
     sin = sums[..., geometry.SIN]
-    # Only its NaN is used: wrapping in radians first would change the last bit of the degrees.
-    cancels = np.isnan(resultant_direction(sin, cos, count))
     unless_spare = np.where(is_spare, np.nan, 1)
     grand_total = total.sum(axis=-2, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -56,7 +54,7 @@ def describe_members(sums: Floats, is_spare: Array) -> dict[str, Floats]:
             "n_members": count,
             "share": unless_spare * count / count.sum(axis=-1, keepdims=True),
             "contribution": contribution[..., own],
-            "mean_direction": np.where(cancels, np.nan, to_degrees(np.arctan2(sin, cos))),
+            "mean_direction": to_degrees(resultant_direction(sin, cos, count)),
             "mean_linear": (total / count[..., None])[..., own],
             "spread": np.where(resultant > 1 - 1e-14, 0, np.sqrt(-2 * np.log(resultant))) / RADIAN,
         }
@@ -344,8 +342,7 @@ class Clustering(Task):
             option = Alternatives("max_iter", Message("{max_iter}", max_iter=...))
             cause = Message("{} did not converge in {max_iter} steps:", which, max_iter=self.search.max_iter)
             sentences += [cause, Message("raise {}.", option)]
-        see_status = Alternatives(" See the `status` variable.", "")
-        return {"status": Message("{}{}", Message.joined(sentences), see_status)} if sentences else {}
+        return {"status": Message.joined(sentences) + SEE_STATUS} if sentences else {}
 
     def _some_groups(self, count: int, table: Array) -> str:
         """A count of groups in words. The `table` of one chunk does not count the other chunks."""

@@ -34,7 +34,7 @@ class KMeans(Clustering):
 
     def search_in(self, points: Any) -> Any:
         """The `lloyd.RestartSearch` that suits the points."""
-        return lloyd.Search(points, self.metric)
+        return lloyd.PointsSearch(points, self.metric)
 
     def solve(self, points: geometry.Points, row: Row) -> None:
         search = self.search_in(points)

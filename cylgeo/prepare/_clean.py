@@ -69,7 +69,7 @@ class CleaningRules:
         for role, validity in self.validity.items():
             values = given[role]
             present = ~np.isnan(values)
-            bad = validity.condemns(values, inputs) & present
+            bad = validity.invalid_mask(values, inputs) & present
             given[role] = np.where(bad, np.nan, values)
             share = (bad & ~np.isin(values, validity.codes)).sum(axis=-1) / np.maximum(
                 present.sum(axis=-1), 1

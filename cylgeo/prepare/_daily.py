@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._util.arrays import LARGEST, RADIAN, Array, Floats, to_degrees
+from cylgeo._util.arrays import LARGEST, RADIAN, Array, Floats, resultant_direction, to_degrees
 from cylgeo.prepare._clean import CALM, INVALID, MISSING, NOT_SAMPLED, USED, CleanRecords
 from cylgeo.prepare._clock import DAY_MICROSECONDS, HOUR_MICROSECONDS, MISSING_TIME, Clock, record_durations
 
@@ -138,8 +138,9 @@ class DailyMeans:
         theta = clean.direction[used] * RADIAN
         north = total(wind_weight, used, strength * np.cos(theta))
         east = total(wind_weight, used, strength * np.sin(theta))
+        run = total(wind_weight, used, strength)
         # Rounded, so that the mean of 350 and 10 is north exactly.
-        direction = np.round(to_degrees(np.arctan2(east, north)), 10) % 360
+        direction = np.round(to_degrees(resultant_direction(east, north, run)), 10) % 360
         with np.errstate(invalid="ignore"):
             mean = total(weight, counted, values[counted]) / covered
             means = CleanRecords(direction, mean, np.zeros(daily_shape, np.int8), evidence=clean.evidence)
@@ -149,9 +150,8 @@ class DailyMeans:
                 if name != "speed":  # the others are whole numbers that hold for the whole day
                     means.extras[name] = np.round(means.extras[name])
 
-        run = total(wind_weight, used, strength)
         short = covered < needed
-        means.exclude(short | ~(np.hypot(east, north) > 1e-9 * run), MISSING)
+        means.exclude(short | np.isnan(direction), MISSING)
         calms = total(wind_weight, calm)
         if self.vector:
             means.exclude(~short & (run == 0) & (calms > 0), CALM)

@@ -110,7 +110,7 @@ class Validity:
         found = cls(_in_either_precision(validity.declared_missing_codes(attrs)), low, high, _flags(ds, name))
         return found if found.codes or found.flags or (low, high) != (-np.inf, np.inf) else None
 
-    def condemns(self, values: Array, inputs: Mapping[str, Array]) -> Array:
+    def invalid_mask(self, values: Array, inputs: Mapping[str, Array]) -> Array:
         """Where `values` are bad. `inputs` holds each variable of flags under its `flag_role`."""
         bad = (values < self.low) | (values > self.high)
         with np.errstate(over="ignore"):  # a code may be beyond single precision
@@ -176,7 +176,7 @@ def valid_values(ds: xr.Dataset, name: str) -> xr.DataArray:
 
     def masked(values: np.ndarray, *flags: np.ndarray) -> np.ndarray:
         inputs = dict(zip(map(flag_role, validity.flags), flags, strict=True))
-        return np.where(validity.condemns(values, inputs), np.nan, values.astype(np.float64))
+        return np.where(validity.invalid_mask(values, inputs), np.nan, values.astype(np.float64))
 
     flags = (ds[flag] for flag in validity.flags)
     valid = xr.apply_ufunc(masked, ds[name], *flags, dask="parallelized", output_dtypes=[np.float64])

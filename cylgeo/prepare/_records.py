@@ -33,7 +33,7 @@ class Records:
 
     inputs: dict[str, xr.Variable]
     """The raw variables, perhaps lazy, by role: "direction" or "u" and "v", "linear", "speed" and so on."""
-    recipe: Cleaner
+    cleaner: Cleaner
     group_dims: tuple[str, ...]
     """The dimensions, such as `station`, along which each place has a result of its own."""
     dims: tuple[str, ...]
@@ -90,12 +90,14 @@ class Records:
             )
         return xr.Variable(time.dims, local)
 
-    def carrying(self, name: str, values: xr.Variable | None = None) -> "Records":
+    def with_extra(self, name: str, values: xr.Variable | None = None) -> "Records":
         """The same records with one more of `Group.extras`, given for each record of the input."""
         if name == "written_as_zero" and self.options.averages_days:  # a mean was never written
             return self
         inputs = self.inputs if values is None else self.inputs | {name: values}
-        return replace(self, inputs=inputs, recipe=replace(self.recipe, extras=(*self.recipe.extras, name)))
+        return replace(
+            self, inputs=inputs, cleaner=replace(self.cleaner, extras=(*self.cleaner.extras, name))
+        )
 
     def with_times(self) -> "Records":
         """The records with the extra `seconds`, on the local clock, which is NaN for a missing time.
@@ -107,16 +109,18 @@ class Records:
         *pooled, along = self.dims
         if pooled:
             shape = [self.sizes[dim] for dim in pooled]
-            records = self.carrying("member", xr.Variable(pooled, np.arange(math.prod(shape)).reshape(shape)))
+            records = self.with_extra(
+                "member", xr.Variable(pooled, np.arange(math.prod(shape)).reshape(shape))
+            )
         if not self.is_dated:
             days = np.arange(self.sizes[along], dtype=float)
-            return records.carrying("seconds", xr.Variable(along, days * DAY_SECONDS))
+            return records.with_extra("seconds", xr.Variable(along, days * DAY_SECONDS))
         # Daily means are fewer than their inputs, whose own times the rule has kept.
         local = self.inputs["local"] if "local" in self.inputs else self.local_time("This")
         seconds = np.where(local.values == MISSING_TIME, np.nan, local.values // 1_000_000)
         if self.options.daily is not None:
             seconds = seconds // DAY_SECONDS * DAY_SECONDS
-        return records.carrying("seconds", xr.Variable(local.dims, seconds))
+        return records.with_extra("seconds", xr.Variable(local.dims, seconds))
 
 
 def dataset_records(
@@ -136,13 +140,13 @@ def dataset_records(
     ds = without_pint(ds)
     each = roles_of_each(ds, options) if options.lists_linear else [find_roles(ds, options, need_speed)]
     roles = each[0]
-    recipe = Cleaner(
+    cleaner = Cleaner(
         roles.rules,
         extras=("speed",) if need_speed else (),
         needs_speed=need_speed,
         further=tuple(other.rules for other in each[1:]),
     )
-    inputs = checked_inputs(ds, recipe.names, named=options.direction is not None)
+    inputs = checked_inputs(ds, cleaner.names, named=options.direction is not None)
     widest = sorted(inputs.values(), key=lambda variable: -variable.ndim)
     sizes = {str(dim): size for variable in widest for dim, size in variable.sizes.items()}
     if not sizes or 0 in sizes.values():
@@ -173,7 +177,7 @@ def dataset_records(
     group_dims = tuple(dim for dim in sizes if dim not in dims)
     records = Records(
         inputs=inputs,
-        recipe=recipe,
+        cleaner=cleaner,
         group_dims=group_dims,
         dims=dims,
         sizes=sizes,
@@ -281,11 +285,11 @@ def records_in_result(fit: xr.Dataset, options: DataOptions, extras: Sequence[st
     along = _axes.time_dimension(fit.variables[time]) if time else None
     group_dims = tuple(dim for dim in sizes if dim in fit["status"].dims)
     dims = tuple(sorted((dim for dim in sizes if dim not in group_dims), key=lambda dim: dim == along))
-    recipe = Cleaner(None, extras=tuple(role for role in inputs if role not in CLEAN_VARIABLES))
+    cleaner = Cleaner(None, extras=tuple(role for role in inputs if role not in CLEAN_VARIABLES))
     coords = _axes.kept_coords(fit, sizes)
     records = Records(
         inputs=inputs,
-        recipe=recipe,
+        cleaner=cleaner,
         group_dims=group_dims,
         dims=dims,
         sizes=sizes,
@@ -311,12 +315,12 @@ def _add_daily(records: Records) -> None:
         )
     if not options.averages_days:
         records.inputs |= DailyNearest.inputs(local, time_of_day(options.daily))
-        records.recipe = replace(records.recipe, daily=DailyNearest())
+        records.cleaner = replace(records.cleaner, daily=DailyNearest())
         return
     vector = options.daily == "vector"
     rule, inputs, midnights = DailyMeans.plan(local, records.clock, options.min_capture, vector=vector)
     days = records.clock.stored(midnights)
-    records.recipe = replace(records.recipe, daily=rule)
+    records.cleaner = replace(records.cleaner, daily=rule)
     time = str(records.time)
     records.inputs = {
         role: xr.Variable([time if dim == along else dim for dim in variable.dims], variable.data)

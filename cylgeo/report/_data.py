@@ -44,7 +44,7 @@ class FittedData:
     def _has_speeds(self) -> bool:
         """Whether every used record has a speed. The filter for calms leaves out those that have none."""
         records = self.records
-        return records is not None and records.options.calm is not None and "speed" in records.recipe.extras
+        return records is not None and records.options.calm is not None and "speed" in records.cleaner.extras
 
     def differs_from(self, fit: Fit) -> bool:
         """Whether the data has the fit's variables, but gives any of its groups another count or mean."""
@@ -90,13 +90,13 @@ def _cleaned(records: Records) -> Records:
         return variable.compute().set_dims(dims).values
 
     key = None if records.cells.key is None else with_all_axes(records.cells.key)
-    clean = records.recipe({role: with_all_axes(each) for role, each in records.inputs.items()}, key)
+    clean = records.cleaner({role: with_all_axes(each) for role, each in records.inputs.items()}, key)
     arrays = {"direction": clean.direction, "linear": clean.linear, "exclusion": clean.exclusion}
     inputs = {
         role: xr.Variable(dims, np.broadcast_to(array, clean.exclusion.shape))
         for role, array in (arrays | clean.extras).items()
     }
-    return replace(records, inputs=inputs, recipe=Cleaner(None, extras=tuple(clean.extras)))
+    return replace(records, inputs=inputs, cleaner=Cleaner(None, extras=tuple(clean.extras)))
 
 
 def _one_group(records: Records, at: Mapping[str, int]) -> Records:

@@ -11,7 +11,7 @@ import xarray as xr
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError, warn
-from cylgeo.core.surface import MIN_COUNT, MIN_DAYS, Cells, Grid, Smoother, Widths, usual_min_days
+from cylgeo.core.surface import MIN_COUNT, MIN_DAYS, PolarCells, PolarGrid, Smoother, Widths, usual_min_days
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, further_role
 from cylgeo.tables._exceedance import Exceedance
@@ -109,36 +109,36 @@ def _checked_widths(given: Any) -> tuple[float, float]:
     return angle, depth
 
 
-def _supported_within_rings(cells: Cells, smoother: Smoother, min_count: int) -> tuple[Array, Array]:
+def _supported_within_rings(cells: PolarCells, smoother: Smoother, min_count: int) -> tuple[Array, Array]:
     """Which cells their own ring supports, and the separate days nearby in that ring."""
     grid = cells.grid
     sector, ring = np.divmod(cells.of_record, grid.shape[1])
-    one_ring = Grid(grid.sectors, np.array([0.0, 1.0]), is_speed=False)
+    one_ring = PolarGrid(grid.sectors, np.array([0.0, 1.0]), is_speed=False)
     shown = np.zeros(grid.shape, bool)
     days = np.zeros(grid.shape, np.int64)
     for each in np.unique(ring):
         own = ring == each
-        alone = Cells(one_ring, grid.directions[sector[own]], np.zeros(own.sum()), cells.day[own])
+        alone = PolarCells(one_ring, grid.directions[sector[own]], np.zeros(own.sum()), cells.day[own])
         records, days[:, [each]] = alone.nearby(smoother.widths)
         shown[:, [each]] = (records >= min_count) & alone.has_neighbours(smoother.widths)
     return shown & (days >= smoother.min_days), days
 
 
-def _local_means(cells: Cells, smoother: Smoother | None, *values: Floats) -> list[Floats]:
+def _local_means(cells: PolarCells, smoother: Smoother | None, *values: Floats) -> list[Floats]:
     """The mean of each array of the records' values, around each cell or else within it."""
     sums = np.stack([cells.sums(each) for each in values], axis=2)
     means = smoother.means(sums) if smoother else sums / np.maximum(cells.count, 1)[:, :, None]
     return list(np.moveaxis(means, 2, 0))
 
 
-def _within_cells(cells: Cells, values: Floats, name: str, level: float = 50.0) -> Floats:
+def _within_cells(cells: PolarCells, values: Floats, name: str, level: float = 50.0) -> Floats:
     """The "max", the "std" or else the percentile `level` of each cell's own records; NaN if it has none."""
     by_cell = pd.Series(values).groupby(cells.of_record)
     found = by_cell.agg(name) if name in ("max", "std") else by_cell.quantile(level / 100)
     return found.reindex(range(cells.size)).to_numpy().reshape(cells.grid.shape)
 
 
-def _smooth_percentile(cells: Cells, smoother: Smoother, values: Floats, level: float) -> Floats:
+def _smooth_percentile(cells: PolarCells, smoother: Smoother, values: Floats, level: float) -> Floats:
     """The percentile of the records around each cell. Those of single cells would be biased where few."""
     even = np.linspace(0, 1, _HISTOGRAM_EDGES)
     edges = np.unique([np.quantile(values, even), values.min() + even * np.ptp(values)])
@@ -149,7 +149,7 @@ def _smooth_percentile(cells: Cells, smoother: Smoother, values: Floats, level: 
     return typical[(below >= np.clip(level / 100, 1e-3, 1 - 1e-3)).argmax(axis=2)]
 
 
-def _pair(cells: Cells, smoother: Smoother | None, first: Floats, second: Floats, name: str) -> Floats:
+def _pair(cells: PolarCells, smoother: Smoother | None, first: Floats, second: Floats, name: str) -> Floats:
     """The local slope `cov(x, y) / var(x)` of the first variable y on the second x, or Pearson's r."""
     y = first - first.mean()
     x = second - second.mean()
@@ -162,7 +162,7 @@ def _pair(cells: Cells, smoother: Smoother | None, first: Floats, second: Floats
 
 
 class _Polar(Task):
-    def __init__(self, radial: Radial, grid: Grid, statistic: Statistic) -> None:
+    def __init__(self, radial: Radial, grid: PolarGrid, statistic: Statistic) -> None:
         self.role = radial.role
         self.grid = grid
         self.ring_width = float(np.median(np.diff(grid.edges)))
@@ -203,7 +203,7 @@ class _Polar(Task):
         if not inside.any():
             return
         day = record_days(group)
-        cells = Cells(
+        cells = PolarCells(
             self.grid, group.direction[inside], radial[inside], None if day is None else day[inside]
         )
         row["count"] = cells.count
@@ -238,7 +238,7 @@ class _Polar(Task):
             value = self._of_one_variable(cells, smoother, values)
         row["value"] = np.where(shown, value, np.nan)
 
-    def _smoother(self, cells: Cells, predicted: Floats, min_days: int) -> Smoother:
+    def _smoother(self, cells: PolarCells, predicted: Floats, min_days: int) -> Smoother:
         """With the user's kernel, or else the one that best predicts unseen days."""
         if self.has_separate_rings:  # a category fills its ring, wherever `bins` puts the edges
             cells.ring_places = np.arange(cells.grid.shape[1]) + 0.5
@@ -258,7 +258,7 @@ class _Polar(Task):
             return np.clip(values, least, max(least, np.quantile(values, 1 - _CAPPED_SHARE, method="lower")))
         return values
 
-    def _shares(self, cells: Cells, values: Floats, every: Floats) -> Floats:
+    def _shares(self, cells: PolarCells, values: Floats, every: Floats) -> Floats:
         """Percentages of `every` used record, or of their sum. `values` are those that lie in a ring."""
         if self.statistic.name == "frequency":
             return 100 * cells.count / len(every)
@@ -266,7 +266,7 @@ class _Polar(Task):
             raise CylgeoError("The value is often negative, so its sum has no shares: use statistic='mean'.")
         return 100 * cells.sums(values) / (every.sum() or np.nan)
 
-    def _of_one_variable(self, cells: Cells, smoother: Smoother | None, values: Floats) -> Floats:
+    def _of_one_variable(self, cells: PolarCells, smoother: Smoother | None, values: Floats) -> Floats:
         name = self.statistic.name
         if name in ("mean", "probability"):
             return np.clip(_local_means(cells, smoother, values)[0], values.min(), values.max())
@@ -309,7 +309,9 @@ def _meaning(statistic: Statistic, described: Mapping[str, Mapping[str, Any]]) -
     return special.get(statistic.name, (f"{statistic.name} of {name}", units))
 
 
-def polar_table(radial: Radial, statistic: Statistic | None = None, grid: Grid | None = None) -> xr.Dataset:
+def polar_table(
+    radial: Radial, statistic: Statistic | None = None, grid: PolarGrid | None = None
+) -> xr.Dataset:
     """The table of one variable, or of one pair. By default it is the smooth mean, on a grid that suits."""
     statistic = statistic or Statistic()
     grid = grid or shared_grid([radial], None, None)

@@ -15,7 +15,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import find_variable, normalize_name
 from cylgeo.analysis import select_records
 from cylgeo.core.sectors import checked_sectors, natural_sectors
-from cylgeo.core.surface import RINGS, Grid, ring_edges, usual_gap
+from cylgeo.core.surface import RINGS, PolarGrid, ring_edges, usual_gap
 from cylgeo.engine import Column, Group, Row
 from cylgeo.fit import is_fit
 from cylgeo.prepare import MISSING_TIME, DataOptions, Records, further_role
@@ -129,7 +129,7 @@ def _part_of_time(records: Records, part: str) -> Radial:
     long_name, edges = _RINGS_OF_TIME[part]
     if edges is None:
         edges = np.arange(np.nanmin(values), np.nanmax(values) + 2, dtype=np.float64) - 0.5
-    records = records.carrying("radial", xr.Variable(local.dims, values))
+    records = records.with_extra("radial", xr.Variable(local.dims, values))
     return Radial(records, "radial", f"time.{part}", {"long_name": long_name, "units": "1"}, edges)
 
 
@@ -147,7 +147,7 @@ class _RadialSurvey(Survey):
         row["gap"] = usual_gap(sample.linear)
 
 
-def shared_grid(radials: Sequence[Radial], sectors: int | None, bins: Any) -> Grid:
+def shared_grid(radials: Sequence[Radial], sectors: int | None, bins: Any) -> PolarGrid:
     """One grid for all groups and variables. The data are read unless the sectors and rings are known."""
     first = radials[0]
     edges = first.edges
@@ -167,7 +167,7 @@ def shared_grid(radials: Sequence[Radial], sectors: int | None, bins: Any) -> Gr
     if len(edges) - 1 > _MOST_RINGS:
         raise CylgeoError(f"That makes {len(edges) - 1:,} rings: give bins= for {_MOST_RINGS} or fewer.")
     is_cyclic = first.edges is not None and first.name != "time.year" and bins is None
-    return Grid(checked_sectors(sectors), edges, first.is_speed and edges[0] >= 0, is_cyclic)
+    return PolarGrid(checked_sectors(sectors), edges, first.is_speed and edges[0] >= 0, is_cyclic)
 
 
 def _surveyed_edges(found: Mapping[str, Floats], is_speed: bool, rings: int) -> Floats:

@@ -12,12 +12,12 @@ import xarray as xr
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
 from cylgeo.analysis import members, select_records
-from cylgeo.core.rounding import round_step
 from cylgeo.core.sectors import (
     checked_sectors,
     direction_step,
     overlaps,
     quarter_counts,
+    round_step,
     sector_sums,
     step_of,
 )
@@ -55,7 +55,7 @@ class _Rose(StreamedTask):
     def __init__(self, records: Records, sectors: int, cuts: Floats) -> None:
         name, units = (records.described["linear"][key] for key in ("long_name", "units"))
         self.sectors = sectors
-        self.of_fit = records.recipe.rules is None
+        self.of_fit = records.cleaner.rules is None
         # A reading of 0.7 stored as float32 is just below 0.7, but belongs to the band that starts there.
         self.cuts = cuts - np.abs(cuts) * 1e-7
         self.coords = {"sector": np.arange(sectors) * 360 / sectors, "band": np.arange(len(cuts) + 1)}
@@ -97,8 +97,8 @@ def rose(ds: xr.Dataset, options: DataOptions, *, sectors: int = 16, bins: Any =
     if options.linear is None and not is_fit(ds):
         options = replace(options, linear="speed")
     records = select_records(ds, options, allow_two_groupings=True)
-    if records.recipe.rules is not None:
-        records.recipe = replace(records.recipe, rules=_PairedRules(**vars(records.recipe.rules)))
+    if records.cleaner.rules is not None:
+        records.cleaner = replace(records.cleaner, rules=_PairedRules(**vars(records.cleaner.rules)))
     if bins is None or isinstance(bins, numbers.Integral):
         cuts = _round_cuts(records, _BANDS if bins is None else checks.integer("bins", bins, 2))
     else:

@@ -81,7 +81,7 @@ def with_days(records: Records) -> Records:
         local = xr.Variable(time.dims, records.clock.local(time.values))
     if (local.values == MISSING_TIME).all():
         return records
-    return records.carrying("date", local // DAY_MICROSECONDS)
+    return records.with_extra("date", local // DAY_MICROSECONDS)
 
 
 def record_days(group: Group) -> Array | None:

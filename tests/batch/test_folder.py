@@ -15,7 +15,7 @@ from batches import archive, assert_as_accessor, outputs, run
 import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning
 from cylgeo.batch import _folder, is_batch, open_batch
-from cylgeo.cli._wording import in_flags
+from cylgeo.cli._console import in_flags
 
 in_process = batches.in_process
 pytestmark = pytest.mark.usefixtures("in_process")

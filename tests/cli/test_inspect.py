@@ -6,7 +6,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 from cylgeo.cli import app
-from cylgeo.cli._reading import Reading
+from cylgeo.cli._files import Reading
 
 TABLE = "date;wd;ws;NO2 [red]\n01/02/2024 00:00;10;1;5\n01/02/2024 01:00;20;2;\n01/02/2024 03:00;30;3;7\n"
 

@@ -8,7 +8,7 @@ from oracle import KINDS, METRICS, TURN, arcs, cloud
 from cylgeo import CylgeoError, core
 from cylgeo._runtime import threads
 from cylgeo.core.geometry import assign, index_points, merge
-from cylgeo.core.lloyd import Search
+from cylgeo.core.lloyd import PointsSearch
 
 seeds = st.integers(0, 10**6)
 
@@ -19,7 +19,7 @@ seeds = st.integers(0, 10**6)
 @given(seed=seeds, n=st.integers(40, 500), k=st.integers(1, 6), radius=st.sampled_from([0.1, 1.0, 4.0]))
 def test_fast_path_equals_plain_lloyd(metric, kind, seed, n, k, radius):
     theta, z = cloud(kind, n, seed)
-    search = Search(index_points(theta.copy(), z.copy()), metric)
+    search = PointsSearch(index_points(theta.copy(), z.copy()), metric)
     start = search.seeds(k, radius, 1, seed)
     labels, centers, history = oracle.lloyd(theta, z, start[0], metric, radius)
     found = search.descend(start, radius, 300)
@@ -47,7 +47,7 @@ def test_large_fits_end_at_a_fixed_point(metric, kind):
 def test_empty_clusters_are_repaired_as_in_plain_lloyd(metric, kind):
     theta, z = cloud(kind, 200, 3)
     start = np.array([[1.0, 1.0], [1.0, 1.0], [2.0, 90.0], [3.0, -90.0]])
-    found = Search(index_points(theta.copy(), z.copy()), metric).descend(start[None], 1.0, 300)
+    found = PointsSearch(index_points(theta.copy(), z.copy()), metric).descend(start[None], 1.0, 300)
     labels = assign(theta, z, found.centers, metric, 1.0)[0]
     np.testing.assert_array_equal(labels, oracle.lloyd(theta, z, start, metric, 1.0)[0])
     assert set(labels) == {0, 1, 2, 3}
@@ -66,8 +66,10 @@ def test_rotating_the_directions_rotates_the_centres(seed, turn, metric):
     start = np.column_stack([theta[:3], z[:3]])[None]
     turned = start.copy()
     turned[..., 0] = (turned[..., 0] + turn) % TURN
-    one = Search(index_points(theta.copy(), z.copy()), metric).descend(start, 1.0, 300).centers
-    two = Search(index_points((theta + turn) % TURN, z.copy()), metric).descend(turned, 1.0, 300).centers
+    one = PointsSearch(index_points(theta.copy(), z.copy()), metric).descend(start, 1.0, 300).centers
+    two = (
+        PointsSearch(index_points((theta + turn) % TURN, z.copy()), metric).descend(turned, 1.0, 300).centers
+    )
     assert arcs(one[:, 0] + turn, two[:, 0]).max() < 1e-9
     np.testing.assert_allclose(one[:, 1], two[:, 1], atol=1e-9)
 
@@ -98,7 +100,9 @@ def test_indexes_of_chunks_merge_into_the_index_of_the_whole(seed, kind, cut):
 def test_seeding_follows_the_kmeans_plus_plus_law(metric, n):
     theta, z = cloud("continuous", n, 0)
     weight = 1.0 + np.arange(n) % 3
-    starts = Search(index_points(theta.copy(), z.copy(), weight.copy()), metric).seeds(2, 1.0, 40_000, 0)
+    starts = PointsSearch(index_points(theta.copy(), z.copy(), weight.copy()), metric).seeds(
+        2, 1.0, 40_000, 0
+    )
     pair = oracle.costs(theta, z, np.column_stack([theta, z]), metric, 1.0) * weight
     first = weight / weight.sum()
     for j, expected in enumerate([first, first @ (pair / pair.sum(axis=1, keepdims=True))]):
@@ -157,9 +161,9 @@ def test_bad_arguments(change, message):
 def test_restarts_that_join_an_earlier_one_change_nothing(monkeypatch, metric, kind):
     from cylgeo._runtime.threads import serial
     from cylgeo.core.geometry import index_points
-    from cylgeo.core.lloyd import Search
+    from cylgeo.core.lloyd import PointsSearch
 
-    search = Search(index_points(*oracle.cloud(kind, 5000, 2)), metric)
+    search = PointsSearch(index_points(*oracle.cloud(kind, 5000, 2)), metric)
     with serial():
         found = [search.best(k, 1.0, 30, 300, 0) for k in range(2, 7)]
         monkeypatch.setattr("cylgeo.core.lloyd._iterate._MIN_POINTS_TO_SKIP", np.inf)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cylgeo.core.surface import Cells, Grid, Smoother, Widths, mean_surface
+from cylgeo.core.surface import PolarCells, PolarGrid, Smoother, Widths, mean_surface
 
 
 def winds(days=400, seed=0):
@@ -46,7 +46,7 @@ def test_an_episode_among_ordinary_days_is_marked():
     rng, direction, speed, day = winds()
     values = rng.normal(20, 3, len(day)) + 10 * np.cos(np.radians(direction))
     values[(day < 3) & (np.abs(direction - 90) < 40)] = 9000
-    cells = Cells(Grid(36, np.arange(11.0)), direction, speed, day)
+    cells = PolarCells(PolarGrid(36, np.arange(11.0)), direction, speed, day)
     support = Smoother(cells, values, min_days=8).support(min_count=5)
     assert support.one_episode[9].any()
     assert support.shown[27, 3:].all()  # nearer the centre, the kernel spans all directions
@@ -61,7 +61,7 @@ def test_sparse_daily_records_still_give_a_surface():
 
 
 def test_days_nearby_are_counted_once():
-    grid = Grid(36, np.arange(11.0))
-    cells = Cells(grid, np.array([80.0, 90, 100, 90, 200]), np.full(5, 8.5), np.array([3, 3, 3, 9, 4]))
+    grid = PolarGrid(36, np.arange(11.0))
+    cells = PolarCells(grid, np.array([80.0, 90, 100, 90, 200]), np.full(5, 8.5), np.array([3, 3, 3, 9, 4]))
     records, days = cells.nearby(Widths(4, 1))
     assert (cells.count[9, 8], cells.n_days[9, 8], records[9, 8], days[9, 8]) == (2, 2, 4, 2)

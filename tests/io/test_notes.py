@@ -3,7 +3,7 @@
 import pytest
 
 from cylgeo._util.errors import CylgeoWarning
-from cylgeo.cli._wording import in_flags
+from cylgeo.cli._console import in_flags
 from cylgeo.io._notes import Notes, with_options
 
 REMEDY = with_options("Give {tz} or {sep} for {!r}, or {time=none}.", "{x}")

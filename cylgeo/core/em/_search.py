@@ -23,7 +23,7 @@ from cylgeo.core.em._steps import (
     VARIANCE,
 )
 from cylgeo.core.geometry import Points, assign, sample
-from cylgeo.core.lloyd import Search, Solution, ranking
+from cylgeo.core.lloyd import PointsSearch, Solution, ranking
 
 _START_SAMPLE = 4000
 """Starts are compared on a sample of this many records; the winners then run on all."""
@@ -98,7 +98,7 @@ class MixtureSearch:
         """The distinct partitions that chordal k-means finds at several radii."""
         if self._sample.size < k:
             return []
-        search = Search(self._sample, "chordal")
+        search = PointsSearch(self._sample, "chordal")
         starts = {}
         for radius in (self._frame.unit * each for each in _START_RADII):
             centers = search.best(k, radius, n_init, max_iter=100, seed=self._seed).centers
@@ -209,7 +209,9 @@ _SCORING_SAMPLE = 100_000
 """The most records on which a partition is scored."""
 
 
-def choose_radius(search: Search, k: int, n_init: int, max_iter: int, seed: int) -> tuple[float, Solution]:
+def choose_radius(
+    search: PointsSearch, k: int, n_init: int, max_iter: int, seed: int
+) -> tuple[float, Solution]:
     """The radius whose partition scores best, and the k-means solution at that radius.
 
     The k-means objective cannot choose, as it always prefers a smaller radius. So each radius's partition

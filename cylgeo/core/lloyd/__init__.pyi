@@ -5,8 +5,8 @@ from ._cloud_search import CloudSearch as CloudSearch
 from ._condense import CloudCondenser as CloudCondenser
 from ._condense import Condenser as Condenser
 from ._condense import PointsCondenser as PointsCondenser
+from ._search import PointsSearch as PointsSearch
 from ._search import RestartSearch as RestartSearch
-from ._search import Search as Search
 from ._search import Solution as Solution
 from ._search import ranking as ranking
 from ._search import start_compiling as start_compiling

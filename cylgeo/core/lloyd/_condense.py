@@ -27,7 +27,7 @@ from cylgeo.core.geometry import (
 )
 from cylgeo.core.lloyd._cloud import PointCloud, assign_cloud, index_cloud, nearest_in_cloud
 from cylgeo.core.lloyd._cloud_search import CloudSearch
-from cylgeo.core.lloyd._search import RestartSearch, Search
+from cylgeo.core.lloyd._search import PointsSearch, RestartSearch
 from cylgeo.core.lloyd._strips import N_COLUMNS, SUM_ANGLE, SUM_SINE, SUM_VALUE, SUM_WEIGHT
 
 _N_ANGLES = 1024
@@ -176,7 +176,7 @@ class PointsCondenser(Condenser):
 
     _index = staticmethod(index_points)
     _assign = staticmethod(assign)
-    _search = Search
+    _search = PointsSearch
 
     def __init__(self, sample: Points, centers: Floats, metric: str, radius: float, share: float) -> None:
         super().__init__(sample, centers, metric, radius, share)

@@ -84,7 +84,7 @@ class RestartSearch(abc.ABC):
         return float((self.points.weight * self.labels(centers, radius)[1]).sum())
 
 
-class Search(RestartSearch):
+class PointsSearch(RestartSearch):
     """k-means on one set of points under one metric, for any k and radius.
 
     Centres are given and returned in the units of `points`. Inside, values are counted from their mean.
