@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCH := build/bench-venv/bin
 
-.PHONY: demo test docs reproduce bench
+.PHONY: demo test quick docs reproduce bench
 
 demo: .venv/.installed
 	$(BIN)/cylgeo peaks demo-source --linear so2 --plot build/demo.png
@@ -14,6 +14,9 @@ test: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadfile
+
+quick: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 docs: .venv/.installed-dev
 	$(BIN)/mkdocs build --strict

@@ -31,12 +31,15 @@ def run(command, folder):
     return done.stdout
 
 
-def test_a_method_takes_one_file_and_one_line(copy):
+def test_a_method_takes_one_file_and_one_entry(copy):
     name = "cylgeo/methods/_sectors.py"
     (copy / name).write_text(BLOCKS[name], "utf-8")
     registry = copy / "cylgeo" / "methods" / "_registry.py"
     registry.write_text(
-        registry.read_text("utf-8").replace('"_mixture",', '"_mixture", "_sectors",'), "utf-8"
+        registry.read_text("utf-8")
+        .replace("CLUSTERINGS = ", "from cylgeo.methods._sectors import SECTORS\nCLUSTERINGS = ")
+        .replace("POLAR_CLUSTER)", "POLAR_CLUSTER, SECTORS)"),
+        "utf-8",
     )
 
     printed, *_ = [run(command, copy) for command in BLOCKS["commands"].splitlines()]
@@ -47,11 +50,11 @@ def test_a_method_takes_one_file_and_one_line(copy):
     assert "Equal sectors" in (copy / "report.html").read_text("utf-8")
 
 
-def test_a_reader_takes_one_file_and_one_line(copy):
+def test_a_reader_takes_one_file_and_one_entry(copy):
     name = "cylgeo/io/formats/_toy.py"
     (copy / name).write_text(BLOCKS[name], "utf-8")
     registry = copy / "cylgeo" / "io" / "formats" / "_registry.py"
-    line = r'\g<0> "cylgeo.io.formats._toy:READER",'
+    line = r"from cylgeo.io.formats import _toy\n\g<0> _toy.READER,"
     registry.write_text(re.sub(r"(?m)^_BUILT_IN.*[(\[]$", line, registry.read_text("utf-8")), "utf-8")
     (copy / "roof.toy").write_bytes(b"TOY1\n2024-03-01T00:00 NNW 41\n2024-03-01T01:00 90 38\n")
 

@@ -1,6 +1,9 @@
 """Packages use each other through their `__init__`. import-linter checks the order of the layers."""
 
 import ast
+import collections
+import graphlib
+import re
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -38,3 +41,65 @@ def test_no_package_imports_a_private_module_of_another():
         for name in imported_names(path)
         if trespasses(path.relative_to(ROOT).parent.parts, name)
     ]
+
+
+def modules():
+    return {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+        for path in ROOT.glob("cylgeo/**/*.py")
+        if path.stem != "__init__"
+    }
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    trees = modules()
+    imports = {}
+    for module in trees:
+        names = imported_names(ROOT / f"{module.replace('.', '/')}.py")
+        imports[module] = {".".join(name[:end]) for name in names for end in (-1, None)} & trees.keys()
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(trees)
+
+
+def test_no_two_classes_share_a_name():
+    names = [
+        node.name.lstrip("_")
+        for tree in modules().values()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+    ]
+    assert len(names) > 100
+    assert [name for name, count in collections.Counter(names).items() if count > 1] == []
+
+
+def users_of(name):
+    return {
+        module
+        for module, tree in modules().items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Name) and node.id == name
+    }
+
+
+def test_there_is_one_way_to_records():
+    assert users_of("dataset_records") == {"cylgeo.analysis._select"}
+    assert users_of("records_in_result") == {"cylgeo.analysis._stored"}
+
+
+def test_no_argument_travels_by_locals():
+    assert not users_of("locals")
+
+
+def test_an_argument_is_passed_on_under_its_own_name():
+    """Signatures are spelt out and forwarded by hand, so one could be dropped or crossed."""
+    for module, tree in modules().items():
+        if not re.match(r"cylgeo\.(accessor\.|plot\._\w*methods|batch\._run$)", module):
+            continue
+        for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
+            arguments = {each.arg for each in (*function.args.args, *function.args.kwonlyargs)} - {"self"}
+            nodes = list(ast.walk(function))
+            assert arguments <= {node.id for node in nodes if isinstance(node, ast.Name)}, function.name
+            for node in nodes:
+                if isinstance(node, ast.keyword) and isinstance(node.value, ast.Name):
+                    assert node.arg == node.value.id or not {node.arg, node.value.id} <= arguments, (
+                        function.name
+                    )

@@ -29,6 +29,10 @@ def test_importing_loads_nothing_heavy():
     assert not {"numba", "matplotlib", "pyreadr", "distributed", "scipy", "netCDF4"} & set(loaded)
 
 
+def test_io_is_there_after_a_plain_import():
+    assert python("import cylgeo; print(cylgeo.io.Reader.__name__)").stdout == "Reader\n"
+
+
 def test_the_wheel_holds_all_that_it_needs(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:

@@ -20,7 +20,16 @@ from cylgeo.core.sources.peaks import (
 )
 from cylgeo.core.sources.significance import N_BOOT, random_signs, standard_error, t_multiplier
 from cylgeo.core.sources.strata import MIN_TEST_BLOCKS, BlockSums, block_sums, find_strata, resampling_weights
-from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, run, with_interval_columns
+from cylgeo.engine import (
+    COUNT_COLUMNS,
+    QUALITY_COLUMNS,
+    Column,
+    Group,
+    Row,
+    describe_left_out,
+    run,
+    with_interval_columns,
+)
 from cylgeo.fit import (
     OK,
     SEE_STATUS,
@@ -192,9 +201,7 @@ def untested_groups(table: Array, single: bool, linear: str, reason: str) -> dic
     short = int((table["status"] == TOO_SHORT).sum())
     if single and empty:
         row = table.ravel()[0]
-        left_out = ", ".join(
-            f"{row[name]:,} {name[2:].replace('_', ' ')}" for name in list(COUNT_COLUMNS)[1:]
-        )
+        left_out = describe_left_out(row)
         raise CylgeoError(
             f"{linear!r} has too few records that can be used: {row['n_used']:,}; left out: {left_out}. "
             "Check the selection, and that the direction and the value are recorded at the same times."

@@ -7,32 +7,7 @@ series, which are cleaned and fitted together. A *piece* is a part of one series
 Start at `Task`, in `_task.py`, which has a worked example.
 """
 
-from cylgeo.engine._layout import is_untouched
-from cylgeo.engine._run import run
-from cylgeo.engine._task import (
-    COUNT_COLUMNS,
-    QUALITY_COLUMNS,
-    Column,
-    Group,
-    Row,
-    Stream,
-    Task,
-    add_up,
-    join_groups,
-    with_interval_columns,
-)
+import lazy_loader
 
-__all__ = [
-    "COUNT_COLUMNS",
-    "QUALITY_COLUMNS",
-    "Column",
-    "Group",
-    "Row",
-    "Stream",
-    "Task",
-    "add_up",
-    "is_untouched",
-    "join_groups",
-    "run",
-    "with_interval_columns",
-]
+# `__init__.pyi` lists the names. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

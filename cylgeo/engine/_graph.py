@@ -5,6 +5,7 @@ import math
 import operator
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -69,25 +70,19 @@ class ChunkGrid:
             (name, *(at[axis] if count > 1 else 0 for axis, count in enumerate(counts)))
             for name, counts in self.parts
         ]
-        return (_BlockMaker(*self.names), *keys)
+        return (partial(_make_block, *self.names), *keys)
 
     def graph(self, name: str, layer: Mapping[Any, Any]) -> HighLevelGraph:
         """A graph of the tasks in `layer`, with those that supply their blocks."""
         return HighLevelGraph.from_collections(name, self.layer | dict(layer), self.dependencies)
 
 
-class _BlockMaker:
-    """Makes a `Block` from its arrays in a row: the inputs, the given columns, then the key if any."""
-
-    def __init__(self, inputs: list[str], given: list[str]) -> None:
-        self.inputs = inputs
-        self.given = given
-
-    def __call__(self, *arrays: Array) -> Block:
-        remaining = map(np.asarray, arrays)
-        inputs = {role: next(remaining) for role in self.inputs}
-        given = {name: next(remaining) for name in self.given}
-        return Block(inputs, key=next(remaining, None), given=given)
+def _make_block(roles: list[str], columns: list[str], *arrays: Array) -> Block:
+    """A `Block` from its arrays in a row: the inputs, the given columns, then the key if any."""
+    remaining = map(np.asarray, arrays)
+    inputs = {role: next(remaining) for role in roles}
+    given = {name: next(remaining) for name in columns}
+    return Block(inputs, key=next(remaining, None), given=given)
 
 
 def input_chunks(block: Block, axis: int) -> tuple[int, ...]:
@@ -132,19 +127,10 @@ def chunked(records: Records, runner: BlockRunner, block: Block) -> dict[str, da
             alone,
         )
     graph = grid.graph(name, layer | {runner_key: runner})
-    of_records = record_arrays(
-        records, runner, graph, source=name, runner_key=runner_key, chunks=clean_chunks
+    of_records = record_arrays(records, runner, graph, name, runner_key, clean_chunks)
+    return of_records | table_arrays(
+        records, runner, graph, name, runner_key, groups, (0,) * len(records.dims)
     )
-    of_groups = table_arrays(
-        records,
-        runner,
-        graph,
-        source=name,
-        runner_key=runner_key,
-        groups=groups,
-        tail=(0,) * len(records.dims),
-    )
-    return of_records | of_groups
 
 
 def _group_chunks(records: Records, block: Block) -> Chunks:
@@ -163,20 +149,14 @@ def _with_layer(graph: HighLevelGraph, parent: str, name: str, layer: dict[Any, 
 
 
 def record_arrays(
-    records: Records,
-    runner: BlockRunner,
-    graph: HighLevelGraph,
-    *,
-    source: str,
-    runner_key: str,
-    chunks: Chunks,
+    records: Records, runner: BlockRunner, graph: HighLevelGraph, source: str, runner_key: str, chunks: Chunks
 ) -> dict[str, da.Array]:
     """The variables of each record, from the tasks `source` that ran the blocks."""
     arrays = {}
     for variable, column in record_columns(records, runner.task).items():
         name = fresh_name(variable)
         own = runner.task.shape(column)
-        take = _TakeRecords(variable)
+        take = partial(_take_records, variable)
         layer = {
             (name, *at, *(0,) * len(own)): (take, runner_key, (source, *at))
             for at in np.ndindex(*map(len, chunks))
@@ -191,7 +171,6 @@ def table_arrays(
     records: Records,
     runner: BlockRunner,
     graph: HighLevelGraph,
-    *,
     source: str,
     runner_key: str,
     groups: Chunks,
@@ -200,9 +179,9 @@ def table_arrays(
     """The columns of the table. `tail` completes a group's index to a key of `source`."""
     rows = fresh_name("rows")
     gathered = fresh_name("table")
-    take = operator.itemgetter("table")
+    take_table = operator.itemgetter("table")
     layer: dict[Any, Any] = {
-        (rows, *at): (take, (source, *at, *tail)) for at in np.ndindex(*map(len, groups))
+        (rows, *at): (take_table, (source, *at, *tail)) for at in np.ndindex(*map(len, groups))
     }
     cells = tuple(records.cells.sizes.values())
     chunks, members = _gathered_chunks(groups, rows)
@@ -213,7 +192,8 @@ def table_arrays(
     for variable, column in runner.task.columns.items():
         name = fresh_name(variable)
         rest = (*cells, *runner.task.shape(column))
-        layer = {(name, *at, *(0,) * len(rest)): (_TakeColumn(variable), (gathered, *at)) for at in members}
+        take = partial(_take_column, variable)
+        layer = {(name, *at, *(0,) * len(rest)): (take, (gathered, *at)) for at in members}
         shape = (*chunks, *((size,) for size in rest))
         meta = np.empty((0,) * len(shape), column.dtype)
         arrays[variable] = da.Array(_with_layer(graph, gathered, name, layer), name, shape, meta=meta)
@@ -238,22 +218,12 @@ def _join_tables(runner: BlockRunner, tables: list[Array], cells: list[int]) -> 
     return table.reshape((*table.shape[:-1], *cells))
 
 
-class _TakeRecords:
-    """Takes one variable from a block's results, and warns: the table may never be asked for."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def __call__(self, runner: BlockRunner, results: Mapping[str, Array]) -> Array:
-        runner.warn_about(results["table"])
-        return results[self.name]
+def _take_records(name: str, runner: BlockRunner, results: Mapping[str, Array]) -> Array:
+    """Take one variable from a block's results, and warn: the table may never be asked for."""
+    runner.warn_about(results["table"])
+    return results[name]
 
 
-class _TakeColumn:
-    """Copies one column out of a table, so that the rest can be freed."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def __call__(self, table: Array) -> Array:
-        return table[self.name].copy()
+def _take_column(name: str, table: Array) -> Array:
+    """Copy one column out of a table, so that the rest can be freed."""
+    return table[name].copy()

@@ -105,13 +105,8 @@ def streamed(records: Records, runner: BlockRunner, block: Block) -> dict[str, d
         layer[f"{token}-label", *at] = ProgressToken("Labelling records", n_cells)
         layer[name, *at] = (ProgressToken.run, (f"{token}-label", *at), *labelling)
     graph = grid.graph(name, layer)
-    of_records = record_arrays(
-        records, runner, graph, source=name, runner_key=runner_key, chunks=clean_chunks
-    )
-    of_groups = table_arrays(
-        records, runner, fitting, source=driver, runner_key=runner_key, groups=all_groups, tail=()
-    )
-    return of_records | of_groups
+    of_records = record_arrays(records, runner, graph, name, runner_key, clean_chunks)
+    return of_records | table_arrays(records, runner, fitting, driver, runner_key, all_groups, tail=())
 
 
 def _label_piece(

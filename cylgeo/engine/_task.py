@@ -214,3 +214,8 @@ def with_interval_columns(columns: dict[str, Column], confidence: float) -> dict
             long_name = f"{end} end of the {confidence * 100:g}% interval: {column.long_name}"
             extended[f"{name}_{end}"] = replace(column, long_name=long_name)
     return extended
+
+
+def describe_left_out(row: Row) -> str:
+    """How many of a group's records were left out for each reason, such as "0 not sampled, 12 calm, ..."."""
+    return ", ".join(f"{row[f'n_{reason}']:,} {reason.replace('_', ' ')}" for reason in REASONS[1:])

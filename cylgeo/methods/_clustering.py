@@ -14,7 +14,17 @@ import xarray as xr
 from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, to_degrees
 from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo.core import geometry
-from cylgeo.engine import COUNT_COLUMNS, QUALITY_COLUMNS, Column, Group, Row, Stream, Task, add_up
+from cylgeo.engine import (
+    COUNT_COLUMNS,
+    QUALITY_COLUMNS,
+    Column,
+    Group,
+    Row,
+    Stream,
+    Task,
+    add_up,
+    describe_left_out,
+)
 from cylgeo.fit import NOT_CONVERGED, OK, SEE_STATUS, STATUSES, TOO_FEW, flag_attributes
 from cylgeo.methods._beyond_memory import LongSeries, first_pass
 from cylgeo.methods._search_options import SearchOptions, Settings
@@ -359,7 +369,7 @@ def _unfitted_error(row: Row, k: int, linear: str, if_missing: str) -> CylgeoErr
     used = row["n_used"]
     distinct = row["n_distinct"]
     reasons = {name[2:].replace("_", " "): row[name] for name in COUNT_COLUMNS if name != "n_used"}
-    left_out = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+    left_out = describe_left_out(row)
     account = f"Of {used + sum(reasons.values()):,} records, {used:,} are usable; left out: {left_out}."
     if used:
         cause = Message("{k} is more than the {} distinct points. {}", distinct, account, k=k)

@@ -175,19 +175,9 @@ def dataset_records(
     if ds.attrs.get("references"):
         attrs["references"] = str(ds.attrs["references"])
     group_dims = tuple(dim for dim in sizes if dim not in dims)
-    records = Records(
-        inputs=inputs,
-        cleaner=cleaner,
-        group_dims=group_dims,
-        dims=dims,
-        sizes=sizes,
-        coords=coords,
-        options=options,
-        described=roles.described | further,
-        attrs=attrs,
-        time=time,
-        stacked=stacked_indexes(ds),
-    )
+    described = roles.described | further
+    records = Records(inputs, cleaner, group_dims, dims, sizes, coords, options, described, attrs, time)
+    records.stacked = stacked_indexes(ds)
     records.inputs |= _time_rank(records)
     if like is None:
         _warn_of_days_in_utc(records, ds.attrs.get("source_time_zone"))
@@ -287,18 +277,8 @@ def records_in_result(fit: xr.Dataset, options: DataOptions, extras: Sequence[st
     dims = tuple(sorted((dim for dim in sizes if dim not in group_dims), key=lambda dim: dim == along))
     cleaner = Cleaner(None, extras=tuple(role for role in inputs if role not in CLEAN_VARIABLES))
     coords = _axes.kept_coords(fit, sizes)
-    records = Records(
-        inputs=inputs,
-        cleaner=cleaner,
-        group_dims=group_dims,
-        dims=dims,
-        sizes=sizes,
-        coords=coords,
-        options=options,
-        described=described,
-        attrs=dict(fit.attrs),
-        time=time,
-    )
+    attrs = dict(fit.attrs)
+    records = Records(inputs, cleaner, group_dims, dims, sizes, coords, options, described, attrs, time)
     records.cells = _find_cells(records, fit, "category" if by_variable else options.by, fit)
     return records
 

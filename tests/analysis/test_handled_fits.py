@@ -109,7 +109,8 @@ def check_summary(fit):
 
 @settings(max_examples=40)
 @given(st.integers(0, 5), st.lists(st.sampled_from(list(OPERATIONS)), min_size=1, max_size=3), st.data())
-def test_every_method_is_right_or_refuses(tmp_path_factory, which, names, data):
+def test_no_method_crashes_on_a_handled_fit(tmp_path_factory, which, names, data):
+    """The summary is checked here. test_equivalences.py compares the numbers of every analysis."""
     fit = handled(made_fits()[which], names)
     slow = {
         **{name: lambda name=name: getattr(fit.cyl.plot, name)() for name in FIGURES},
@@ -298,3 +299,26 @@ def test_a_report_warns_of_other_data_and_not_of_gaps_that_were_chosen(fits, tmp
         fits[1].cyl.report(tmp_path / "r.html", data=ONE.assign(nox=ONE.nox * 10), n_boot=0, detail=0)
     weekdays = fits[1].sel(time=ONE.time.dt.dayofweek < 5)
     assert "capture is low" not in weekdays.cyl.report(tmp_path / "r.html", detail=0).read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_fit_of_stacked_cells_unstacks_and_is_saved(lazy, tmp_path):
+    grid = DATA.rename(station="lat").assign_coords(lat=[50.0, 51.0]).expand_dims(lon=[0.0, 1.0])
+    cells = grid.stack(cell=["lat", "lon"])
+    fit = (cells.chunk(cell=1) if lazy else cells).cyl.kmeans(linear="nox", k=2, n_init=3)
+    expected = grid.cyl.kmeans(linear="nox", k=2, n_init=3)
+    xr.testing.assert_equal(fit.share.unstack("cell").transpose(*expected.share.dims), expected.share)
+    for result in (fit.cyl.align("cell"), fit.cyl.bootstrap(2), fit.cyl.describe()):
+        assert {"lat", "lon"} <= set(result.unstack("cell").dims)
+    assert cells.assign(label=fit.label).nox.where(fit.label == 0).shape == cells.nox.shape
+    assert fit.sel(lat=51).sizes["cell"] == 2
+    fit.compute().to_netcdf(tmp_path / "fit.nc")
+    assert xr.load_dataset(tmp_path / "fit.nc").cyl.summary().equals(fit.cyl.summary())
+
+
+def test_a_mask_holds_beside_a_station_that_was_not_fitted():
+    with pytest.warns(CylgeoWarning, match="could not be fitted"):
+        fit = DATA.where(DATA.station == "s0").cyl.kmeans(linear="nox", k=2, n_init=3)
+    masked = fit.assign(label=fit.label.where(fit.time.dt.day < 20, -1))
+    assert masked.cyl.describe().n_used.values.tolist() == [int((masked.label >= 0).sum()), 0]

@@ -1,0 +1,13 @@
+from ._layout import is_untouched as is_untouched
+from ._run import run as run
+from ._task import COUNT_COLUMNS as COUNT_COLUMNS
+from ._task import QUALITY_COLUMNS as QUALITY_COLUMNS
+from ._task import Column as Column
+from ._task import Group as Group
+from ._task import Row as Row
+from ._task import Stream as Stream
+from ._task import Task as Task
+from ._task import add_up as add_up
+from ._task import describe_left_out as describe_left_out
+from ._task import join_groups as join_groups
+from ._task import with_interval_columns as with_interval_columns
