@@ -273,7 +273,7 @@ def records_in_result(fit: xr.Dataset, options: DataOptions, extras: Sequence[st
     sizes = {str(dim): size for dim, size in fit["exclusion"].sizes.items()}
     time = _axes.find_time(fit, sizes)
     along = _axes.time_dimension(fit.variables[time]) if time else None
-    group_dims = tuple(dim for dim in sizes if dim in fit["status"].dims)
+    group_dims = tuple(dim for dim in sizes if dim in fit["status" if "status" in fit else "n_used"].dims)
     dims = tuple(sorted((dim for dim in sizes if dim not in group_dims), key=lambda dim: dim == along))
     cleaner = Cleaner(None, extras=tuple(role for role in inputs if role not in CLEAN_VARIABLES))
     coords = _axes.kept_coords(fit, sizes)

@@ -322,3 +322,9 @@ def test_a_mask_holds_beside_a_station_that_was_not_fitted():
         fit = DATA.where(DATA.station == "s0").cyl.kmeans(linear="nox", k=2, n_init=3)
     masked = fit.assign(label=fit.label.where(fit.time.dt.day < 20, -1))
     assert masked.cyl.describe().n_used.values.tolist() == [int((masked.label >= 0).sum()), 0]
+
+
+def test_prepared_records_are_described_as_the_data_are():
+    xr.testing.assert_allclose(
+        DATA.cyl.prepare(linear="nox").cyl.describe(), DATA.cyl.describe(linear="nox"), rtol=0.05
+    )
