@@ -69,8 +69,8 @@ def _true_components(ds: xr.Dataset, first: str, second: str, named: bool) -> tu
         )
     if not is_along_grid(first, u.attrs, ds.variables, ds.attrs):
         return u, v
-    if angle := grid_angle(ds, u):
-        return rotate(u, v, angle.radians)
+    if (radians := grid_angle(ds, u)) is not None:
+        return rotate(u, v, radians)
     cause = (
         f"{first!r} and {second!r} lie along the axes of a model's grid, and nothing here says how that is "
         "turned from true north. Keep the grid mapping with the latitude and longitude, or WRF's COSALPHA "

@@ -5,7 +5,7 @@ The angle of a grid is that of its y axis, anticlockwise from true north, as in 
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,13 +26,6 @@ _POSITION_NAMES = {
 }
 _X_DIMENSION = re.compile(r"(?i)n?x[c\d]?|xi_\w+|rlon|west_east|grid_longitude|projection_x_coordinate")
 _Y_DIMENSION = re.compile(r"(?i)n?y[c\d]?|eta_\w+|rlat|south_north|grid_latitude|projection_y_coordinate")
-
-
-class GridAngle(NamedTuple):
-    """How far a grid is turned, in radians at each place, and what that was worked out from."""
-
-    radians: Any  # a Variable, or 0 for a grid that is not turned
-    source: str
 
 
 def is_along_grid(name: str, attrs: Mapping[Any, Any], ds_names: Any, ds_attrs: Mapping[Any, Any]) -> bool:
@@ -63,18 +56,19 @@ def grib_is_along_grid(attrs: Mapping[Any, Any]) -> bool | None:
     return None if flags is None else bool(flags & 8)  # the fifth bit from the left
 
 
-def grid_angle(ds: xr.Dataset, u: xr.Variable) -> GridAngle | None:
-    """The angle of the grid that the component `u` lies on; None if the Dataset does not tell."""
+def grid_angle(ds: xr.Dataset, u: xr.Variable) -> Any:
+    """The angle of the grid that the component `u` lies on, in radians at each place.
+
+    It is a Variable, or 0 for a grid that is not turned, or None if the Dataset does not tell.
+    """
     if "COSALPHA" in ds.variables and "SINALPHA" in ds.variables:
         sine = ds.variables["SINALPHA"]
         if set(sine.dims) <= set(u.dims):
-            return GridAngle(np.arctan2(sine, ds.variables["COSALPHA"]), "COSALPHA and SINALPHA")
+            return np.arctan2(sine, ds.variables["COSALPHA"])
     mapping = _projection(ds, u)
     if (radians := _from_projection(ds, u, mapping)) is not None:
-        return GridAngle(radians, "the map projection")
-    if (radians := _from_positions(ds, u, has_projection=bool(mapping))) is not None:
-        return GridAngle(radians, "the latitudes and longitudes")
-    return None
+        return radians
+    return _from_positions(ds, u, has_projection=bool(mapping))
 
 
 def rotate(u: xr.Variable, v: xr.Variable, radians: Any) -> tuple[xr.Variable, xr.Variable]:
