@@ -13,7 +13,7 @@ from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes
 from cylgeo.io._parts import FilePart, Tile
 
-_TIMES_COMPARED = 2000  # times
+_TIMES_COMPARED = 2000
 
 
 def describe_directions(part: FilePart, file_attrs: dict[str, Any], notes: Notes) -> None:

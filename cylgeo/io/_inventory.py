@@ -45,17 +45,15 @@ def take_inventory(ds: xr.Dataset) -> Inventory:
     (summaries,) = dask.compute({name: _count_and_range(variable) for name, variable in shown.items()})
     # Some stations report more often than the usual step, and no variable can be more than complete.
     filled_steps = [n * ds.sizes[along] / shown[name].size for name, (n, *_) in summaries.items() if along]
-    complete = {along: max(n_steps, 1, *filled_steps)}
-    return Inventory(span, step, {name: _summarize(shown[name], summaries[name], complete) for name in shown})
-
-
-def _summarize(variable: xr.Variable, summary: list[Any], complete: dict[Any, float]) -> VariableInventory:
-    """`complete` gives the length that the time's dimension would have with no step left out."""
-    n_values, *limits = summary
-    units = "text" if variable.dtype.kind in "OUS" else str(variable.attrs.get("units", ""))
-    extremes = (float(limits[0]), float(limits[1])) if limits and n_values else None
-    n_possible = math.prod({**variable.sizes, **complete}.values())
-    return VariableInventory(units, int(n_values), n_values / n_possible, extremes)
+    complete = {along: max(n_steps, 1, *filled_steps)}  # the length with no step left out
+    variables = {}
+    for name, variable in shown.items():
+        n_values, *limits = summaries[name]
+        units = "text" if variable.dtype.kind in "OUS" else str(variable.attrs.get("units", ""))
+        extremes = (float(limits[0]), float(limits[1])) if limits and n_values else None
+        n_possible = math.prod({**variable.sizes, **complete}.values())
+        variables[name] = VariableInventory(units, int(n_values), n_values / n_possible, extremes)
+    return Inventory(span, step, variables)
 
 
 def _count_and_range(variable: xr.Variable) -> list[Any]:

@@ -38,11 +38,6 @@ class StationRows:
         values = {name: column[rows] for name, column in self.values.items()}
         return dataclasses.replace(self, time=self.time[rows], codes=self.codes[rows], values=values)
 
-    def drop_missing_times(self) -> "StationRows":
-        """Without the rows that have no time."""
-        no_time = np.isnat(self.time)
-        return self.take(~no_time) if no_time.any() else self
-
 
 class Sliceable(Protocol):
     """An array, or a variable in a file that is read when it is sliced."""

@@ -75,13 +75,8 @@ def _classic_length(file: IO[bytes], version: int, size: int) -> int:
             records.append((end, n_bytes))
         else:
             fixed.append(end)
-    return max(*fixed, _end_of_records(records, n_records))
-
-
-def _end_of_records(records: list[tuple[int, int]], n_records: int) -> int:
-    """Where the last record ends; 0 if there is none, or the file was streamed and does not count them."""
-    if not records or n_records in (0, 2**32 - 1):
-        return 0
+    if not records or n_records in (0, 2**32 - 1):  # a file that was streamed does not count its records
+        return max(fixed)
     # Variables are interleaved, each padded to four bytes unless it is alone.
     stride = records[0][1] if len(records) == 1 else sum(n + -n % 4 for _, n in records)
-    return max(end for end, _ in records) + (n_records - 1) * stride
+    return max(*fixed, max(end for end, _ in records) + (n_records - 1) * stride)

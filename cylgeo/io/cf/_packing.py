@@ -173,13 +173,15 @@ def packing_of(store: Store, name: str, options: Options, *, timed: bool = False
     scale = next(iter(attribute_numbers(attrs, "scale_factor")), 1)
     offset = next(iter(attribute_numbers(attrs, "add_offset")), 0)
     packed = (scale, offset) != (1, 0)
-    is_plain_flag = stored.kind != "f" and not packed and not codes and _is_flag(name, attrs)
+    is_flag = "flag_meanings" in attrs or name.startswith("qc_") or attrs.get("dtype") == "bool"
+    is_plain_flag = is_flag and stored.kind != "f" and not packed and not codes
     if stored.kind not in "iuf" or is_plain_flag:
         return _shared(Packing(np.dtype(bool) if attrs.get("dtype") == "bool" else stored))
     if not codes and not packed and stored.kind != "u":
         codes = declared_missing_codes(store.attrs)  # Some files state one code for all their variables.
     declares_codes = bool(codes)
-    integer_kind = _integer_kind(variable)
+    unsigned = str(attrs.get("_Unsigned")).lower()
+    integer_kind = {("i", "true"): "u", ("u", "false"): "i"}.get((stored.kind, unsigned), "")
     if not integer_kind:
         codes += _default_codes(store, variable)
     low, high = declared_valid_range(attrs) if options.valid_range else (None, None)
@@ -204,19 +206,10 @@ def packing_of(store: Store, name: str, options: Options, *, timed: bool = False
     return _shared(packing)
 
 
-def _integer_kind(variable: StoredVariable) -> str:
-    stated = (variable.dtype.kind, str(variable.attrs.get("_Unsigned")).lower())
-    return {("i", "true"): "u", ("u", "false"): "i"}.get(stated, "")
-
-
 def _default_codes(store: Store, variable: StoredVariable) -> list[float]:
     """What netCDF leaves where nothing was written, in a variable with no fill value of its own."""
     fill = _DEFAULT_FILL.get(variable.dtype.str[1:])
     return [fill] if fill and store.kind == "netcdf" and "_FillValue" not in variable.attrs else []
-
-
-def _is_flag(name: str, attrs: dict[str, Any]) -> bool:
-    return "flag_meanings" in attrs or name.startswith("qc_") or attrs.get("dtype") == "bool"
 
 
 @functools.lru_cache(maxsize=256)

@@ -65,9 +65,8 @@ def read_store(
 def _as_part(
     store: Store, structure: StoreStructure, times: DecodedTimes, contents: _StoreVariables, notes: Notes
 ) -> FilePart:
-    time_by_station = (
-        structure.n_stations > 1 and structure.station_dim in store.variables[structure.time].dims
-    )
+    time_dims = store.variables[structure.time].dims
+    time_by_station = structure.n_stations > 1 and structure.station_dim in time_dims
     shares_times = structure.codes is None and not time_by_station
     if shares_times and times.axis:
         axis = times.axis
@@ -92,7 +91,9 @@ def _sort_variables(
     store: Store, structure: StoreStructure, options: Options, notes: Notes, *, preload: bool, first: bool
 ) -> _StoreVariables:
     """Classify the variables: those that change with time, those that describe stations, and the rest."""
-    contents = _StoreVariables(coordinates=_listed_coordinates(store))
+    every_attrs = [store.attrs, *(variable.attrs for variable in store.variables.values())]
+    listed = " ".join(str(attrs.get("coordinates", "")) for attrs in every_attrs)
+    contents = _StoreVariables(coordinates=set(listed.replace(",", " ").split()))
     station_dim = structure.station_dim
     record_dim = structure.record_dim
     for name, variable in _data_variables(store, structure, notes).items():
@@ -102,9 +103,14 @@ def _sort_variables(
         is_coordinate = bool(axis) or name in contents.coordinates or is_index
         at_one_time = record_dim is None and bool(long_dims) and not is_coordinate
         if record_dim in variable.dims or at_one_time:
-            contents.timed[name] = _timed_variable(
-                store, name, structure, options, notes, contents.removals, preload=preload, probe=first
-            )
+            contents.timed[name] = timed = _timed_variable(store, name, structure, options, notes)
+            data = timed.data
+            if preload:
+                timed.data = _values_of(store, timed, contents.removals)
+            elif first and isinstance(data, LazyVariable) and (data.packing.flags or data.packing.has_limits):
+                # Decode a little now, so that a range which removes much is reported before any work is done.
+                n_steps = max(1, _PROBE_VALUES // (structure.n_stations * math.prod(timed.shape)))
+                data.read(store.read, (slice(None), slice(n_steps)), contents.removals)
         elif set(long_dims) <= {station_dim} and (is_coordinate or station_dim in variable.dims):
             values = _read_whole(store, name, options, contents.removals).ravel()
             contents.station_facts[axis or name] = np.broadcast_to(values, structure.n_stations).tolist()
@@ -113,12 +119,6 @@ def _sort_variables(
             dims = tuple("station" if dim == station_dim else dim for dim in long_dims)
             contents.fixed[name] = FixedVariable(dims, values.squeeze(), _kept_attrs(variable))
     return contents
-
-
-def _listed_coordinates(store: Store) -> set[str]:
-    every_attrs = [store.attrs, *(variable.attrs for variable in store.variables.values())]
-    listed = " ".join(str(attrs.get("coordinates", "")) for attrs in every_attrs)
-    return set(listed.replace(",", " ").split())
 
 
 def _data_variables(store: Store, structure: StoreStructure, notes: Notes) -> dict[str, StoredVariable]:
@@ -147,15 +147,7 @@ def _read_whole(store: Store, name: str, options: Options, removals: RemovalLog)
 
 
 def _timed_variable(
-    store: Store,
-    name: str,
-    structure: StoreStructure,
-    options: Options,
-    notes: Notes,
-    removals: RemovalLog,
-    *,
-    preload: bool,
-    probe: bool,
+    store: Store, name: str, structure: StoreStructure, options: Options, notes: Notes
 ) -> TimedVariable:
     """A variable seen as (station, time, ...), less other dimensions of length one. Text is read at once."""
     variable = store.variables[name]
@@ -175,21 +167,11 @@ def _timed_variable(
     lazy = LazyVariable(
         store.path, store.kind, store.group, store.opening_id, name, packing, axes, len(variable.dims)
     )
-    if probe and not preload and (packing.flags or packing.has_limits):
-        # Decode a little now, so that a range which removes much is reported before any work is done.
-        n_steps = max(1, _PROBE_VALUES // (structure.n_stations * math.prod(shape)))
-        lazy.read(store.read, (slice(None), slice(n_steps)), removals)
-    data = lazy.read(store.read, (), removals) if preload else lazy
-    chunks = _stored_chunks(variable, structure)
-    return TimedVariable(data, packing.dtype, _kept_attrs(variable), dims, shape, chunks)
-
-
-def _stored_chunks(variable: StoredVariable, structure: StoreStructure) -> dict[str, int] | None:
-    """A Zarr variable's own chunks, by the names that its dimensions will have."""
-    if not variable.chunks:
-        return None
-    renamed = {structure.station_dim: "station", structure.record_dim: "time"}
-    return {renamed.get(dim, dim): size for dim, size in zip(variable.dims, variable.chunks, strict=True)}
+    chunks = None
+    if variable.chunks:  # a Zarr variable's own, by the names that its dimensions will have
+        renamed = {structure.station_dim: "station", structure.record_dim: "time"}
+        chunks = {renamed.get(dim, dim): n for dim, n in zip(variable.dims, variable.chunks, strict=True)}
+    return TimedVariable(lazy, packing.dtype, _kept_attrs(variable), dims, shape, chunks)
 
 
 def _values_of(store: Store, variable: TimedVariable, removals: RemovalLog) -> np.ndarray:

@@ -47,16 +47,27 @@ def find_structure(store: Store, options: Options, notes: Notes) -> StoreStructu
     time = find_time_variable(store, options, notes)
     identifier = _find_identifier(store, time, options, notes)
     structure = StoreStructure(time, used={time, identifier or time})
-    for layout in _STORE_LAYOUTS:
-        if layout(store, structure, identifier, options, notes):
-            break
+    time_dims = store.variables[time].dims
+    id_dims = store.variables[identifier].dims if identifier else ()
+    if not _detect_ragged(store, structure, notes):
+        if identifier and id_dims and id_dims == time_dims:
+            # A flat table: all records along one dimension, each with its station's id.
+            structure.codes, names = labels(store.text(identifier))
+            structure.stations = [name or "unnamed" for name in names]
+            structure.record_dim = time_dims[0]
+            return structure
+        # One station, a grid, or stations along a dimension of their own.
+        if id_dims:
+            structure.station_dim = id_dims[0]
+        elif options.station != NONE:
+            structure.station_dim = _find_station_dim(store, time_dims)
+    structure.record_dim = _find_record_dim(store, structure, notes)
+    structure.stations = _station_names(store, structure, identifier, options, notes)
     return structure
 
 
-def _ragged(
-    store: Store, structure: StoreStructure, identifier: str | None, options: Options, notes: Notes
-) -> bool:
-    """All records along one dimension, with a variable that counts each station's or indexes each record."""
+def _detect_ragged(store: Store, structure: StoreStructure, notes: Notes) -> bool:
+    """Whether a variable counts each station's records or indexes each record. If so, fill in `structure`."""
     for name, variable in store.variables.items():
         attrs = variable.attrs
         record_dim = attrs.get("sample_dimension", attrs.get("CF:ragged_row_count"))
@@ -74,42 +85,10 @@ def _ragged(
         if store.variables[structure.time].dims != (record_dim,):
             raise notes.error("this ragged file holds profiles, not one time series for each station.")
         structure.station_dim = station_dim
-        structure.record_dim = _find_record_dim(store, structure, notes)
         structure.used.add(name)
-        structure.stations = _station_names(store, structure, identifier, options, notes)
         notes.format += f"; {'contiguous' if contiguous else 'indexed'} ragged time series"
         return True
     return False
-
-
-def _flat_table(
-    store: Store, structure: StoreStructure, identifier: str | None, options: Options, notes: Notes
-) -> bool:
-    """All records along one dimension, each with its station's id."""
-    time_dims = store.variables[structure.time].dims
-    if not identifier or not time_dims or store.variables[identifier].dims != time_dims:
-        return False
-    structure.codes, names = labels(store.text(identifier))
-    structure.stations = [name or "unnamed" for name in names]
-    structure.record_dim = time_dims[0]
-    return True
-
-
-def _arrays(
-    store: Store, structure: StoreStructure, identifier: str | None, options: Options, notes: Notes
-) -> bool:
-    """One station, a grid, or stations along a dimension of their own. This fits any file."""
-    if identifier and store.variables[identifier].dims:
-        structure.station_dim = store.variables[identifier].dims[0]
-    elif options.station != NONE:
-        structure.station_dim = _find_station_dim(store, store.variables[structure.time].dims)
-    structure.record_dim = _find_record_dim(store, structure, notes)
-    structure.stations = _station_names(store, structure, identifier, options, notes)
-    return True
-
-
-# Tried in turn. One that fits a store fills in its structure and returns True.
-_STORE_LAYOUTS = (_ragged, _flat_table, _arrays)
 
 
 def _codes_from_counts(

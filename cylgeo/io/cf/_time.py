@@ -60,10 +60,6 @@ class _TimeBounds:
     stored: np.ndarray
     attrs: dict[str, Any]
 
-    @property
-    def identity(self) -> tuple[bytes, str]:
-        return self.stored.tobytes(), repr(self.attrs)
-
 
 def find_time_variable(store: Store, options: Options, notes: Notes) -> str:
     """The variable that gives each record its time."""
@@ -107,20 +103,15 @@ class TimeReader:
         stored = store.text(name) if variable.is_text else store.read(name, ...)
         bounds = _read_bounds(store, variable) if not self.options.stamp else None
         says_end = bounds is None and _states_interval_end(store, variable)
-        key = (says_end, stored.dtype, repr(variable.attrs), bounds and bounds.identity)
-        times = self._find_cached(key, stored)
-        if times is None:
+        bounds_key = bounds and (bounds.stored.tobytes(), repr(bounds.attrs))
+        key = (says_end, stored.dtype, repr(variable.attrs), bounds_key)
+        cached = (times for known, old, times in self._recent if known == key and np.array_equal(old, stored))
+        if (times := next(cached, None)) is None:
             times = _decode(stored, name, variable.attrs, bounds, says_end, self.options, Notes(notes.name))
             self._recent = [(key, stored, times), *self._recent][:_CACHED_TIMES]
         for sentence in times.sentences:
             notes.add(sentence)
         return times
-
-    def _find_cached(self, key: Any, stored: np.ndarray) -> DecodedTimes | None:
-        for known_key, known_stored, times in self._recent:
-            if known_key == key and np.array_equal(known_stored, stored):
-                return times
-        return None
 
 
 def _read_bounds(store: Store, time: StoredVariable) -> _TimeBounds | None:
@@ -238,8 +229,10 @@ def _read_timestamps(cells: np.ndarray, name: str, options: Options, notes: Note
     in_utc = np.zeros(len(cells))
     if cells.dtype.kind == "M":
         return Timestamps(as_nanoseconds(cells), in_utc)
-    if options.time_format:
-        return _from_format(cells, options.time_format, notes)
+    if pattern := options.time_format:
+        index = pd.Index([str(cell).removesuffix(".0") for cell in cells.tolist()], dtype=object)
+        wall = as_nanoseconds(parse_with_format(index, pattern, notes, utc=True).tz_localize(None))
+        return Timestamps(wall, in_utc if re.search("%[zZ]|UTC|GMT|Z$", pattern) else None)
     if cells.dtype.kind == "O":
         texts = np.array([_SPACED_DATE.sub(r"\1-\2-\3", cell) for cell in cells], dtype=object)
         written = timestamps_from_text(texts, options.dayfirst, None, notes)
@@ -253,11 +246,3 @@ def _read_timestamps(cells: np.ndarray, name: str, options: Options, notes: Note
             with_options("Name another variable with {time}, or give {time=none} to open the file as it is."),
         )
     return timestamps
-
-
-def _from_format(cells: np.ndarray, pattern: str, notes: Notes) -> Timestamps:
-    """Timestamps by the user's ``strptime`` pattern."""
-    texts = pd.Index([str(cell).removesuffix(".0") for cell in cells.tolist()], dtype=object)
-    zoned = bool(re.search("%[zZ]|UTC|GMT|Z$", pattern))
-    times = parse_with_format(texts, pattern, notes, utc=True)
-    return Timestamps(as_nanoseconds(times.tz_localize(None)), np.zeros(len(cells)) if zoned else None)

@@ -68,7 +68,8 @@ def station_coords(
     facts: dict[str, dict[int, Any]] = {}
     for rows, station_facts in described:
         for name, values in station_facts.items():
-            known = {row: value for row, value in zip(rows, values, strict=True) if _is_stated(value)}
+            pairs = zip(rows, values, strict=True)
+            known = {row: value for row, value in pairs if value == value and value != ""}  # NaN != NaN
             facts.setdefault(name, {}).update(known)
     coords: dict[str, Any] = {}
     for name, known in facts.items():
@@ -82,11 +83,6 @@ def station_coords(
     if stations:
         coords["station"] = ("station", np.array(stations, str), {"cf_role": "timeseries_id"})
     return coords
-
-
-def _is_stated(value: Any) -> bool:
-    """False for NaN, which is not equal to itself, and for empty text."""
-    return value == value and value != ""
 
 
 def number_stations(parts: Sequence[FilePart]) -> tuple[list[str], list[list[int]]]:

@@ -1,6 +1,7 @@
 """Bytes in any usual encoding to UTF-8 with plain line ends."""
 
 import codecs
+import contextlib
 import re
 
 from cylgeo.io import _limits
@@ -95,11 +96,8 @@ def _transcode(data: bytes, encoding: str, notes: Notes) -> bytes:
 
 def _from_unknown(data: bytes, notes: Notes) -> bytes:
     """Text that is not ASCII as UTF-8: as it is, repaired, from cp1252, or from a guessed code page."""
-    try:
+    with contextlib.suppress(UnicodeDecodeError):
         data.decode()
-    except UnicodeDecodeError:
-        pass
-    else:
         return data
     sample = b"\n".join(dict.fromkeys(line for line in data[:2_000_000].splitlines() if not line.isascii()))
     text = sample[:100_000].decode(errors="surrogateescape")

@@ -1,8 +1,8 @@
 """The table in a grid of cells, such as a workbook's sheet or a web page."""
 
 import dataclasses
+import functools
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -39,9 +39,8 @@ def table_in_grid(rows: CellRows, options: Options, notes: Notes) -> RawTable | 
         return _table(rows, body, header, notes)
     blocks = []
     for begin, end in itertools.pairwise([0, *starts, len(rows)]):
-        found = _locate(
-            rows[begin:end], dataclasses.replace(options, header=None) if begin else options, notes
-        )
+        own = dataclasses.replace(options, header=None) if begin else options
+        found = _locate(rows[begin:end], own, notes)
         if found is None:
             raise notes.error(
                 f"the table from row {begin + 1:,} is not understood. Put it in a file of its own."
@@ -50,9 +49,9 @@ def table_in_grid(rows: CellRows, options: Options, notes: Notes) -> RawTable | 
     return dataclasses.replace(blocks[0], blocks=blocks[1:])
 
 
-def _as_text(width: int) -> Callable[[list[Any]], TextRow]:
-    """A function that gives a row as text, with at least `width` cells."""
-    return lambda row: ["" if cell is None else str(cell).strip() for cell in row] + [""] * (width - len(row))
+def _as_text(row: list[Any], width: int) -> TextRow:
+    """A row as text, with at least `width` cells."""
+    return ["" if cell is None else str(cell).strip() for cell in row] + [""] * (width - len(row))
 
 
 def _locate(rows: CellRows, options: Options, notes: Notes) -> tuple[RowPattern, TableHeader] | None:
@@ -64,7 +63,7 @@ def _locate(rows: CellRows, options: Options, notes: Notes) -> tuple[RowPattern,
             f"a sheet is beyond the limit of {_limits.COLUMNS:,} columns or {_limits.SHEET_CELLS:,} "
             "cells. Save the data as CSV."
         )
-    texts = _as_text(width)
+    texts = functools.partial(_as_text, width=width)
     body = RowPattern.of(map(texts, filled[:: max(1, len(filled) // 80)]))
     if body is None:
         return None
@@ -74,7 +73,7 @@ def _locate(rows: CellRows, options: Options, notes: Notes) -> tuple[RowPattern,
 
 def _block_starts(rows: CellRows, body: RowPattern, header: TableHeader, notes: Notes) -> list[int]:
     """The row at which each further table starts, with its title, under a header of its own."""
-    texts = _as_text(body.width)
+    texts = functools.partial(_as_text, width=body.width)
     names: TextRow = header.names
     column = key_column(names)
     key = names[column]
@@ -97,5 +96,7 @@ def _block_starts(rows: CellRows, body: RowPattern, header: TableHeader, notes: 
 def _table(rows: CellRows, body: RowPattern, header: TableHeader, notes: Notes) -> RawTable:
     """The rows under one header, less any footer."""
     data = [row for row in rows[header.start :] if row]
-    data = data[: len(data) - count_footer(map(_as_text(body.width), reversed(data)), body, notes)]
+    data = data[
+        : len(data) - count_footer((_as_text(row, body.width) for row in reversed(data)), body, notes)
+    ]
     return header.table(pd.DataFrame([row + [None] * (body.width - len(row)) for row in data], dtype=object))

@@ -53,14 +53,11 @@ def read_table(format_name: str, file: RawFile) -> RawTable | xr.Dataset:
         raise
     except Exception as error:
         if reader in _BUILT_IN:
-            raise file.notes.error(
-                f"cylgeo's reader {reader.name!r} failed ({type(error).__name__}: {error}). "
-                "If the file is sound, the fault is ours: please report it."
-            ) from error
-        raise file.notes.error(
-            f"the reader {reader.name!r}, from another package, failed ({type(error).__name__}: {error}). "
-            "If the file is sound, report it to that package."
-        ) from error
+            who, remedy = f"cylgeo's reader {reader.name!r}", "the fault is ours: please report it"
+        else:
+            who, remedy = f"the reader {reader.name!r}, from another package,", "report it to that package"
+        cause = f"{who} failed ({type(error).__name__}: {error})."
+        raise file.notes.error(f"{cause} If the file is sound, {remedy}.") from error
     if isinstance(table, pd.DataFrame):
         table = RawTable.of(table)
     if not isinstance(table, RawTable | xr.Dataset):

@@ -46,23 +46,19 @@ def read_text(file: RawFile) -> RawTable:
     options = file.options
     notes = file.notes
     data = _strip_spreadsheet_padding(to_utf8(file.data, options.encoding, notes), notes)
-    sample = _sample_lines(data)
-    sep, body, header = _find_table(data, sample, options, notes)
+    sep, body, header = _find_table(data, options, notes)
     notes.format = f"text, separated by {_SEPARATORS.get(sep, repr(sep))}"
     if header.above and not options.names:
         notes.add(f"Took the column names from line {len(header.above) + 1}.")
     starts = [] if options.names else _block_starts(data, sep, body, header, notes)
     if not starts:
-        return _parse_table(data, sample, sep, body, header, options, notes)
+        return _parse_table(data, sep, body, header, options, notes)
     blocks = []
     for begin, end in itertools.pairwise([0, *starts, len(data)]):
         block = data[begin:end]
-        sample = _sample_lines(block)
         own = dataclasses.replace(options, sep=sep, header=None if begin else options.header)
         block_notes = Notes(f"{notes.name}: in the block from line {line_at(data, begin):,}")
-        blocks.append(
-            _parse_table(block, sample, *_find_table(block, sample, own, block_notes), own, block_notes)
-        )
+        blocks.append(_parse_table(block, *_find_table(block, own, block_notes), own, block_notes))
     return dataclasses.replace(blocks[0], blocks=blocks[1:])
 
 
@@ -102,13 +98,7 @@ def _block_starts(data: bytes, sep: str, body: RowPattern, header: TableHeader, 
 
 
 def _parse_table(
-    data: bytes,
-    sample: list[bytes],
-    sep: str,
-    body: RowPattern,
-    header: TableHeader,
-    options: Options,
-    notes: Notes,
+    data: bytes, sep: str, body: RowPattern, header: TableHeader, options: Options, notes: Notes
 ) -> RawTable:
     """The rows under one header, less any footer."""
     start = _start_of_data(data, header)
@@ -119,7 +109,10 @@ def _parse_table(
     ragged = sep != " " or identify_network(header.names, "", options.network).short_rows
     _align_names(header, body, sep, ragged, notes)
     first = next(_whole_lines(data, start), b"")
-    seen = [split_line(first, sep), *filter(body.holds, (split_line(line, sep) for line in sample))]
+    seen = [
+        split_line(first, sep),
+        *filter(body.holds, (split_line(line, sep) for line in _sample_lines(data))),
+    ]
     rows = DataLines(data, start, end, sep, max(body.width, len(header.names)), notes)
     frame = rows.parse(_column_types(seen, body, header.names, sep, options, notes))
     rows.check_widths(len(frame), body, ragged, named=len(header.names))
@@ -225,10 +218,9 @@ def _cells_of(lines: Iterable[bytes], sep: str, notes: Notes) -> Iterator[TextRo
         yield row
 
 
-def _find_table(
-    data: bytes, sample: list[bytes], options: Options, notes: Notes
-) -> tuple[str, RowPattern, TableHeader]:
+def _find_table(data: bytes, options: Options, notes: Notes) -> tuple[str, RowPattern, TableHeader]:
     """The first separator that gives rows of data under a header, with their pattern and that header."""
+    sample = _sample_lines(data)
     has_rows = False
     for sep in [options.sep] if options.sep else _SEPARATORS:
         rows = list(_cells_of((line for line in sample if sep.encode() in line or sep == " "), sep, notes))

@@ -9,7 +9,7 @@ from cylgeo._runtime.processes import Ended, Raised, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, with_options
-from cylgeo.io.formats._grid import CellRows, table_in_grid
+from cylgeo.io.formats._grid import table_in_grid
 from cylgeo.io.formats._reader import RawFile, Reader
 from cylgeo.io.formats._sheets import sheet_cells, sheet_titles
 from cylgeo.io.table import RawTable
@@ -24,7 +24,13 @@ def read_workbook(file: RawFile) -> RawTable:
     notes = file.notes
     kind = "xls" if re.match(_XLS, file.data) else "ods" if b"opendocument" in file.data[:200] else "xlsx"
     notes.format = f"{kind} workbook"
-    titles, grids = _load_sheets(file)
+    titles = _parse(sheet_titles, file)
+    chosen = titles if file.options.sheet is None else [_choose_sheet(titles, file.options.sheet, notes)]
+    grids = _parse(sheet_cells, file, chosen, _limits.SHEET_CELLS)
+    if large := [title for title in grids if grids[title] is None]:
+        raise notes.error(
+            f"the sheet {large[0]!r} is beyond the limit of {_limits.SHEET_CELLS:,} cells. Save it as CSV."
+        )
     # Only the notes on the sheet that is read in the end are kept.
     sheet_notes = {title: Notes(notes.name) for title in grids}
     found = {title: table_in_grid(grid, file.options, sheet_notes[title]) for title, grid in grids.items()}
@@ -44,19 +50,6 @@ def read_workbook(file: RawFile) -> RawTable:
         notes.add(f"Read the sheet {best[0]!r}, of {quoted_names(titles, 10)}.")
     notes.sentences += sheet_notes[best[0]].sentences
     return tables[best[0]]
-
-
-def _load_sheets(file: RawFile) -> tuple[list[str], dict[str, CellRows]]:
-    """The titles of all sheets, and the cells of the chosen one, or of all if none was chosen."""
-    wanted = file.options.sheet
-    titles = _parse(sheet_titles, file)
-    chosen = titles if wanted is None else [_choose_sheet(titles, wanted, file.notes)]
-    grids = _parse(sheet_cells, file, chosen, _limits.SHEET_CELLS)
-    if large := [title for title in grids if grids[title] is None]:
-        raise file.notes.error(
-            f"the sheet {large[0]!r} is beyond the limit of {_limits.SHEET_CELLS:,} cells. Save it as CSV."
-        )
-    return titles, grids
 
 
 def _parse(function: Callable[..., Any], file: RawFile, *arguments: Any) -> Any:

@@ -19,7 +19,7 @@ from cylgeo.io.table._context import facts_above, station_in
 from cylgeo.io.table._header import HEADER_ROWS, RowPattern, cell_kind
 from cylgeo.io.table._raw import RawTable, TextRow, is_quantity_name
 from cylgeo.io.table._stations import position_in
-from cylgeo.io.table._time_search import time_parts
+from cylgeo.io.table._time_columns import time_parts
 from cylgeo.io.table._variables import PARAMETER_KEYS
 from cylgeo.io.times import is_time_name
 
@@ -140,10 +140,8 @@ def _titles(blocks: list[RawTable]) -> list[str]:
 
 def _fill_forward(titles: list[str]) -> list[str]:
     """The titles, with each empty one replaced by the one above it."""
-    carried = titles[:1]
-    for title in titles[1:]:
-        carried.append(title or carried[-1])
-    return carried
+    filled: Iterable[str] = itertools.accumulate(titles, lambda above, title: title or above)
+    return list(filled)
 
 
 def _share_a_variable(blocks: list[RawTable]) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -14,7 +13,9 @@ from cylgeo._conventions.variables import role_of
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import quoted_names, words
 from cylgeo.io._labels import labels
+from cylgeo.io._networks import NetworkRules
 from cylgeo.io._notes import Notes, count, with_options
+from cylgeo.io._options import Options
 
 # Spelt as they are usually met, so that the CSV parser can skip them at full speed.
 BLANKS = ("", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "null", "NULL", "None")
@@ -141,27 +142,20 @@ class _TextMeanings:
 
 
 def parse_column(
-    cells: DistinctCells,
-    name: str,
-    *,
-    decimal: str | None,
-    table_marks: set[str],
-    markers: Iterable[str],
-    trace: str | None,
-    below_detection: str | None,
-    notes: Notes,
+    cells: DistinctCells, name: str, marks: set[str], network: NetworkRules, options: Options, notes: Notes
 ) -> ParsedColumn:
     """Numbers if most cells are numbers or compass points; otherwise the text as it stands.
 
-    `decimal` is the decimal mark if it is known, and `table_marks` are those that the whole table shows.
-    `markers` are the user's texts for a missing value, and `trace` the network's for too little to measure.
+    `marks` are the decimal marks that the whole table shows.
     """
+    decimal = options.decimal or ("." if network.decimal == "." else None)
+    rule = options.below_detection
     counts = np.bincount(cells.codes, minlength=len(cells.texts))
     numeric = cells.are_numbers(decimal)
     role = role_of(name)
-    user_marks = {marker.lower() for marker in markers}
+    user_marks = {marker.lower() for marker in options.markers(name)}
     texts = {int(index): cells.texts[index].lower() for index in np.flatnonzero(~numeric & (counts > 0))}
-    meanings = _read_words(texts, role, user_marks, trace)
+    meanings = _read_words(texts, role, user_marks, network.trace)
     below = [int(index) for index in np.flatnonzero(cells.below & numeric)]
     below += [index for index in meanings.unreadable if _BELOW_UNSTATED.fullmatch(texts[index])]
     meanings.unreadable = sorted(set(meanings.unreadable) - set(below))
@@ -170,24 +164,25 @@ def parse_column(
     if counts[meanings.unreadable].sum() > n_read or is_flag:
         return ParsedColumn(np.array(cells.texts, dtype=object)[cells.codes])
 
-    values = _choose_mark(cells, name, decimal, table_marks, notes)
+    values = _choose_mark(cells, name, decimal, marks or set(network.decimal or ""), notes)
     for index, bearing in meanings.bearings.items():
         values[index] = np.nan if texts[index] in user_marks else bearing
     values[meanings.trace] = 0
-    values[below] = (
-        0 if below_detection == "zero" else values[below] * _SHARE_OF_LIMIT[below_detection or "missing"]
-    )
+    values[below] = 0 if rule == "zero" else values[below] * _SHARE_OF_LIMIT[rule or "missing"]
     marked = [index for index in below if cells.texts[index].lower() in user_marks]
     values[marked] = np.nan
     meanings.below = [index for index in below if index not in marked]
-    _note_below(meanings, values, counts, below_detection, name, notes)
+    _note_below(meanings, values, counts, rule, name, notes)
     calm = None
     if meanings.calm and role == "speed":
         values[meanings.calm] = 0
         notes.add(f"Read the calms in {name!r} as a speed of 0.")
     elif meanings.calm:
         calm = np.isin(cells.codes, meanings.calm)
-    _note_words(meanings, cells.texts, name, notes)
+    if meanings.bearings:
+        notes.add(f"Converted the compass points in {name!r} to degrees.")
+    if worded := {cells.texts[index] for index in meanings.missing} - set(BLANKS):
+        notes.add(f"Read {quoted_names(sorted(worded), 8)} as missing.")
     unreadable = {cells.texts[index]: int(counts[index]) for index in meanings.unreadable}
     attrs: dict[str, object] = {"units": "degree"} if meanings.bearings else {}
     return ParsedColumn(values[cells.codes], attrs, calm, unreadable)
@@ -219,13 +214,6 @@ def _note_below(
             "Values below the detection limit are low, not unknown, so leaving them out raises every mean.",
             with_options("Choose 'half', 'limit', 'zero' or 'missing' with {below_detection}."),
         )
-
-
-def _note_words(meanings: _TextMeanings, texts: list[str], name: str, notes: Notes) -> None:
-    if meanings.bearings:
-        notes.add(f"Converted the compass points in {name!r} to degrees.")
-    if worded := {texts[index] for index in meanings.missing} - set(BLANKS):
-        notes.add(f"Read {quoted_names(sorted(worded), 8)} as missing.")
 
 
 def _choose_mark(

@@ -57,14 +57,11 @@ class ColumnConverter:
     def scan(self, columns: list[RawColumn]) -> None:
         """Look at all of a table's columns, before any is converted, for the decimal marks that they use."""
         for raw in columns:
-            if raw.cells.dtype.kind not in "iufbmM":
+            kind = raw.cells.dtype.kind
+            if kind not in "iufbmM":
                 self._scanned[id(raw)] = cells = DistinctCells.scan(raw.cells)
                 self._marks |= cells.marks()
-            elif (
-                raw.cells.dtype.kind == "f"
-                and "." not in self._marks
-                and (raw.cells.iloc[:1000] % 1 > 0).any()
-            ):
+            elif kind == "f" and "." not in self._marks and (raw.cells.iloc[:1000] % 1 > 0).any():
                 self._marks.add(".")
 
     def convert(
@@ -96,7 +93,10 @@ class ColumnConverter:
             return ParsedColumn(as_nanoseconds(cells.dt.tz_convert(None) if cells.dt.tz else cells))
         if cells.dtype.kind == "m":
             return ParsedColumn(cells.dt.total_seconds().to_numpy(float), {"units": "s"})
-        parsed = self._parse(name, raw)
+        if scanned := self._scanned.pop(id(raw), None):
+            parsed = parse_column(scanned, name, self._marks, self.network, self.options, self.notes)
+        else:
+            parsed = ParsedColumn(cells.to_numpy(float, na_value=np.nan, copy=True))
         if parsed.values.dtype.kind != "f":
             return parsed
         if parsed.unreadable:
@@ -149,21 +149,6 @@ class ColumnConverter:
             if not is_in_range and (values == code).any():
                 values[values == code] = np.nan
                 self.notes.add(f"Read {code:.10g} as missing, as the lines above the table say.")
-
-    def _parse(self, name: str, raw: RawColumn) -> ParsedColumn:
-        """A column as floats, or as text if that is what it mostly holds."""
-        if id(raw) not in self._scanned:
-            return ParsedColumn(raw.cells.to_numpy(float, na_value=np.nan, copy=True))
-        return parse_column(
-            self._scanned.pop(id(raw)),
-            name,
-            decimal=self.options.decimal or ("." if self.network.decimal == "." else None),
-            table_marks=self._marks or set(self.network.decimal or ""),
-            markers=self.options.markers(name),
-            trace=self.network.trace,
-            below_detection=self.options.below_detection,
-            notes=self.notes,
-        )
 
     def _apply_rules(self, name: str, parsed: ParsedColumn, rules: ColumnRules) -> None:
         """Apply a network's codes, scale, units and standard name to one column, in place."""

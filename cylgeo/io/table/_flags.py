@@ -165,7 +165,7 @@ def _bad_codes(table: TableContext, flag: str, counts: dict[str, int]) -> _BadCo
         return _BadCodes(set())
     if stated := {code for code in codes if _BAD_FLAG_TEXT.fullmatch(" ".join(words(code)))}:
         return _BadCodes(stated)
-    if "flag" in flag.lower() and all(map(_is_ebas_cell, codes)):
+    if "flag" in flag.lower() and all(map(_EBAS_CELL.fullmatch, codes)):
         return _BadCodes(set(filter(_is_ebas_invalid, codes)), is_guess=True)
     keywords = set(words(table.heading_of(flag) or flag))
     yes = {code for code in codes if code.lower() in _YES}
@@ -225,12 +225,8 @@ _EBAS_NOT_VALID = frozenset(
         999,
     )
 )  # fmt: skip
+_EBAS_CELL = re.compile(r"0(\.\d+)?")  # "0." and then three digits for each flag
 _EBAS_CHECKED = 100  # the originator has confirmed the value, whatever its other flags
-
-
-def _is_ebas_cell(cell: str) -> bool:
-    """Whether a cell has the form of EBAS flags: "0." and then three digits for each flag."""
-    return bool(re.fullmatch(r"0(\.\d+)?", cell))
 
 
 def _is_ebas_invalid(cell: str) -> bool:

@@ -55,14 +55,21 @@ class RowPattern:
     @classmethod
     def of(cls, sample: Iterable[TextRow]) -> "RowPattern | None":
         """The pattern of the rows of data in a sample of a file's rows; None if it has none."""
-        rows = _kinds_of_data_rows(sample)
+        rows = [[cell_kind(cell) for cell in row] for row in sample if len(row) > 1]
+        rows = [row for row in rows if "number" in row or "date" in row]
+        dated = [row for row in rows if "date" in row and ("number" in row or len(row) > 2)]
+        if 4 * len(dated) >= len(rows):  # where a quarter or more are dated, only those are data
+            rows = dated
         if not rows:
             return None
         width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
         full_rows = [row for row in rows if len(row) == width]
         columns = [Counter(column) for column in zip(*full_rows, strict=True)]
         kinds = tuple(max(seen, key=lambda kind: (kind != "blank", seen[kind])) for seen in columns)
-        anchors = _anchors(columns, kinds)
+        dates = [index for index, seen in enumerate(columns) if 2 * seen["date"] > len(full_rows)]
+        full = [index for index, seen in enumerate(columns) if seen["number"] > 0.7 * len(full_rows)]
+        sparse = [index for index, kind in enumerate(kinds) if kind == "number"]
+        anchors = tuple(dates[:1] or full[:3] or sparse[:1])
         return cls(width, kinds, anchors) if anchors else None
 
     def holds(self, row: TextRow) -> bool:
@@ -77,23 +84,6 @@ class RowPattern:
         fits = len(row) >= self.width and numbers.count("number") > numbers.count("text")
         fits = fits and not hour_columns(row)
         return fits and not any(_SUMMARY.match(cell) for cell in row[: self.anchors[0] + 2])
-
-
-def _kinds_of_data_rows(sample: Iterable[TextRow]) -> list[list[str]]:
-    """The kind of each cell, in the rows that look like data: the dated ones, if a quarter or more are."""
-    rows = [[cell_kind(cell) for cell in row] for row in sample if len(row) > 1]
-    rows = [row for row in rows if "number" in row or "date" in row]
-    dated = [row for row in rows if "date" in row and ("number" in row or len(row) > 2)]
-    return dated if 4 * len(dated) >= len(rows) else rows
-
-
-def _anchors(columns: list[Counter[str]], kinds: tuple[str, ...]) -> tuple[int, ...]:
-    """The columns by which a row of data is known, given how often each column holds each kind."""
-    n_rows = columns[0].total()
-    dates = [index for index, seen in enumerate(columns) if 2 * seen["date"] > n_rows]
-    full = [index for index, seen in enumerate(columns) if seen["number"] > 0.7 * n_rows]
-    sparse = [index for index, kind in enumerate(kinds) if kind == "number"]
-    return tuple(dates[:1] or full[:3] or sparse[:1])
 
 
 @dataclass

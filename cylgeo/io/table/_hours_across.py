@@ -12,7 +12,7 @@ from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import NONE, Options
 from cylgeo.io._parts import check_array_size
 from cylgeo.io.table._raw import RawTable, TextRow
-from cylgeo.io.table._time_search import has_time_of_day, holds_dates
+from cylgeo.io.table._time_columns import has_time_of_day, holds_dates
 
 _HOUR_NAME = re.compile(
     r"(?i)(?:h|hr|he|hour|hora|uur|x)?[ _.]?(\d\d?)(?::?00(?::00)?|\.0|h|時|时|시)?"

@@ -57,7 +57,7 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
     time_columns = _find_time(table, needs_time)
     _keep_data_columns(table, time_columns)
     if time_columns is None:
-        columns = wide_columns(table, list(table.frame.columns))
+        columns = wide_columns(table)
         converter.scan(list(columns.values()))
         return [StationRows(None, np.zeros(len(table.frame), np.intp), [], *converter.convert(columns))]
 
@@ -79,7 +79,8 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
             station_facts={axis: [value] for axis, value in position.items()} or stations.station_facts,
             time_attrs=time_attrs,
         )
-        parts.append(rows.drop_missing_times())
+        no_time = np.isnat(rows.time)
+        parts.append(rows.take(~no_time) if no_time.any() else rows)
     return parts
 
 

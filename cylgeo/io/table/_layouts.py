@@ -114,7 +114,7 @@ def _column_for_each_station(table: TableContext, timestamps: np.ndarray) -> Tab
     )
 
     def groups(times: np.ndarray) -> list[ColumnGroup]:
-        columns = wide_columns(table, list(table.frame.columns))
+        columns = wide_columns(table)
         return [
             ColumnGroup({variable: columns[name]}, slice(None), name) for name in columns if not is_flag(name)
         ]
@@ -182,10 +182,7 @@ def _wide(table: TableContext, timestamps: np.ndarray) -> TableLayout:
     describe_stations(frame, stations)
     table.frame = frame.drop(columns=stations.columns)
 
-    def groups(times: np.ndarray) -> list[ColumnGroup]:
-        return [ColumnGroup(wide_columns(table, list(table.frame.columns)), slice(None))]
-
-    return TableLayout(stations, stations.codes, groups)
+    return TableLayout(stations, stations.codes, lambda _: [ColumnGroup(wide_columns(table), slice(None))])
 
 
 def _long_layout(table: TableContext, stations: RowStations, long: LongColumns) -> TableLayout:

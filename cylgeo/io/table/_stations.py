@@ -147,20 +147,14 @@ def stations_across(
     names_repeat = len(set(measured.values())) < len(measured)
     if not measured or not (names_repeat or network.stations_above_names):
         return {}, {}
-    for row in _possible_station_rows(above, below, indices, names_repeat):
+    # First the rows that are titled as stations, then those nearest to the names.
+    titled = [row for row in above if row and station_rank(row[0]) is not None and 0 not in indices]
+    nearest = [row for row in reversed(above) if any(row)]
+    for row in titled + (nearest[:2] + below if names_repeat else nearest[:1]):
         owners = _fill_merged_cells(row, indices)
         if all(owners.values()) and (network.stations_above_names or _separates_stations(owners, measured)):
             return owners, _positions_across(above, owners)
     return {}, {}
-
-
-def _possible_station_rows(
-    above: list[TextRow], below: list[TextRow], indices: list[int], names_repeat: bool
-) -> list[TextRow]:
-    """The rows of a header that may name stations: those titled so, then those nearest to the names."""
-    titled = [row for row in above if row and station_rank(row[0]) is not None and 0 not in indices]
-    nearest = [row for row in reversed(above) if any(row)]
-    return titled + (nearest[:2] + below if names_repeat else nearest[:1])
 
 
 def _fill_merged_cells(row: TextRow, indices: list[int]) -> dict[int, str]:

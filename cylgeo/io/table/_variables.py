@@ -27,12 +27,16 @@ from cylgeo.io.times import HOUR, is_end_name
 UNIT_KEYS = ("units", "unit", "unitsofmeasure", "unitofmeasurement", "unitofmeasure", "uom")
 
 
-def wide_columns(table: TableContext, names: list[str]) -> dict[str, RawColumn]:
-    """Some of a table's columns by name, with units from any Unit or Status column that follows a value."""
+def wide_columns(table: TableContext, names: list[str] | None = None) -> dict[str, RawColumn]:
+    """A table's columns, or those in `names`, with units from any Unit or Status column after a value."""
+    names = names or list(table.frame.columns)
     headings = [table.heading_of(name) or name for name in names]
     columns: dict[str, RawColumn] = {}
     flagged = find_flagged_columns(table.frame, dict(zip(names, headings, strict=True)))
-    rejected = _rejected_by_column(table, flagged)
+    rejected: dict[str, np.ndarray] = {}  # by column, where its flags call its values bad
+    for flag, owners in flagged.items():
+        if (rows := rejected_rows(table, flag, owners)) is not None:
+            rejected |= {name: rows | rejected.get(name, False) for name in owners}
     owner = None  # the last column of values, which those that follow it may describe
     for name, heading, variable in zip(names, headings, unique_names(headings), strict=True):
         cells = table.frame[name]
@@ -53,15 +57,6 @@ def wide_columns(table: TableContext, names: list[str]) -> dict[str, RawColumn]:
                     continue
         columns[variable] = RawColumn(cells, table.units.get(name, ""), rejected.get(name))
     return columns
-
-
-def _rejected_by_column(table: TableContext, flagged: dict[str, list[str]]) -> dict[str, np.ndarray]:
-    """Where flags call each column's values bad. `flagged` gives the columns that each flag describes."""
-    rejected: dict[str, np.ndarray] = {}
-    for flag, owners in flagged.items():
-        if (rows := rejected_rows(table, flag, owners)) is not None:
-            rejected |= {owner: rows | rejected.get(owner, False) for owner in owners}
-    return rejected
 
 
 def _units_in(cells: pd.Series, *, after_status: bool) -> list[str]:
@@ -142,7 +137,11 @@ def long_groups(
     if coded := [name for name in names if name in table.network.parameters]:
         notes.add(f"Named the parameters {quoted_names(coded, 10)} from the network's list of codes.")
         names = [table.network.parameters.get(name, name) for name in names]
-    values = _without_rejected(table, frame[value])
+    values = frame[value]
+    for flag in long_flags(list(frame.columns), value):
+        values = marked_below(values, frame[flag])
+        if (rejected := rejected_rows(table, flag, [value])) is not None:
+            values = values.mask(rejected)
     unit = _first_column(frame, UNIT_KEYS)
     instrument = _first_column(frame, INSTRUMENT_KEYS)
     unit_codes, units = labels(frame[unit]) if unit else (np.zeros(len(frame), np.intp), [""])
@@ -152,19 +151,10 @@ def long_groups(
     groups = []
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         for name, unit_text, unit_rows in _by_unit(names[code] or value, rows, unit_codes, units, notes):
-            for variable, own_rows in _by_instrument(name, unit_rows, slots, frame, instrument, notes):
+            for variable, own_rows in _by_instrument(name, unit_rows, slots, instrument, table):
                 groups.append(ColumnGroup({variable: RawColumn(values.iloc[own_rows], unit_text)}, own_rows))
     others = [name for name in frame if name not in (parameter, value, unit, instrument)]
     return groups + _groups_by_time(table, others, names, slots)
-
-
-def _without_rejected(table: TableContext, values: pd.Series) -> pd.Series:
-    """The values, missing where a column of flags rejects them."""
-    for flag in long_flags(list(table.frame.columns), str(values.name)):
-        values = marked_below(values, table.frame[flag])
-        if (rejected := rejected_rows(table, flag, [str(values.name)])) is not None:
-            values = values.mask(rejected)
-    return values
 
 
 def _groups_by_time(
@@ -241,17 +231,12 @@ def _by_unit(
 
 
 def _by_instrument(
-    name: str,
-    rows: np.ndarray,
-    slots: pd.DataFrame,
-    frame: pd.DataFrame,
-    instrument: str | None,
-    notes: Notes,
+    name: str, rows: np.ndarray, slots: pd.DataFrame, instrument: str | None, table: TableContext
 ) -> list[tuple[str, np.ndarray]]:
     """A parameter's name and rows: several of them where instruments at one station run at the same time."""
     if instrument is None or not (clash := slots.iloc[rows].duplicated().to_numpy()).any():
         return [(name, rows)]
-    codes, instruments = labels(frame[instrument].iloc[rows])
+    codes, instruments = labels(table.frame[instrument].iloc[rows])
     station = slots["station"].to_numpy()[rows]
     first_at_station = pd.Series(codes).groupby(station).transform("min").to_numpy()
     extra = np.isin(station, station[clash]) & (codes != first_at_station)
@@ -260,7 +245,7 @@ def _by_instrument(
         for code in np.unique(codes[extra])
     ]
     if others:
-        notes.add(
+        table.notes.add(
             f"Kept further instruments for {name!r} apart, as "
             f"{quoted_names((other for other, _ in others), 5)}."
         )

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cylgeo._conventions.time import DAY_SECONDS
 from cylgeo._util.errors import Alternatives, Message
 from cylgeo._util.names import words
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import file_zone
 from cylgeo.io.times._timestamps import (
-    DAY_SECONDS,
     ClockTimes,
     Timestamps,
     as_nanoseconds,

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cylgeo._conventions.time import DAY_SECONDS
 from cylgeo._util.names import name_key, words
 from cylgeo.io._notes import Notes
 
 NAT = np.datetime64("NaT", "ns")
-DAY_SECONDS = 86_400
 _FIRST_YEAR = 1678
 _LAST_YEAR = 2261  # what datetime64[ns] can hold
 
