@@ -248,7 +248,7 @@ def locked(path: Path) -> Iterator[Folder]:
 
 
 def check_output(path: Path, sources: list[Input], other_files: Iterable[str]) -> list[Input]:
-    """Refuse an output folder in which a run could destroy an input, or anyone else's files.
+    """Refuse an output folder of a later format, or where a run could destroy an input or others' files.
 
     Returns the sources without the folder's own outputs, which a glob or a parent folder takes in.
     """
@@ -259,7 +259,9 @@ def check_output(path: Path, sources: list[Input], other_files: Iterable[str]) -
     checksums = Journal(path).checksums
 
     def at_risk(file: str) -> bool:
-        for place in {os.path.realpath(file), _place_of_link(file)}:
+        folder, name = os.path.split(file)
+        # If the file is a link, both its target and the link itself count.
+        for place in {os.path.realpath(file), os.path.join(os.path.realpath(folder), name)}:
             holds_output = _is_within(real_path, place)  # as a Zarr store, which is a folder, can
             if holds_output or any(_is_within(place, target) for target in targets):
                 return True
@@ -268,7 +270,8 @@ def check_output(path: Path, sources: list[Input], other_files: Iterable[str]) -
     def is_own_output(source: Input) -> bool:
         if source.entry or not at_risk(source.source):
             return False
-        return checksum(source.source) in checksums or _is_index(source.source)
+        folder, name = os.path.split(source.source)
+        return checksum(source.source) in checksums or (name == INDEX_FILE and _format.is_batch(folder))
 
     kept = [source for source in sources if not is_own_output(source)]
     source_files = [file for source in kept or sources for file in source.files]
@@ -277,12 +280,7 @@ def check_output(path: Path, sources: list[Input], other_files: Iterable[str]) -
             raise CylgeoError(
                 f"{file} is an input, and a batch in {path} would write there: choose another output folder."
             )
-    _check_is_batch_or_unused(path, never_written=not checksums - {None})
-    return kept
-
-
-def _check_is_batch_or_unused(path: Path, *, never_written: bool) -> None:
-    """Refuse a batch folder of a later format, and any other folder that has files under a batch's names."""
+    never_written = not checksums - {None}
     if (index := _format.read_index(path)) is not None:
         _format.check_format(path, index)
     elif never_written and (taken := [name for name in _OUTPUT_NAMES if _holds_something(path / name)]):
@@ -290,20 +288,12 @@ def _check_is_batch_or_unused(path: Path, *, never_written: bool) -> None:
             f"{path} is not a batch folder, and its {taken[0]} could be overwritten. Move that away, or "
             "choose another output folder."
         )
+    return kept
 
 
 def _is_within(path: str, folder: str) -> bool:
     """Whether `path` is `folder`, or lies inside it."""
     return (path + os.sep).startswith(folder + os.sep)
-
-
-def _place_of_link(file: str) -> str:
-    """Where a file really is, but without following it if it is itself a link."""
-    return os.path.join(os.path.realpath(os.path.dirname(file)), os.path.basename(file))
-
-
-def _is_index(file: str) -> bool:
-    return os.path.basename(file) == INDEX_FILE and _format.is_batch(os.path.dirname(file))
 
 
 def _holds_something(path: Path) -> bool:

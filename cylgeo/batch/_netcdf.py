@@ -15,9 +15,6 @@ from cylgeo._util.files import is_unsafe_netcdf_path
 
 _TIME_UNITS = {"days": 86_400 * 10**9, "hours": 3_600 * 10**9, "minutes": 60 * 10**9, "seconds": 10**9}
 
-_Encoded = tuple[np.ndarray, dict[str, Any]]
-"""A variable's values and attributes, as they are stored."""
-
 
 def save(ds: xr.Dataset, path: Path) -> None:
     """Write `ds` to a new file. Only for a process of one thread: it does not take xarray's lock."""
@@ -25,17 +22,14 @@ def save(ds: xr.Dataset, path: Path) -> None:
         path.write_bytes(ds.to_netcdf(engine="netcdf4"))
         return
     encoded = {}
-    for name, variable in ds.variables.items():
+    for name, each in ds.variables.items():
         is_plain_name = len(str(name).split()) == 1 and "/" not in str(name)
-        stored = _encoded(variable) if is_plain_name else None
+        stored = _encoded(each) if is_plain_name else None
         if stored is None:
             ds.to_netcdf(path, engine="netcdf4")
             return
         encoded[str(name)] = stored
-    _write(ds, encoded, path)
 
-
-def _write(ds: xr.Dataset, encoded: dict[str, _Encoded], path: Path) -> None:
     import netCDF4
 
     auxiliary = {str(name): set(ds.variables[name].dims) for name in ds.coords if name not in ds.dims}
@@ -61,8 +55,8 @@ def _write(ds: xr.Dataset, encoded: dict[str, _Encoded], path: Path) -> None:
             variable[...] = values
 
 
-def _encoded(variable: xr.Variable) -> _Encoded | None:
-    """Numbers, text, or times in whole seconds, as they are stored. None for anything else."""
+def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]] | None:
+    """The stored values and attributes of numbers, text, or times in whole seconds; else None."""
     values = variable.values
     attrs = dict(variable.attrs)
     if values.dtype.kind in "iuf" and values.dtype.isnative and values.dtype != np.float16:

@@ -58,10 +58,6 @@ class RunOptions:
     def request(self) -> Request:
         return Request.by_name(self.method, self.arguments)
 
-    @property
-    def join(self) -> str | None:
-        return Options.parse(self.overrides).join
-
     def other_files(self) -> list[str]:
         """The files that the run reads besides its sources: the wind's and the catalog."""
         wind = self.wind if isinstance(self.wind, list) else []

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -110,15 +110,13 @@ class WorkerPool:
         finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         running: dict[int, tuple[Any, Call]] = {}
 
-        def report(number: int, _: Any) -> None:
-            finished.put(number)
-
         while calls or running:
             while calls and len(running) < self.depth:
                 call = calls.popleft()
                 future = self.submit(call.function, *call.arguments)
-                running[id(future)] = future, call
-                future.add_done_callback(functools.partial(report, id(future)))
+                key = id(future)
+                running[key] = future, call
+                future.add_done_callback(lambda _, key=key: finished.put(key))
             try:
                 future, call = running.pop(finished.get(timeout=1))
             except queue.Empty:
@@ -197,14 +195,13 @@ class _DaskWorkerProcesses:
         self._busy = 0  # calls under way
         self._timer: threading.Timer | None = None
 
-    @contextlib.contextmanager
-    def children(self) -> Iterator[_WorkerProcesses]:
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         with self._lock:
             self._busy += 1
             if self._timer is not None:
                 self._timer.cancel()
         try:
-            yield self._children
+            return self._children.call(function, *arguments)
         finally:
             with self._lock:
                 self._busy -= 1
@@ -229,8 +226,7 @@ def cylgeo_batch(version: str, function: Callable[..., Any], *arguments: Any) ->
         raise FatalBatchError(
             f"A worker has cylgeo {__version__}, and this run {version}: install the same on both."
         )
-    with _ON_DASK_WORKER.children() as children:
-        return children.call(function, *arguments)
+    return _ON_DASK_WORKER.call(function, *arguments)
 
 
 class DaskPool(WorkerPool):

@@ -37,6 +37,7 @@ from cylgeo.batch._plan import InputBundle, InputContents, plan
 from cylgeo.batch._pools import Call, WorkerDied, WorkerPool
 from cylgeo.batch._summary import RunSummary, save_csv, summarise
 from cylgeo.batch._worker import WorkerOutcome
+from cylgeo.io import Options
 
 _MOST_SPLITS = 64
 """The most calls among which the splitting of one bundle is shared. Each opens its files again."""
@@ -97,7 +98,7 @@ class Runner:
     def run(self, inputs: Sequence[Input]) -> BatchResult:
         _worker.share_options(self._folder.scratch, self._options)
         fitting_key = self._options.fitting_key()
-        bundles, failures = plan(self._list_contents(inputs), self._options.join)
+        bundles, failures = plan(self._list_contents(inputs), Options.parse(self._options.overrides).join)
         stems = file_stems([*failures, *(name for bundle in bundles for name in bundle.stations)])
         for name in sorted(stems):
             self.stations[name] = StationState(name, stems[name], error=failures.get(name, ""))
@@ -187,19 +188,16 @@ class Runner:
                 self._fit_stale(bundle, stale, split)
 
         for station, stored in to_check:
-            self._restore_figure(station)
+            figure = self._folder.stored(station.figure, station.key)
+            if figure is not None and checksum(figure.path) == figure.checksum:
+                self._folder.restore(station.figure, figure)
+                station.has_figure = True
             too_few = self._folder.journal.get("output", station.fit)["too_few"]
             draw = self._options.figures and not (station.has_figure or too_few)
             then = functools.partial(checked, station, stored)
             self._queue(_worker.check_station, stored, draw, then=then, sources=sources)
         if not to_check:
             self._fit_stale(bundle, stale, split)
-
-    def _restore_figure(self, station: StationState) -> None:
-        figure = self._folder.stored(station.figure, station.key)
-        if figure is not None and checksum(figure.path) == figure.checksum:
-            self._folder.restore(station.figure, figure)
-            station.has_figure = True
 
     def _fit_stale(self, bundle: InputBundle, stale: list[StationState], split: WorkerOutcome | None) -> None:
         """Fit these stations of a bundle. `split` has their pieces, if those have been written already."""

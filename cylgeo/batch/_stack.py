@@ -49,15 +49,12 @@ def view_of(ds: xr.Dataset) -> Result:
 def pack(result: Result) -> bytes:
     """A result as bytes, which are the same whether it was just made or read back from its file."""
     table = result.table
-    coords = {}
-    variables = {}
+    coords: dict[str, PlainVariable] = {}
+    variables: dict[str, PlainVariable] = {}
     for name, variable in sorted(table.variables.items()):
         dims = tuple(map(str, variable.dims))
         plain = PlainVariable(dims, _standard_values(variable.values), _plain_attrs(variable.attrs))
-        if name in table.coords:
-            coords[str(name)] = plain
-        else:
-            variables[str(name)] = plain
+        (coords if name in table.coords else variables)[str(name)] = plain
     labels = {
         dim: coords[dim].values if dim in coords else np.arange(table.sizes[dim])
         for dim in sorted(map(str, table.dims))
@@ -66,10 +63,6 @@ def pack(result: Result) -> bytes:
         result.group_dims, result.units, labels, coords, variables, _plain_attrs(table.attrs)
     )
     return pickle.dumps(packed)
-
-
-def unpack(packed: bytes) -> PackedResult:
-    return pickle.loads(packed)
 
 
 def _standard_values(values: np.ndarray) -> np.ndarray:
@@ -114,7 +107,7 @@ def _compatible_groups(results: Mapping[str, bytes]) -> Iterator[tuple[list[str]
     """Each set of stations that can share arrays, with all their labels along each dimension."""
     layouts: dict[Any, dict[_Labels, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in sorted(results):
-        result = unpack(results[name])
+        result: PackedResult = pickle.loads(results[name])
         kinds = tuple((dim, _label_kind(values)) for dim, values in result.labels.items())
         labels = tuple((dim, tuple(pd.Index(values))) for dim, values in result.labels.items())
         # Labels that repeat cannot be aligned, so those stations go only with others that have the same.
@@ -126,7 +119,7 @@ def _compatible_groups(results: Mapping[str, bytes]) -> Iterator[tuple[list[str]
         everyone = sorted(name for names in by_labels.values() for name in names)
         union = _union(list(by_labels))
         cells = len(everyone) * math.prod(map(len, union.values()))
-        filled = sum(len(names) * _size(labels) for labels, names in by_labels.items())
+        filled = sum(len(by_labels[own]) * math.prod(len(values) for _, values in own) for own in by_labels)
         if cells <= max(_MOST_CELLS, _MOST_PADDING * filled):
             yield everyone, union
         else:  # such as a different grid in each file
@@ -139,10 +132,6 @@ def _label_kind(values: np.ndarray) -> str:
     if values.dtype.kind == "O":
         return type(values[0]).__name__
     return "f" if values.dtype.kind == "i" else values.dtype.kind
-
-
-def _size(labels: _Labels) -> int:
-    return math.prod(len(values) for _, values in labels)
 
 
 def _union(all_labels: Sequence[_Labels]) -> dict[str, pd.Index]:
@@ -201,7 +190,7 @@ def _stack(names: list[str], labels: dict[str, pd.Index], results: Mapping[str, 
     def shape(dims: Sequence[str]) -> tuple[int, ...]:
         return (len(names), *(len(labels[dim]) for dim in dims))
 
-    first = unpack(results[names[0]])
+    first: PackedResult = pickle.loads(results[names[0]])
     about = {"cf_role": "timeseries_id", "long_name": "station"}
     coords: dict[str, Any] = {"station": ("station", np.array(names, str), about)}
     stacked: dict[str, _StackedVariable] = {}
@@ -209,7 +198,7 @@ def _stack(names: list[str], labels: dict[str, pd.Index], results: Mapping[str, 
     attrs = first.attrs
     units = {}
     for row, station in enumerate(names):
-        result = unpack(results[station])
+        result: PackedResult = pickle.loads(results[station])
         places = {dim: _places(labels[dim], values) for dim, values in result.labels.items()}
         groups: Any = (row, *np.ix_(*(places[dim] for dim in result.group_dims)))
         present[groups] = True
@@ -223,14 +212,10 @@ def _stack(names: list[str], labels: dict[str, pd.Index], results: Mapping[str, 
                     stacked[name] = _StackedVariable(name, own, shape(own.dims), name in result.coords)
                 stacked[name].put(row, places, own)
 
-    variables = {}
+    variables: dict[str, Any] = {}
     for name, each in stacked.items():
-        if (variable := each.finished()) is None:
-            continue
-        if each.is_coord:
-            coords[name] = variable
-        else:
-            variables[name] = variable
+        if (variable := each.finished()) is not None:
+            (coords if each.is_coord else variables)[name] = variable
     attrs = {name: "" if value is None else value for name, value in attrs.items()}
     attrs["source"] = attrs["source"] or f"{len(names):,} stations"
     ds = xr.Dataset(variables, coords, attrs)

@@ -50,17 +50,12 @@ def save_csv(frame: pd.DataFrame, path: Path) -> None:
     safe.to_csv(path, index=False, encoding="utf-8", errors="backslashreplace", lineterminator="\r\n")
 
 
-def _status_only_rows(frames: Sequence[pd.DataFrame], statuses: Mapping[str, str]) -> pd.DataFrame:
-    """The name and status of each station that has no row in any of `frames`."""
-    listed = {station for frame in frames for station in frame["station"].unique()}
-    unlisted = [station for station in statuses if station not in listed]
-    return pd.DataFrame({"station": unlisted, "status": [statuses[station] for station in unlisted]})
-
-
 def _one_table(method: Method, stacked: Sequence[StationStack], statuses: Mapping[str, str]) -> pd.DataFrame:
     """The rows of every stack, and one with just its status for each station that has no other."""
     frames = [_rows(method, stack, statuses) for stack in stacked]
-    bare = _status_only_rows(frames, statuses)
+    listed = {station for frame in frames for station in frame["station"].unique()}
+    unlisted = [station for station in statuses if station not in listed]
+    bare = pd.DataFrame({"station": unlisted, "status": [statuses[station] for station in unlisted]})
     table = pd.concat([frame for frame in (*frames, bare) if len(frame)], ignore_index=True)
 
     # Columns that only the smaller stacks have are their groups, and go with the others before the item.
