@@ -1,16 +1,126 @@
-"""Peaks, places and changes as text for a terminal."""
+"""Fits, peaks, places and changes as text for a terminal."""
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
+import pandas as pd
 import xarray as xr
+from rich import box
+from rich.table import Table
+from rich.text import Text
 
 from cylgeo import narrative
+from cylgeo._conventions.time import parse_zone
 from cylgeo.cli._console import console
-from cylgeo.cli._regimes import counts_sentence, group_text
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.narrative import Quantity
+from cylgeo.prepare import UNKNOWN_UNITS
+from cylgeo.registry import method_of
 from cylgeo.tables import group_positions
+
+_MOST_ROWS = 200
+
+
+def print_fit(ds: xr.Dataset) -> None:
+    fit = Fit(ds)
+    out = console()
+    out.print(_heading(fit), soft_wrap=True)
+    frame = ds.cyl.summary(ds["speed"] if fit.has_regions and fit.has_records else None)
+    out.print(_table(fit, frame.head(_MOST_ROWS)))
+    if len(frame) > _MOST_ROWS:
+        out.print(f"{len(frame) - _MOST_ROWS:,} more rows are not shown: save the fit with -o to keep them.")
+    out.print(counts_sentence(fit), soft_wrap=True)
+
+
+def _heading(fit: Fit) -> str:
+    method = method_of(fit)
+    how = [method.title(fit.options).replace("–", "-")]  # not every console has the long dash
+    single = not fit.group_dims
+    if fit.chose_k and method.score:
+        k = f"k={int(fit.ds['k'])}" if single else "k"
+        how.append(f"{k} chosen by {method.score.name}")
+    if single and fit.options.get("radius") == "auto":
+        how.append(f"radius {float(fit.ds['radius']):.3g}")
+    source = f" in {fit.source}" if fit.source else ""
+    return f"Regimes of {fit.ds.attrs['linear']} by {fit.ds.attrs['direction']}{source} ({', '.join(how)})"
+
+
+def _table(fit: Fit, frame: pd.DataFrame) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for name in fit.group_dims:
+        table.add_column(Text(name), overflow="fold")
+    means = _mean_columns(fit)
+    for title in ("regime", "from", "degrees", "centre", *means.values(), "records", "share", "contribution"):
+        table.add_column(Text(title), justify="left" if title == "from" else "right")
+    previous = None
+    for row in frame.to_dict("records"):
+        group = [group_text(row[name], fit.options["tz"]) for name in fit.group_dims]
+        names = [Text(name if group != previous else "") for name in group]
+        if row["k"]:
+            table.add_row(
+                *names,
+                str(row["cluster"]),
+                row["compass"],
+                *(_degrees(row[name]) for name in ("mean_direction", "center_direction")),
+                *(_format_number(row[name], _three_digits(frame[name])) for name in means),
+                f"{row['n_members']:,}",
+                *(_format_number(row[name], ".1%") for name in ("share", "contribution")),
+            )
+        elif group != previous:
+            table.add_row(*names, "", row["status"])
+        previous = group
+    return table
+
+
+def _mean_columns(fit: Fit) -> dict[str, str]:
+    """The heading of each column of the summary that gives a level."""
+
+    def heading(name: str, units: str) -> str:
+        return name if units == UNKNOWN_UNITS else f"{name} ({units})"
+
+    if len(fit.linear_names) > 1:
+        return {
+            f"mean_{name}": heading(name, Fit(one_variable(fit.ds, name)).units) for name in fit.linear_names
+        }
+    columns = {}
+    if fit.has_regions:
+        name, title = ("mean_speed", "mean speed") if fit.has_records else ("center_speed", "centre speed")
+        columns[name] = heading(title, fit.ds["center_speed"].attrs["units"])
+    return columns | {"mean_linear": heading("mean", fit.units)}
+
+
+def _three_digits(values: pd.Series) -> str:
+    """The format that gives the largest of the values three digits."""
+    largest = values.abs().max()
+    return f",.{max(0, 2 - math.floor(math.log10(largest))) if largest > 0 else 0}f"
+
+
+def group_text(value: Any, tz: str | None) -> str:
+    """A station, window or category as a terminal shows it."""
+    if isinstance(value, pd.Timestamp) and tz:
+        value = value.tz_localize("UTC").tz_convert(parse_zone(tz)).tz_localize(None)
+    return f"{value:g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+
+
+def _degrees(value: float) -> str:
+    return "" if math.isnan(value) else str(round(value) % 360)
+
+
+def _format_number(value: float, spec: str) -> str:
+    return "" if math.isnan(value) else format(value, spec)
+
+
+def counts_sentence(result: Result) -> str:
+    """How many records were used, and why the others were not."""
+    counts = result.counts
+    total = sum(counts.values())
+    used = counts.pop("used")
+    left_out = [f"{count:,} {reason.replace('_', ' ')}" for reason, count in counts.items() if count]
+    what = "days" if result.data_options.averages_days else "records"
+    overlap = ", counted once in each window" if result.options["step"] else ""
+    return f"Used {used:,} of {total:,} {what}{overlap}. Left out: {', '.join(left_out) or 'none'}."
+
 
 _MOST_PRINTED_GROUPS = 50
 

@@ -23,13 +23,6 @@ def console(*, stderr: bool = False) -> Console:
     return out
 
 
-def _escape_what_cannot_be_printed() -> None:
-    """Redirected output on Windows is in a code page that lacks most letters, and must not end the run."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
-            stream.reconfigure(errors="backslashreplace")
-
-
 def reporting(command: Callable[..., None]) -> Callable[..., None]:
     """Print the command's warnings as single lines, and turn its errors into exit status 1."""
     flags = list(inspect.signature(command).parameters)
@@ -40,7 +33,10 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
         def show(message: str) -> None:
             typer.echo(f"Warning: {in_flags(message, flags)}", err=True)
 
-        _escape_what_cannot_be_printed()
+        # Redirected output on Windows is in a code page that lacks most letters, and must not end the run.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+                stream.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("always", CylgeoWarning)
             warnings.showwarning = lambda message, *_, **__: show(message_of(message))

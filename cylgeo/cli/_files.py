@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 import xarray as xr
 
-from cylgeo._util.errors import CylgeoError, message_of
+from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import atomic_write, check_not_inputs, is_unsafe_netcdf_path
-from cylgeo.cli._flags import flag
+from cylgeo.cli._flags import as_bad_usage, flag
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,8 @@ class Reading:
             for name, value in dataclasses.asdict(self).items()
             if value is not None and value != []
         }
-        try:
+        with as_bad_usage():
             Options.parse({name: value for name, value in given.items() if name not in ("catalog", "wind")})
-        except CylgeoError as error:
-            raise typer.BadParameter(message_of(error)) from None
         return given
 
     def open(self, sources: str | Path | Sequence[str | Path], **more: Any) -> xr.Dataset:

@@ -16,21 +16,39 @@ from cylgeo.prepare import DataOptions
 from cylgeo.registry import DEFAULT_METHOD, METHODS, Request
 
 
-class FlagSet:
-    """Flags that are worked out when the program starts. A fixed set is simply a dataclass."""
+class OptionFlags:
+    """A flag for each of some options. One that is not given is None, and leaves its option at the default.
+
+    A set of flags that is written out by hand is simply a dataclass.
+    """
 
     def __init__(self, **values: Any) -> None:
         self.values = values
 
     @classmethod
-    def parameters(cls) -> list[inspect.Parameter]:
+    def options(cls) -> dict[str, Option]:
         raise NotImplementedError
+
+    def given(self) -> dict[str, Any]:
+        """The flags that were given, as Python arguments, unchecked."""
+        options = self.options()
+        return {
+            name: options[name].from_flag(value)
+            for name, value in self.values.items()
+            if value not in (None, [])
+        }
+
+    def given_with(self, tz: str | None) -> dict[str, Any]:
+        """The flags that were given, with the zone that the reading flags hold. `--linear` is required."""
+        if not self.values["linear"]:
+            raise typer.BadParameter("name the quantity, as in --linear nox.", param_hint="--linear")
+        return self.given() | {"tz": tz}
 
 
 def _flags_of(annotation: Any) -> list[inspect.Parameter]:
     """The flags that a parameter stands for, if its type is a set of them."""
-    if inspect.isclass(annotation) and issubclass(annotation, FlagSet):
-        return annotation.parameters()
+    if inspect.isclass(annotation) and issubclass(annotation, OptionFlags):
+        return [_parameter(option) for option in annotation.options().values()]
     if dataclasses.is_dataclass(annotation) and callable(annotation):
         return list(inspect.signature(annotation).parameters.values())
     return []
@@ -99,36 +117,6 @@ def as_bad_usage() -> Iterator[None]:
         yield
     except CylgeoError as error:
         raise typer.BadParameter(message_of(error)) from None
-
-
-class OptionFlags(FlagSet):
-    """A flag for each of some options.
-
-    One that is not given is None, and leaves its option at the default.
-    """
-
-    @classmethod
-    def options(cls) -> dict[str, Option]:
-        raise NotImplementedError
-
-    @classmethod
-    def parameters(cls) -> list[inspect.Parameter]:
-        return [_parameter(option) for option in cls.options().values()]
-
-    def given(self) -> dict[str, Any]:
-        """The flags that were given, as Python arguments, unchecked."""
-        options = self.options()
-        return {
-            name: options[name].from_flag(value)
-            for name, value in self.values.items()
-            if value not in (None, [])
-        }
-
-    def given_with(self, tz: str | None) -> dict[str, Any]:
-        """The flags that were given, with the zone that the reading flags hold. `--linear` is required."""
-        if not self.values["linear"]:
-            raise typer.BadParameter("name the quantity, as in --linear nox.", param_hint="--linear")
-        return self.given() | {"tz": tz}
 
 
 def data_flags(*left_out: str) -> dict[str, Option]:

@@ -20,8 +20,7 @@ def fit(
     plot: Annotated[Path | None, flag("Draw the regimes: .png, .pdf or .svg.", "FILE")] = None,
 ) -> None:
     """Say whether direction matters in a source, then find its regimes."""
-    from cylgeo.cli._answers import print_lead, print_peaks
-    from cylgeo.cli._regimes import print_fit
+    from cylgeo.cli._answers import print_fit, print_lead, print_peaks
 
     request = fitting.request(reading.tz)
     check_outputs(output, plot, source, reading)

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from cylgeo._util import checks
-from cylgeo._util.errors import CylgeoError, message_of
+from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._util.options import number_or_word
-from cylgeo.cli._flags import flag
+from cylgeo.cli._flags import as_bad_usage, flag
 
 
 def quantize(
@@ -31,11 +31,9 @@ def quantize(
 
     from cylgeo import image as images
 
-    try:
+    with as_bad_usage():
         chosen = checks.choice("method", method, images.METHODS)
         weight: Any = checks.radius(number_or_word(radius))
-    except CylgeoError as error:
-        raise typer.BadParameter(message_of(error)) from None
     if Image.registered_extensions().get(output.suffix.lower()) not in Image.SAVE:
         raise typer.BadParameter("give a name that ends in .png or another picture format.", param_hint="-o")
     check_not_inputs([output], [image])

@@ -41,12 +41,17 @@ def report(
     paths = [Path(each).expanduser() for each in source]
     fits: Any
     more: dict[str, Any] = {}
-    if finished := [path for path in paths if is_batch(path) or _is_saved_fit(path)]:
+    if finished := [path for path in paths if is_batch(path) or _saved_result_attrs(path)]:
         if len(paths) > 1:
             raise typer.BadParameter(
                 f"{finished[0]} is fitted already: report on it alone.", param_hint="SOURCE"
             )
-        _refuse_other_result(finished[0])
+        saved = _saved_result_attrs(paths[0])
+        if saved and saved.get("method") not in METHODS:  # the output of `prepare`, a rose or the like
+            raise CylgeoError(
+                f"{paths[0]} holds the output of {saved.get('method')}, on which no report can be made. "
+                "Give the data that it came from, or a file that cylgeo fit or cylgeo peaks saved."
+            )
         _refuse_flags(finished[0], fitting, reading)
         if is_batch(paths[0]):
             fits = open_batch(paths[0])
@@ -66,27 +71,15 @@ def report(
     typer.echo(f"Wrote {output}")
 
 
-def _is_saved_fit(path: Path) -> bool:
+def _saved_result_attrs(path: Path) -> dict[Any, Any]:
+    """The attributes of a saved result; empty for any other path."""
     with contextlib.suppress(OSError, ValueError, RuntimeError):  # the readers explain what it is instead
         with path.open("rb") as file:
             netcdf = file.read(4).startswith((b"CDF", b"\x89HDF"))
         if netcdf:
             with xr.open_dataset(netcdf_source(path), engine="netcdf4", decode_cf=False) as ds:
-                return is_result(ds.attrs)
-    return False
-
-
-def _refuse_other_result(path: Path) -> None:
-    """Refuse the saved output of `prepare`, a rose or the like, which is neither data nor a fit."""
-    if path.is_dir():
-        return
-    with xr.open_dataset(netcdf_source(path), engine="netcdf4", decode_cf=False) as ds:
-        method = ds.attrs.get("method")
-    if method not in METHODS:
-        raise CylgeoError(
-            f"{path} holds the output of {method}, on which no report can be made. Give the data that it "
-            "came from, or a file that cylgeo fit or cylgeo peaks saved."
-        )
+                return ds.attrs if is_result(ds.attrs) else {}
+    return {}
 
 
 def _refuse_flags(path: Path, fitting: Fitting, reading: Reading) -> None:
