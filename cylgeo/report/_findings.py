@@ -167,7 +167,7 @@ def reported_groups(
         ds = ds.isel({dims[0]: slice(places[-1][dims[0]] + 1)})
         ds = ds.assign_coords({dim: ds[dim] for dim in dims})
     # In one call, so that a lazy fit runs once.
-    table, *with_records = dask.compute(_with_r_squared(Fit(ds)), *(ds.isel(at) for at in places[:detailed]))
+    table, *with_records = _computed([_with_r_squared(Fit(ds)), *(ds.isel(at) for at in places[:detailed])])
     fitted = None if data is None else FittedData(Fit(table), data)
     if fitted is not None and fitted.differs_from(Fit(table)):
         cause = (
@@ -191,6 +191,15 @@ def reported_groups(
             data=fitted,
         )
         yield group, is_detailed
+
+
+def _computed(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Copies in memory. Dask gets the arrays: given Datasets, it can lose tasks that they need."""
+    copies = [each.copy() for each in datasets]
+    lazy = [variable for each in copies for variable in each.variables.values() if variable.chunks is not None]
+    for variable, values in zip(lazy, dask.compute(*(each.data for each in lazy)), strict=True):
+        variable.data = values
+    return copies
 
 
 def _with_r_squared(fit: Fit) -> xr.Dataset:
