@@ -32,7 +32,6 @@ _SUPPORTED = 0.8
 """A kernel is widened until this share of the records has days enough nearby."""
 _MOST_DAYS = 8192
 """Days are told apart up to this many, which bounds the memory that counting them takes."""
-_BITS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
 class PolarGrid(NamedTuple):
@@ -64,24 +63,6 @@ class PolarGrid(NamedTuple):
         # A reading of 0.7 stored as float32 is just below 0.7, but belongs to the ring that starts there.
         ring = np.searchsorted(self.edges - 1e-7 * np.abs(self.edges), radial, side="right") - 1
         return np.where(ring < len(self.edges) - 1, ring, -1)
-
-    def interpolate(self, surface: Floats, direction: Floats, radial: Floats) -> Floats:
-        """A surface at any places, linearly between its cells. NaN where the place's own cell is."""
-        direction, radial = np.broadcast_arrays(direction, radial)
-        around = direction * self.sectors / 360
-        outward = np.interp(radial, self.radials, np.arange(len(self.radials)))
-        total = np.zeros(direction.shape)
-        weight = np.zeros(direction.shape)
-        for turn, step in itertools.product((0, 1), repeat=2):
-            sector = np.floor(around).astype(int) + turn
-            ring = np.floor(outward).astype(int) + step
-            corner = surface[sector % self.sectors, np.minimum(ring, len(self.radials) - 1)]
-            share = (1 - np.abs(around - sector)) * (1 - np.abs(outward - ring)) * np.isfinite(corner)
-            total += share * np.nan_to_num(corner)
-            weight += share
-        ring = self.ring_of(radial)
-        is_known = (ring >= 0) & np.isfinite(surface[sector_of(direction, self.sectors), ring])
-        return np.where(is_known, total / np.maximum(weight, 1e-300), np.nan)
 
 
 class Widths(NamedTuple):
@@ -177,7 +158,7 @@ class PolarCells:
         seen = np.zeros((self.size, min(self.total_days, _MOST_DAYS)), bool)
         seen[self.visit_cell, self.visit_day % _MOST_DAYS] = True
         bits = np.packbits(seen, axis=1).reshape(*self.grid.shape, -1)
-        days = _BITS[self._over_neighbours(bits, widths, np.bitwise_or)].sum(axis=2, dtype=np.int64)
+        days = np.bitwise_count(self._over_neighbours(bits, widths, np.bitwise_or)).sum(2, dtype=np.int64)
         return self._over_neighbours(self.count, widths, np.add), days
 
     def _over_neighbours(self, values: Array, widths: Widths, join: np.ufunc) -> Array:
@@ -329,8 +310,23 @@ class Surface(NamedTuple):
     """None if no record lies on the grid."""
 
     def at(self, direction: Array, speed: Array) -> Floats:
-        """The surface at any places, which broadcast together; NaN where it is not supported."""
-        return self.grid.interpolate(self.value, direction, speed)
+        """The surface at any places, linearly between its cells. NaN where the place's own cell is."""
+        grid = self.grid
+        direction, speed = np.broadcast_arrays(direction, speed)
+        around = direction * grid.sectors / 360
+        outward = np.interp(speed, grid.radials, np.arange(len(grid.radials)))
+        total = np.zeros(direction.shape)
+        weight = np.zeros(direction.shape)
+        for turn, step in itertools.product((0, 1), repeat=2):
+            sector = np.floor(around).astype(int) + turn
+            ring = np.floor(outward).astype(int) + step
+            corner = self.value[sector % grid.sectors, np.minimum(ring, len(grid.radials) - 1)]
+            share = (1 - np.abs(around - sector)) * (1 - np.abs(outward - ring)) * np.isfinite(corner)
+            total += share * np.nan_to_num(corner)
+            weight += share
+        ring = grid.ring_of(speed)
+        is_known = (ring >= 0) & np.isfinite(self.value[sector_of(direction, grid.sectors), ring])
+        return np.where(is_known, total / np.maximum(weight, 1e-300), np.nan)
 
 
 def mean_surface(

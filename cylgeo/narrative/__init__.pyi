@@ -20,6 +20,7 @@ from ._names import units_text as units_text
 from ._numbers import bearing as bearing
 from ._numbers import degrees as degrees
 from ._numbers import distance as distance
+from ._numbers import graticule as graticule
 from ._numbers import number as number
 from ._numbers import numbers_like as numbers_like
 from ._numbers import ordinal as ordinal

@@ -15,6 +15,8 @@ from cylgeo._util.arrays import angle_difference
 from cylgeo._util.errors import CylgeoError, CylgeoWarning
 from cylgeo.analysis import members
 from cylgeo.fit import Fit, Result, one_variable
+from cylgeo.narrative._names import Quantity
+from cylgeo.narrative._numbers import number
 from cylgeo.prepare import REASONS, DataOptions, Records
 from cylgeo.registry import Request, method_of
 
@@ -27,6 +29,10 @@ class Estimate(NamedTuple):
     value: float
     low: float
     high: float
+
+    def text(self, quantity: Quantity) -> str:
+        """Such as "4.20 ppb (3.10 to 5.30)"."""
+        return f"{quantity.amount(self.value)} ({number(self.low)} to {number(self.high)})"
 
 
 class Peak(NamedTuple):
@@ -136,9 +142,7 @@ def find_answers(fit: Fit, records: Records | None) -> xr.Dataset | None:
 def _has_same_records(found: xr.Dataset, fit: Fit) -> bool:
     """Whether the counts agree. A fit that needs further variables of each record uses fewer of them."""
     names = ["n_used"] if fit.is_plane else [f"n_{reason}" for reason in REASONS]
-    ours, theirs = (
-        xr.concat([each[name] for name in names], "reason").sum("reason") for each in (found, fit.ds)
-    )
+    ours, theirs = (each[names].to_dataarray("reason").sum("reason") for each in (found, fit.ds))
     return ours.variable.equals(theirs.variable)
 
 
@@ -177,13 +181,7 @@ def restates_wind_climate(fit: Fit, answer: Answer | None = None) -> bool:
     unlinked = xr.Dataset({"direction": ("record", direction[sample]), "linear": ("record", shifted[sample])})
     arguments = {option.name: fit.options[option.name] for option in method_of(fit).options}
     arguments |= {name: fit.options[name] for name in ("standardize", "transform")}
-    arguments |= {
-        "direction": "direction",
-        "linear": "linear",
-        "k": len(clusters),
-        "n_init": 10,
-        "records": False,
-    }
+    arguments.update(direction="direction", linear="linear", k=len(clusters), n_init=10, records=False)
     with suppress_warnings(), contextlib.suppress(CylgeoError):  # the shift can leave too few distinct points
         again = Request.by_name(fit.method, arguments).run(unlinked)
         own = fit.table.sel(cluster=clusters)

@@ -48,10 +48,6 @@ def units_text(units: object) -> str:
     return re.sub(r"(?<=[a-z])-?\d\b", lambda found: found[0].translate(_SUPERSCRIPTS), text)
 
 
-def _formulas(text: str) -> str:
-    return _FORMULA.sub(lambda found: _SPECIES[re.sub(r"[ ._,]", "", found[0].lower())], text)
-
-
 def capital(text: str) -> str:
     """Capitalise a plain word, but not a symbol such as pH."""
     return text[:1].upper() + text[1:] if text[:3].islower() and text[:3].isalpha() else text
@@ -63,7 +59,8 @@ def _readable_name(name: str, long_name: str, units: str) -> str:
         long_name = name
     # A column called "NO2 (ug/m3)" would show its units twice.
     long_name = long_name.replace(f"({units})", "").replace(f"[{units}]", "").strip() or name
-    text = _WHOLE_NAMES.get(long_name.lower()) or _formulas(long_name)
+    with_formulas = _FORMULA.sub(lambda found: _SPECIES[re.sub(r"[ ._,]", "", found[0].lower())], long_name)
+    text = _WHOLE_NAMES.get(long_name.lower(), with_formulas)
     text = re.sub(r"^(PM\S+) particulate matter.*", r"\1", text)
     is_plain_words = re.fullmatch(r"[A-Z][a-z]{3,}( [A-Z]?[a-z]+)*", text)
     return text.lower() if is_plain_words else text
@@ -94,9 +91,8 @@ class Quantity(NamedTuple):
         """A variable of the data that was not fitted."""
         name = str(variable.name)
         units = str(variable.attrs.get("units") or UNKNOWN_UNITS)
-        return cls(
-            _readable_name(name, str(variable.attrs.get("long_name") or name), units), units_text(units)
-        )
+        long_name = str(variable.attrs.get("long_name") or name)
+        return cls(_readable_name(name, long_name, units), units_text(units))
 
     @property
     def label(self) -> str:

@@ -75,3 +75,9 @@ def position(latitude: float, longitude: float) -> str:
     """To about a metre: "51.52250° N, 0.15460° W"."""
     longitude = (longitude + 180) % 360 - 180
     return f"{abs(latitude):.5f}° {'SN'[latitude >= 0]}, {abs(longitude):.5f}° {'WE'[longitude >= 0]}"
+
+
+def graticule(value: float, letters: str, gap: str = "") -> str:
+    """A longitude or latitude on a map's edge: "0.5°W". `letters` are those for below and above zero."""
+    value = round((value + 180) % 360 - 180, 8)
+    return f"{plain(abs(value))}°" + (gap + letters[int(value > 0)] if value % 180 else "")

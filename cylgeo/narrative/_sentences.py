@@ -46,20 +46,19 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
             f"The series is too short to tell whether {quantity.name} depends on {direction}. "
             f"That takes {attribution.SHORTEST_SERIES}."
         )
+    p_value = p_value_text(answer.p_value)
     if not answer.peaks:
         if answer.p_value <= 1 - answer.confidence:
-            return (
-                f"The mean {quantity.name} barely varies with {direction} ({p_value_text(answer.p_value)})."
-            )
+            return f"The mean {quantity.name} barely varies with {direction} ({p_value})."
         return (
             f"No {direction} stands out for {quantity.name} beyond chance "
-            f"({p_value_text(answer.p_value)}), once season and time of day are allowed for. "
+            f"({p_value}), once season and time of day are allowed for. "
             "These records do not say where high values come from."
         )
     top, *others = answer.peaks
     sentences = [
-        f"The mean {quantity.name} depends on {direction} beyond chance ({p_value_text(answer.p_value)}).",
-        f"It is {_where_raised(answer, quantity)}, by {_amount(top.height, quantity)} over a background of "
+        f"The mean {quantity.name} depends on {direction} beyond chance ({p_value}).",
+        f"It is {_where_raised(answer, quantity)}, by {top.height.text(quantity)} over a background of "
         f"{quantity.amount(answer.background, answer.mean - answer.background)}.",
         f"That peak adds {_addition(top, quantity)}.",
     ]
@@ -87,12 +86,8 @@ def _origin(peak: Peak, quantity: Quantity) -> str:
     return f"{wind}from {where} ({bearing}; {low} to {high})"
 
 
-def _amount(estimate: Estimate, quantity: Quantity) -> str:
-    return f"{quantity.amount(estimate.value)} ({number(estimate.low)} to {number(estimate.high)})"
-
-
 def _addition(peak: Peak, quantity: Quantity) -> str:
-    text = f"{_amount(peak.increment, quantity)} to the mean"
+    text = f"{peak.increment.text(quantity)} to the mean"
     if quantity.is_amount and math.isfinite(peak.contribution.value):
         text += f", or {percent(peak.contribution.value)} of it"
     return text
@@ -130,11 +125,8 @@ def climate_sentence(
     if not restates_climate:
         return ""
     why = "much the same ones come back with the values shifted in time, which breaks any link with direction"
-    if (
-        answer
-        and answer.peaks
-        and abs(angle_difference(answer.peaks[0].bearing.value, top_regime)) <= _BROAD_WIDTH
-    ):
+    peaks = answer.peaks if answer else []
+    if peaks and abs(angle_difference(peaks[0].bearing.value, top_regime)) <= _BROAD_WIDTH:
         return (
             f"The highest regime is on the side of the highest peak, but the regimes' directions mostly "
             f"restate {climate}: {why}. The peak is the better bearing."
@@ -172,7 +164,7 @@ def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
     verdict = "beyond" if total.low > 0 or total.high < 0 else "within"
     winds = "winds" if quantity.is_wind else "directions"
     return (
-        f"{means} The change, {_amount(total, quantity)}, is {verdict} chance "
+        f"{means} The change, {total.text(quantity)}, is {verdict} chance "
         f"({p_value_text(float(found['p_value']))}). Other values in the same {winds} account for "
-        f"{_amount(level, quantity)}, and {winds} coming more or less often for {_amount(wind, quantity)}."
+        f"{level.text(quantity)}, and {winds} coming more or less often for {wind.text(quantity)}."
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from cylgeo._util import checks
@@ -15,7 +15,7 @@ from cylgeo._util.errors import CylgeoError, warn
 from cylgeo._util.names import quoted_names
 from cylgeo.attribution import find_positions
 from cylgeo.fit import Result
-from cylgeo.narrative import capital, group_name, plain
+from cylgeo.narrative import capital, graticule, group_name, plain
 from cylgeo.plot.frame.axes import plain_axes, set_title
 from cylgeo.plot.frame.canvas import Canvas, footnote, notes_beneath, strip
 from cylgeo.plot.frame.colors import colors_on, inner_background, recolor_axes
@@ -48,16 +48,6 @@ def _push_apart(places: Array, distance: float) -> Array:
             break
         moved = moved + 0.3 * (overlap * np.exp(1j * np.angle(apart))).sum(axis=1)
     return moved
-
-
-def _degrees_label(letters: str) -> FuncFormatter:
-    """Writes ticks as "0.5° W". `letters` are those for negative and positive degrees."""
-
-    def label(value: float, _: Any) -> str:
-        value = round((value + 180) % 360 - 180, 8)
-        return f"{plain(abs(value))}° {letters[int(value > 0)] if value % 180 else ''}".strip()
-
-    return FuncFormatter(label)
 
 
 class StationMap(ParentFigure):
@@ -112,7 +102,9 @@ class StationMap(ParentFigure):
         if self.ax is None:
             self.ax = self.layout.new_figure(_MAP_INCHES + 2, _MAP_INCHES + 0.8).add_subplot()
         ax = self.ax
-        is_blank = not ax.has_data() and ax.get_autoscale_on() and not hasattr(ax, "projection")
+        is_projected = hasattr(ax, "projection")
+        has_no_extent = not ax.has_data() and ax.get_autoscale_on()
+        is_blank = has_no_extent and not is_projected
         places = self._projected(self.longitude, self.latitude, is_blank)
         a_little_north = self._projected(self.longitude, np.minimum(self.latitude + 1e-3, 90), is_blank)
         size = self.size or float(
@@ -120,11 +112,10 @@ class StationMap(ParentFigure):
         )
         if is_blank:
             self._frame(places, size)
-        elif ax.get_autoscale_on() and not ax.has_data():  # a map with no extent yet
+        elif has_no_extent:
             self._set_limits(places, size, 1.0)
         ax.apply_aspect()
         inches = self._inches(places)
-        is_projected = hasattr(ax, "projection")
         self._norths = list(np.angle(self._inches(a_little_north) - inches) if is_projected else [])
         inside = [ax.bbox.padded(1).contains(*xy) for xy in ax.transData.transform(_xy(places))]
         if not all(inside):
@@ -132,11 +123,11 @@ class StationMap(ParentFigure):
                 f"{inside.count(False)} of the stations lie beyond the limits of the map, and are not shown."
             )
         shifts = _push_apart(inches, size * (_GLYPH_SPACING if self.labels else 1.02)) - inches
+        named = [dim for dim in groups.dims or ["station"] if dim not in ("latitude", "longitude")]
         for group, place, shift, is_inside in zip(groups.each, places, shifts, inside, strict=True):
-            name = group_name(
-                group, [dim for dim in groups.dims or ["station"] if dim not in ("latitude", "longitude")]
+            self.glyphs.append(
+                self._add_glyph(place, shift, size, group_name(group, named) if is_inside else None)
             )
-            self.glyphs.append(self._add_glyph(place, shift, size, name if is_inside else None))
         return self.glyphs
 
     def _projected(self, longitude: Floats, latitude: Floats, is_blank: bool) -> Array:
@@ -176,7 +167,7 @@ class StationMap(ParentFigure):
         self.ax.spines[:].set(visible=True, color=colors_on(inner_background(self.ax))[MUTED], linewidth=0.7)
         for axis, letters in ((self.ax.xaxis, "WE"), (self.ax.yaxis, "SN")):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(_degrees_label(letters))
+            axis.set_major_formatter(lambda value, _, letters=letters: graticule(value, letters, gap=" "))
 
     def _add_glyph(self, place: complex, shift: complex, size: float, name: str | None) -> Any:
         """Polar axes of a fixed size that follow a place on the map. With no `name` they are hidden."""
@@ -204,6 +195,7 @@ class StationMap(ParentFigure):
         """Reduce each glyph to its data on a faint disc, and write the title and the notes."""
         notes = [self._scale_note(canvas.groups.each[0]), *canvas.notes]
         for index, glyph in enumerate(self.glyphs):
+            recolor_axes(glyph, canvas.user_colors)
             glyph.set_xlabel("")
             glyph.tick_params(labelbottom=False, labelleft=False)
             glyph.grid(False)

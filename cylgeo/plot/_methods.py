@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, Literal, cast, get_args
+from typing import Literal, cast, get_args
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -164,14 +164,10 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
         elif chosen == "polar":
             drawn = PlotMethods(ds).polar(**options, **data)
         else:
-            drawn = PlotMethods(_peaks_of(ds, data)).peaks(view="polar", **options)
+            if own_kind != "peaks":
+                ds = Request.by_name("peaks", data | {"records": False}).run(ds)
+            elif data:
+                name = next(iter(data))
+                raise CylgeoError(f"These peaks are found already: give {name}= to ds.cyl.peaks instead.")
+            drawn = PlotMethods(ds).peaks(view="polar", **options)
         return cast(Axes, drawn)
-
-
-def _peaks_of(ds: xr.Dataset, data: dict[str, Any]) -> xr.Dataset:
-    """The result of `peaks` with these data options, or the Dataset itself if it is that result."""
-    if kind_of(ds) != "peaks":
-        return Request.by_name("peaks", data | {"records": False}).run(ds)
-    if data:
-        raise CylgeoError(f"These peaks are found already: give {next(iter(data))}= to ds.cyl.peaks instead.")
-    return ds

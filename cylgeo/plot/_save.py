@@ -13,13 +13,13 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import atomic_write
 from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import Fit, Result, kind_of, one_variable
-from cylgeo.narrative import Quantity
 from cylgeo.plot.fits import scatter
 from cylgeo.plot.fits.regimes import RegimeCanvas, groups_with_records, page_heading
 from cylgeo.plot.fits.regions import draw_regions
 from cylgeo.plot.fits.rose import draw_fit_rose, draw_regime_petals, draw_wedges
 from cylgeo.plot.frame.canvas import POLAR, UNROLLED, Drawn, footnote
 from cylgeo.plot.frame.layout import Layout
+from cylgeo.plot.records.rose import shared_radius
 from cylgeo.plot.sources.change import draw_change
 from cylgeo.plot.sources.locate import draw_location
 from cylgeo.plot.sources.peaks import draw_peaks
@@ -92,8 +92,8 @@ def _rose_and_records(fit: Fit, layout: Layout) -> Drawn:
     shown = scatter.shared_value_range([sample], layout)
     canvas = RegimeCanvas(layout, groups, [POLAR, UNROLLED])
     rose_ax, records_ax = canvas.axes[0]
-    draw_regime_petals(rose_ax, group, shares)
+    draw_regime_petals(rose_ax, group, shares, "frequency", shared_radius([shares], "frequency"))
     scatter.draw_points(records_ax, group, sample, shown)
     canvas.note(scatter.centers_note(fit))
-    scatter.note_sampling(canvas, [sample], shown, Quantity.of(group))
+    scatter.note_sampling(canvas, [sample], shown)
     return canvas.finish()

@@ -10,21 +10,19 @@ import xarray as xr
 from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import select_records
-from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, add_up, run
+from cylgeo.engine import COUNT_COLUMNS, Column, Row, Stream, add_up, run
 from cylgeo.fit import Fit, one_variable
 from cylgeo.narrative import fitted_records, select_fitted_places, suppress_warnings
 from cylgeo.prepare import Cleaner, Partition, Records
 from cylgeo.registry import method_of
+from cylgeo.tables import StreamedTask
 
 
-class _Totals(Task):
+class _Totals(StreamedTask):
     """The number of a group's records, and the sum of their values."""
 
     def __init__(self) -> None:
         self.columns = {"total": Column("sum of the values"), **COUNT_COLUMNS}
-
-    def fit(self, group: Group, row: Row) -> None:
-        row["total"] = group.linear.sum()
 
     def fit_stream(self, stream: Stream, row: Row) -> None:
         row["total"] = stream.reduce(lambda group: group.linear.sum(), add_up)

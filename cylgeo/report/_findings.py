@@ -70,7 +70,6 @@ class ReportedGroup(NamedTuple):
     fit: Fit
     at: dict[str, int]
     """Its position along each dimension of the whole fit's groups."""
-    name: str
     r_squared: float
     spacing: Spacing
     peaks: xr.Dataset | None
@@ -101,9 +100,7 @@ class Findings:
     """The share of the value's variance that direction explains; NaN without records."""
     period: str = ""
     """The first and last day of the used records, in words."""
-    absent: int = 0
-    """See `Spacing`, for this and `every`."""
-    every: int = 1
+    spacing: Spacing = field(default_factory=Spacing)
     block: int = 0
     """The records in a block of the bootstrap; 0 if there was none."""
     figures: list[Any] = field(default_factory=list)
@@ -149,8 +146,8 @@ class Findings:
     @property
     def capture(self) -> float:
         """The share of the expected records that were measured, calms included."""
-        expected = sum(self.counts.values()) - self.counts["not_sampled"] + self.absent
-        measured = self.every * self.counts["used"] + self.counts["calm"]
+        expected = sum(self.counts.values()) - self.counts["not_sampled"] + self.spacing.absent
+        measured = self.spacing.every * self.counts["used"] + self.counts["calm"]
         return min(measured / expected, 1.0) if expected else math.nan
 
 
@@ -184,7 +181,6 @@ def reported_groups(
         group = ReportedGroup(
             fit=own,
             at=at,
-            name=full_group_name(own, dims),
             r_squared=float(row.get("r_squared", math.nan)),
             spacing=_spacing(own if is_detailed else Fit(ds.isel(at))),
             peaks=None if peaks is None else peaks.isel(at),
@@ -195,8 +191,8 @@ def reported_groups(
 
 def _computed(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     """Copies in memory. Dask gets the arrays: given Datasets, it can lose tasks that they need."""
-    copies = [each.copy() for each in datasets]
-    lazy = [variable for each in copies for variable in each.variables.values() if variable.chunks is not None]
+    copies = [ds.copy() for ds in datasets]
+    lazy = [each for ds in copies for each in ds.variables.values() if each.chunks is not None]
     for variable, values in zip(lazy, dask.compute(*(each.data for each in lazy)), strict=True):
         variable.data = values
     return copies
@@ -216,9 +212,8 @@ def full_group_name(group: Result, dims: Sequence[str]) -> str:
     """The name of a group that was selected along `dims`, with any station, category and window last."""
     by = str(group.options["by"])
     others = [dim for dim in dims if dim not in ("station", "window", by, by.rpartition(".")[2])]
-    return ", ".join(
-        filter(None, [narrative.group_name(group.ds, others), narrative.selection_name(group.ds)])
-    )
+    names = [narrative.group_name(group.ds, others), narrative.selection_name(group.ds)]
+    return ", ".join(filter(None, names))
 
 
 def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
@@ -233,49 +228,40 @@ def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
         resampled = {str(name): np.atleast_1d(values) for name, values in boot.items()}
     first = Fit(one_variable(fit.ds))
     of_first = {name: values[:, 0] if values.ndim > 1 else values for name, values in resampled.items()}
-    answer = None if group.peaks is None else narrative.read_answer(group.peaks)
+    found = read_result(fit, list(group.at), group.peaks)
     score = method_of(fit).score
     scores = {}
     if score is not None and score.variable in fit.ds:
         scores = dict(zip(fit.ds["candidate"].values.tolist(), fit.ds[score.variable].values, strict=True))
     return replace(
-        _shared_findings(fit, group.name, answer),
+        found,
         regimes=[_regime(first, cluster, of_first) for cluster in clusters],
         score=score,
         scores=scores,
         r_squared=group.r_squared,
         period="" if fit.time_name is None else _period(fit.ds),
-        absent=group.spacing.absent,
-        every=group.spacing.every,
+        spacing=group.spacing,
         block=int(np.nan_to_num(resampled["block"][0])) if resampled else 0,
-        restates_climate=narrative.restates_wind_climate(fit, answer),
+        restates_climate=narrative.restates_wind_climate(fit, found.answer),
         has_regions=fit.has_regions,
         speeds=region_speeds(fit),
-        others=[
-            *further_fitted(fit, resampled),
-            *unfitted(fit, None if group.data is None else group.data.ds),
-        ],
+        others=further_fitted(fit, resampled) + ([] if group.data is None else unfitted(fit, group.data.ds)),
         is_cut=bool(fit.ds.get("is_cut", 0)),
     )
 
 
-def read_peak_findings(group: Result, dims: Sequence[str]) -> Findings:
-    """Read one group, selected along `dims`, of the result of `peaks`."""
-    found = _shared_findings(group, full_group_name(group, dims), narrative.read_answer(group.ds))
-    return replace(found, is_fit=False)
-
-
-def _shared_findings(group: Result, name: str, answer: Answer | None) -> Findings:
-    """What a fit and the result of `peaks` both hold."""
+def read_result(group: Result, dims: Sequence[str], peaks: xr.Dataset | None) -> Findings:
+    """What a fit and the result of `peaks` both hold, for one group that was selected along `dims`."""
     return Findings(
-        name=name,
+        name=full_group_name(group, dims),
         source=group.source,
         quantity=Quantity.of(group.ds),
         options=group.options,
         status=int(group.ds["status"]),
         counts=group.counts,
         place=_place(group.ds),
-        answer=answer,
+        answer=None if peaks is None else narrative.read_answer(peaks),
+        is_fit=isinstance(group, Fit),
         quality_warnings=group.doubts,
     )
 

@@ -5,35 +5,26 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.transforms import Bbox
 
 from cylgeo._util.arrays import Floats
-from cylgeo.narrative import plain
+from cylgeo.narrative import graticule
 from cylgeo.plot.frame.axes import round_ticks
-from cylgeo.plot.frame.style import regime_color
 from cylgeo.report._findings import Findings
 
 WIDTH = 720
 _MOST_LABELS = 40
-_Box = tuple[float, float, float, float]
-"""Left, top, right and bottom, in pixels."""
 
 
-class Wedge(NamedTuple):
-    """One regime of a fan: an SVG path, and its fill."""
-
-    path: str
-    color: str
-
-
-def wedges(found: Findings) -> list[Wedge]:
-    """In a unit circle with north up. The longest has the highest mean, and is drawn first."""
+def wedges(found: Findings) -> dict[int, str]:
+    """Each regime's SVG path, in a unit circle with north up. The longest, of the highest mean, is first."""
     regimes = found.populated
     if not regimes:
-        return []
+        return {}
     high = regimes[0].mean_linear
     low = regimes[-1].mean_linear
     floor = 0 if low > 0 else low - 0.3 * (high - low) - 1e-12
-    shapes = []
+    paths = {}
     for regime in regimes:
         length = max(0.2, (regime.mean_linear - floor) / (high - floor))
         half = min(max(regime.spread, 6), 179.5) if math.isfinite(regime.spread) else 179.5
@@ -41,8 +32,8 @@ def wedges(found: Findings) -> list[Wedge]:
         (x0, x1) = length * np.sin(ends)
         (y0, y1) = -length * np.cos(ends)
         arc = f"A{length:.3f} {length:.3f} 0 {int(half > 90)} 1 {x1:.3f} {y1:.3f}"
-        shapes.append(Wedge(f"M0 0L{x0:.3f} {y0:.3f}{arc}Z", regime_color(regime.cluster)))
-    return shapes
+        paths[regime.cluster] = f"M0 0L{x0:.3f} {y0:.3f}{arc}Z"
+    return paths
 
 
 class Mark(NamedTuple):
@@ -94,17 +85,15 @@ def station_map_layout(groups: Sequence[Findings]) -> Map | None:
         return round(height / 2 - (degrees - north) * scale, 1)
 
     points = [(x_of(lon), y_of(lat)) for lon, lat in zip(longitude, latitude, strict=True)]
-    taken = [(x - 0.7 * radius, y - 0.7 * radius, x + 0.7 * radius, y + 0.7 * radius) for x, y in points]
+    taken = [Bbox([point, point]).padded(0.7 * radius) for point in points]
     marks = [
         Mark(index, x, y, *_label(groups[index].name if len(at) <= _MOST_LABELS else "", x, y, radius, taken))
         for index, (x, y) in zip(at.values(), points, strict=True)
     ]
     across = (WIDTH / 2 - 50) / (squeeze * scale)
     up = (height / 2 - 26) / scale
-    meridians = [
-        (x_of(t), _angle((t + 180) % 360 - 180, "WE")) for t in round_ticks(east - across, east + across)
-    ]
-    parallels = [(y_of(t), _angle(t, "SN")) for t in round_ticks(north - up, north + up) if abs(t) <= 90]
+    meridians = [(x_of(t), graticule(t, "WE")) for t in round_ticks(east - across, east + across)]
+    parallels = [(y_of(t), graticule(t, "SN")) for t in round_ticks(north - up, north + up) if abs(t) <= 90]
     return Map(
         height=height,
         radius=radius,
@@ -124,25 +113,13 @@ def _unwrapped(longitude: Floats) -> Floats:
     return west + (longitude % 360 - west) % 360
 
 
-def _overlap(one: _Box, other: _Box) -> bool:
-    left, top, right, bottom = one
-    other_left, other_top, other_right, other_bottom = other
-    return left < other_right and other_left < right and top < other_bottom and other_top < bottom
-
-
-def _label(name: str, x: float, y: float, radius: float, taken: list[_Box]) -> tuple[str, float]:
+def _label(name: str, x: float, y: float, radius: float, taken: list[Bbox]) -> tuple[str, float]:
     """The name, below or above its mark; nothing where it would cover another."""
     text = name if len(name) <= 26 else name[:25] + "…"
     half = 3.6 * len(text)
     for base in (y + radius + 14, y - radius - 5) if text else ():
-        box = (x - half, base - 11, x + half, base + 3)
-        if not any(_overlap(box, other) for other in taken):
+        box = Bbox.from_extents(x - half, base - 11, x + half, base + 3)
+        if not any(map(box.fully_overlaps, taken)):
             taken.append(box)
             return text, base
     return "", y
-
-
-def _angle(value: float, sides: str) -> str:
-    """A longitude or latitude in words. `sides` holds the letters for below and above zero."""
-    value = round(value, 8)
-    return f"{plain(abs(value))}°" + ("" if value % 180 == 0 else sides[int(value > 0)])

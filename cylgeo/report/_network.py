@@ -1,7 +1,7 @@
 """The located source of a report's stations."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -54,22 +54,14 @@ class StationNetwork:
         options = DataOptions("direction", "linear", tz=self._first.options["tz"])
         with suppress_warnings():
             found = attribution.locate(ds, options, confidence=0.95, seed=0).compute()
-        return found.assign_attrs(_source_attributes(self._first.ds.attrs))
+        attrs = self._first.ds.attrs
+        return found.assign_attrs({name: attrs[name] for name in ("source", "is_simulated") if name in attrs})
 
 
 def _compatibility_key(fit: Fit) -> tuple[object, ...]:
     """What fits must share to be taken together: the quantity, its sampling and the calendar."""
-    time = fit.ds[str(fit.time_name)].values.flat[0]
-    return (
-        normalize_name(fit.linear_names[0]),
-        fit.units,
-        fit.options["daily"],
-        getattr(time, "calendar", None),
-    )
-
-
-def _source_attributes(attrs: Mapping[str, object]) -> dict[str, object]:
-    return {name: attrs[name] for name in ("source", "is_simulated") if name in attrs}
+    calendar = getattr(fit.ds[str(fit.time_name)].values.flat[0], "calendar", None)
+    return normalize_name(fit.linear_names[0]), fit.units, fit.options["daily"], calendar
 
 
 def _station_records(fit: Result) -> xr.Dataset | None:

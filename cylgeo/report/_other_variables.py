@@ -48,9 +48,9 @@ def region_speeds(fit: Fit) -> OtherVariable | None:
     return next(iter(_described(fit, fit.ds[["speed"]])), None)
 
 
-def unfitted(fit: Fit, data: xr.Dataset | None) -> list[OtherVariable]:
+def unfitted(fit: Fit, data: xr.Dataset) -> list[OtherVariable]:
     """The first variables of the data that vary with its records and were not fitted."""
-    if data is None or not fit.has_records or not fit.clusters:
+    if not fit.has_records or not fit.clusters:
         return []
     taken = _names_in_use(fit)
     selected = fit.ds.coords.keys() - fit.ds.dims  # such as the fit's one station

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ from cylgeo.narrative import day, location_sentence, method_title, regimes_title
 from cylgeo.plot.frame.style import peak_color, regime_color
 from cylgeo.registry import Request, call_text, method_of
 from cylgeo.report import _figures, _map, _sentences
-from cylgeo.report._findings import Findings, read_findings, read_peak_findings, reported_groups
+from cylgeo.report._findings import Findings, read_findings, read_result, reported_groups
 from cylgeo.report._network import StationNetwork
 from cylgeo.tables import group_positions
 
@@ -40,6 +40,11 @@ _CREDITS = ("citation", "references", "licence", "license")
 class _PageContents:
     """What a report shows, gathered from its fits one at a time."""
 
+    data: xr.Dataset | None
+    n_boot: int
+    detail: int
+    """The number of groups, from the first, that get figures and intervals."""
+    failures: dict[str, str]
     groups: list[Findings] = field(default_factory=list)
     total: int = 0
     """The groups in the fits that were opened, of which `groups` may be only the first."""
@@ -49,7 +54,6 @@ class _PageContents:
     """The first group, for what all the groups share."""
     noun: str = "station"
     """What the page calls a group."""
-    failures: dict[str, str] = field(default_factory=dict)
     drifts: list[_figures.Picture] = field(default_factory=list)
     location: str = ""
     """Where the stations point to, or why they fix no place; empty if they are no local network."""
@@ -81,38 +85,22 @@ def write_report(
     path = Path(path).expanduser()
     sources = (each.encoding.get("source", "") for each in (fits, data) if isinstance(each, xr.Dataset))
     check_not_inputs([path], sources)
-    contents = _gather(
-        fits, data=data, n_boot=n_boot, detail=checks.integer("detail", detail, 0), failures=failures or {}
-    )
+    contents = _PageContents(data, n_boot, checks.integer("detail", detail, 0), dict(failures or {}))
+    _gather(contents, fits)
     if contents.first is None:
         first = [Message("{}: {}", *failure) for failure in list(contents.failures.items())[:1]]
         raise CylgeoError(
             "There is no fit to report on.", Message.joined(["Mend what failed, and fit again.", *first])
         )
-    page = _template().render(
-        contents=contents,
-        groups=contents.groups,
-        map=_map.station_map_layout(contents.groups),
-        n_boot=n_boot,
-        detail=detail,
-        **_page_variables(contents, contents.first, title=title, data=data, opened_with=opened_with),
-    )
+    page = _template().render(_page_variables(contents, contents.first, title, opened_with))
     with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
     return path
 
 
 @progress.step("Reporting", noun="groups")
-def _gather(
-    fits: xr.Dataset | Mapping[str, xr.Dataset],
-    *,
-    data: xr.Dataset | None,
-    n_boot: int,
-    detail: int,
-    failures: Mapping[str, str],
-) -> _PageContents:
-    """Read the fits until the report is full. The first `detail` groups get figures and intervals."""
-    contents = _PageContents(failures=dict(failures))
+def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]) -> None:
+    """Read the fits into `contents` until the report is full."""
     alone = isinstance(fits, xr.Dataset)
     named: Any = {"": fits} if alone else fits
     network = StationNetwork()
@@ -134,67 +122,66 @@ def _gather(
         progress.expect(min(max(contents.total, n_groups * len(named)), MOST_REPORTED_GROUPS))
         if fit.group_dims not in ((), ("station",)):
             contents.noun = "window" if fit.group_dims == ("window",) and alone else "group"
-        level = _figures.level_for(n_groups * len(named))
         if isinstance(fit, Fit):
-            _add_groups(contents, fit, data=data, n_boot=n_boot, detail=detail, level=level)
+            read = _fit_groups(contents, fit, _figures.level_for(n_groups * len(named)))
         else:
-            _add_peak_groups(contents, fit, detail)
+            read = _peak_groups(contents, fit)
+        for group, found in read:
+            contents.first = contents.first or group
+            contents.groups.append(found)
+            progress.advance()
         network.add(Fit(one_variable(fit.ds)) if isinstance(fit, Fit) else fit)
     if not contents.unread and (located := network.locate()) is not None:
         contents.location = location_sentence(located)
-        if located["status"] == OK and detail:
+        if located["status"] == OK and contents.detail:
             contents.location_figure = _figures.location_picture(located)
-    return contents
 
 
-def _add_groups(
-    contents: _PageContents, fit: Fit, *, data: xr.Dataset | None, n_boot: int, detail: int, level: int
-) -> None:
-    """Add as many of a fit's groups as there is room for."""
-    if detail:
+def _fit_groups(contents: _PageContents, fit: Fit, level: int) -> Iterator[tuple[Result, Findings]]:
+    """Read as many of a fit's groups as there is room for."""
+    if contents.detail:
         contents.drifts += _figures.drifts(fit, _MOST_DRIFTS - len(contents.drifts))
     done = len(contents.groups)
-    for group, detailed in reported_groups(
-        fit.ds, most=MOST_REPORTED_GROUPS - done, detailed=max(0, detail - done), data=data
-    ):
-        found = read_findings(group, n_boot)
+    n_detailed = max(0, contents.detail - done)
+    for group, detailed in reported_groups(fit.ds, MOST_REPORTED_GROUPS - done, n_detailed, contents.data):
+        found = read_findings(group, contents.n_boot)
         if detailed and group.fit.ds["n_members"].any():
             if group.peaks is not None and found.answer is not None and found.answer.is_tested:
                 found.answer_figure = _figures.peaks_picture(group.peaks)
             with suppress_warnings():  # the page's cautions cover the quality of the records
                 found.figures = list(_figures.pictures(group, level))
-        contents.groups.append(found)
-        progress.advance()
-        if contents.first is None:
-            contents.first = group.fit
+        yield group.fit, found
 
 
-def _add_peak_groups(contents: _PageContents, result: Result, detail: int) -> None:
-    """Add as many groups of the result of `peaks` as there is room for."""
+def _peak_groups(contents: _PageContents, result: Result) -> Iterator[tuple[Result, Findings]]:
+    """Read as many groups of the result of `peaks` as there is room for."""
     dims = result.group_dims
     table = result.table.assign_coords({dim: result.ds[dim] for dim in dims}).compute()
     for at in group_positions(table, dims, MOST_REPORTED_GROUPS - len(contents.groups)):
         group = Result(table.isel(at))
-        found = read_peak_findings(group, dims)
-        if len(contents.groups) < detail and found.has_result:
+        found = read_result(group, dims, group.ds)
+        if len(contents.groups) < contents.detail and found.has_result:
             found.answer_figure = _figures.peaks_picture(group.ds)
-        contents.groups.append(found)
-        progress.advance()
-        if contents.first is None:
-            contents.first = group
+        yield group, found
 
 
 def _page_variables(
-    contents: _PageContents, fit: Result, *, title: str | None, data: xr.Dataset | None, opened_with: Any
+    contents: _PageContents, fit: Result, title: str | None, opened_with: Any
 ) -> dict[str, Any]:
     """What the templates know of the report as a whole, by the names that they use."""
     quantity = contents.groups[0].quantity
     single = contents.total == 1 and not contents.failures
-    attrs = {"references": fit.ds.attrs.get("references")} | ({} if data is None else data.attrs)
+    of_data = {} if contents.data is None else contents.data.attrs
+    attrs = {"references": fit.ds.attrs.get("references")} | of_data
     source = fit.source if len({each.source for each in contents.groups}) == 1 else ""
     peaks_title = f"Peaks of {quantity.name} by {quantity.direction_label.lower()}"
     simulated = fit.is_simulated
     return {
+        "contents": contents,
+        "groups": contents.groups,
+        "map": _map.station_map_layout(contents.groups),
+        "n_boot": contents.n_boot,
+        "detail": contents.detail,
         "single": single,
         "quantity": quantity,
         "is_fit": isinstance(fit, Fit),

@@ -120,16 +120,13 @@ def headline(found: Findings) -> str:
         return f"There are too few records to fit: {used:,} of {total:,} could be used."
     high = regimes[0]
     low = regimes[-1]
-    name = capital(quantity.name)
     top, bottom = (quantity.amount(each.mean_linear, found.gap) for each in (high, low))
     wind = "with wind " if quantity.is_wind and not quantity.is_speed else ""
     if len(regimes) == 1:
         return f"Taken as one regime, {quantity.name} averages {top}, {wind or 'coming '}{_origin(high)}."
-    start = f"{name} falls into {counted(len(regimes), 'regime')}."
-    if further := [each.quantity.name for each in found.others if each.is_fitted]:
-        start = (
-            f"Taken with {_joined(further)}, {quantity.name} falls into {counted(len(regimes), 'regime')}."
-        )
+    further = [each.quantity.name for each in found.others if each.is_fitted]
+    subject = f"Taken with {_joined(further)}, {quantity.name}" if further else capital(quantity.name)
+    start = f"{subject} falls into {counted(len(regimes), 'regime')}."
     apart = abs(angle_difference(low.mean_direction, high.mean_direction))
     if found.gap <= 0.1 * abs(found.mean) and has_meaningful_total(found):
         return f"{start} They differ little in level, with means from {bottom} to {top}."
@@ -216,9 +213,8 @@ def climate(found: Findings) -> str:
     """That the regimes only restate the wind climate, where that is so."""
     if not found.populated or any(each.is_fitted for each in found.others):  # those make regimes of their own
         return ""
-    return climate_sentence(
-        found.answer, found.restates_climate, found.populated[0].mean_direction, found.quantity
-    )
+    top = found.populated[0].mean_direction
+    return climate_sentence(found.answer, found.restates_climate, top, found.quantity)
 
 
 def _direction_cautions(found: Findings) -> Iterator[Caution]:
@@ -292,11 +288,9 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
     sentences = f"{capital(depends)} beyond chance in {share} that could be tested. By luck, {level} would."
     if raised and len({each.quantity.units for each, _ in raised}) == 1:
         top, peak = max(raised, key=lambda pair: pair[1].height.value)
-        added, low, high = peak.increment
         sentences += (
             f" The highest peak is that of {top.name}, from the {compass_words(peak.bearing.value)} "
-            f"({degrees(peak.bearing.value)}). It adds {quantity.amount(added)} ({number(low)} to "
-            f"{number(high)}) to the mean there."
+            f"({degrees(peak.bearing.value)}). It adds {peak.increment.text(quantity)} to the mean there."
         )
     return sentences
 

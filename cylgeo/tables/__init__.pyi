@@ -7,6 +7,7 @@ from ._kde import kde as kde
 from ._percentiles import USUAL_PERCENTILES as USUAL_PERCENTILES
 from ._percentiles import percentile_rose as percentile_rose
 from ._percentiles import sector_percentiles as sector_percentiles
+from ._polar import PAIRS as PAIRS
 from ._polar import SHARES as SHARES
 from ._polar import polar as polar
 from ._polar import polar_table as polar_table
@@ -15,6 +16,7 @@ from ._radial import Radial as Radial
 from ._rose import calm_share as calm_share
 from ._rose import regime_rose as regime_rose
 from ._rose import rose as rose
+from ._shared import StreamedTask as StreamedTask
 from ._shared import given_arguments as given_arguments
 from ._shared import group_positions as group_positions
 from ._shared import is_table as is_table

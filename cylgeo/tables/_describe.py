@@ -20,6 +20,7 @@ from cylgeo.prepare import (
     scaling_columns,
     transformed,
 )
+from cylgeo.tables._shared import StreamedTask
 
 _COS, _SIN, _ANGLE, _VALUE, _RESPONSE = range(5)
 """The quantities whose moments are taken. The response is the value after its transform."""
@@ -120,7 +121,7 @@ def describe(ds: xr.Dataset, options: DataOptions) -> xr.Dataset:
     return run(records, _Describe(records)).assign_attrs(names)
 
 
-class _Prepare(Task):
+class _Prepare(StreamedTask):
     keeps_records = True
 
     def __init__(self, records: Records) -> None:
@@ -133,20 +134,13 @@ class _Prepare(Task):
         plain = self.options.transform is None and not self.options.standardize
         self.per_record = {"scaled": Column("value after transform and scaling", units if plain else "1")}
 
-    def _moments(self, group: Group) -> Floats:
-        return moments_of(transformed(group.linear, self.options.transform))
-
-    def _store(self, moments: Floats, row: Row) -> None:
+    def fit_stream(self, stream: Stream, row: Row) -> None:
+        transform = self.options.transform
+        moments = stream.reduce(lambda group: moments_of(transformed(group.linear, transform)), pool_moments)
         if moments[0]:
-            scaling = Scaling.of(self.options.transform, self.options.standardize, *moments)
+            scaling = Scaling.of(transform, self.options.standardize, *moments)
             row["offset"] = scaling.offset
             row["scale"] = scaling.scale
-
-    def fit(self, group: Group, row: Row) -> None:
-        self._store(self._moments(group), row)
-
-    def fit_stream(self, stream: Stream, row: Row) -> None:
-        self._store(stream.reduce(self._moments, pool_moments), row)
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         return {"scaled": Scaling(self.options.transform, row["offset"], row["scale"]).apply(group.linear)}

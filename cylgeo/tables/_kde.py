@@ -27,6 +27,7 @@ _MOST_STEPS = 2000
 """With more distinct values than this, the value is taken as continuous."""
 _FEWEST_VALUES = 128
 _MOST_VALUES = 1024
+_EMPTY_GRID = np.linspace(0, 1, _FEWEST_VALUES)
 _MARGIN_BANDWIDTHS = 4.5
 """Bandwidths by which the grid reaches beyond the values, where a Gaussian has all but vanished."""
 
@@ -87,8 +88,7 @@ class _KernelSurvey(Survey):
     def __init__(self, kernels: Kernels, units: str = "1") -> None:
         super().__init__()
         self.kernels = kernels
-        self.columns = {
-            **self.columns,
+        self.columns = dict(self.columns) | {
             "concentration": Column("concentration of the von Mises kernel"),
             "bandwidth": Column("standard deviation of the Gaussian kernel", units),
         }
@@ -146,9 +146,8 @@ def kde(ds: xr.Dataset, options: DataOptions, *, concentration: Any, bandwidth: 
     records = select_records(ds, options, allow_two_groupings=True)
     if grid is None:
         several = records.group_dims or records.cells.sizes
-        return density(
-            records, kernels, _whole_grid(survey(records, _KernelSurvey(kernels))) if several else None
-        )
+        shared = _whole_grid(survey(records, _KernelSurvey(kernels))) if several else None
+        return density(records, kernels, shared)
     wanted = "two or more rising values, such as numpy.linspace(0, 600, 121)"
     values = increasing("grid", grid, wanted)
     if len(values) < 2 or np.isinf(values).any():
@@ -161,9 +160,7 @@ def density(records: Records, kernels: Kernels, grid: Floats | None) -> xr.Datas
     table = tabulate(records, _Density(records, kernels, grid), "kde", **kernels.given)
     if grid is None:
         table = table.compute()
-        grid = (
-            table["grid"].dropna("linear").values if table["n_used"] else _whole_grid({"n_used": np.empty(0)})
-        )
+        grid = table["grid"].dropna("linear").values if table["n_used"] else _EMPTY_GRID
         table = table.isel(linear=slice(len(grid)))
     described = {key: records.described["linear"][key] for key in ("long_name", "units")}
     table["direction"].attrs = {"long_name": "direction of origin, clockwise from north", "units": "degree"}
@@ -173,7 +170,7 @@ def density(records: Records, kernels: Kernels, grid: Floats | None) -> xr.Datas
 def _whole_grid(found: Mapping[str, Floats]) -> Floats:
     """Values that hold every group's density and resolve the narrowest kernel, short of far outliers."""
     if not len(found["n_used"]):
-        return np.linspace(0, 1, _FEWEST_VALUES)
+        return _EMPTY_GRID
     margin = _MARGIN_BANDWIDTHS * found["bandwidth"]
     spacing = found["bandwidth"].min()
     lowest = (found["least"] - margin).min()

@@ -14,7 +14,7 @@ from cylgeo.core.sectors import checked_sectors, natural_sectors, sector_of
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import DataOptions, Records
 from cylgeo.tables._exceedance import Exceedance, checked_percentile
-from cylgeo.tables._shared import increasing, join_variables, record_days, tabulate, with_days
+from cylgeo.tables._shared import increasing, join_variables, tabulate, with_days
 from cylgeo.tables._survey import survey
 
 USUAL_PERCENTILES = (25, 50, 75, 90, 95)
@@ -43,7 +43,7 @@ class _Percentiles(Task):
             return
         sectors = len(self.coords["sector"])
         sector = sector_of(group.direction, sectors).astype(np.int16)
-        day = record_days(group)
+        day = group.extras.get("date")
         row["count"] = np.bincount(sector, minlength=sectors)
         parts = np.split(np.argsort(sector, kind="stable"), row["count"].cumsum()[:-1])
         for place, part in enumerate(parts):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -16,7 +17,7 @@ from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Task
 from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, further_role
 from cylgeo.tables._exceedance import Exceedance
 from cylgeo.tables._radial import SEPARATE_RINGS, Radial, radial_records, shared_grid, values_of
-from cylgeo.tables._shared import join_variables, record_days, tabulate, with_days
+from cylgeo.tables._shared import join_variables, tabulate, with_days
 
 STATISTICS = get_args(checks.PolarStatistic)
 PAIRS = ("correlation", "slope")
@@ -89,11 +90,7 @@ class Statistic:
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments, for a result's attributes."""
-        settings: dict[str, Any] = {
-            "statistic": self.name,
-            "smooth": self.smooth,
-            "min_count": self.min_count,
-        }
+        settings = {"statistic": self.name, "smooth": self.smooth, "min_count": self.min_count}
         if self.name == "percentile":
             settings["percentile"] = self.level
         if self.widths is not None:
@@ -109,8 +106,9 @@ def _checked_widths(given: Any) -> tuple[float, float]:
     return angle, depth
 
 
-def _supported_within_rings(cells: PolarCells, smoother: Smoother, min_count: int) -> tuple[Array, Array]:
+def _supported_within_rings(smoother: Smoother, min_count: int) -> tuple[Array, Array]:
     """Which cells their own ring supports, and the separate days nearby in that ring."""
+    cells = smoother.cells
     grid = cells.grid
     sector, ring = np.divmod(cells.of_record, grid.shape[1])
     one_ring = PolarGrid(grid.sectors, np.array([0.0, 1.0]), is_speed=False)
@@ -169,16 +167,16 @@ class _Polar(Task):
         self.is_time = radial.is_time
         self.has_separate_rings = radial.name in SEPARATE_RINGS
         self.statistic = statistic
-        self.named_speed = (
-            radial.records.options.speed if radial.is_speed and radial.role != "speed" else None
-        )
+        is_named = radial.is_speed and radial.role != "speed"
+        self.named_speed = radial.records.options.speed if is_named else None
         self.coords = {"direction": grid.directions, "radial": grid.radials}
         described = radial.records.described
         units = described["linear"]["units"]
+        per_cell = partial(Column, dims=_POLAR_DIMS, dtype=np.int64, fill=0)
         self.columns = {
             "value": Column(*_meaning(statistic, described), _POLAR_DIMS),
-            "count": Column("number of records in the cell", "1", _POLAR_DIMS, np.int64, 0),
-            "n_days": Column("number of separate days in the cell", "1", _POLAR_DIMS, np.int64, 0),
+            "count": per_cell("number of records in the cell"),
+            "n_days": per_cell("number of separate days in the cell"),
             "n_outside": Column("number of used records that lie in no ring", dtype=np.int64, fill=0),
             "min_days": Column("days that a place needs", dtype=np.int64, fill=0),
             **({} if statistic.high is None else statistic.high.columns(units)),
@@ -186,12 +184,8 @@ class _Polar(Task):
         }
         if statistic.smooth:
             self.columns |= {
-                "n_days_nearby": Column(
-                    "number of separate days around the cell", "1", _POLAR_DIMS, np.int64, 0
-                ),
-                "one_episode": Column(
-                    "1 if blank because one episode sets the value", "1", _POLAR_DIMS, np.int8, 0
-                ),
+                "n_days_nearby": per_cell("number of separate days around the cell"),
+                "one_episode": per_cell("1 if blank because one episode sets the value", dtype=np.int8),
                 "width_direction": Column("standard deviation of the kernel round the circle", "degree"),
                 "width_radial": Column("standard deviation of the kernel", radial.described["units"]),
             }
@@ -202,10 +196,8 @@ class _Polar(Task):
         row["n_outside"] = (~inside).sum()
         if not inside.any():
             return
-        day = record_days(group)
-        cells = PolarCells(
-            self.grid, group.direction[inside], radial[inside], None if day is None else day[inside]
-        )
+        day = group.extras["date"][inside] if "date" in group.extras else None
+        cells = PolarCells(self.grid, group.direction[inside], radial[inside], day)
         row["count"] = cells.count
         row["n_days"] = cells.n_days
         statistic = self.statistic
@@ -222,9 +214,7 @@ class _Polar(Task):
             smoother = self._smoother(cells, self._predicted(values, second), int(row["min_days"]))
             shown, row["n_days_nearby"], row["one_episode"] = smoother.support(statistic.min_count)
             if self.has_separate_rings:
-                supported, row["n_days_nearby"] = _supported_within_rings(
-                    cells, smoother, statistic.min_count
-                )
+                supported, row["n_days_nearby"] = _supported_within_rings(smoother, statistic.min_count)
                 shown = shown & supported
             if self.is_time:  # a month or an hour that was never sampled is not its neighbours' mean
                 shown = shown & cells.count.any(axis=0)
@@ -335,9 +325,8 @@ def polar(
     smooth: bool, widths: Any, min_count: int, min_days: int | None, sectors: int | None, bins: Any,
 ) -> xr.Dataset:  # fmt: skip
     """See `ds.cyl.polar`."""
-    wanted = Statistic.of(
-        statistic, Exceedance.of(threshold, percentile), smooth, widths, min_count, min_days
-    )
+    high = Exceedance.of(threshold, percentile)
+    wanted = Statistic.of(statistic, high, smooth, widths, min_count, min_days)
     names = list(options.linear) if options.lists_linear else [options.linear]
     if options.linear is None and wanted.name == "frequency":
         names = ["speed"]

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.arrays import Floats
 from cylgeo._util.checks import invalid_argument
 from cylgeo._util.errors import CylgeoError
 from cylgeo.engine import Group, Row, Task, run
@@ -71,7 +71,7 @@ class StreamedTask(Task):
 
 
 def with_days(records: Records) -> Records:
-    """The records, carrying their day on the local clock if they are dated."""
+    """The records, with their day on the local clock as the extra "date". Undated, each counts as a day."""
     time = records.coords.get(str(records.time))
     if time is None or records.dims[-1] not in time.dims:
         return records
@@ -82,11 +82,6 @@ def with_days(records: Records) -> Records:
     if (local.values == MISSING_TIME).all():
         return records
     return records.with_extra("date", local // DAY_MICROSECONDS)
-
-
-def record_days(group: Group) -> Array | None:
-    """The day of each record, from `with_days`; None if each counts as a day of its own."""
-    return group.extras.get("date")
 
 
 def increasing(name: str, given: Any, wanted: str) -> Floats:

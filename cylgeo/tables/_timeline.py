@@ -90,13 +90,9 @@ def _shares(series: LabelledSeries, place: Array, places: int, dim: str) -> xr.D
     total = np.bincount(cell, series.linear, size).reshape(places, series.clusters)
     n = count.sum(axis=1)
     each = np.where(n > 0, n, np.nan)[:, None]
-    return xr.Dataset(
-        {
-            "share": ((dim, "cluster"), 100 * count / each),
-            "contribution": ((dim, "cluster"), total / each, {"comment": "adds up to the mean"}),
-            "count": (dim, n),
-        }
-    )
+    by_regime = {"share": 100 * count / each, "contribution": total / each}  # the second adds up to the mean
+    table = xr.Dataset({name: ((dim, "cluster"), values) for name, values in by_regime.items()})
+    return table.assign(count=(dim, n))
 
 
 def usual_period(first: int, last: int, daily: bool) -> str:
@@ -127,12 +123,12 @@ def profile(series: LabelledSeries, cycle: str) -> xr.Dataset:
         place = (days + 3) % 7  # day 0 was a Thursday
     else:
         distinct, inverse = np.unique(days, return_inverse=True)
-        place = np.array([series.clock.month(day * DAY_MICROSECONDS) % 12 for day in distinct.tolist()], int)[
-            inverse
-        ]
+        months = [series.clock.month(day * DAY_MICROSECONDS) % 12 for day in distinct.tolist()]
+        place = np.array(months, int)[inverse]
     return _shares(series, place, CYCLES[cycle], cycle)
 
 
+_MakeTable = Callable[[LabelledSeries], xr.Dataset]
 _COPIED_ATTRIBUTES = (
     "Conventions",
     "cylgeo_format",
@@ -144,7 +140,7 @@ _COPIED_ATTRIBUTES = (
 )
 
 
-def _packed(make: Callable[[LabelledSeries], xr.Dataset], group: xr.Dataset) -> Floats:
+def _packed(make: _MakeTable, group: xr.Dataset) -> Floats:
     """One group's table as (place, column): the shares, the contributions, the count, and `is_signed`."""
     series = labelled_series(group)
     table = make(series)
@@ -152,9 +148,7 @@ def _packed(make: Callable[[LabelledSeries], xr.Dataset], group: xr.Dataset) -> 
     return np.column_stack([table["share"], table["contribution"], table["count"], signed])
 
 
-def _of_each_group(
-    fit: Fit, dims: list[str], make: Callable[[LabelledSeries], xr.Dataset], places: int
-) -> Any:
+def _of_each_group(fit: Fit, dims: list[str], make: _MakeTable, places: int) -> Any:
     """`_packed` for each group along `dims`, which come first. It is lazy if the fit is."""
     sizes = [fit.ds.sizes[dim] for dim in dims]
     groups = [fit.ds.isel(at) for at in group_positions(fit.ds, dims)]
@@ -168,13 +162,7 @@ def _of_each_group(
     return da.stack([da.from_delayed(later(group), shape, float) for group in groups]).reshape(*sizes, *shape)
 
 
-def _table(
-    fit: Fit,
-    method: str,
-    make: Callable[[LabelledSeries], xr.Dataset],
-    along: xr.Variable,
-    own: Mapping[str, Any],
-) -> xr.Dataset:
+def _table(fit: Fit, method: str, make: _MakeTable, along: xr.Variable, own: Mapping[str, Any]) -> xr.Dataset:
     """`along` is the coordinate of the periods or of the cycle, and `own` the arguments to record."""
     dims = [dim for dim in fit.group_dims if dim not in time_dims(fit.ds)]
     packed = _of_each_group(fit, dims, make, along.size)
@@ -230,8 +218,8 @@ def fit_profile(ds: xr.Dataset, cycle: str | None) -> xr.Dataset:
     dated_records(fit)
     usual = "hour" if fit.options["daily"] is None else "month"
     cycle = str(checks.choice("cycle", cycle, (*CYCLES, None)) or usual)
-    long_name = {"hour": "hour of the day", "weekday": "day of the week, from Monday", "month": "month"}[
-        cycle
-    ]
-    along = xr.Variable(cycle, np.arange(CYCLES[cycle]) + (cycle == "month"), {"long_name": long_name})
+    long_names = {"hour": "hour of the day", "weekday": "day of the week, from Monday", "month": "month"}
+    along = xr.Variable(
+        cycle, np.arange(CYCLES[cycle]) + (cycle == "month"), {"long_name": long_names[cycle]}
+    )
     return _table(fit, "profile", partial(profile, cycle=cycle), along, {"cycle": cycle})

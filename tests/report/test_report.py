@@ -84,7 +84,7 @@ def test_it_says_when_direction_explains_little_and_regimes_are_unstable():
 def test_it_says_when_records_are_few_or_skipped_or_k_is_at_its_limit():
     ds = station(400)
     gappy = ds.isel(time=[*range(40), *range(360, 400)]).cyl.kmeans("wd", "nox", k=2)
-    assert findings(gappy)[0].absent == 320
+    assert findings(gappy)[0].spacing.absent == 320
     assert cautions(gappy) == ["Data capture is low", "There are few records"]
     four = series(np.tile([0, 90, 180, 270], 50) + np.arange(200) % 7, np.tile([1, 2, 3, 2], 50))
     assert "k is at its limit" in cautions(four.cyl.kmeans("wd", "nox", k=[2, 3, 4]))
@@ -158,7 +158,8 @@ def test_the_map_has_north_up_and_keeps_a_network_across_the_date_line_whole():
     west, east, north = placed.marks
     assert west.x < north.x < east.x and north.y < west.y == east.y and placed.unplaced == 1
     assert east.x - west.x == pytest.approx(2 * (west.y - north.y), rel=0.01)
-    x0, y0, *_, x1, y1 = map(float, re.findall(r"-?\d\.\d+", _map.wedges(groups[0])[0].path))
+    first, *_ = _map.wedges(groups[0]).values()
+    x0, y0, *_, x1, y1 = map(float, re.findall(r"-?\d\.\d+", first))
     assert x0 < 0 < x1 and max(y0, y1) < -0.8  # the highest regime is northerly
     assert _map.station_map_layout(groups[:1]) is None
 
@@ -210,3 +211,13 @@ def test_the_data_is_cleaned_once_and_nothing_forks(options, tmp_path, monkeypat
     page = fit.cyl.report(tmp_path / "r.html", data=ds, n_boot=0, detail=2).read_text("utf-8")
     assert "by direction and speed" in page
     assert cleanings.count("wd") == 1
+
+
+@pytest.mark.parametrize("detail", [0, 1])
+def test_a_fit_that_was_chunked_afterwards_has_the_same_report(tmp_path, detail):
+    ds = cylgeo.open_dataset("demo-source").isel(time=slice(1920), station=slice(3))
+    fit = ds.cyl.kmeans(linear="so2", k=2)
+    lazy = fit.chunk(station=2, time=700)
+    eager = text_of(fit.cyl.report(tmp_path / "eager.html", n_boot=0, detail=detail))
+    assert text_of(lazy.cyl.report(tmp_path / "lazy.html", n_boot=0, detail=detail)) == eager
+    assert lazy["label"].chunks is not None

@@ -16,7 +16,7 @@ from cylgeo.plot.frame.axes import round_ticks
 from cylgeo.plot.frame.canvas import THREE_D, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ValueRange
-from cylgeo.plot.frame.style import GRID_COLOR, MUTED, halo, regime_color, text_style, wrapped
+from cylgeo.plot.frame.style import GRID_COLOR, MUTED, Halo, regime_color, text_style, wrapped
 
 
 def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points: int, jitter: bool) -> Drawn:
@@ -37,7 +37,7 @@ def draw_cylinder(fit: Fit, layout: Layout, *, facing: float | None, max_points:
         _draw_records(ax, group, sample, shown, facing=facing, small=canvas.many)
         _draw_centers(ax, group, shown, facing)
     canvas.note("Numbered circles are centres; the far side is paler.")
-    scatter.note_sampling(canvas, samples, shown, quantity)
+    scatter.note_sampling(canvas, samples, shown)
     return canvas.finish()
 
 
@@ -73,7 +73,7 @@ def _draw_frame(ax: Any, shown: ValueRange, facing: float, quantity: Quantity) -
     for side in (facing - 90, facing + 90):
         ax.plot(*_east_north([side, side]), ends, color=MUTED, linewidth=0.8, zorder=1)
     above_rim = shown.high + 0.05 * (shown.high - shown.low)
-    letter = text | {"fontweight": "bold", "path_effects": halo(), "zorder": 6}
+    letter = text | {"fontweight": "bold", "path_effects": [Halo()], "zorder": 6}
     for direction, name in zip(range(0, 360, 90), "NESW", strict=True):
         ax.plot(*_east_north([direction, direction]), ends, color=GRID_COLOR, linewidth=0.6, zorder=1)
         ax.text(*_east_north(direction), above_rim, name, ha="center", **letter)

@@ -13,7 +13,7 @@ from cylgeo.analysis import align
 from cylgeo.fit import Fit, all_variables, one_variable
 from cylgeo.narrative import Quantity
 from cylgeo.plot.fits.regimes import RegimeCanvas
-from cylgeo.plot.frame.axes import plain_axes, set_time_axis, time_positions, value_ticks
+from cylgeo.plot.frame.axes import plain_axes, set_time_axis, time_positions
 from cylgeo.plot.frame.canvas import HALF_PAGE, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import extent
@@ -37,15 +37,20 @@ def draw_drift(fit: Fit, layout: Layout) -> Drawn:
     ends = time_positions(clock, clock.local(table["window_end"].values))
     middles = (starts + ends) / 2
     cut = _least_used_bearing(table["center_direction"].values)
+    ticks = np.arange(cut, cut + 361, 45)
     canvas = RegimeCanvas(layout, groups, [HALF_PAGE, HALF_PAGE], numbers=False)
     for group, (direction_ax, value_ax) in canvas:
         _join_windows(direction_ax, value_ax, group, middles, cut)
         _draw_centers(direction_ax, value_ax, group, middles, cut)
-        _label_directions(direction_ax, cut)
-        _label_values(value_ax, table["center_linear"].values, quantity)
         for ax in (direction_ax, value_ax):
             plain_axes(ax)
             set_time_axis(ax, clock, starts.min(), ends.max(), ticks=7)
+        direction_ax.set_yticks(ticks, [compass_point(tick) for tick in ticks.tolist()])
+        direction_ax.set_ylim(cut - 8, cut + 368)
+        direction_ax.set_ylabel("Direction of the centre", **text_style())
+        if table["center_linear"].notnull().any():
+            value_ax.set_ylim(*extent(table["center_linear"].values, pad=0.08))
+        value_ax.set_ylabel(wrapped(quantity.with_units(f"Centre's {quantity.name}"), 26), **text_style())
     canvas.note("Points are at the middle of each window; larger ones hold more of its records.")
     canvas.note("Lines join matching regimes, and are grey where the number changes.")
     return canvas.finish()
@@ -60,20 +65,6 @@ def _draw_centers(direction_ax: Any, value_ax: Any, group: xr.Dataset, middles: 
         style = {"edgecolors": "white", "linewidths": 0.5, "zorder": 3, "gid": f"regime {cluster}"}
         for ax, values in ((direction_ax, direction), (value_ax, one["center_linear"].values)):
             ax.scatter(middles, values, sizes, color=regime_color(cluster), **style)
-
-
-def _label_directions(ax: Any, cut: int) -> None:
-    ticks = np.arange(cut, cut + 361, 45)
-    ax.set_yticks(ticks, [compass_point(tick) for tick in ticks.tolist()])
-    ax.set_ylim(cut - 8, cut + 368)
-    ax.set_ylabel("Direction of the centre", **text_style())
-
-
-def _label_values(ax: Any, values: Floats, quantity: Quantity) -> None:
-    if np.isfinite(values).any():
-        ax.set_ylim(*extent(values, pad=0.08))
-    value_ticks(ax.yaxis)
-    ax.set_ylabel(wrapped(quantity.with_units(f"Centre's {quantity.name}"), 26), **text_style())
 
 
 def _join_windows(direction_ax: Any, value_ax: Any, fit: xr.Dataset, middles: Floats, cut: int) -> None:

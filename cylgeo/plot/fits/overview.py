@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.patches import Patch
+from matplotlib.artist import setp
 
 from cylgeo.fit import Fit
 from cylgeo.narrative import method_title
@@ -19,7 +19,7 @@ from cylgeo.plot.fits.timeline import draw_profile, draw_timeline, varying_cycle
 from cylgeo.plot.frame.canvas import SIMULATED_NOTE, Panels, footnote, headline
 from cylgeo.plot.frame.colors import colors_on, outer_background, recolor
 from cylgeo.plot.frame.layout import Layout
-from cylgeo.plot.frame.style import text_style, wrapped
+from cylgeo.plot.frame.style import LEGEND_STYLE, text_style, wrapped
 from cylgeo.tables import Kernels, labelled_series
 
 
@@ -39,10 +39,16 @@ def draw_overview(ds: xr.Dataset, layout: Layout) -> Panels:
     rows: Any = figure.subfigures(len(heights), 1, height_ratios=heights)
 
     notes: list[str] = []
-    _draw_legend(rows[0], keys)
+    if keys:
+        legend = rows[0].legend(handles=keys, loc="center", ncols=min(3, len(keys)), **LEGEND_STYLE)
+        setp(legend.get_texts(), **text_style())
     recolor(rows[0].legends, colors_on(outer_background(figure)) | user_colors)
     _draw_round_views(rows[1], layout, fit, notes)
-    _draw_records_and_choice(rows[2], layout, fit, notes)
+    widths = [2.3, 1] if fit.chose_k else [2.3]
+    axes = rows[2].subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+    draw_scatter(fit, _part(layout, axes[0], notes))
+    if fit.chose_k:
+        draw_selection(fit, _part(layout, axes[1], notes))
     if dated:
         draw_timeline(fit, _part(layout, rows[3].subplots(), notes))
         # The timeline's note explains these bars too.
@@ -57,15 +63,6 @@ def _part(page: Layout, ax: Any, notes: list[str]) -> Layout:
     return Layout(ax=ax, title="", add_legend=False, notes=notes, colors=page.colors)
 
 
-def _draw_legend(row: Any, keys: list[Patch]) -> None:
-    if not keys:
-        return
-    style = {"frameon": False, "fontsize": "small", "handlelength": 1.1, "handleheight": 1.1}
-    legend = row.legend(handles=keys, loc="center", ncols=min(3, len(keys)), **style)
-    for text in legend.get_texts():
-        text.set(**text_style())
-
-
 def _draw_round_views(row: Any, layout: Layout, fit: Fit, notes: list[str]) -> None:
     rose_ax, density_ax = row.subplots(1, 2, subplot_kw={"projection": "polar"})
     draw_fit_rose(fit, _part(layout, rose_ax, notes))
@@ -76,11 +73,3 @@ def _draw_round_views(row: Any, layout: Layout, fit: Fit, notes: list[str]) -> N
     draw_fit_density(fit, part, Kernels(None, None), regime_colors=layout.colors)
     shade = "brightest" if part.is_dark else "darkest"
     density_ax.xaxis.label.set_text(f"Density, {shade} at its peak\n{density_ax.get_xlabel()}")
-
-
-def _draw_records_and_choice(row: Any, layout: Layout, fit: Fit, notes: list[str]) -> None:
-    widths = [2.3, 1] if fit.chose_k else [2.3]
-    axes = row.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
-    draw_scatter(fit, _part(layout, axes[0], notes))
-    if fit.chose_k:
-        draw_selection(fit, _part(layout, axes[1], notes))

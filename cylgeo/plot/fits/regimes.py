@@ -14,7 +14,7 @@ from cylgeo.narrative import Quantity, bearing, percent, regimes_title, selectio
 from cylgeo.plot.frame.canvas import Canvas, View
 from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import named_colors
-from cylgeo.plot.frame.style import regime_color
+from cylgeo.plot.frame.style import regime_color, swatch
 
 UNFITTED = "Too few records to fit"
 _MOST_LEGENDS = 16
@@ -55,36 +55,32 @@ def page_heading(fit: Fit) -> str:
     return f"{subject}: {place}" if place else subject
 
 
-def spread_of_means(fit: xr.Dataset) -> float:
-    """The range of the regimes' means, which sets how many digits they need."""
-    means = fit["mean_linear"].values[np.isfinite(fit["mean_linear"].values)]
-    return float(np.ptp(means)) if means.size else 0.0
-
-
 def regime_handles(fit: xr.Dataset, brief: bool) -> list[Patch]:
     """A legend entry for each regime of one group: of one line if `brief`, else of two."""
     quantity = Quantity.of(fit)
     names = Fit(fit).names
+    means = fit["mean_linear"].values[np.isfinite(fit["mean_linear"].values)]
+    spread = float(np.ptp(means)) if means.size else 0.0  # which sets how many digits the means need
     handles = []
     for cluster in Fit(fit).clusters:
         one = {name: float(fit[name][cluster]) for name in ("mean_direction", "mean_linear", "share")}
         where = bearing(one["mean_direction"])
         share = percent(one["share"])
-        mean = quantity.amount(one["mean_linear"], spread_of_means(fit))
+        mean = quantity.amount(one["mean_linear"], spread)
         if not one["share"]:
             label = f"{names[cluster]}: no members"
         elif brief:
             label = f"{names[cluster]}: {where}, {mean}, {share}"
         else:
             label = f"Regime {names[cluster]}: from {where}\nmean {mean}, {share} of records"
-        handles.append(Patch(color=regime_color(cluster), linewidth=0, label=label))
+        handles.append(swatch(regime_color(cluster), label))
     return handles
 
 
 def user_regime_colors(colors: Any, fits: Sequence[xr.Dataset]) -> dict[str, Any]:
     """The user's `colors=`, by the default colour of the regime that each is for."""
     names = {cluster: Fit(fit).names[cluster] for fit in fits for cluster in Fit(fit).clusters}
-    return {regime_color(j): color for j, color in named_colors(colors, names, "regimes").items()}
+    return named_colors(colors, names, "regimes")
 
 
 class RegimeCanvas(Canvas):
@@ -94,7 +90,6 @@ class RegimeCanvas(Canvas):
         self, layout: Layout, groups: Groups, views: Sequence[View], *, numbers: bool = True
     ) -> None:
         """With `numbers` the legend gives each regime's direction, mean and share."""
-        self.clusters = sorted({cluster for fit in groups.each for cluster in Fit(fit).clusters})
         user_colors = user_regime_colors(layout.colors, groups.each)
         count = len(groups.each)
         numbers = numbers and not layout.on_map
@@ -112,20 +107,15 @@ class RegimeCanvas(Canvas):
     def finish(self) -> Any:
         if not self.numbers:
             names = Fit(self.groups.each[0]).names
-            keys = [
-                Patch(color=regime_color(j), linewidth=0, label=f"Regime {names[j]}") for j in self.clusters
-            ]
-            self.legend(keys)
+            clusters = sorted({cluster for fit in self.groups.each for cluster in Fit(fit).clusters})
+            self.legend([swatch(regime_color(j), f"Regime {names[j]}") for j in clusters])
         elif self.beneath:
             for fit, axes in self:
                 self.legend(regime_handles(fit, brief=True), beneath=axes[0], labelspacing=0.3)
         else:
             keys = regime_handles(self.groups.each[0], self.brief)
-            self.legend(
-                keys,
-                labelspacing=0.4 if self.brief else 1.0,
-                ncols=math.ceil(len(keys) / _ENTRIES_IN_COLUMN) or 1,
-            )
+            columns = math.ceil(len(keys) / _ENTRIES_IN_COLUMN) or 1
+            self.legend(keys, labelspacing=0.4 if self.brief else 1.0, ncols=columns)
         if self.numbers and self.brief and self.layout.add_legend:
             name = Quantity.of(self.groups.each[0]).name
             self.note(f"Key: regime, mean direction, mean {name} and share of records.")

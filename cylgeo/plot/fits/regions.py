@@ -10,7 +10,7 @@ from cylgeo._util.arrays import RADIAN, Array
 from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import region_map
 from cylgeo.fit import Fit
-from cylgeo.narrative import units_text
+from cylgeo.narrative import Quantity, units_text
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas
 from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, label_empty_panel, ring_label
 from cylgeo.plot.frame.canvas import POLAR, Drawn
@@ -32,17 +32,15 @@ def draw_regions(fit: Fit, layout: Layout) -> Drawn:
     top = layout.rim(fastest)
     canvas = RegimeCanvas(layout, groups, [POLAR])
     canvas.note(f"Speeds above {top:g} are not shown." if top < fastest else "")
-    speed = fit.ds["top_speed"].attrs["units"]
+    speed = Quantity("speed", units_text(fit.ds["top_speed"].attrs["units"]))
     for group, (ax,) in canvas:
         if group["k"]:
             _draw_map(ax, group, canvas.user_colors)
         else:
             label_empty_panel(ax, UNFITTED)
-        free = clearest_bearing(
-            *(np.nan_to_num(group[name].values) for name in ("center_speed", "center_direction"))
-        )
+        free = clearest_bearing(group["center_speed"].values, np.nan_to_num(group["center_direction"].values))
         compass_axes(ax, 0, top, labels_at=free)
-        ring_label(ax, "Rings: speed" + (f" ({units_text(speed)})" if units_text(speed) else ""))
+        ring_label(ax, speed.with_units("Rings: speed"))
     canvas.note("Blank where too few days support the surface. Records there join the nearest region.")
     return canvas.finish()
 
@@ -57,6 +55,8 @@ def _draw_map(ax: Any, group: xr.Dataset, user_colors: dict[str, Any]) -> None:
     clusters = [-1, *Fit(group).clusters]
     blurred = [gaussian_filter(1.0 * (regions == each), _BLUR_NODES) for each in clusters]
     inside = np.array([map_coordinates(each, nodes, order=1) for each in blurred])
+    box = {"boxstyle": "round", "facecolor": BACKGROUND, "edgecolor": FOREGROUND, "linewidth": 0.6}
+    style = text_style(fontweight="bold", ha="center", va="center", zorder=8, clip_on=True, bbox=box)
     for place, cluster in list(enumerate(clusters))[1:]:
         lead = inside[place] - np.delete(inside, place, axis=0).max(axis=0)
         if lead.max() > 0:
@@ -66,14 +66,5 @@ def _draw_map(ax: Any, group: xr.Dataset, user_colors: dict[str, Any]) -> None:
             # A centre may lie outside its own region, so the name goes to the region's thickest part.
             depth = gaussian_filter(1.0 * (regions == cluster), 4) * (regions == cluster)
             north, east = np.array(np.unravel_index(depth.argmax(), depth.shape)) / middle - 1
-            style = text_style(
-                color=FOREGROUND, fontweight="bold", ha="center", va="center", zorder=8, clip_on=True
-            )
-            style["bbox"] = {
-                "boxstyle": "round",
-                "facecolor": BACKGROUND,
-                "edgecolor": FOREGROUND,
-                "linewidth": 0.6,
-            }
             name = Fit(group).names[cluster][:12]
             ax.text(np.arctan2(east, north), np.hypot(east, north) * speeds[-1], name, **style)

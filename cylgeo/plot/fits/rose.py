@@ -35,11 +35,8 @@ def draw_fit_rose(fit: Fit, layout: Layout, statistic: str = "frequency", sector
     return canvas.finish()
 
 
-def draw_regime_petals(
-    ax: Any, fit: xr.Dataset, shares: Floats, statistic: str = "frequency", top: float | None = None
-) -> None:
+def draw_regime_petals(ax: Any, fit: xr.Dataset, shares: Floats, statistic: str, top: float) -> None:
     """One group's rose. `shares` is (sector, cluster) in percent, and `top` is the rim's value."""
-    top = top or rose.shared_radius([shares], statistic)
     colors = [regime_color(cluster) for cluster in range(fit.sizes["cluster"])]
     # The lowest regime is innermost, as the lowest band is.
     rose.draw_petals(ax, shares[:, ::-1], colors[::-1], top)

@@ -76,12 +76,8 @@ def dot_style(sample: PointSample, small: bool) -> dict[str, Any]:
     """Arguments of `scatter`: the more records there are, the smaller and paler their dots."""
     crowd = max(len(sample.linear), 1)
     size = float(np.clip(330 / crowd**0.5, 2.2, 20)) * (0.6 if small else 1)
-    return {
-        "s": size,
-        "alpha": float(np.clip(32 / crowd**0.5, 0.42, 0.85)),
-        "linewidths": 0,
-        "rasterized": True,
-    }
+    alpha = float(np.clip(32 / crowd**0.5, 0.42, 0.85))
+    return {"s": size, "alpha": alpha, "linewidths": 0, "rasterized": True}
 
 
 def regime_rgba(fit: xr.Dataset) -> Floats:
@@ -131,10 +127,8 @@ def _draw_boundaries(ax: Any, fit: xr.Dataset, shown: ValueRange) -> None:
     for index in range(len(inside)) if len(inside) > 1 else ():
         lead = inside[index] - np.delete(inside, index, axis=0).max(axis=0)
         if lead.max() > 0:
-            lines = ax.contour(
-                x, values, lead[:, around % 720], [0], colors=FOREGROUND, linewidths=0.7, zorder=3
-            )
-            lines.set_gid("boundary")
+            lines = ax.contour(x, values, lead[:, around % 720], [0], colors=FOREGROUND, linewidths=0.7)
+            lines.set(gid="boundary", zorder=3)
 
 
 def _draw_centers(ax: Any, fit: xr.Dataset, clusters: list[int], shown: ValueRange) -> None:
@@ -157,11 +151,9 @@ def centers_note(fit: Fit) -> str:
     return "Numbered circles are centres. Regimes overlap here, as they also differ in what is not shown."
 
 
-def note_sampling(
-    canvas: Canvas, samples: Sequence[PointSample], shown: ValueRange, quantity: Quantity
-) -> None:
+def note_sampling(canvas: Canvas, samples: Sequence[PointSample], shown: ValueRange) -> None:
     """Say in the footnote how the points differ from the records: capped, sampled or spread."""
-    canvas.note(shown.note(quantity))
+    canvas.note(shown.note(Quantity.of(canvas.groups.each[0])))
     if sampled := [sample for sample in samples if sample.total > len(sample.linear)]:
         whole = f"of {sampled[0].total:,} records" if len(samples) == 1 else "records in a panel"
         canvas.note(f"Points are a random {len(sampled[0].linear):,} {whole}.")
@@ -181,7 +173,7 @@ def draw_scatter(
         for ax in axes:
             draw_points(ax, group, sample, shown, small=canvas.many)
     canvas.note(centers_note(fit))
-    note_sampling(canvas, samples, shown, Quantity.of(fit.ds))
+    note_sampling(canvas, samples, shown)
     return canvas.finish()
 
 

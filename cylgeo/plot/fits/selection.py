@@ -15,11 +15,11 @@ from cylgeo.narrative import Quantity, capital, method_title, score_extreme
 from cylgeo.plot.fits import scatter
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, only_group, user_regime_colors
 from cylgeo.plot.fits.scatter import MOST_POINTS
-from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_title, value_ticks
+from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_title
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn, Panels, View, footnote
 from cylgeo.plot.frame.colors import recolor_axes
 from cylgeo.plot.frame.layout import Groups, Layout
-from cylgeo.plot.frame.style import FOREGROUND, MUTED, halo, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, Halo, text_style, wrapped
 from cylgeo.registry import method_of
 
 
@@ -65,12 +65,11 @@ def _draw_scores(ax: Any, candidates: Array, scores: Floats, chosen: int) -> Non
     for k, score in zip(candidates, scores, strict=True):
         if k == chosen and np.isfinite(score):
             ax.plot(k, score, "o", color=FOREGROUND, markersize=8, gid="chosen")
-            style = text_style(fontsize="small", ha="center", path_effects=halo())
+            style = text_style(fontsize="small", ha="center", path_effects=[Halo()])
             ax.annotate("chosen", (k, score), (0, 8), textcoords="offset points", **style)
     if not chosen:
         label_empty_panel(ax, UNFITTED)
     plain_axes(ax)
-    value_ticks(ax.yaxis)
     ax.set_xticks(candidates[:: 1 + len(candidates) // 14])
     ax.set_xlim(candidates.min() - 0.6, candidates.max() + 0.6)
     ax.set_xlabel("Number of regimes, k", **text_style())
@@ -109,7 +108,10 @@ def compare(
     ]
     titles = list(map(str, fits)) if isinstance(fits, Mapping) else [method_title(view) for view in views]
     each = [view.ds for view in views]
-    quantity = _shared_quantity(each)
+    if len(labels := dict.fromkeys(Quantity.of(fit).label for fit in each)) > 1:
+        raise CylgeoError(
+            f"These fits cannot share a scale, being of {' and '.join(labels)}: draw each alone."
+        )
     layout = Layout(figsize=figsize, rmax=rmax)
     user_colors = user_regime_colors(colors, each)
     samples = [scatter.sample_points(fit, max_points, jitter) for fit in each]
@@ -123,27 +125,14 @@ def compare(
     for column, (fit, sample, title) in enumerate(zip(each, samples, titles, strict=True)):
         flat = axs[0, column] = figure.add_subplot(spec[0, column])
         above = axs[1, column] = figure.add_subplot(spec[1, column], projection="polar")
-        canvas = RegimeCanvas(
-            Layout(ax=above, notes=notes, colors=colors),
-            Groups([fit], dims=(), columns=1, heading=""),
-            [POLAR],
-        )
+        alone = Groups([fit], dims=(), columns=1, heading="")
+        canvas = RegimeCanvas(Layout(ax=above, notes=notes, colors=colors), alone, [POLAR])
         for ax in (flat, above):
             scatter.draw_points(ax, fit, sample, shown, small=True)
         set_title(flat, wrapped(title, 30))
         flat.set_ylabel("" if column else flat.get_ylabel())
-        scatter.note_sampling(canvas, samples, shown, quantity)
+        scatter.note_sampling(canvas, samples, shown)
         canvas.finish()
         recolor_axes(flat, user_colors)
     footnote(figure, notes)
     return Panels(figure, axs)
-
-
-def _shared_quantity(fits: Sequence[xr.Dataset]) -> Quantity:
-    """The quantity that all the fits are of. Fits of different quantities are refused."""
-    labels = dict.fromkeys(Quantity.of(fit).label for fit in fits)
-    if len(labels) > 1:
-        raise CylgeoError(
-            f"These fits cannot share a scale, being of {' and '.join(labels)}: draw each alone."
-        )
-    return Quantity.of(fits[0])

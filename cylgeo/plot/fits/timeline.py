@@ -5,7 +5,6 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
-from matplotlib.patches import Patch
 
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
@@ -13,11 +12,11 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import Fit, Result, is_fit
 from cylgeo.narrative import MONTHS, WEEKDAYS, Quantity
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, require_records
-from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_time_axis, time_positions, value_ticks
+from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_time_axis, time_positions
 from cylgeo.plot.frame.canvas import HALF_PAGE, Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import named_colors
-from cylgeo.plot.frame.style import regime_color, text_style, wrapped
+from cylgeo.plot.frame.style import regime_color, swatch, text_style, wrapped
 from cylgeo.prepare import Clock, time_zone
 from cylgeo.tables import (
     CYCLES,
@@ -72,9 +71,9 @@ def _canvas(layout: Layout, groups: Groups, views: Sequence[View]) -> Canvas:
         names = dict(zip(first["cluster"].values.tolist(), map(str, named), strict=True))
         user_colors = named_colors(layout.colors, names, "regimes")
         canvas = Canvas(layout, groups, views, side=1.2)
-        canvas.user_colors = {regime_color(j): color for j, color in user_colors.items()}
+        canvas.user_colors = user_colors
         seen = [j for j in names if any((group["share"].sel(cluster=j) > 0).any() for group in groups.each)]
-        canvas.legend([Patch(color=regime_color(j), linewidth=0, label=f"Regime {names[j]}") for j in seen])
+        canvas.legend([swatch(regime_color(j), f"Regime {names[j]}") for j in seen])
     if pooled:
         canvas.note(f"Each record counts under the regimes of its own {' and '.join(pooled)}.")
     return canvas
@@ -116,13 +115,11 @@ def _value_axis(
     ax: Any, tables: Sequence[xr.Dataset], statistic: str, quantity: Quantity, named: bool
 ) -> None:
     plain_axes(ax)
-    value_ticks(ax.yaxis)
     highest = max(_layers(table, statistic).max() for table in tables)
-    ax.set_ylim(0, 100 if statistic == "share" else 1.05 * highest or 1)
+    is_share = statistic == "share"
+    ax.set_ylim(0, 100 if is_share else 1.05 * highest or 1)
     if named:
-        label = (
-            "Share of records (%)" if statistic == "share" else quantity.with_units(f"Mean {quantity.name}")
-        )
+        label = "Share of records (%)" if is_share else quantity.with_units(f"Mean {quantity.name}")
         ax.set_ylabel(wrapped(label, 26), **text_style())
 
 
@@ -135,10 +132,9 @@ def draw_timeline(
     moments = [end for each in series if len(each.local) for end in (each.local.min(), each.local.max())]
     first = int(min(moments, default=0))
     last = int(max(moments, default=0))
-    clock = series[0].clock
     period = period or usual_period(first, last, fit.options["daily"] is not None)
     tables = [timeline_table(each, period, first, last) for each in series]
-    return _draw_periods(layout, groups, tables, clock, period, statistic)
+    return _draw_periods(layout, groups, tables, series[0].clock, period, statistic)
 
 
 def draw_timeline_table(table: xr.Dataset, layout: Layout, statistic: str | None) -> Drawn:
@@ -187,7 +183,7 @@ def draw_profile(fit: Fit, layout: Layout, *, cycle: Any = None, statistic: str 
     for each in cycles or [cycle]:
         checks.choice("cycle", each, tuple(CYCLES))
     tables = [[profile_table(each, name) for name in cycles] for each in series]
-    return _draw_cycles(layout, groups, tables, cycles, statistic, known_time_zone(fit))
+    return _draw_cycles(layout, groups, tables, statistic, known_time_zone(fit))
 
 
 def draw_profile_table(table: xr.Dataset, layout: Layout, statistic: str | None) -> Drawn:
@@ -197,23 +193,17 @@ def draw_profile_table(table: xr.Dataset, layout: Layout, statistic: str | None)
     groups, statistic = _split_table(table, layout, cycle, statistic)
     whole = {cycle: np.arange(CYCLES[cycle]) + (cycle == "month")}
     tables = [[group.reindex(whole, fill_value=0)] for group in groups.each]
-    return _draw_cycles(layout, groups, tables, [cycle], statistic, options["zone"])
+    return _draw_cycles(layout, groups, tables, statistic, options["zone"])
 
 
 def _draw_cycles(
-    layout: Layout,
-    groups: Groups,
-    tables: Sequence[Sequence[xr.Dataset]],
-    cycles: Sequence[str],
-    statistic: str,
-    tz: str | None,
+    layout: Layout, groups: Groups, tables: Sequence[Sequence[xr.Dataset]], statistic: str, tz: str | None
 ) -> Drawn:
     """Each group has a table for each cycle."""
     quantity = Quantity.of(groups.each[0])
-    views = (
-        [HALF_PAGE._replace(width=_CYCLE_WIDTHS[name]) for name in cycles] if len(cycles) > 1 else [HALF_PAGE]
-    )
-    canvas = _canvas(layout, groups, views)
+    cycles = [str(table["count"].dims[0]) for table in tables[0]]
+    views = [HALF_PAGE._replace(width=_CYCLE_WIDTHS[name]) for name in cycles]
+    canvas = _canvas(layout, groups, views if len(cycles) > 1 else [HALF_PAGE])
     every = [table for own in tables for table in own]
     for (_, axes), own in zip(canvas, tables, strict=True):
         for ax, table, name in zip(axes, own, cycles, strict=True):

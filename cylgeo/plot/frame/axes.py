@@ -17,8 +17,8 @@ from cylgeo.plot.frame.style import (
     FOREGROUND,
     GRID_COLOR,
     MUTED,
+    Halo,
     TextBackground,
-    halo,
     text_style,
     wrapped,
 )
@@ -121,19 +121,19 @@ def compass_axes(
     ax.yaxis.set_zorder(6)  # the labels sit above the data
     ax.set_rlabel_position(labels_at)
     ax.tick_params(axis="y", labelsize="x-small", labelcolor=within[FOREGROUND], length=0)
+    behind = TextBackground(within[BACKGROUND])
     for tick in ax.yaxis.get_major_ticks():  # rings that are added later copy the first
-        tick.label1.set(
-            ha="center", va="center", path_effects=[TextBackground(within[BACKGROUND])], gid="ring"
-        )
+        tick.label1.set(ha="center", va="center", path_effects=[behind], gid="ring")
 
 
 def plain_axes(ax: Any, grid: bool = True) -> None:
-    """Rectangular axes in the package's style."""
+    """Rectangular axes in the package's style, with round values along y."""
     around = colors_on(outer_background(ax))
     set_title(ax, ax.get_title(), ax.title.get_fontsize())
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set(color=MUTED, linewidth=0.7)
     ax.tick_params(color=around[MUTED], labelcolor=around[FOREGROUND], labelsize="small", length=3, width=0.7)
+    value_ticks(ax.yaxis)
     ax.set_axisbelow(True)
     ax.grid(False)
     if grid:
@@ -146,16 +146,15 @@ def value_ticks(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: plain(value)))
 
 
-def unrolled_axes(ax: Any, shown: ValueRange, quantity: Quantity) -> None:
+def unrolled_axes(ax: Any, shown: ValueRange, quantity: Quantity, label: str) -> None:
     """Direction along x, a little over one turn. The repeats lie beyond dashed lines."""
     plain_axes(ax, grid=False)
     ax.set_xticks(range(0, 361, 90), [f"{'NESWN'[i]}\n{90 * i}°" for i in range(5)])
     for seam in (0, 360):
         ax.axvline(seam, color=MUTED, linewidth=0.7, linestyle=(0, (4, 3)), zorder=4)
     ax.set(xlim=(-SEAM_MARGIN, 360 + SEAM_MARGIN), ylim=(shown.low, shown.high))
-    value_ticks(ax.yaxis)
     ax.set_xlabel(quantity.direction_label, **text_style())
-    ax.set_ylabel(wrapped(quantity.label), **text_style())
+    ax.set_ylabel(wrapped(label), **text_style())
 
 
 def ring_label(ax: Any, *lines: str) -> None:
@@ -166,7 +165,7 @@ def ring_label(ax: Any, *lines: str) -> None:
 
 def label_empty_panel(ax: Any, why: str = "No usable records") -> None:
     """Write in the middle of a panel why it shows nothing."""
-    style = text_style(color=MUTED, ha="center", va="center", path_effects=halo(5), zorder=7)
+    style = text_style(color=MUTED, ha="center", va="center", path_effects=[Halo(5)], zorder=7)
     ax.text(0.5, 0.5, why, transform=ax.transAxes, gid="empty", **style)
 
 
@@ -176,7 +175,7 @@ def value_axes(ax: Any, shown: ValueRange, quantity: Quantity, labels_at: float)
         compass_axes(ax, shown.low, shown.high, labels_at=labels_at, hole=_VALUE_HOLE)
         ring_label(ax, wrapped(f"Rings: {quantity.with_units(quantity.name)}", 42))
     else:
-        unrolled_axes(ax, shown, quantity)
+        unrolled_axes(ax, shown, quantity, quantity.label)
 
 
 def periodic_positions(ax: Any, directions: Floats) -> tuple[Floats, Array]:

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -21,7 +22,7 @@ from cylgeo.plot.frame.axes import set_title
 from cylgeo.plot.frame.colors import colors_on, outer_background, recolor, recolor_axes
 from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import ColorScale
-from cylgeo.plot.frame.style import FOREGROUND, GRID_COLOR, MUTED, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, GRID_COLOR, LEGEND_STYLE, MUTED, text_style, wrapped
 from cylgeo.plot.frame.user_axes import available_box, colorbar_axes, has_layout_engine, shrink_to_fit
 
 SIMULATED_NOTE = "Simulated data."
@@ -106,7 +107,7 @@ class Canvas:
             self._use_map_glyphs()
             return
         if self.owns_figure:
-            self._make_figure(self.side, below * layout.add_legend)
+            self._make_figure(below * layout.add_legend)
         else:
             self._use_given_axes()
         self._add_titles()
@@ -134,19 +135,17 @@ class Canvas:
         for ax in given:
             self._user_artists += [*ax.collections, *ax.lines, *ax.patches, *ax.texts, ax.get_legend()]
 
-    def _make_figure(self, side: float, below: float) -> None:
+    def _make_figure(self, below: float) -> None:
         """Make a figure that has room for every group and view."""
         count = len(self.groups.each)
         views = self.views
         across = self.groups.columns if len(views) == 1 else 1
         rows = math.ceil(count / across)
         scale = 0.76 if self.many else 1.0
-        width = scale * across * sum(view.width for view in views) + side
-        height = (
-            rows * (scale * max(view.height for view in views) + below + 0.3 * len(self.groups.dims)) + 0.45
-        )
+        width = scale * across * sum(view.width for view in views) + self.side
+        row_height = scale * max(view.height for view in views) + below + 0.3 * len(self.groups.dims)
         text_size = mpl.rcParams["font.size"] / 10
-        self.figure = self.layout.new_figure(width * text_size, height * text_size)
+        self.figure = self.layout.new_figure(width * text_size, (rows * row_height + 0.45) * text_size)
         spec = self.figure.add_gridspec(
             rows, across * len(views), width_ratios=[view.width for view in views] * across
         )
@@ -183,11 +182,6 @@ class Canvas:
     def __iter__(self) -> Any:
         return iter(zip(self.groups.each, self.axes, strict=True))
 
-    @property
-    def panels(self) -> list[Any]:
-        """All the axes that are drawn on."""
-        return [ax for axes in self.axes for ax in axes]
-
     def note(self, text: str) -> None:
         """Add a sentence to the footnote, once."""
         if text and text not in self.notes:
@@ -199,13 +193,8 @@ class Canvas:
             _add_legend_proxies(ax, handles)
         if not self.layout.add_legend or not handles:
             return
-        style: dict[str, Any] = {
-            "handles": handles,
-            "title": title or None,
-            "frameon": False,
-            "alignment": "left",
-        }
-        style |= {"fontsize": "small", "handlelength": 1.1, "handleheight": 1.1, "handletextpad": 0.6} | more
+        style: dict[str, Any] = {"handles": handles, "title": title or None, "alignment": "left"}
+        style |= LEGEND_STYLE | {"handletextpad": 0.6} | more
         if beneath is not None:
             lines = 1.2 * beneath.get_xlabel().count("\n") + (beneath.name == "rectilinear") * 1.2
             drop = (0.5 if beneath.name == "3d" else 3.0 + lines) * mpl.rcParams["font.size"] / 72
@@ -229,7 +218,7 @@ class Canvas:
             return None
         if isinstance(scale, ColorScale):
             more = {"extend": scale.extend} | more
-            scale = scale.mappable
+            scale = ScalarMappable(scale.norm, scale.cmap)
         bar = self.figure.colorbar(scale, **self._colorbar_position(), **more)
         colors = colors_on(outer_background(self.figure))
         bar.set_label(wrapped(label, 38), **text_style(fontsize="small", color=colors[FOREGROUND]))
@@ -247,28 +236,24 @@ class Canvas:
 
     def finish(self) -> Drawn:
         """Write the footnote, and return the Axes of one panel or the `Panels` of several."""
-        self._drop_inner_labels()
+        for ax in self.grid[:, 1:].flat:
+            if len(self.views) == 1 and ax.name == "rectilinear":  # the first column names the axis
+                ax.set_ylabel("")
         if Result(self.groups.each[0]).is_simulated:
             self.note(SIMULATED_NOTE)
         if self.layout.on_map:
-            return self._finish_map()
-        if self.layout.bare:
-            for ax in self.panels:
-                strip(ax)
-        else:
+            return self.layout.parent.finish(self)
+        if not self.layout.bare:
             self._write_notes()
-        for ax in self.panels:
+        for ax in (ax for axes in self.axes for ax in axes):
+            if self.layout.bare:
+                strip(ax)
             recolor_axes(ax, self.user_colors, self._user_artists)
             if not self.owns_figure and not self.layout.bare:
                 shrink_to_fit(ax)
         if self.owns_figure:
             recolor(self.figure.legends, colors_on(outer_background(self.figure)) | self.user_colors)
         return self.grid[0, 0] if self.grid.size == 1 else Panels(self.figure, self.grid)
-
-    def _finish_map(self) -> Any:
-        for glyph in self.panels:
-            recolor_axes(glyph, self.user_colors)
-        return self.layout.parent.finish(self)
 
     def _write_notes(self) -> None:
         if self.layout.notes is not None:
@@ -277,12 +262,6 @@ class Canvas:
             footnote(self.figure, self.notes)
         elif self.notes:
             notes_beneath(self.axes[0][0], self.notes)
-
-    def _drop_inner_labels(self) -> None:
-        if len(self.views) == 1:
-            for ax in self.grid[:, 1:].flat:
-                if ax.name == "rectilinear":
-                    ax.set_ylabel("")
 
 
 def _add_legend_proxies(ax: Any, handles: Sequence[Any]) -> None:

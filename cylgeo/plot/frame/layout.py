@@ -137,19 +137,14 @@ class Layout:
             raise CylgeoError(f"rmax={self.rmax:g} must be above the lowest value shown, {center:g}.")
         return usual if self.rmax is None else self.rmax
 
-    def _named_dimensions(self, source: xr.Dataset, dims: Sequence[str]) -> tuple[str | None, str | None]:
-        """The dimensions that `row` and `col` name, each None if it was not given."""
-        row = _named_dimension(source, dims, "row", self.row)
-        col = _named_dimension(source, dims, "col", self.col)
-        if row is not None and row == col:
-            raise CylgeoError(f"row= and col= both name {row!r}: give it to one of them.")
-        return row, col
-
     def split(self, source: xr.Dataset, dims: Sequence[str]) -> Groups:
         """Divide a result along `dims`. Any that `row` and `col` do not name become columns, then rows."""
         if self.on_map:
             return self.parent.split(source, dims)
-        row, col = self._named_dimensions(source, dims)
+        row = _named_dimension(source, dims, "row", self.row)
+        col = _named_dimension(source, dims, "col", self.col)
+        if row is not None and row == col:
+            raise CylgeoError(f"row= and col= both name {row!r}: give it to one of them.")
         source = source.isel({dim: 0 for dim in dims if source.sizes[dim] == 1 and dim not in (row, col)})
         unplaced = [dim for dim in dims if dim in source.dims and dim not in (row, col)]
         if unplaced and col is None:
@@ -201,10 +196,8 @@ class Layout:
         """An empty figure of this size in inches, unless the user gave `figsize`."""
         if self.parent is not None:
             return self.parent.new_part(width, height)
-        options: dict[str, Any] = {
-            "figsize": self.figsize or (width, height),
-            "layout": _RoundAwareLayout(w_pad=0.08, h_pad=0.08),
-        }
+        engine = _RoundAwareLayout(w_pad=0.08, h_pad=0.08)
+        options: dict[str, Any] = {"figsize": self.figsize or (width, height), "layout": engine}
         if self.headless:
             return Figure(**options)
         from matplotlib import pyplot

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import (
     BoundaryNorm,
     Colormap,
@@ -23,7 +22,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import quoted_names
 from cylgeo.narrative import Quantity, number, plain
 from cylgeo.plot.frame.layout import Layout
-from cylgeo.plot.frame.style import checked_colormap
+from cylgeo.plot.frame.style import checked_colormap, peak_color, regime_color
 
 _SMOOTH_STEPS = 32
 """Filled contours that stand for a continuous scale."""
@@ -56,8 +55,9 @@ def band_colors(layout: Layout, cmap: Any, usual: Colormap, count: int, top: flo
     return colors
 
 
-def named_colors(given: Any, names: Mapping[int, str], what: str) -> dict[int, Any]:
-    """The user's colour for each numbered regime or peak, from a list, a dict by name, or a colour map."""
+def named_colors(given: Any, names: Mapping[int, str], what: str) -> dict[str, Any]:
+    """The user's list, dict or map of colours for "regimes" or "peaks", by the default that each replaces."""
+    default = {"regimes": regime_color, "peaks": peak_color}[what]
     if given is None:
         return {}
     if isinstance(given, Mapping):
@@ -65,7 +65,7 @@ def named_colors(given: Any, names: Mapping[int, str], what: str) -> dict[int, A
         if unknown := [name for name in given if str(name) not in numbers]:
             raise CylgeoError(f"colors= names {unknown[0]!r}, and the {what} are {quoted_names(numbers)}.")
         colors = listed_colors(list(given.values()))
-        return {numbers[str(name)]: tuple(color) for name, color in zip(given, colors, strict=True)}
+        return {default(numbers[str(name)]): tuple(color) for name, color in zip(given, colors, strict=True)}
     count = max(names, default=-1) + 1
     if isinstance(given, Colormap) or (isinstance(given, str) and given in mpl.colormaps):
         cmap = checked_colormap(given)
@@ -74,7 +74,7 @@ def named_colors(given: Any, names: Mapping[int, str], what: str) -> dict[int, A
     colors = listed_colors(given)
     if len(colors) < count:
         raise CylgeoError(f"colors= has {len(colors)} colours for {count} {what}: give one for each.")
-    return {number: tuple(colors[number]) for number in names}
+    return {default(number): tuple(colors[number]) for number in names}
 
 
 class ColorScale(NamedTuple):
@@ -87,13 +87,11 @@ class ColorScale(NamedTuple):
     extend: Any
     """The ends of the colour bar that get an arrow, as values lie beyond them."""
 
-    @property
-    def mappable(self) -> ScalarMappable:
-        return ScalarMappable(self.norm, self.cmap)
-
-    def fill(self, ax: Any, x: Floats, y: Floats, values: Floats, gid: str = "surface") -> Any:
-        """Filled contours of `values`, which is (y, x). Those beyond the scale get the colour of its end."""
-        filled = ax.contourf(x, y, values, self.levels, cmap=self.cmap, norm=self.norm, extend="both")
+    def fill(
+        self, ax: Any, x: Floats, y: Floats, z: Floats, gid: str = "surface", extend: str = "both"
+    ) -> Any:
+        """Filled contours of `z`, which is (y, x). Values beyond an end in `extend` get its colour."""
+        filled = ax.contourf(x, y, z, self.levels, cmap=self.cmap, norm=self.norm, extend=extend)
         filled.set(edgecolor="face", linewidth=0.2, gid=gid)  # no hairlines in PDF and SVG
         return filled
 

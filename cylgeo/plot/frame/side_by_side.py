@@ -57,7 +57,12 @@ def side_by_side(draw: Callable[[str | None, Layout], Drawn], names: Any, layout
             "linear", names, f"a variable's name, or a list of up to {_MOST_VARIABLES}"
         )
     if layout.ax is not None or layout.on_map:
-        return _on_user_axes(draw, names, layout)
+        axs = np.ravel(np.array(layout.ax, dtype=object))
+        if layout.on_map or len(axs) != len(names):
+            raise CylgeoError(f"ax= must be {len(names)} matplotlib Axes here, one for each variable.")
+        for name, ax in zip(names, axs, strict=True):
+            draw(name, replace(layout, ax=ax))
+        return Panels(axs[0].figure, axs[None])
     divided = _DividedFigure(layout, len(names))
     part = replace(layout, ax=divided, figsize=None, title=None, col_wrap=None)
     try:
@@ -79,12 +84,3 @@ def side_by_side(draw: Callable[[str | None, Layout], Drawn], names: Any, layout
         np.hstack(grids[first : first + divided.across]) for first in range(0, len(grids), divided.across)
     ]
     return Panels(divided.figure, np.vstack(rows))
-
-
-def _on_user_axes(draw: Callable[[str, Layout], Drawn], names: Sequence[str], layout: Layout) -> Panels:
-    axs = np.ravel(np.array(layout.ax, dtype=object))
-    if layout.on_map or len(axs) != len(names):
-        raise CylgeoError(f"ax= must be {len(names)} matplotlib Axes here, one for each variable.")
-    for name, ax in zip(names, axs, strict=True):
-        draw(name, replace(layout, ax=ax))
-    return Panels(axs[0].figure, axs[None])

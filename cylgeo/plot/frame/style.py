@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import font_manager, patheffects
 from matplotlib.colors import Colormap, ListedColormap, to_hex, to_rgba
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox, BboxTransformTo
 
@@ -21,6 +22,7 @@ GRID_COLOR = "#c9ced4"  # grids and frames
 BACKGROUND = "white"  # gaps and halos
 RISE = "#c0392b"
 FALL = "#2471a3"
+LEGEND_STYLE = {"frameon": False, "fontsize": "small", "handlelength": 1.1, "handleheight": 1.1}
 
 
 # Okabe and Ito's palette for colour-blind readers, then darker and paler colours that stay apart from it.
@@ -84,9 +86,9 @@ def text_style(**more: Any) -> dict[str, Any]:
 
 
 class Halo(patheffects.withStroke):
-    """An edge in the background's colour."""
+    """An edge in the background's colour, so that a line or text is legible on any colour."""
 
-    def __init__(self, width: float, background: Any = BACKGROUND) -> None:
+    def __init__(self, width: float = 2.2, background: Any = BACKGROUND) -> None:
         super().__init__(linewidth=width, foreground=background, alpha=0.9)
         self.width = width
 
@@ -115,9 +117,9 @@ class TextBackground(patheffects.AbstractPathEffect):
         renderer.draw_path(gc, tpath, affine, rgbFace)
 
 
-def halo(width: float = 2.2) -> list[Any]:
-    """Path effects that put an edge around a line or text, so that it is legible on any colour."""
-    return [Halo(width)]
+def swatch(color: Any, label: str, alpha: float | None = None) -> Patch:
+    """An entry of a legend: a square of one colour."""
+    return Patch(color=color, alpha=alpha, linewidth=0, label=label)
 
 
 def wrapped(text: str, width: int = 34, lines: int = 3) -> str:

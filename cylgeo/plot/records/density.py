@@ -63,11 +63,8 @@ def density_scale(layout: Layout, cmap: Any) -> ColorScale:
     """Colours for fractions of the peak. Below the lowest level the background shows."""
     if layout.vmax is not None and layout.vmax <= 0:
         raise CylgeoError(f"vmax={layout.vmax:g} must be a density, above 0.")
-    edges = (
-        _DENSITY_LEVELS
-        if layout.levels is None
-        else level_edges(Layout(levels=layout.levels, vmin=0.02), 0.02, 1)
-    )
+    levels = _DENSITY_LEVELS if layout.levels is None else layout.levels
+    edges = level_edges(Layout(levels=levels, vmin=0.02), 0.02, 1)
     if edges is None or edges[0] < 0 or edges[-1] > 1:
         raise CylgeoError("levels= of a density are fractions of its peak: give values from 0 to 1.")
     usual = colormap_part("YlGnBu", *((0.95, 0.3) if layout.is_dark else (0.06, 0.84)))
@@ -82,7 +79,6 @@ def draw_densities(
     highest = max(float(table["density"].fillna(0).max()) for table in tables)
     peak = canvas.layout.vmax or highest or 1.0
     extend = "max" if highest / peak > scale.levels[-1] else "neither"
-    style = {"cmap": scale.cmap, "norm": scale.norm, "extend": extend}
     for table, (group, axes) in zip(tables, canvas, strict=True):
         surface = table["density"].transpose("linear", "direction").values / peak
         directions = table["direction"].values
@@ -92,8 +88,7 @@ def draw_densities(
                 label_empty_panel(ax)
             else:
                 x, around = periodic_positions(ax, directions)
-                filled = ax.contourf(x, values, surface[:, around], scale.levels, **style)
-                filled.set(edgecolor="face", linewidth=0.2, gid="density")  # no hairlines in PDF and SVG
+                scale.fill(ax, x, values, surface[:, around], gid="density", extend=extend)
             reach = np.sqrt(surface).T @ (values - values[0])
             free = clearest_bearing(reach, directions, group.get("center_direction", ()))
             value_axes(ax, shown, quantity, free)

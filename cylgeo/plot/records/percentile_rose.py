@@ -5,16 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from cylgeo._util.arrays import RADIAN, Floats
+from cylgeo._util.arrays import RADIAN, TURN, Floats
 from cylgeo.fit import Result
 from cylgeo.narrative import Quantity, ordinal
 from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, label_empty_panel, ring_label, rose_radius
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import band_colors, extent
-from cylgeo.plot.frame.style import BACKGROUND, FOREGROUND, halo, value_colors, wrapped
+from cylgeo.plot.frame.style import BACKGROUND, FOREGROUND, Halo, swatch, value_colors, wrapped
 from cylgeo.plot.records.polar import ARC_POINTS, exceedance_words, split_table
 
 
@@ -32,7 +31,7 @@ def _draw_percentiles(ax: Any, group: xr.Dataset, colors: Floats, shown: tuple[f
     for index in reversed(range(len(levels))):
         theta, radius = _stairs(group["value"].values[:, index])
         ax.fill_between(theta, shown[0], radius, color=colors[index], linewidth=0, gid=f"p{levels[index]:g}")
-    ax.plot(*_stairs(group["mean"].values), color=FOREGROUND, linewidth=1, path_effects=halo(1.8))
+    ax.plot(*_stairs(group["mean"].values), color=FOREGROUND, linewidth=1, path_effects=[Halo(1.8)])
     free = clearest_bearing(group["value"].values[:, -1] - shown[0], group["sector"].values)
     compass_axes(ax, *shown, labels_at=free, hole=0.07)
     quantity = Quantity.of(group)
@@ -43,9 +42,7 @@ def _draw_probabilities(ax: Any, group: xr.Dataset, color: Floats, top: float) -
     """The conditional probability function: how often each sector's values are high."""
     chance = group["probability"].fillna(0).values
     sectors = group["sector"].values
-    ax.bar(
-        sectors * RADIAN, chance, 2 * np.pi / len(sectors), color=color, edgecolor=BACKGROUND, linewidth=0.4
-    )
+    ax.bar(sectors * RADIAN, chance, TURN / len(sectors), color=color, edgecolor=BACKGROUND, linewidth=0.4)
     compass_axes(ax, 0, top, labels_at=clearest_bearing(chance, sectors), hole=0.07)
     quantity = Quantity.of(group)
     verb, which = exceedance_words(group, quantity).split(" ", 1)
@@ -71,10 +68,7 @@ def draw_percentile_rose(table: xr.Dataset, layout: Layout, cmap: Any = None) ->
         low, high = extent([np.append(group["value"], group["mean"]) for group in groups.each])
         for group, (ax,) in canvas:
             _draw_percentiles(ax, group, colors, (low, layout.rim(high, low)))
-        keys = [
-            Patch(color=color, linewidth=0, label=ordinal(at))
-            for color, at in zip(colors, levels, strict=True)
-        ]
+        keys = [swatch(color, ordinal(at)) for color, at in zip(colors, levels, strict=True)]
         mean = Line2D([], [], color=FOREGROUND, linewidth=1, label="mean")
         canvas.legend([*keys[::-1], mean], "Percentile", labelspacing=0.25)
     for group, (ax,) in canvas:

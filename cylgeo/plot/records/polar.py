@@ -17,7 +17,7 @@ from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import ColorScale, color_scale
 from cylgeo.plot.frame.style import value_colors, wrapped
 from cylgeo.prepare import SEASONS
-from cylgeo.tables import SEPARATE_RINGS, SHARES, with_variable_attributes
+from cylgeo.tables import PAIRS, SEPARATE_RINGS, SHARES, with_variable_attributes
 
 _STATISTIC_WORDS = {"mean": "Mean", "median": "Median", "max": "Greatest", "std": "Standard deviation of"}
 _ANNULUS_HOLE = 0.4
@@ -85,15 +85,6 @@ def _has_steps(groups: Sequence[xr.Dataset]) -> bool:
     return radial in SEPARATE_RINGS or (radial.startswith("time.") and has_gaps)
 
 
-def _color_scale(
-    layout: Layout, cmap: Any, values: list[Floats], quantity: Quantity, name: str
-) -> ColorScale:
-    known = np.concatenate([each[np.isfinite(each)] for each in values])
-    has_sides = name in ("correlation", "slope") and known.min(initial=0) < -0.25 * known.max(initial=0)
-    usual = mpl.colormaps["RdBu_r"] if has_sides else value_colors(quantity, layout.is_dark)
-    return color_scale(layout, cmap, usual, values, centered=has_sides)
-
-
 def _radial_axes(ax: Any, group: xr.Dataset, shown: tuple[float, float], labels_at: float) -> None:
     radial = Result(group).options["radial"]
     compass_axes(ax, *shown, labels_at=labels_at, hole=0 if radial == "speed" else _ANNULUS_HOLE)
@@ -157,8 +148,11 @@ def draw_polar(table: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
         raise CylgeoError("This figure needs rings that adjoin: blank others with .where().")
     values = [_shown_values(group) for group in groups.each]
     shown = _shown_range(values, edges, options["radial"], layout)
-    visible = [value[:, edges[:-1] < shown[1]] for value in values]
-    scale = _color_scale(layout, cmap, visible, quantity, options["statistic"])
+    visible = np.array(values)[..., edges[:-1] < shown[1]]
+    known = visible[np.isfinite(visible)]
+    has_sides = options["statistic"] in PAIRS and known.min(initial=0) < -0.25 * known.max(initial=0)
+    usual = mpl.colormaps["RdBu_r"] if has_sides else value_colors(quantity, layout.is_dark)
+    scale = color_scale(layout, cmap, usual, [known], centered=has_sides)
     has_steps = _has_steps(groups.each)
 
     canvas = Canvas(layout, groups, [POLAR], side=1.0)

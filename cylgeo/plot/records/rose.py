@@ -5,7 +5,6 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
-from matplotlib.patches import Patch
 
 from cylgeo._util import checks
 from cylgeo._util.arrays import RADIAN, Floats
@@ -16,7 +15,7 @@ from cylgeo.plot.frame.axes import clearest_bearing, compass_axes, label_empty_p
 from cylgeo.plot.frame.canvas import POLAR, Canvas, Drawn
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import band_colors
-from cylgeo.plot.frame.style import value_colors, wrapped
+from cylgeo.plot.frame.style import swatch, value_colors, wrapped
 
 RoseStatistic = Literal["frequency", "contribution", "normalized"]
 
@@ -44,10 +43,7 @@ def draw_band_rose(
             step = plain(float(group["direction_step"]))
             canvas.note(f"Corrected for directions reported in steps of {step}°.")
     edges = zip(table["band_lower"].values, table["band_upper"].values, strict=True)
-    keys = [
-        Patch(color=color, linewidth=0, label=_band_label(*ends))
-        for color, ends in zip(colors, edges, strict=True)
-    ]
+    keys = [swatch(color, _band_label(*ends)) for color, ends in zip(colors, edges, strict=True)]
     width = int(np.clip(max(map(len, quantity.name.split()), default=0), 16, 28))  # words stay whole
     title = wrapped(capital(quantity.name), width) + (f"\n({quantity.units})" if quantity.units else "")
     canvas.legend(keys[::-1], title, labelspacing=0.25)
@@ -103,11 +99,9 @@ def draw_petals(ax: Any, shares: Floats, colors: Any, top: float) -> None:
     """`shares` is (sector, layer), innermost first."""
     directions = np.arange(len(shares)) * 360 / len(shares)
     bottoms = shares.cumsum(axis=1) - shares
+    style = {"width": 0.9 * 2 * np.pi / len(shares), "edgecolor": "white", "linewidth": 0.35}
     for heights, bottom, color in zip(shares.T, bottoms.T, colors, strict=True):
         if (some := heights > 0).any():
-            style = {"color": color, "edgecolor": "white", "linewidth": 0.35}
-            ax.bar(
-                directions[some] * RADIAN, heights[some], 0.9 * 2 * np.pi / len(shares), bottom[some], **style
-            )
+            ax.bar(directions[some] * RADIAN, heights[some], bottom=bottom[some], color=color, **style)
     free = clearest_bearing(shares.sum(axis=1), directions)
     compass_axes(ax, 0, top, labels_at=free, suffix="%", hole=0.07)

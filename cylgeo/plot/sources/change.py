@@ -38,14 +38,15 @@ def draw_change(
         # No change is the colour nearest the background's.
         usual = colormap_part("berlin" if layout.is_dark else "RdBu_r", 0.04, 0.96)
         scale = color_scale(layout, cmap, usual, surfaces, centered=True)
-        speeds = found.ds["speed"].values
-        top = max(
-            speeds[each["surface"].notnull().any("direction").values].max(initial=1) for each in groups.each
-        )
-        fastest = top
+        has_value = np.any([each["surface"].notnull().any("direction") for each in groups.each], axis=0)
+        fastest = found.ds["speed"].values[has_value].max(initial=1)
         top = layout.rim(fastest)
     else:
-        _check_no_surface_arguments(layout, cmap)
+        scaling = {"vmin": layout.vmin, "vmax": layout.vmax, "levels": layout.levels, "colors": layout.colors}
+        for name in given_arguments(scaling | {"rmax": layout.rmax, "cmap": cmap}):
+            raise CylgeoError(
+                f"{name}= applies to the surface, which is not drawn: add view='surface', or leave it out."
+            )
     canvas = Canvas(layout, groups, [_VIEWS[name] for name in names], side=1.0 * ("surface" in names))
     if "surface" in names:
         canvas.colorbar(scale, label)
@@ -67,14 +68,6 @@ def draw_change(
     if names != ["surface"] and any(np.isfinite(group["total_low"]) for group in groups.each):
         canvas.note(f"Bars and bands are {percent(found.options['confidence'])} intervals.")
     return canvas.finish()
-
-
-def _check_no_surface_arguments(layout: Layout, cmap: Any) -> None:
-    arguments = {"vmin": layout.vmin, "vmax": layout.vmax, "levels": layout.levels, "colors": layout.colors}
-    for name in given_arguments(arguments | {"rmax": layout.rmax, "cmap": cmap}):
-        raise CylgeoError(
-            f"{name}= applies to the surface, which is not drawn: add view='surface', or leave it out."
-        )
 
 
 def _view_names(found: Result, layout: Layout, view: str | Sequence[str] | None, n_groups: int) -> list[str]:
@@ -106,7 +99,6 @@ def _draw_parts(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quant
     ax.vlines(range(3), low, high, color=FOREGROUND, linewidth=1.2)
     ax.axhline(0, color=FOREGROUND, linewidth=0.8)
     axes.plain_axes(ax)
-    axes.value_ticks(ax.yaxis)
     ax.set_xticks(range(3), ["Total", "From\nlevel", "From\nwind" if quantity.is_wind else "From\ndirection"])
     ax.set_ylim(shown.low, shown.high)
     ax.set_ylabel(wrapped(label), **text_style())
@@ -120,8 +112,7 @@ def _draw_difference(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, 
     ax.fill_between(x, 0, value, where=high < 0, color=FALL, alpha=0.6, linewidth=0)
     ax.plot(x, value, color=FOREGROUND, linewidth=1.3, gid="difference")
     ax.axhline(0, color=FOREGROUND, linewidth=0.8)
-    axes.unrolled_axes(ax, shown, quantity)
-    ax.set_ylabel(wrapped(label), **text_style())
+    axes.unrolled_axes(ax, shown, quantity, label)
 
 
 def _draw_surface(ax: Any, group: xr.Dataset, scale: ColorScale, top: float, quantity: Quantity) -> None:

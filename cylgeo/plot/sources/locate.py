@@ -15,7 +15,7 @@ from cylgeo.plot.frame.axes import plain_axes, value_ticks
 from cylgeo.plot.frame.canvas import Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import color_scale
-from cylgeo.plot.frame.style import FOREGROUND, MUTED, colormap_part, halo, peak_color, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, Halo, colormap_part, peak_color, text_style, wrapped
 
 _LOCATION_VIEW = View("rectilinear", 4.9, 4.9)
 _MOST_NAMES = 25
@@ -49,10 +49,9 @@ def draw_location(found: Result, layout: Layout, cmap: Any = None) -> Drawn:
         ax.set_ylim((centre.real - half) / unit, (centre.real + half) / unit)
         ax.set_aspect("equal")
         value_ticks(ax.xaxis)
-        value_ticks(ax.yaxis)
         ax.set_xlabel(f"East ({unit_name})", **text_style())
         ax.set_ylabel(f"North ({unit_name})", **text_style())
-        style = text_style(fontsize="small", va="top", path_effects=halo(3), zorder=8)
+        style = text_style(fontsize="small", va="top", path_effects=[Halo(3)], zorder=8)
         ax.text(0.03, 0.97, _location_label(group), transform=ax.transAxes, gid="verdict", **style)
     if not canvas.many:
         canvas.legend(_legend_handles(groups.each[0], found), beneath=canvas.axes[0][0], ncols=2)
@@ -84,7 +83,7 @@ def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, nam
             style = {"color": FOREGROUND} if agrees else {"color": MUTED, "linestyle": _DASHES}
             ax.plot(ray.imag, ray.real, linewidth=0.8, gid="bearing", **style)
         if named and len(places) <= _MOST_NAMES and np.isfinite(place):
-            text = text_style(fontsize="x-small", ha="center", va="top", path_effects=halo(), zorder=7)
+            text = text_style(fontsize="x-small", ha="center", va="top", path_effects=[Halo()], zorder=7)
             label = wrapped(str(name), 24, 1)
             ax.annotate(label, (place.imag, place.real), (0, -6), textcoords="offset points", **text)
     marker = {"color": FOREGROUND, "markeredgecolor": "white", "markersize": 7.5}

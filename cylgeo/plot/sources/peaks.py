@@ -15,7 +15,7 @@ from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import UNROLLED, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ValueRange, extent, named_colors
-from cylgeo.plot.frame.style import FOREGROUND, MUTED, halo, peak_color, text_style, wrapped
+from cylgeo.plot.frame.style import FOREGROUND, MUTED, Halo, peak_color, swatch, text_style, wrapped
 
 _BACKGROUND_LINE: dict[str, Any] = {"color": FOREGROUND, "linewidth": 0.8, "linestyle": (0, (4, 2))}
 
@@ -24,9 +24,8 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
     """The result of `peaks`: its curve with the interval, and each peak's excess over the background."""
     quantity = Quantity.of(found.ds)
     groups = layout.split(found.table, found.group_dims)
-    views = choose_views(
-        view or (None if layout.ax is not None or layout.bare else "unrolled"), layout, groups, UNROLLED
-    )
+    usual = "unrolled" if layout.ax is None and not layout.bare else None
+    views = choose_views(view or usual, layout, groups, UNROLLED)
     drawn = ["curve", "curve_low", "curve_high", "background"]
     low, high = extent(np.hstack([group[name].values for group in groups.each for name in drawn]), pad=0.12)
     if all(group["curve"].min() >= 0 for group in groups.each):
@@ -40,7 +39,7 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
     canvas = Canvas(
         layout, groups, views, side=2.3 * has_one_legend, below=(0.2 * most + 0.1) * (not has_one_legend)
     )
-    canvas.user_colors = {peak_color(j): color for j, color in user_colors.items()}
+    canvas.user_colors = user_colors
     canvas.note(shown.note(quantity))
     for group, axs in canvas:
         for ax in axs:
@@ -57,9 +56,7 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
             )
     if layout.on_map:
         ranks = [(j, f"{ordinal(j + 1)} highest" if j else "Highest") for j in sorted(drawn_peaks)]
-        canvas.legend(
-            [Patch(color=peak_color(j), alpha=0.75, linewidth=0, label=rank) for j, rank in ranks], "Peak"
-        )
+        canvas.legend([swatch(peak_color(j), rank, alpha=0.75) for j, rank in ranks], "Peak")
     confidence = percent(found.options["confidence"])
     canvas.note(f"The grey band and the bars on the bearings are {confidence} intervals.")
     if not (has_one_legend and layout.add_legend):
@@ -87,13 +84,12 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
         axes.compass_axes(ax, shown.low, shown.high, labels_at=free, hole=0.07)
         axes.ring_label(ax, wrapped(quantity.with_units(f"Rings: mean {quantity.name}"), 42))
     else:
-        axes.unrolled_axes(ax, shown, quantity)
-        ax.set_ylabel(wrapped(quantity.with_units(f"Mean {quantity.name}")), **text_style())
+        axes.unrolled_axes(ax, shown, quantity, quantity.with_units(f"Mean {quantity.name}"))
     if group["status"] == TOO_FEW:
         axes.label_empty_panel(ax)
     elif not group["n_peaks"]:
         verdict = "Too short to test" if group["status"] == TOO_SHORT else "No direction stands out"
-        style = text_style(color=MUTED, ha="center", va="top", path_effects=halo(4), zorder=7)
+        style = text_style(color=MUTED, ha="center", va="top", path_effects=[Halo(4)], zorder=7)
         ax.text(0.5, 0.93, verdict, transform=ax.transAxes, gid="empty", **style)
 
 
@@ -122,14 +118,11 @@ def _peak_handles(group: xr.Dataset, quantity: Quantity, gap: str) -> Sequence[P
     keys = []
     for number in np.flatnonzero(group["bearing"].notnull()):
         peak = group.isel(peak=number)
-        share = (
-            f" ({percent(float(peak['contribution']))})"
-            if quantity.is_amount and np.isfinite(peak["contribution"])
-            else ""
-        )
         added = quantity.amount(float(peak["increment"]))
-        label = f"From {bearing(float(peak['bearing']))}:{gap}adds {added}{share}"
-        keys.append(Patch(color=peak_color(int(peak["peak"])), alpha=0.75, linewidth=0, label=label))
+        label = f"From {bearing(float(peak['bearing']))}:{gap}adds {added}"
+        if quantity.is_amount and np.isfinite(peak["contribution"]):
+            label += f" ({percent(float(peak['contribution']))})"
+        keys.append(swatch(peak_color(int(peak["peak"])), label, alpha=0.75))
     return keys
 
 
