@@ -3,6 +3,7 @@
 A new analysis is covered by adding it to `OF_DATA` or `OF_FIT`, and a test here fails until it is.
 """
 
+import contextlib
 import functools
 import inspect
 import re
@@ -18,6 +19,8 @@ import xarray as xr
 import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning
 from cylgeo.accessor import CylAccessor
+
+pytestmark = pytest.mark.slow
 
 SO2 = {"linear": "so2"}
 SEARCH = {"linear": "so2", "k": 2, "n_init": 30}
@@ -84,7 +87,7 @@ def data():
         deep=False
     )
     ds = ds.copy(deep=True)
-    ds["ws"][2, 100] = 999
+    ds["ws"][2, 1000] = 999
     return ds
 
 
@@ -177,6 +180,10 @@ def masked(name, fill=np.nan):
     return lambda fit: fit.assign({name: fit[name].where(kept(fit), fill)})
 
 
+def regions():
+    return cached_outcome("polar_cluster", data)[0]
+
+
 def selected(fit):
     return fit.isel(time=kept(fit))
 
@@ -186,6 +193,8 @@ FIT_PAIRS = {
     "masked direction": (masked("direction"), selected),
     "masked label": (masked("label"), selected),
     "masked lazily": (lambda fit: masked("label", -1)(fit.chunk(station=1)), selected),
+    "masked when lazy": (lambda _: masked("linear")(fitted(data().chunk(station=1))), selected),
+    "masked speed": (lambda _: masked("speed")(regions()), lambda _: selected(regions())),
     "lazy": (lambda fit: fit.chunk(station=2, time=700), lambda fit: fit),
     "reopened": (reopened, lambda fit: fit),
     "own variables": (
@@ -198,7 +207,7 @@ FIT_PAIRS = {
 
 # What rightly differs within a pair: why records were left out, or numbers that are tied to north.
 LEFT_OUT = "n_missing|n_not_sampled|n_calm|exclusion"
-TIED_TO_NORTH = "wrap_ratio|slope_cos|slope_sin|surface|scale_east|scale_north|score|source_l.*|n_iter"
+TIED_TO_NORTH = "wrap_ratio|slope_cos|slope_sin|surface|scale_east|scale_north|score|source_l.*|n_iter|x|y"
 DIFFERING = {"masked": LEFT_OUT + "|calm", "rows of NaN": LEFT_OUT}
 
 # The only refusals that are accepted in place of the same numbers, with the cause that each must name.
@@ -219,11 +228,11 @@ NOT_YET = {
 
 
 def outcome(analysis, make_input):
-    """An analysis's result in memory, and its warnings without their numbers."""
+    """An analysis's result in memory, and its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = analysis(make_input()).compute()
-    said = {re.sub(r"[\d.,]+", "", str(each.message)) for each in caught if each.category is CylgeoWarning}
+    said = {str(each.message) for each in caught if each.category is CylgeoWarning}
     return result, said
 
 
@@ -244,22 +253,26 @@ def in_plain_time(result):
     return result
 
 
-def assert_same_numbers(first, second, differing="", rtol=1e-6, stray_labels=0):
+def assert_same_numbers(first, second, differing="", rtol=1e-6, degrees=1e-4, stray_labels=0):
     """Variables of each record are compared at the times that both have."""
-    first, second = xr.align(
-        in_plain_time(first), in_plain_time(second), join="inner", exclude=set(first.dims) - {"time"}
-    )
-    names = [name for name in second.data_vars if not re.fullmatch(differing, name)]
-    assert names
+    first, second = in_plain_time(first), in_plain_time(second)
+    if "time" in second.dims:
+        times = first.indexes["time"].intersection(second.indexes["time"])
+        assert len(times) > 0.8 * second.sizes["time"]
+        first, second = first.sel(time=times), second.sel(time=times)
+    names = [name for name in (*second.data_vars, *second.indexes) if not re.fullmatch(differing, name)]
+    assert set(names) - set(second.indexes)
     for name in names:
         expected = second[name].values
-        scale = np.abs(expected[np.isfinite(expected)]).max(initial=0)
-        if name.startswith("p_"):  # p-values come from random draws, in steps of 0.001
-            scale = 1
         found = first[name].transpose(*second[name].dims).values
         if name == "label":
             assert np.mean(found != expected) <= stray_labels
-        else:
+        elif expected.dtype.kind not in "iuf":
+            np.testing.assert_array_equal(found, expected, name)
+        elif second[name].attrs.get("units") == "degree":
+            np.testing.assert_allclose(found, expected, 0, degrees, err_msg=name)
+        else:  # p-values come from random draws, in steps of 0.001
+            scale = 1 if name.startswith("p_") else np.abs(expected[np.isfinite(expected)]).max(initial=0)
             np.testing.assert_allclose(found, expected, rtol, rtol * scale, err_msg=name)
 
 
@@ -289,7 +302,9 @@ def test_of_data(pair, name):
         assert ["counts records" in each for each in first_warnings - second_warnings] == [True]
         return
     if pair == "turned":  # searches start elsewhere, and stop within their tolerance
-        assert_same_numbers(turned_back(first), second, TIED_TO_NORTH, rtol=0.01, stray_labels=0.001)
+        assert_same_numbers(
+            turned_back(first), second, TIED_TO_NORTH, rtol=0.01, degrees=0.2, stray_labels=0.001
+        )
     else:
         assert_same_numbers(first, second, DIFFERING.get(pair, ""))
     assert first_warnings == second_warnings
@@ -309,8 +324,22 @@ def test_of_a_fit(pair, name):
         return
     first, first_warnings = outcome_of_fit(name, handle_first)
     second, second_warnings = outcome_of_fit(name, handle_second)
-    assert_same_numbers(first, second, LEFT_OUT + "|calm" if "masked" in pair else "")
-    assert first_warnings == second_warnings
+    assert_same_numbers(first, second, "n_not_sampled" if "masked" in pair else "")
+    assert first_warnings - cached_outcome("kmeans", data)[1] == second_warnings  # a lazy fit warns late
+
+
+@pytest.mark.parametrize("name", OF_DATA)
+def test_naming_a_masked_fits_own_variables_respects_the_mask_or_is_refused(name, monkeypatch):
+    fit()
+    monkeypatch.setitem(SO2, "linear", "linear")
+    monkeypatch.setitem(SEARCH, "linear", "linear")
+    monkeypatch.setitem(SO2, "direction", "direction")
+    monkeypatch.setitem(SEARCH, "direction", "direction")
+    with contextlib.suppress(CylgeoError):
+        first = outcome(OF_DATA[name], lambda: masked("label")(fit()))[0]
+        second = outcome(OF_DATA[name], lambda: masked("linear")(fit()))[0]
+        assert_same_numbers(first, second)
+        assert name in ("kmeans", "fit", "mixture", "sweep", "prepare", "predict", "change")
 
 
 @pytest.mark.parametrize("name", OF_DATA)
@@ -333,3 +362,17 @@ def test_hours_shifted_round(table, name, dim):
     later = data().assign_coords(time=data()["time"] + np.timedelta64(6, "h"))
     first, second = (outcome(table, lambda ds=ds: ds)[0][[name]] for ds in (later, data()))
     assert_same_numbers(first.roll({dim: -6}), second)
+
+
+def test_months_shifted_round():
+    """Three stretches of four weeks, which begin on the first of three months in a row."""
+
+    def profile(months):
+        starts = pd.to_datetime([f"{month}-01" for month in months]).values
+        times = (starts[:, None] + np.arange(640) * np.timedelta64(1, "h")).ravel()
+        return outcome(lambda ds: fitted(ds).cyl.profile("month"), lambda: data().assign_coords(time=times))[
+            0
+        ]
+
+    later = profile(["2023-11", "2023-12", "2024-01"])
+    assert_same_numbers(later.roll(month=-7), profile(["2023-04", "2023-05", "2023-06"]))

@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import functools
 import graphlib
 import re
 from pathlib import Path
@@ -43,6 +44,7 @@ def test_no_package_imports_a_private_module_of_another():
     ]
 
 
+@functools.cache
 def modules():
     return {
         ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
@@ -76,7 +78,7 @@ def users_of(name):
         module
         for module, tree in modules().items()
         for node in ast.walk(tree)
-        if isinstance(node, ast.Name) and node.id == name
+        if name in (getattr(node, "id", None), getattr(node, "attr", None))
     }
 
 

@@ -12,7 +12,7 @@ from made import network, station
 
 import cylgeo
 from cylgeo import CylgeoError
-from cylgeo._runtime.processes import Ended, Process
+from cylgeo._runtime.processes import ChildExited, Process
 from cylgeo._util import files
 from cylgeo._util.errors import Message
 from cylgeo.cli._console import in_flags
@@ -76,6 +76,7 @@ def test_work_is_kept_beside_a_file_that_is_held_open(tmp_path, monkeypatch):
     assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["new", "old"]
 
 
+@pytest.mark.slow
 def test_a_batch_pads_resumes_and_names_a_file_that_is_held_open(tmp_path, monkeypatch):
     (tmp_path / "in").mkdir()
     for name, length in {"a": 700, "b": 1400}.items():
@@ -117,7 +118,7 @@ def test_a_worker_that_spins_is_ended_without_posix_timers():
     spin = "from cylgeo.batch._worker import _processor_time\nwith _processor_time(0.02):\n while True: pass"
     process = Process()
     hide = "import signal; del signal.setitimer\n" if hasattr(signal, "setitimer") else ""
-    with pytest.raises(Ended):
+    with pytest.raises(ChildExited):
         process.call("builtins:exec", hide + spin, {})
     process.close()
 
@@ -127,6 +128,7 @@ FAILED_WRITE = "from numba.core.caching import IndexDataCacheFile as F; F._save_
 NEW_NUMBA = "from numba.core.caching import Cache; del Cache._load_overload\n"
 
 
+@pytest.mark.slow
 def test_old_machine_code_never_runs_and_changed_hooks_only_cost_the_cache(tmp_path):
     def result(before=""):
         call = before + "import sample; print(sample.f(5))"

@@ -12,6 +12,8 @@ from hatchling.builders.wheel import WheelBuilder
 
 from cylgeo.core import _jit
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 KERNEL = (
     "import numpy as np; from cylgeo.core.geometry import moments; print(moments(np.arange(3.0), np.ones(3)))"

@@ -108,6 +108,7 @@ def test_a_series_beyond_memory_is_counted(shown):
     assert counts(shown) == [("Fitting", 2, 2), ("Labelling records", 6, 6)]
 
 
+@pytest.mark.slow
 def test_files_a_batch_and_a_report_are_each_one_line(shown, tmp_path):
     for name in "abc":
         network(1).assign_coords(station=[name]).to_netcdf(tmp_path / f"{name}.nc")
@@ -287,6 +288,7 @@ def test_on_a_real_terminal(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_in_a_real_notebook():
     manager, client = start_new_kernel()
     messages = []

@@ -20,6 +20,7 @@ def test_catalog(ds):
     assert (dict(ds.sizes), ds.nox.long_name) == ({"station": 2, "time": 96}, "nitrogen oxides")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "name"), [(1, "kmeans"), (1, "mixture"), (2, "several"), (2, "polar_cluster")]
 )

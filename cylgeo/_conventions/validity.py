@@ -20,7 +20,7 @@ COMMON_CODES = (
 """Numbers that often stand for "missing", with either sign."""
 
 _MISSING_ATTRS = ("missing_value", "_FillValue", "FillValue", "fill_value", "MissingValue", "missing_values")
-# A flag's meaning that condemns a value, unless it is negated, as in "not failed".
+# A flag's meaning that marks a value as bad, unless it is negated, as in "not failed".
 _BAD = re.compile(
     r"(?!no |not (?!valid)).*\b(bad|fail(ed|ure)?|invalid|not valid|missing|erroneous|rejected)\b"
 )
@@ -89,7 +89,7 @@ def _bad_bits(flag_attrs: Attributes, file_attrs: Attributes) -> tuple[FlagState
 
 
 def is_flagged_bad(flags: np.ndarray, states: tuple[FlagState, ...]) -> np.ndarray:
-    """Where `flags` are in one of the bad `states`. A flag that is NaN condemns nothing."""
+    """Where `flags` are in one of the bad `states`. A flag that is NaN marks nothing."""
     # Bits are compared in the flag's own width, so that 128 and -128 are one mask for a byte.
     every_bit = 2 ** (8 * flags.itemsize if flags.dtype.kind in "iu" else 64) - 1
     with np.errstate(invalid="ignore"):

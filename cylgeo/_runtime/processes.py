@@ -25,7 +25,7 @@ Function = Callable[..., Any] | str
 """A function that can be pickled, or a name such as "pyreadr:read_r", which only the child imports."""
 
 
-class Raised(Exception):
+class ChildError(Exception):
     """The function raised an exception in the child. `kind` is the name of its class."""
 
     def __init__(self, kind: str, message: str) -> None:
@@ -34,7 +34,7 @@ class Raised(Exception):
         self.message = message
 
 
-class Ended(Exception):
+class ChildExited(Exception):
     """The child ended during a call.
 
     `cause` is a signal's name, such as "SIGSEGV", or "exit status 1". `started` is False if the child
@@ -63,6 +63,8 @@ class Process:
 
     def start(self) -> None:
         """Start the child now, unless it is running."""
+        if self.closed and self._child is None:
+            raise ChildExited(0, started=False)
         if self._child is not None:
             if self.closed or self._child.poll() is None:
                 return
@@ -77,7 +79,7 @@ class Process:
         )
 
     def call(self, function: Function, /, *arguments: Any, **keywords: Any) -> Any:
-        """Return `function(*arguments, **keywords)` from the child, or raise `Raised` or `Ended`."""
+        """Return `function(*arguments, **keywords)` there, or raise `ChildError` or `ChildExited`."""
         # Pickled twice, so that the child can receive a request that it then fails to import.
         request = pickle.dumps((function, arguments, keywords))
         self.start()
@@ -89,12 +91,12 @@ class Process:
             failure, value = pickle.load(self._child.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self._reap(timeout=0 if self.closed else 5)
-            raise Ended(self._child.returncode, self._started) from None
+            raise ChildExited(self._child.returncode, self._started) from None
         except BaseException:  # Ctrl-C: the reply to this call must not be taken for the next one's
             self._reap()
             raise
         if failure:
-            raise Raised(*failure)
+            raise ChildError(*failure)
         return value
 
     def kill(self) -> None:
@@ -136,7 +138,7 @@ class SharedProcess:
             os.register_at_fork(after_in_child=self._reset)
 
     def call(self, function: Function, /, *arguments: Any, seconds: float, **keywords: Any) -> Any:
-        """Like `Process.call`, but a call that takes over `seconds` is killed, and so raises `Ended`."""
+        """Like `Process.call`, but a call that takes over `seconds` is killed, and raises `ChildExited`."""
         with self._lock:
             if self._process is None or self._process.closed:
                 self.stop()
@@ -189,7 +191,7 @@ def _serve() -> None:
 
 
 def _answer(request: bytes) -> tuple[tuple[str, str] | None, Any]:
-    """Run one request. Gives the failure, as the arguments of `Raised`, and the value: one is None."""
+    """Run one request. Gives the failure, as the arguments of `ChildError`, and the value: one is None."""
     try:
         function, arguments, keywords = pickle.loads(request)
         if isinstance(function, str):

@@ -242,7 +242,7 @@ def _showing(work: Step, display: Display) -> Iterator[None]:
 
     def show_on_clear_line(*arguments: Any, **keywords: Any) -> None:
         with lock:
-            display.make_way()
+            display.clear_line()
             show_warning(*arguments, **keywords)
 
     try:

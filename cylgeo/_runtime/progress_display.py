@@ -28,7 +28,7 @@ class Display(Protocol):
     def draw(self, statuses: Sequence[Status]) -> None:
         """Show a step, followed by those within it."""
 
-    def make_way(self) -> None:
+    def clear_line(self) -> None:
         """Let a warning be printed."""
 
     def erase(self) -> None:
@@ -82,7 +82,7 @@ class Terminal:
             self._write(f"\r{' ' * (min(self._length, self._room()) + len('^C'))}\r")
             self._length = 0
 
-    make_way = erase
+    clear_line = erase
 
     def _room(self) -> int:
         """The longest line that does not wrap, even when the terminal echoes Ctrl-C after it."""
@@ -110,7 +110,7 @@ class Notebook:
         amount = f' value="{first.done}" max="{first.total}"' if first.total > 1 else ""
         self._publish({"text/plain": text, "text/html": f"<progress{amount}></progress> {text}"})
 
-    def make_way(self) -> None:
+    def clear_line(self) -> None:
         """A warning is an output of its own."""
 
     def erase(self) -> None:

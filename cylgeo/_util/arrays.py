@@ -1,5 +1,6 @@
 """Array types and angle arithmetic that every layer uses."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -44,3 +45,8 @@ def resultant_direction(east: Any, north: Any, total_weight: Any) -> Any:
     """
     cancels = ~(np.hypot(east, north) > 1e-9 * total_weight)
     return np.where(cancels, np.nan, np.arctan2(east, north))
+
+
+def is_on_cluster(array: Any) -> bool:
+    """Whether a dask.distributed cluster holds any part of an array, as after `persist`."""
+    return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(array))

@@ -88,9 +88,9 @@ def means_by_regime(ds: xr.Dataset, other: xr.Dataset | xr.DataArray) -> xr.Data
     cautions: dict[str, dict[str, float]] = {name: {} for name in roles}
     for name, role in roles.items():
         values = at_own_place(valid_values(other, name), ds["label"])
-        if doubt := find_suspect_value(values):
-            warn(warning_message(doubt.kind, doubt.reading, doubt.amount, {"linear": name}))
-            cautions[name]["doubted_value"] = doubt.reading
+        if suspect := find_suspect_value(values):
+            warn(warning_message(suspect.kind, suspect.reading, suspect.amount, {"linear": name}))
+            cautions[name]["doubted_value"] = suspect.reading
         if records.options.averages_days:
             values = daily_means(values, records.options)
         inputs[role] = on_records(values, ds["label"])

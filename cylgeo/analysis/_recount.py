@@ -14,7 +14,6 @@ from cylgeo.fit import MAP_DIMS, TOO_FEW, Fit, Result, in_stored_order, is_fit, 
 from cylgeo.methods import MEMBER_COLUMNS, N_SUMS, Clustering, describe_members, task_of
 from cylgeo.prepare import MISSING, REASONS, USED, further_role
 
-_COUNTS = tuple(COUNT_COLUMNS)
 _OF_RECORDS = ("exclusion", "direction", "linear", "label")
 _OF_EMPTY = ("k", "status", "center_direction", "center_linear")
 """What is blanked in a group that has no records left."""
@@ -184,7 +183,7 @@ def recount(ds: xr.Dataset) -> xr.Dataset:
     if table["is_cut"].chunks is None and not table["is_cut"].any():
         return ds
     changed = {}
-    for name in (*MEMBER_COLUMNS, *_OF_EMPTY, *_COUNTS):
+    for name in (*MEMBER_COLUMNS, *_OF_EMPTY, *COUNT_COLUMNS):
         stored = fit.variables([name])[name]
         new = xr.where(table["is_cut"].variable, table[name].variable, stored)
         changed[name] = stored.copy(data=new.transpose(*stored.dims).data)

@@ -9,8 +9,8 @@ import xarray as xr
 from cylgeo._util.errors import Argument, CylgeoError, Message
 from cylgeo._util.names import normalize_name
 from cylgeo.analysis._recount import validate_and_recount
-from cylgeo.analysis._stored import stored_records
-from cylgeo.fit import Result, is_fit, kind_of
+from cylgeo.analysis._stored import stored_records, with_masks_shared
+from cylgeo.fit import Result, is_fit, kind_of, restore_form
 from cylgeo.prepare import DataOptions, Records, dataset_records, stacked_indexes
 
 _TABLES = ("rose", "percentile_rose", "polar", "kde", "timeline", "profile")
@@ -29,7 +29,7 @@ def select_records(
     """The records that `options` choose from a Dataset, or those that a fit stores, after every check.
 
     A fit may have been sliced, masked, sorted or joined: it gives the records that are left, or is refused.
-    If `linear` names one of a result's own variables, the result is read as any other Dataset.
+    It takes no options, unless the analysis is not `allow_stored`: that reads the variables that it names.
 
     Parameters
     ----------
@@ -48,8 +48,11 @@ def select_records(
     if not allow_two_groupings:
         options.check_one_grouping()
     kind = kind_of(ds)
-    if kind is None or _names_own_variables(ds, options, also_speed=not allow_stored):
+    if kind is None:
         return dataset_records(ds, options, need_speed=need_speed, like=like)
+    if _names_own_variables(ds, options, also_speed=not allow_stored) and not (is_fit(ds) and allow_stored):
+        plain = with_masks_shared(restore_form(ds)) if is_fit(ds) and "exclusion" in ds else ds
+        return dataset_records(plain, options, need_speed=need_speed, like=like)
     if kind in _TABLES:
         raise CylgeoError(
             f"This is a table from `{kind}`, and holds no records:",
@@ -58,7 +61,7 @@ def select_records(
     if not (allow_stored and (is_fit(ds) or Result(ds).has_records)):
         raise CylgeoError(
             f"This needs the measurements, and was given a result of `{kind}`:",
-            "call it on the Dataset that was fitted.",
+            f"call it on the Dataset that {'was fitted' if is_fit(ds) else 'it was made from'}.",
         )
     check_no_arguments(options.given())
     records = stored_records(Result(validate_and_recount(ds)))

@@ -2,14 +2,14 @@
 
 import contextlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 
-from cylgeo._util.arrays import RADIAN
+from cylgeo._util.arrays import RADIAN, Array
 from cylgeo._util.errors import CylgeoError
-from cylgeo.engine import Column, Group, Row, Task, is_untouched, run
+from cylgeo.engine import Column, Group, Row, Task, is_unmodified_lazy, run
 from cylgeo.fit import Fit, Result, restore_form
 from cylgeo.methods import Clustering, task_of
 from cylgeo.prepare import NOT_SAMPLED, USED, Records, records_in_result
@@ -22,7 +22,7 @@ OTHER_LABELS = (
 _MOST_RECORDS = 2000
 _MOST_GROUPS = 20
 """About as many places as are sampled along a dimension of records, and along one of groups."""
-_NUDGE = 1e-4
+_BOUNDARY_TOLERANCE = 1e-4
 """A record this near a boundary, in radians or scaled units, may be on either side of it."""
 
 
@@ -32,8 +32,6 @@ def stored_records(result: Result, extras: Sequence[str] = ()) -> Records:
     `extras` are further variables of each record. A fit that comes from a user must first pass
     `validate_and_recount`, which `select_records` does.
     """
-    if "center_speed" in result.ds and result.has_records:
-        result.variables(["speed"])
     ds = restore_form(result.ds)
     return records_in_result(with_masks_shared(ds) if result.has_records else ds, result.data_options, extras)
 
@@ -44,32 +42,55 @@ def with_masks_shared(ds: xr.Dataset) -> xr.Dataset:
     fills = {"exclusion": NOT_SAMPLED, "direction": np.nan, "linear": np.nan}
     if "label" in ds:
         fills["label"] = -1
+    if "center_speed" in ds:
+        fills["speed"] = np.nan
     stored = result.variables(fills)
     listed = set() if isinstance(result.options["linear"], str) else {"variable"}
     if len({frozenset(each.dims) - listed for each in stored.values()}) > 1:
         raise CylgeoError(
             "The fit's label, direction and linear no longer match:", "use the fit as it was made."
         )
-    if all(map(is_untouched, stored.values())):
+    if all(map(is_unmodified_lazy, stored.values())):
         return ds
     masked = stored["direction"].isnull() | stored["linear"].isnull().any(listed & set(stored["linear"].dims))
     if "label" in ds:  # the records of a group that was not fitted never had labels
         k = result.variables(["k"])["k"]
         masked = masked | (stored["label"] < 0) & (k.min(set(k.dims) - set(stored["label"].dims)) > 0)
-    masked = masked & (stored["exclusion"] == USED)
-    if masked.chunks is None and not masked.any():
+    if "speed" in stored:
+        masked = masked | stored["speed"].isnull()
+    is_used = stored["exclusion"] == USED
+    if masked.chunks is None and not (masked & is_used).any():
         return ds
+    along = result.time_name and ds[result.time_name].dims[-1]
+    masked = masked & is_used if along is None else _with_gaps_between(masked, is_used, along)
     return ds.assign({name: stored[name].where(~masked, fill) for name, fill in fills.items()})
 
 
-class _Strays(Task):
+def _with_gaps_between(masked: xr.Variable, is_used: xr.Variable, dim: Hashable) -> xr.Variable:
+    """A mask leaves no mark on a calm or a gap, which is NaN. So that follows the used record before it."""
+
+    def follow(masked: Array, is_used: Array) -> Array:
+        first_used = is_used.argmax(axis=-1, keepdims=True)
+        last_used = np.maximum.accumulate(
+            np.where(is_used, np.arange(is_used.shape[-1]), first_used), axis=-1
+        )
+        return np.take_along_axis(masked & is_used, last_used, axis=-1)
+
+    followed = xr.apply_ufunc(
+        follow, masked, is_used, input_core_dims=[[dim], [dim]], output_core_dims=[[dim]],
+        dask="parallelized", output_dtypes=[bool], dask_gufunc_kwargs={"allow_rechunk": True},
+    )  # fmt: skip
+    return followed.transpose(*is_used.dims)
+
+
+class _CountMislabelled(Task):
     """Counts the records whose label is not the one that the model gives."""
 
     def __init__(self, model: Clustering) -> None:
         self.model = model
         self.coords = model.coords
         self.columns = {name: model.columns[name] for name in model.model_columns}
-        self.columns["n_strays"] = Column("records with another label", dtype=int, fill=0)
+        self.columns["n_mislabelled"] = Column("records with another label", dtype=int, fill=0)
 
     def fit(self, group: Group, row: Row) -> None:
         label = group.extras["label"]
@@ -77,12 +98,14 @@ class _Strays(Task):
             return
         theta = group.direction * RADIAN
         z = self.model.scaling(row).apply(self.model.values(group))
-        strays = np.flatnonzero(label >= 0)
-        for turn, rise in itertools.product((0, -_NUDGE, _NUDGE), repeat=2):
-            if len(strays):
-                found = self.model.classify((theta[strays] + turn) % (2 * np.pi), z[strays] + rise, row)[0]
-                strays = strays[found != label[strays]]
-        row["n_strays"] = len(strays)
+        mislabelled = np.flatnonzero(label >= 0)
+        for turn, rise in itertools.product((0, -_BOUNDARY_TOLERANCE, _BOUNDARY_TOLERANCE), repeat=2):
+            if len(mislabelled):
+                found = self.model.classify(
+                    (theta[mislabelled] + turn) % (2 * np.pi), z[mislabelled] + rise, row
+                )[0]
+                mislabelled = mislabelled[found != label[mislabelled]]
+        row["n_mislabelled"] = len(mislabelled)
 
 
 def gives_other_labels(fit: Fit) -> bool:
@@ -101,5 +124,9 @@ def gives_other_labels(fit: Fit) -> bool:
         sample.require_all_variables()
         records = stored_records(sample, ["label"])
         model = task_of(sample, records)
-        return bool(run(records, _Strays(model), sample.variables(model.model_columns))["n_strays"].any())
+        return bool(
+            run(records, _CountMislabelled(model), sample.variables(model.model_columns))[
+                "n_mislabelled"
+            ].any()
+        )
     return False

@@ -76,12 +76,12 @@ def _span(records: Records, local: Array, name: str, period: Any) -> tuple[int, 
     return int(inside[0]), int(inside[-1])
 
 
-def _period_of_each(records: Records, stamps: xr.Variable, spans: list[tuple[int, int]]) -> xr.Variable:
+def _period_of_each(records: Records, timestamps: xr.Variable, spans: list[tuple[int, int]]) -> xr.Variable:
     """For each input record: `BEFORE`, `AFTER` or -1."""
     if records.options.averages_days:  # each input takes the period of its day's midnight
-        stamps = records.inputs["local"] // (DAY_SECONDS * 10**6) * (DAY_SECONDS * 10**6)
-    inside = [(first <= stamps.values) & (stamps.values <= last) for first, last in spans]
-    return xr.Variable(stamps.dims, np.select(inside, [BEFORE, AFTER], -1).astype(np.int8))
+        timestamps = records.inputs["local"] // (DAY_SECONDS * 10**6) * (DAY_SECONDS * 10**6)
+    inside = [(first <= timestamps.values) & (timestamps.values <= last) for first, last in spans]
+    return xr.Variable(timestamps.dims, np.select(inside, [BEFORE, AFTER], -1).astype(np.int8))
 
 
 def _label(end: Any) -> Any:
@@ -93,13 +93,13 @@ def _label(end: Any) -> Any:
 
 def in_two_periods(records: Records, before: Any, after: Any) -> tuple[Records, dict[str, list[str]]]:
     """The records with the extra `period`, and the first and last time of "before" and "after" as text."""
-    stamps = records.local_time("change")
-    known = np.unique(stamps.values[stamps.values != MISSING_TIME])
+    timestamps = records.local_time("change")
+    known = np.unique(timestamps.values[timestamps.values != MISSING_TIME])
     spans = [_span(records, known, "before", before), _span(records, known, "after", after)]
     if max(first for first, _ in spans) <= min(last for _, last in spans):
         raise CylgeoError("before and after overlap: both ends of a period are included, so end one sooner.")
 
-    records = records.with_extra("period", _period_of_each(records, stamps, spans))
+    records = records.with_extra("period", _period_of_each(records, timestamps, spans))
     records.cleaner = _TwoPeriods(**vars(records.cleaner))
     ends = {
         name: [str(date)[:16].replace("T", " ") for date in records.clock.dates(span)]

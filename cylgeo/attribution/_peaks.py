@@ -87,7 +87,7 @@ class _Peaks(SeriesTask):
         self.max_peaks = settings["max_peaks"]
         self.coords = {"peak": np.arange(self.max_peaks), "direction": DIRECTIONS}
         self.columns = _columns(records, self.confidence)
-        self.notes = {"sectors": (np.int8, (720,)), "code_is_zero": (bool, ())}
+        self.scratch_fields = {"sectors": (np.int8, (720,)), "code_is_zero": (bool, ())}
         if settings["records"]:
             meanings = ["none", *(f"peak_{number}" for number in range(self.max_peaks))]
             flags = flag_attributes(meanings, np.int16, first=-1)

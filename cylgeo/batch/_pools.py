@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from cylgeo._runtime.processes import Ended, Process, Raised
+from cylgeo._runtime.processes import ChildError, ChildExited, Process
 from cylgeo._util import checks
 from cylgeo._util.errors import CylgeoError
 from cylgeo._version import __version__
@@ -44,10 +44,10 @@ class WorkerProcess:
         while True:
             try:
                 return self._process.call(function, *arguments)
-            except Raised as error:
+            except ChildError as error:
                 ours = error.kind == FatalBatchError.__name__
                 raise FatalBatchError(error.message if ours else f"A worker failed: {error}") from None
-            except Ended as ending:
+            except ChildExited as ending:
                 tries_left -= 1
                 if not tries_left or self._process.closed or ending.cause == _OUT_OF_TIME:
                     raise _error_for(ending) from None
@@ -60,7 +60,7 @@ class WorkerProcess:
         self._process.close()
 
 
-def _error_for(ending: Ended) -> WorkerDied | FatalBatchError:
+def _error_for(ending: ChildExited) -> WorkerDied | FatalBatchError:
     if ending.cause == "SIGKILL":
         how = "was killed, most likely for lack of memory"
     elif ending.cause == _OUT_OF_TIME:

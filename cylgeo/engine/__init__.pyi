@@ -1,4 +1,4 @@
-from ._layout import is_untouched as is_untouched
+from ._layout import is_unmodified_lazy as is_unmodified_lazy
 from ._run import run as run
 from ._task import COUNT_COLUMNS as COUNT_COLUMNS
 from ._task import QUALITY_COLUMNS as QUALITY_COLUMNS

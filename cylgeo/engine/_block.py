@@ -38,7 +38,7 @@ class Block(NamedTuple):
     inputs: Mapping[str, Array]
     """The raw variables by role, as in `Records.inputs`."""
     key: Array | None
-    """Each record's `Cells.key`; None when a series is not divided into windows or categories."""
+    """Each record's `Partition.key`; None when a series is not divided into windows or categories."""
     given: Mapping[str, Array]
     """Columns that are known beforehand: (groups..., cell, own dimensions...)."""
 

@@ -105,6 +105,6 @@ def _described(name: str, coord: xr.Variable) -> xr.Variable:
     return coord
 
 
-def is_untouched(variable: xr.Variable) -> bool:
+def is_unmodified_lazy(variable: xr.Variable) -> bool:
     """Whether a variable is lazy and exactly as `run` gave it, so that nothing in it can be masked."""
     return variable.chunks is not None and str(variable.data.name).startswith(LAYER_PREFIX)

@@ -3,7 +3,7 @@
 Each task that runs groups takes a `ProgressToken` from the graph. A dask callback could count them, but it
 would have to stay registered for the rest of the session, and so run for everyone's graphs. Instead the
 first task finds the local scheduler that is running it on the main thread, and reads the tokens that this
-holds. On a cluster or in another process there is no such scheduler, and nothing is shown.
+holds in its local variable `state`. Where there is none, as on a cluster, nothing is shown.
 """
 
 import contextlib
@@ -22,7 +22,7 @@ from cylgeo._runtime.progress import Step
 
 T = TypeVar("T")
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.01
 _starting = threading.Lock()
 
 
@@ -70,19 +70,23 @@ class _Computation:
             token.computation = self
         self._whole.inner += self.steps.values()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
-        self._watcher.start()
+        try:
+            self._watcher.start()
+        except RuntimeError:  # no thread can be started, and the work matters more
+            self._display.close()
 
     def count_finished(self, token: ProgressToken) -> None:
         """After the last token, wait for the display to be erased."""
         self._unfinished.discard(token)
-        if not self._unfinished:
+        if not self._unfinished and self._watcher.is_alive():
             self._finished.set()
             self._watcher.join()
 
     def _watch(self) -> None:
         with self._display:
             while not self._finished.wait(_POLL_SECONDS):
-                if self.scheduler not in _schedulers():
+                # Asked twice, since a stack that changes while it is read can hide a frame.
+                if self.scheduler not in _schedulers() and self.scheduler not in _schedulers():
                     # After Ctrl-C or an error, dask would let the tasks that have started run on.
                     self._whole.interrupted = True
                     break

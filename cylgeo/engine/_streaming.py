@@ -23,7 +23,7 @@ from dask.optimization import cull
 
 from cylgeo._runtime import progress
 from cylgeo._runtime.threads import serial, slices, thread_count
-from cylgeo._util.arrays import Array
+from cylgeo._util.arrays import Array, is_on_cluster
 from cylgeo.engine._block import Block, BlockRunner, count_reasons
 from cylgeo.engine._graph import (
     ChunkGrid,
@@ -409,7 +409,7 @@ def read_after(array: da.Array, first: Delayed) -> da.Array:
     dask's own `bind` is for this, but loses the tasks beneath a slice or a rechunk (seen in 2026.11).
     Work that chunks share, as in `x - x.mean()`, is repeated for each: save such an array to a file first.
     """
-    if "distributed" in sys.modules and sys.modules["distributed"].futures_of(array):
+    if is_on_cluster(array):
         return array  # a cluster holds it already, so there is no reading to put off
     name = fresh_name("after")
     holder = fresh_name("hidden")

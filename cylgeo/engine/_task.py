@@ -99,7 +99,7 @@ class Task:
         Include `COUNT_COLUMNS` to report how many records were used, and why the others were not.
     per_record
         The variables that the result has for each record, by name. `label` returns their values.
-    notes
+    scratch_fields
         The type and shape of further fields of the row, by name. They carry values from `fit` to
         `finish`, `label` or `problems`, and the result leaves them out.
     coords
@@ -121,7 +121,8 @@ class Task:
     The highest value of each group, and each record's fraction of it:
 
     >>> import xarray as xr
-    >>> from cylgeo.prepare import DataOptions, dataset_records
+    >>> from cylgeo.analysis import select_records
+    >>> from cylgeo.prepare import DataOptions
     >>> class Highest(Task):
     ...     columns = {"highest": Column("highest value"), **COUNT_COLUMNS}
     ...     per_record = {"fraction": Column("fraction of the highest value")}
@@ -134,14 +135,14 @@ class Task:
     ...         return {"fraction": group.linear / row["highest"]}
     >>> from cylgeo.engine import run
     >>> ds = xr.Dataset({"wd": ("time", [10, 200, None]), "so2": ("time", [2.0, 8.0, 9.0])})
-    >>> result = run(dataset_records(ds, DataOptions("wd", "so2")), Highest())
+    >>> result = run(select_records(ds, DataOptions("wd", "so2")), Highest())
     >>> float(result["highest"]), int(result["n_missing"]), result["fraction"].values.tolist()
     (8.0, 1, [0.25, 1.0, nan])
     """
 
     columns: Mapping[str, Column] = {}
     per_record: Mapping[str, Column] = {}
-    notes: Mapping[str, tuple[Any, tuple[int, ...]]] = {}
+    scratch_fields: Mapping[str, tuple[Any, tuple[int, ...]]] = {}
     coords: Mapping[str, Array] = {}
     fits = True
     keeps_records = False
@@ -156,7 +157,7 @@ class Task:
     def blank(self) -> Array:
         """A row before anything is known, as an array of no dimensions."""
         fields: list[Any] = [(name, np.int64) for name in COUNTS] + [("evidence", np.float64, EVIDENCE_SHAPE)]
-        fields += [(name, *kind) for name, kind in self.notes.items()]
+        fields += [(name, *kind) for name, kind in self.scratch_fields.items()]
         fields += [
             (name, column.dtype, self.shape(column))
             for name, column in self.columns.items()

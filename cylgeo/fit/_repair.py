@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._util.arrays import Array
+from cylgeo._util.arrays import Array, is_on_cluster
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit._format import PADDING
 from cylgeo.fit._view import MAP_DIMS, MAP_SIZE, Fit, Result
@@ -73,9 +73,9 @@ def _check_dimensions(result: Result) -> None:
             f"This result was masked or joined along {item.pop()!r}, which spread every variable along it. "
             "Select rows from its summary instead."
         )
-    if "label" not in ds:
+    if "label" not in ds and "exclusion" not in ds:
         return
-    of_records = set(ds["label"].dims)
+    of_records = set(ds["label" if "label" in ds else "exclusion"].dims)
     if of_records <= groups and "time" in ds.coords and not ds["time"].dims:
         raise CylgeoError(
             "This result was cut to one moment, and has no dimension of records left. Select with a list, as "
@@ -103,7 +103,8 @@ def cluster_numbers(fit: Fit) -> Array:
     if "cluster_label" not in ds:
         return _guessed_numbers(fit)
     # It is lazy in a lazy fit, but rests on no records, so the user's scheduler is not troubled.
-    stored = ds["cluster_label"].variable.compute(scheduler="synchronous")
+    stored = ds["cluster_label"].variable
+    stored = stored.compute(scheduler=None if is_on_cluster(stored.data) else "synchronous")
     numbers = stored.fillna(-1).transpose(..., "cluster").values.reshape(-1, fit.size)
     highest = numbers.max(axis=0)
     if (highest % 1).any():

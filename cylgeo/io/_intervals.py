@@ -77,7 +77,7 @@ def _snap_to_wind_times(timestamps: np.ndarray, wind_times: np.ndarray, notes: N
     slight &= is_round | (late < 60 * _ONE_SECOND)
     if slight.any():
         notes.add(
-            f"Some stamps are up to {late[slight].max() / _ONE_SECOND:.3g} seconds after the wind's, and "
+            f"Some timestamps are up to {late[slight].max() / _ONE_SECOND:.3g} seconds after the wind's, and "
             "were matched as if they were the same."
         )
     return np.where(slight, before, timestamps)

@@ -386,8 +386,9 @@ def open_wind(
     try:
         return _open(wind, {"default_tz": options.default_tz}, catalog=catalog, within=within)
     except CylgeoError as error:
+        names_option = not all(isinstance(part, str) for part in message_of(error).parts)
         advice = "Overrides for the wind's file go in its own catalog entry or open_dataset call."
-        raise CylgeoError("wind: " + message_of(error), advice if "=" in str(error) else "") from None
+        raise CylgeoError("wind: " + message_of(error), advice if names_option else "") from None
 
 
 def _with_provenance(ds: xr.Dataset, notes: Notes) -> xr.Dataset:

@@ -187,7 +187,7 @@ def _station_wind(
         inputs = {role: each.to_numpy() for role, each in checked_inputs(one, names, named=False).items()}
     except CylgeoError as error:
         remedy = with_options("Pass as {wind} a Dataset with just a true wind.")
-        raise notes.error(f"in {source}, {error.cause}", remedy) from None
+        raise notes.error(f"in {source}, " + error.cause, remedy) from None
     if isinstance(direction, str):
         degrees = main.to_numpy().astype(float) if main.dtype.kind in "iuf" else parse_compass(main)
         radians, towards = convention(main.attrs, direction)

@@ -158,7 +158,7 @@ class Clustering(Task):
         if self.search.chooses_k:
             self.coords |= {"candidate": np.array(self.search.candidates)}
         self.columns = _table_columns(records)
-        self.notes = {"n_distinct": (np.int64, ()), "sums": (np.float64, (most, N_SUMS))}
+        self.scratch_fields = {"n_distinct": (np.int64, ()), "sums": (np.float64, (most, N_SUMS))}
         self.keeps_records = self.search.records
         self.per_record = {"label": label_column(most)} if self.search.records else {}
 

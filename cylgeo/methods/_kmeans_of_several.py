@@ -96,7 +96,10 @@ class KMeansOfSeveral(KMeans):
             self.columns[name] = replace(
                 column, long_name=long_name, units="1", dims=(*column.dims, *_VARIABLE_DIMS)
             )
-        self.notes = {**self.notes, "sums": (np.float64, (len(self.coords["cluster"]), N_SUMS + len(names)))}
+        self.scratch_fields = {
+            **self.scratch_fields,
+            "sums": (np.float64, (len(self.coords["cluster"]), N_SUMS + len(names))),
+        }
         if self.keeps_records:
             self.per_record = {**self.per_record, "all_values": Column("value", dims=_VARIABLE_DIMS)}
 

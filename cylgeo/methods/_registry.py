@@ -27,7 +27,7 @@ KMEANS = clustering_method(
 
 
 # The command line imports these for their flags. So they reach the kernels as attributes, such as
-# `lloyd.Search`, which loads numba only when it is used.
+# `lloyd.PointsSearch`, which loads numba only when it is used.
 CLUSTERINGS = {method.name: method for method in (KMEANS, MIXTURE, POLAR_CLUSTER)}
 
 

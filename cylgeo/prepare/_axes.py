@@ -110,10 +110,10 @@ def _station_variables(ds: xr.Dataset, dim: str) -> list[Hashable]:
 
 def _times_often_repeat(ds: xr.Dataset, time: str, dim: str) -> bool:
     """Whether over a quarter of the times repeat an earlier one. Lazy times are not read."""
-    stamps = ds.variables[time]
-    if stamps.ndim > 1 or stamps.chunks is not None:
+    timestamps = ds.variables[time]
+    if timestamps.ndim > 1 or timestamps.chunks is not None:
         return False
-    index = ds.indexes[time] if time == dim and time in ds.indexes else stamps.to_index()
+    index = ds.indexes[time] if time == dim and time in ds.indexes else timestamps.to_index()
     return not index.is_unique and index.dropna().duplicated().mean() > 0.25
 
 

@@ -160,7 +160,7 @@ def _owned_spans(starts: Array, ends: Array) -> tuple[Array, Array]:
 
 
 def _window_keys(local: Array, starts: Array, ends: Array) -> tuple[Array, Array, int]:
-    """Each record's key, each window's `Cells.ranges`, and the number of keys.
+    """Each record's key, each window's `Partition.ranges`, and the number of keys.
 
     Time is cut wherever a window or its owned span begins or ends, and the stretches are numbered.
     """

@@ -25,8 +25,8 @@ class Cleaner:
     """None for records that a fit stored, which are clean already."""
     daily: DailyNearest | DailyMeans | None = None
     extras: tuple[str, ...] = ()
-    """The inputs that are passed on in `Clean.extras`. Two more are worked out: "speed", which may come from
-    components, and "written_as_zero", for directions that the data gave as 0 and not as 360."""
+    """The inputs that are passed on in `CleanRecords.extras`. Two more are worked out: "speed", which may
+    come from components, and "written_as_zero", for directions that the data gave as 0 and not as 360."""
     needs_speed: bool = False
     """Whether a record with no usable speed is missing."""
     further: tuple[CleaningRules, ...] = ()
@@ -43,7 +43,7 @@ class Cleaner:
         return names
 
     def __call__(self, inputs: Mapping[str, Array], key: Array | None) -> CleanRecords:
-        """Clean a block's `inputs`, given by role. `key` is its part of `Cells.key`."""
+        """Clean a block's `inputs`, given by role. `key` is its part of `Partition.key`."""
         clean = self._one_variable(inputs, key)
         for place, rules in enumerate(self.further, 1):
             role = further_role(place)

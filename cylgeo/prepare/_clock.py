@@ -34,8 +34,8 @@ def in_utc(time: xr.Variable) -> xr.Variable:
     has_numpy_type = isinstance(time.dtype, np.dtype)  # times with a zone have a type of pandas'
     if has_numpy_type and (time.dtype != object or hasattr(time.values.flat[0], "calendar")):
         return time
-    stamps = pd.to_datetime(time.to_index() if time.ndim == 1 else time.values.ravel(), utc=True)
-    return xr.Variable(time.dims, stamps.tz_localize(None).to_numpy().reshape(time.shape), time.attrs)
+    timestamps = pd.to_datetime(time.to_index() if time.ndim == 1 else time.values.ravel(), utc=True)
+    return xr.Variable(time.dims, timestamps.tz_localize(None).to_numpy().reshape(time.shape), time.attrs)
 
 
 class Clock:
@@ -61,20 +61,20 @@ class Clock:
             import cftime
 
             return np.asarray(cftime.date2num(values, _EPOCH, self.calendar), dtype=np.int64)
-        stamps = np.asarray(values, dtype="M8[us]")
+        timestamps = np.asarray(values, dtype="M8[us]")
         if self.zone:
-            shifted = pd.DatetimeIndex(stamps.ravel(), tz="UTC").tz_convert(self.zone).tz_localize(None)
-            stamps = shifted.to_numpy().reshape(stamps.shape)
-        return stamps.view(np.int64)
+            shifted = pd.DatetimeIndex(timestamps.ravel(), tz="UTC").tz_convert(self.zone).tz_localize(None)
+            timestamps = shifted.to_numpy().reshape(timestamps.shape)
+        return timestamps.view(np.int64)
 
     def utc(self, local: Array) -> Array:
         """Microseconds in UTC. A repeated hour means its first time, a skipped one the moment it ends."""
         if not self.zone:
             return local
-        stamps = pd.DatetimeIndex(local.view("M8[us]")).tz_localize(
+        timestamps = pd.DatetimeIndex(local.view("M8[us]")).tz_localize(
             self.zone, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward"
         )
-        return stamps.tz_convert(None).to_numpy().astype("M8[us]").view(np.int64)
+        return timestamps.tz_convert(None).to_numpy().astype("M8[us]").view(np.int64)
 
     def dates(self, micros: Any) -> Array:
         """Microseconds as dates, with no change of zone."""
@@ -140,7 +140,7 @@ def _local_steps(gaps: Array) -> tuple[Floats, Floats]:
     size = min(_STRETCH, len(gaps))
     starts = np.minimum(np.arange(0, len(gaps) + 1, size), len(gaps) - size)
     stretches = np.sort(gaps[starts[:, None] + np.arange(size)], axis=1).astype(float)
-    # The step is the middle of the short gaps: absent records make long ones, and stamps may jitter.
+    # The step is the middle of the short gaps: absent records make long ones, and timestamps may jitter.
     n_short = (stretches < 1.5 * stretches[:, [size // 4]]).sum(axis=1)
     step = stretches[np.arange(len(starts)), n_short // 2]
     for unit in (_SECOND, 60 * _SECOND):

@@ -16,7 +16,7 @@ TOLERANCE = HOUR_MICROSECONDS // 2
 
 
 def reported(inputs: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
-    """Where a series has a record at all. On a time axis that stations share, many stamps are others'."""
+    """Where a series has a record at all. On a time axis that stations share, many timestamps are others'."""
     present = np.zeros(shape, bool)
     for role in ("direction", "u", "v", "linear"):
         if role in inputs:
@@ -51,7 +51,7 @@ class DailyNearest:
         rank = np.broadcast_to(inputs["rank"], shape)[candidates]
         series = np.ravel_multi_index(candidates, shape) // max(shape[-1], 1)
         empty = ~reported(inputs, shape)[candidates]
-        # Within a series and day, stamps with a record come first, and of those the nearest.
+        # Within a series and day, timestamps with a record come first, and of those the nearest.
         order = np.lexsort((rank, empty, day, series))
         first_of_day = np.ones(len(order), bool)
         first_of_day[1:] = (np.diff(day[order]) != 0) | (np.diff(series[order]) != 0)
@@ -81,7 +81,7 @@ class DailyMeans:
     def plan(
         cls, local: xr.Variable, clock: Clock, min_capture: float, *, vector: bool
     ) -> tuple["DailyMeans", dict[str, xr.Variable], Array]:
-        """The rule, its inputs, and the local midnight of each day that has a time stamp."""
+        """The rule, its inputs, and the local midnight of each day that has a timestamp."""
         known = local.values != MISSING_TIME
         days, index = np.unique(local.values[known] // DAY_MICROSECONDS, return_inverse=True)
         day = np.full(local.shape, -1)

@@ -9,7 +9,7 @@ from typing import Any
 from cylgeo._conventions.time import parse_zone, zone_name
 from cylgeo._util import checks
 from cylgeo._util.checks import invalid_argument
-from cylgeo._util.errors import Argument, CylgeoError, Message
+from cylgeo._util.errors import Alternatives, Argument, CylgeoError, Message
 from cylgeo._util.options import Option, number_or_word
 from cylgeo.prepare._scaling import TRANSFORMS
 from cylgeo.prepare._windows import Span
@@ -104,7 +104,12 @@ class DataOptions:
         self.transform = checks.choice("transform", self.transform, (None, *TRANSFORMS))
         self.min_capture = checks.number("min_capture", self.min_capture, "a share from 0 to 1", 0, 1)
         if self.calm is not None:
-            self.calm = checks.number("calm", self.calm, "a speed from 0, or None for no filter", 0)
+            self.calm = checks.number(
+                "calm",
+                self.calm,
+                Message("a speed from 0, or {} for no filter", Alternatives("None", "none")),
+                0,
+            )
         if self.daily is not None and not self.averages_days:
             time_of_day(self.daily)
         if self.step is not None and self.window is None:

@@ -415,7 +415,7 @@ def _mask_beyond(name: str, limit: float, *, is_upper: bool) -> Message:
 
 
 class SuspectValue(NamedTuple):
-    """A suspect reading, as `doubt_warning` takes it."""
+    """A suspect reading, as `warning_message` takes it."""
 
     kind: int
     reading: float

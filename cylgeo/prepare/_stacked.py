@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
-from xarray.indexes import PandasMultiIndex
+from xarray.indexes import PandasIndex, PandasMultiIndex
 
 
 class StackedLevels(xr.Index):
@@ -15,7 +15,7 @@ class StackedLevels(xr.Index):
 
     def create_variables(self, variables: Any = None) -> Any:
         created = self.multi.create_variables(variables)
-        return {name: created[name] for name in self.multi.index.names}
+        return {name: created[name].to_base_variable() for name in self.multi.index.names}
 
     def to_pandas_index(self) -> Any:
         return self.multi.index
@@ -28,8 +28,17 @@ class StackedLevels(xr.Index):
         return selected and StackedLevels(selected)
 
     def sel(self, labels: Any, method: Any = None, tolerance: Any = None) -> Any:
-        found = self.multi.sel(labels, method, tolerance)
+        index: PandasIndex = self.multi
+        if len(labels) == 1:  # one level takes any kind of label, as a plain coordinate does
+            index = PandasIndex(self.multi.index.get_level_values(*labels), self.multi.dim)
+        found = index.sel(labels, method, tolerance)
         return type(found)(found.dim_indexers)
+
+    def join(self, other: Any, how: Any = "inner") -> Any:
+        return StackedLevels(self.multi.join(other.multi, how))
+
+    def reindex_like(self, other: Any, **_: Any) -> Any:
+        return self.multi.reindex_like(other.multi)
 
     def equals(self, other: Any, **_: Any) -> bool:
         return isinstance(other, StackedLevels) and self.multi.equals(other.multi)

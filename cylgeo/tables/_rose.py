@@ -22,7 +22,7 @@ from cylgeo.core.sectors import (
     step_of,
 )
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, add_up
-from cylgeo.fit import flag_attributes, is_fit
+from cylgeo.fit import flag_attributes, kind_of
 from cylgeo.prepare import CALM, MISSING, CleaningRules, CleanRecords, DataOptions, Records
 from cylgeo.tables._shared import StreamedTask, increasing, tabulate
 from cylgeo.tables._survey import survey
@@ -94,7 +94,7 @@ class _Rose(StreamedTask):
 def rose(ds: xr.Dataset, options: DataOptions, *, sectors: int = 16, bins: Any = None) -> xr.Dataset:
     """See `ds.cyl.rose`."""
     sectors = checked_sectors(sectors)
-    if options.linear is None and not is_fit(ds):
+    if options.linear is None and kind_of(ds) is None:
         options = replace(options, linear="speed")
     records = select_records(ds, options, allow_two_groupings=True)
     if records.cleaner.rules is not None:

@@ -50,6 +50,7 @@ def test_automatic_radius_is_stored_and_used_by_predict():
     np.testing.assert_array_equal(ds.cyl.predict(fit), fit.label)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_on_dependent_data():
     truth = persistent(1_000_000, 0).cyl.kmeans(linear="nox", k=2, n_init=3)
     covered, naive = [], []

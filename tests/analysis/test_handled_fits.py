@@ -107,6 +107,7 @@ def check_summary(fit):
             assert row["mean_linear"] == pytest.approx(float(one.linear.where(is_member).mean()), nan_ok=True)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 5), st.lists(st.sampled_from(list(OPERATIONS)), min_size=1, max_size=3), st.data())
 def test_no_method_crashes_on_a_handled_fit(tmp_path_factory, which, names, data):
@@ -137,6 +138,7 @@ def test_no_method_crashes_on_a_handled_fit(tmp_path_factory, which, names, data
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names", [["period"], ["chunk", "night"], ["sort", "renumber"], ["pick", "period"], ["concat"], ["mask"]]
 )
@@ -235,6 +237,7 @@ def test_edited_records_are_refused(fits):
         handled(fits[1], ["convert", "period"]).cyl.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["label", "direction", "exclusion", ["exclusion", "direction", "linear"]])
 def test_a_cut_fit_that_cannot_be_recounted_is_refused(fits, lost):
     for fit in fits:
@@ -313,6 +316,8 @@ def test_a_fit_of_stacked_cells_unstacks_and_is_saved(lazy, tmp_path):
         assert {"lat", "lon"} <= set(result.unstack("cell").dims)
     assert cells.assign(label=fit.label).nox.where(fit.label == 0).shape == cells.nox.shape
     assert fit.sel(lat=51).sizes["cell"] == 2
+    assert (fit.share - fit.share.sel(lat=slice(50.5, 52))).sizes["cell"] == 2
+    fit.compute().to_zarr(tmp_path / "fit.zarr", zarr_format=2)
     fit.compute().to_netcdf(tmp_path / "fit.nc")
     assert xr.load_dataset(tmp_path / "fit.nc").cyl.summary().equals(fit.cyl.summary())
 
@@ -328,3 +333,19 @@ def test_prepared_records_are_described_as_the_data_are():
     xr.testing.assert_allclose(
         DATA.cyl.prepare(linear="nox").cyl.describe(), DATA.cyl.describe(linear="nox"), rtol=0.05
     )
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_mask_takes_the_calms_and_gaps_of_its_period_too(lazy):
+    fit = (DATA.chunk(station=1) if lazy else DATA).cyl.kmeans(linear="nox", k=2, n_init=3, calm=2)
+    rose = fit.assign(linear=fit.linear.where(fit.time.dt.month == 1)).cyl.rose()
+    calms = (DATA.ws.sel(time="2020-01") < 2).sum("time")
+    assert calms.min() > 100
+    np.testing.assert_allclose(rose.n_calm, calms, atol=2)
+
+
+def test_prepared_records_that_were_masked_whole_are_refused():
+    prepared = DATA.cyl.prepare(linear="nox")
+    assert (prepared.cyl.rose().n_used == prepared.n_used).all()
+    with pytest.raises(CylgeoError, match="can no longer be told from its groups"):
+        prepared.where(prepared.time.dt.day < 9).cyl.peaks()

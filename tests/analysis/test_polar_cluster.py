@@ -66,6 +66,7 @@ def test_groups_dask_memory_and_alignment(ds, fit):
     np.testing.assert_allclose(*windows.cyl.summary(ds.so2)[["mean_linear", "mean_so2"]].values.T)
 
 
+@pytest.mark.slow
 def test_bootstrap_figure_report_and_command(ds, fit, tmp_path):
     assert fit.cyl.bootstrap(4).stability[0] > 0.85
     ax = fit.cyl.plot.regions()

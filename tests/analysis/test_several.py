@@ -92,6 +92,7 @@ def test_k_is_chosen_by_the_silhouette_of_all_the_variables(ds):
     assert float(fit.silhouette.max()) == pytest.approx(silhouette_score(placed, used.label))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"window": "20D"}, {"window": "20D", "step": "10D"}, {"by": "time.month"}, {"daily": "mean"}],
@@ -197,6 +198,7 @@ def test_summary_of_other_variables(network):
         fit.cyl.summary(network[["pm"]].assign_coords(time=network.time + np.timedelta64(1, "m")))
 
 
+@pytest.mark.slow
 def test_the_command_a_batch_and_the_report(network, tmp_path):
     network.to_netcdf(source := tmp_path / "network.nc")
     flags = [str(source), "--linear", "nox", "--linear", "o3", "-k", "2", "--n-init", "3"]
@@ -257,6 +259,7 @@ def test_other_variables_of_another_step_or_station(network, ds, fit):
         fit.cyl.summary(network.pm.isel(station=1))
 
 
+@pytest.mark.slow
 def test_windows_drift_and_are_reported_with_cautions(ds, tmp_path):
     fit = ds.cyl.kmeans("wd", BOTH, k=2, n_init=2, window="32D").cyl.align("window")
     for shown, name in ((fit, "nox"), (fit.sel(variable="o3"), "o3")):

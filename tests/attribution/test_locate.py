@@ -35,6 +35,7 @@ def test_a_source_is_found(ring, sides, tmp_path):
     assert xr.load_dataset(tmp_path / "where.nc").identical(found)
 
 
+@pytest.mark.slow
 def test_the_radius_holds_the_source_about_as_often_as_it_claims(ring):
     found = [ring((10, 130, 250), seed=seed).cyl.locate(linear="nox", confidence=0.8) for seed in range(20)]
     assert 13 <= sum(miss(each) < each.uncertainty for each in found) <= 19

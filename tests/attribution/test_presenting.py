@@ -97,6 +97,7 @@ def test_marylebones_report_names_the_east_first(marylebone, tmp_path, recwarn):
     assert restates_wind_climate(Fit(fit))
 
 
+@pytest.mark.slow
 def test_commands_batches_and_a_networks_report(ring, tmp_path):
     ds = ring()
     ds.to_netcdf(source := tmp_path / "ring.nc")

@@ -18,7 +18,10 @@ from cylgeo.batch import _folder, _pools, _worker, open_batch
 from cylgeo.batch._pools import WorkerDied, WorkerProcess
 
 in_process = batches.in_process
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits"),
+]
 
 NAMES = tuple(f"s{number:02}" for number in range(12))
 

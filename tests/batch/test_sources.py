@@ -29,6 +29,7 @@ def reads(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -59,6 +60,7 @@ def test_many_files_for_each_station(tmp_path, suffix):
     assert_as_accessor(tmp_path / "out", "s1", cylgeo.open_dataset(tmp_path / f"*s1.{suffix}"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nc", "csv", "zarr"])
 def test_a_file_of_many_stations_is_read_once(tmp_path, reads, suffix):
     ds, path = made.network(5, 200).assign(other=lambda ds: ds.nox * 2), tmp_path / f"all.{suffix}"

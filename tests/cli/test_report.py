@@ -42,6 +42,7 @@ def test_a_saved_fit_is_reported_as_it_is(folder):
     assert refused.exit_code == 2 and "fitted already" in refused.output
 
 
+@pytest.mark.slow
 def test_a_batch_folder_gets_its_stations_and_failures(folder):
     for name, ds in network(2, 200).groupby("station"):
         ds.to_netcdf(f"{name}.nc")

@@ -45,6 +45,7 @@ def test_it_equals_plain_lloyd(metric, kind, seed, n, n_values, k, radius):
     assert_plain(theta, z, start, metric, radius)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "metric"), [("degrees", "geodesic"), ("continuous", "chordal"), ("uniform", "euclidean")]
 )

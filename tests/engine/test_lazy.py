@@ -6,6 +6,7 @@ import numpy as np
 import oracle
 import pytest
 import xarray as xr
+from distributed import Client
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made import network, station
@@ -39,6 +40,7 @@ def counted(ds):
     return ds.assign(nox=ds.nox.copy(data=ds.nox.data.map_blocks(read, meta=ds.nox.data._meta))), reads
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", OPTIONS)
 @settings(max_examples=5)
 @given(stations=st.integers(1, 4), hours=st.integers(200, 2000), memory=st.sampled_from(["1GB", "50kB"]))
@@ -74,6 +76,7 @@ def test_tasks_are_per_chunk_and_not_per_group():
     assert len(few.__dask_graph__()) == len(many.__dask_graph__())
 
 
+@pytest.mark.slow
 def test_a_station_alone_in_a_group_and_on_workers_gets_the_same_labels():
     from distributed import Client
 
@@ -82,7 +85,7 @@ def test_a_station_alone_in_a_group_and_on_workers_gets_the_same_labels():
     for i in range(5):
         np.testing.assert_array_equal(fit_of(ds.isel(station=i), k="auto").label, together.label[i])
     lazy = ds.chunk(station=2, time=600)
-    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as client:
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1", protocol="tcp://") as client:
         xr.testing.assert_identical(fit_of(lazy, k="auto").compute(), together)
         xr.testing.assert_equal(fit_of(lazy.persist(), k="auto", memory="50kB").compute(), together)
         long = station(250_000, stepped=False, freq="min")
@@ -168,3 +171,11 @@ def test_beyond_memory_with_a_shared_wind_and_computed_values():
     for handed in (ds, (ds.chunk(time=1000) * 1).isel(time=slice(None, None, -1))):
         found = handed.cyl.kmeans("wd", "nox", k=2, memory="50kB").label.sortby("time")
         np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.slow
+def test_a_fit_that_is_persisted_on_a_cluster_can_be_used():
+    ds = network(2, 1500)
+    with Client(n_workers=1, processes=False, dashboard_address=None, host="127.0.0.1", protocol="tcp://"):
+        fit = ds.chunk(station=1).cyl.kmeans(linear="nox", k=2, n_init=2).persist()
+        assert fit.cyl.summary().n_members.sum() == fit.cyl.peaks().n_used.sum().compute()

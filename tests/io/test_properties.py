@@ -117,6 +117,7 @@ def open_or_refuse(path, data):
             return None
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(dialect=DIALECTS)
 def test_damaged_text_is_refused_or_keeps_its_other_rows(scratch, dialect):

@@ -18,6 +18,7 @@ def table(**columns):
     return pd.DataFrame({"date": pd.date_range("2021-03-13", periods=n, freq="h"), **columns})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags"),
     [

@@ -11,6 +11,8 @@ import pytest
 import cylgeo
 from cylgeo._conventions.variables import direction_candidates
 
+pytestmark = pytest.mark.slow
+
 _LIST = Path(os.environ.get("CYLGEO_DATA_DIR", "")) / "expected.json"
 NAMES = list(json.loads(_LIST.read_text(encoding="utf-8"))) if _LIST.exists() else ["expected.json"]
 

@@ -75,6 +75,7 @@ def test_the_user_can_make_the_legend_again(ds, fit):
         assert len(ax.get_legend_handles_labels()[1]) == int(fit.k)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [None, "constrained", "tight_layout afterwards"])
 def test_legends_bars_and_notes_stay_off_the_neighbours(ds, fit, layout):
     figure, axs = plt.subplots(2, 2, figsize=(9, 8), subplot_kw={"projection": "polar"})

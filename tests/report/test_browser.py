@@ -15,6 +15,8 @@ from made import network
 
 import cylgeo
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["<script>", "Road 10", 'Road 9 "><img src=x onerror=console.error(1)>', "Empty & still"]
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "

@@ -195,6 +195,7 @@ def test_marylebone_in_words(marylebone):
     assert "explains 39%" in _sentences.context(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"window": "YS"}, {"daily": "mean"}])
 def test_the_data_is_cleaned_once_and_nothing_forks(options, tmp_path, monkeypatch):
     ds = xr.concat([station(1500, freq="7h")] * 2, "station").assign_coords(station=["a", "b"])
@@ -213,6 +214,7 @@ def test_the_data_is_cleaned_once_and_nothing_forks(options, tmp_path, monkeypat
     assert cleanings.count("wd") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detail", [0, 1])
 def test_a_fit_that_was_chunked_afterwards_has_the_same_report(tmp_path, detail):
     ds = cylgeo.open_dataset("demo-source").isel(time=slice(1920), station=slice(3))

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cylgeo._conventions.variables import role_of
-from cylgeo._runtime.processes import Ended, Raised, SharedProcess
+from cylgeo._runtime.processes import ChildError, ChildExited, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, with_options
@@ -53,9 +53,9 @@ def _parse_objects(file: RawFile) -> dict[str | None, Any]:
                 return _parse_here(str(path), **keywords)
             # By name, so that only the child imports pyreadr.
             return _R_PARSER.call("pyreadr:read_r", str(path), seconds=30 + len(file.data) / 1e6, **keywords)
-        except Raised as error:
+        except ChildError as error:
             cause = str(error)
-        except Ended:
+        except ChildExited:
             cause = "the R parser crashed on it, or never finished"
     if "Unicode" in cause or "encoding" in cause:
         raise notes.error("its text is not UTF-8, or it is damaged.", with_options("Give {encoding}."))
@@ -70,7 +70,7 @@ def _parse_here(path: str, **keywords: str) -> dict[str | None, Any]:
         with warnings.catch_warnings(action="ignore"):
             return pyreadr.read_r(path, **keywords)
     except Exception as error:  # a wrong encoding fails anywhere in pyreadr, numpy or pandas
-        raise Raised(type(error).__name__, str(error)) from None
+        raise ChildError(type(error).__name__, str(error)) from None
 
 
 def _choose_frame(frames: dict[str, pd.DataFrame], wanted: str | None, notes: Notes) -> str:

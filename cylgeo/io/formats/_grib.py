@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from cylgeo._runtime.processes import Ended, Raised, SharedProcess
+from cylgeo._runtime.processes import ChildError, ChildExited, SharedProcess
 from cylgeo._util.names import quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes
@@ -45,11 +45,11 @@ def _decode_in_child(data: bytes, notes: Notes) -> list[xr.Dataset] | None:
         path.write_bytes(data)
         try:
             return _DECODER.call(_decode, str(path), _limits.VALUES_IN_MEMORY, seconds=60 + len(data) / 1e5)
-        except Raised as error:
+        except ChildError as error:
             if error.kind in ("ImportError", "ModuleNotFoundError") or "ecCodes library" in error.message:
                 raise notes.needs("grib", "GRIB") from None
             cause = " ".join(str(error).split())[:160]
-        except Ended:
+        except ChildExited:
             cause = "ecCodes crashed on it, or never finished"
     raise notes.error(
         f"cfgrib could not read this GRIB file ({cause}). It may be damaged, or mix grids: open a part of it "

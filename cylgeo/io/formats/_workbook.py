@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from cylgeo._conventions.variables import role_of
-from cylgeo._runtime.processes import Ended, Raised, SharedProcess
+from cylgeo._runtime.processes import ChildError, ChildExited, SharedProcess
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io import _limits
 from cylgeo.io._notes import Notes, with_options
@@ -57,7 +57,7 @@ def _parse(function: Callable[..., Any], file: RawFile, *arguments: Any) -> Any:
     seconds = 60 + len(file.data) / 1e5
     try:
         return _WORKBOOK_PARSER.call(function, file.data, *arguments, seconds=seconds)
-    except Raised as error:
+    except ChildError as error:
         if "password" in str(error).lower():
             raise file.notes.error("this workbook has a password. Save it without one.") from None
         if "limit exceeded" in str(error):
@@ -65,7 +65,7 @@ def _parse(function: Callable[..., Any], file: RawFile, *arguments: Any) -> Any:
                 f"a sheet is beyond the limit of {_limits.SHEET_CELLS:,} cells. Save it as CSV."
             ) from None
         raise file.notes.damaged("workbook", error) from None
-    except Ended:
+    except ChildExited:
         cause = f"the parser stopped on it; or a sheet is beyond the limit of {_limits.SHEET_CELLS:,} cells"
         raise file.notes.damaged("workbook", cause) from None
 

@@ -52,7 +52,7 @@ class TableContext:
         if network is not UNKNOWN_NETWORK:
             layout = f"; {network.title} layout"
             notes.format = notes.format.removesuffix(layout) + layout
-            notes.add(f"Followed the habits of {network.title} files; network='none' turns them off.")
+            notes.add(f"Followed the format rules of {network.title} files; network='none' turns them off.")
         names = unique_names(headings)
         return cls(
             raw=raw,

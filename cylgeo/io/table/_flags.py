@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._conventions.variables import role_of
-from cylgeo._util.errors import Message
+from cylgeo._util.errors import Alternatives, Message
 from cylgeo._util.names import name_key, normalize_name, quoted_names, words
 from cylgeo.io._labels import labels
 from cylgeo.io._notes import count
@@ -206,12 +206,14 @@ def _report_unexplained(
     far = (values[marked] > usual.max() + margin) | (values[marked] < usual.min() - margin)
     rare = [texts[code] for code in np.unique(codes[marked])]
     is_raised = "flag" in words(flag) and {text.lower() for text in rare} <= {"1", "true"}
-    # The remedy is for Python: the flag takes only numbers as the marks of one column.
+    in_python = f"na_values={{{flag!r}: [{rare[-1]!r}]}}"
+    in_shell = Message("{na_values}", na_values=f"{flag}={rare[-1]}")
+    remedy = Alternatives(in_python, in_shell) if rare[-1].isdigit() else in_python  # the flag takes numbers
     report = table.notes.warn if is_raised or (far.mean() > 0.5 and usual.size > 2) else table.notes.add
     report(
         f"Kept {count(int(marked.sum()), 'value')} of {owner!r} that {flag!r} marks with "
-        f"{quoted_names(rare, 5)}, whose meaning is not known. na_values={{{flag!r}: [{rare[-1]!r}]}} leaves "
-        "out such values."
+        f"{quoted_names(rare, 5)}, whose meaning is not known. "
+        + Message("{} leaves out such values.", remedy)
     )
 
 

@@ -129,7 +129,9 @@ def _in_later_zone(table: TableContext, wall: np.ndarray, series: np.ndarray) ->
     earlier = wall < np.datetime64(day)
     if not earlier.any() or (usual_step(wall, series) or HOUR) > HOUR / 6:
         return wall
-    table.notes.add(f"Read the stamps before {day} as UTC{hours_ahead:+}, as the network then wrote them.")
+    table.notes.add(
+        f"Read the timestamps before {day} as UTC{hours_ahead:+}, as the network then wrote them."
+    )
     return np.where(earlier, wall - hours_ahead * HOUR, wall)
 
 

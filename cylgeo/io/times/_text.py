@@ -176,7 +176,7 @@ def _offsets(offset: np.ndarray, readable: np.ndarray, notes: Notes) -> np.ndarr
     stated = ~np.isnan(offset[readable])
     if stated.any() and not stated.all():
         raise notes.error(
-            f"{stated.sum():,} time stamps give their zone and {(~stated).sum():,} do not, or give one that "
+            f"{stated.sum():,} timestamps give their zone and {(~stated).sum():,} do not, or give one that "
             "is not known. Write them all in one way."
         )
     return np.nan_to_num(offset) if stated.any() else None

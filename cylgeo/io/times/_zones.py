@@ -32,8 +32,8 @@ def record_shift(step: np.timedelta64, attrs: dict[str, Any], notes: Notes) -> N
     """Record, in the time's attributes and in the notes, that timestamps are being moved back by `step`."""
     attrs[SHIFT_ATTRIBUTE] = -float(step / np.timedelta64(1, "s"))
     notes.add(
-        f"The stamps mark the end of each interval, so were moved back {describe_step(step)} to its start; "
-        "stamp='start' leaves them."
+        f"The timestamps mark the end of each interval, so were moved back {describe_step(step)} to its "
+        "start; stamp='start' leaves them."
     )
 
 
