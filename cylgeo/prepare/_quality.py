@@ -80,6 +80,11 @@ def _search(
             evidence[(*at, kind)] = finding
 
 
+def _are_many_and_short(records: Array) -> bool:
+    """Whether to screen all the series at once. A long one is cleared more quickly from a sample."""
+    return records.size > records.shape[-1] < 10_000
+
+
 def check_radians(written: Array, name: str) -> None:
     """Refuse directions that are said to be in radians, when most can only be degrees."""
     beyond_turn = (written > TURN + 1) & (written <= 360)
@@ -133,8 +138,8 @@ def detect_stuck_vane(
         order = np.argsort(time_rank.ravel())
         direction = direction[..., order]
         written = written[..., order]
-    suspects = np.array(True)  # one series is screened more quickly by `_find_stuck_run` itself
-    if direction.size > direction.shape[-1]:
+    suspects = np.array(True)
+    if _are_many_and_short(direction):
         suspects = (np.abs(np.diff(direction)) <= _FLICKER).sum(axis=-1) >= _SHORTEST_STUCK // 2
     _search(evidence, STUCK, suspects, _find_stuck_run, direction, written)
 
@@ -173,7 +178,7 @@ def _find_stuck_run(direction: Floats, written: Array) -> Finding:
 def detect_code_at_north(evidence: Floats, direction: Floats, linear: Floats, written: Array) -> None:
     """Look for a 0 or 360 that stands for calm, variable or missing."""
     suspects = np.array(True)
-    if direction.size > direction.shape[-1]:
+    if _are_many_and_short(direction):
         suspects = ((written == 0) | (written == 360)).sum(axis=-1) >= 20
     _search(evidence, NORTH, suspects, _find_code_at_north, direction, linear, written)
 

@@ -85,7 +85,9 @@ def test_a_station_alone_in_a_group_and_on_workers_gets_the_same_labels():
     for i in range(5):
         np.testing.assert_array_equal(fit_of(ds.isel(station=i), k="auto").label, together.label[i])
     lazy = ds.chunk(station=2, time=600)
-    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1", protocol="tcp://") as client:
+    with Client(
+        n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1", protocol="tcp://"
+    ) as client:
         xr.testing.assert_identical(fit_of(lazy, k="auto").compute(), together)
         xr.testing.assert_equal(fit_of(lazy.persist(), k="auto", memory="50kB").compute(), together)
         long = station(250_000, stepped=False, freq="min")

@@ -20,7 +20,7 @@ from cylgeo._util.errors import Message
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, turned_off
 from cylgeo.io._options import Options
-from cylgeo.io.cf._store import ReadSlice, Store, StoredVariable, open_for_slices
+from cylgeo.io.cf._store import ReadSlice, Store, StoredVariable, slice_reader
 
 _WARNING_SHARE = 0.1  # A range or flag that removes more than this share of the values draws a warning.
 _MOST_SHOWN = 3
@@ -244,25 +244,23 @@ class LazyVariable:
     path: str
     kind: str
     group: str
-    opening_id: str
     name: str
     packing: Packing
     axes: tuple[int | None, ...]  # where each of those axes is in the file; None where it has none
-    ndim: int
+    shape: tuple[int, ...]  # in the file
     reported: bool = False  # what it loses to flags and ranges was warned of on opening
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         notes = Notes(self.path.replace("\\", "/").rpartition("/")[2])
         removals = RemovalLog()
-        with open_for_slices(self.path, self.kind, self.group, self.opening_id, notes) as read:
-            values = self.read(read, key, removals)
+        values = self.read(slice_reader(self.path, self.kind, self.group, self.shape, notes), key, removals)
         if not self.reported:
             removals.warn_briefly(notes)
         return values
 
     def read(self, read: ReadSlice, key: tuple[slice, ...], removals: RemovalLog) -> np.ndarray:
         """The part `key` of (station, time, ...), through a file that is already open."""
-        own = [slice(None)] * self.ndim
+        own = [slice(None)] * len(self.shape)
         for axis, part in zip(self.axes, key, strict=False):
             if axis is not None:
                 own[axis] = part

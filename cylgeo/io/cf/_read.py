@@ -164,9 +164,7 @@ def _timed_variable(
         notes.add("Values that their quality flags call bad are missing; quality_flags=False keeps them.")
     if packing.has_limits:
         notes.add("Values outside a variable's valid range are missing; valid_range=False keeps them.")
-    lazy = LazyVariable(
-        store.path, store.kind, store.group, store.opening_id, name, packing, axes, len(variable.dims)
-    )
+    lazy = LazyVariable(store.path, store.kind, store.group, name, packing, axes, variable.shape)
     chunks = None
     if variable.chunks:  # a Zarr variable's own, by the names that its dimensions will have
         renamed = {structure.station_dim: "station", structure.record_dim: "time"}

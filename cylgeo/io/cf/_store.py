@@ -3,10 +3,9 @@
 import contextlib
 import functools
 import math
-import os
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +19,12 @@ from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.cf._damage import check_netcdf_intact
 from cylgeo.io.cf._decode_time import has_time_units
+from cylgeo.io.cf._hdf5 import library_lock, read_slice
 
 # Takes a variable's name and an index, and gives the numbers as they are stored.
 ReadSlice = Callable[[str, Any], np.ndarray]
 
 
-_SMALL_FILE = 8 * 2**20
-_MOST_COPIES = 4
-_copies: dict[tuple[str, object], Any] = {}
 _KINDS = {"netcdf": "netCDF file", "zarr": "Zarr store"}
 
 
@@ -62,8 +59,6 @@ class Store:
     attrs: dict[str, Any]
     read: ReadSlice
     group: str = ""  # its path within the file; empty for the root
-    opening_id: str = field(default_factory=lambda: os.urandom(8).hex())
-    """Identifies this opening, since the same path may have other content when it is opened again."""
 
     @functools.cached_property
     def sizes(self) -> dict[str, int]:
@@ -114,16 +109,11 @@ def _reading_errors(kind: str, notes: Notes) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _open_netcdf(path: str, opening_id: object = None) -> Iterator[Any]:
-    """Open a netCDF file undecoded. With an `opening_id`, a small file stays in memory for its next read."""
+def _open_netcdf(path: str) -> Iterator[Any]:
+    """Open a netCDF file undecoded."""
     import netCDF4
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-    # The C libraries are not safe under threads. This is xarray's own lock, so its calls wait too.
-    with NETCDF4_PYTHON_LOCK:
-        if (file := _copy_in_memory(path, opening_id)) is not None:
-            yield file
-            return
+    with library_lock():
         try:
             file = netCDF4.Dataset(path)
         except OSError:
@@ -131,34 +121,9 @@ def _open_netcdf(path: str, opening_id: object = None) -> Iterator[Any]:
                 raise
             file = netCDF4.Dataset("copy", memory=Path(path).read_bytes())
         with file:
-            yield _without_decoding(file)
-
-
-def _without_decoding(file: Any) -> Any:
-    file.set_auto_maskandscale(False)
-    file.set_auto_chartostring(False)
-    return file
-
-
-def _copy_in_memory(path: str, opening_id: object) -> Any:
-    """A small HDF5 file opened in memory, or None for any other.
-
-    The last few are kept, so that a station's variables share one opening, which costs more than
-    reading them. A copy holds no lock on its file, and serves only the `opening_id` that asked for it.
-    """
-    import netCDF4
-
-    if opening_id is None or (path, opening_id) in _copies:
-        return _copies.get((path, opening_id))
-    with open(path, "rb", buffering=0) as file:
-        if os.fstat(file.fileno()).st_size > _SMALL_FILE or file.read(4) != b"\x89HDF":
-            return None
-        file.seek(0)
-        content = file.readall()
-    if len(_copies) >= _MOST_COPIES:
-        _copies.pop(next(iter(_copies))).close()
-    _copies[path, opening_id] = _without_decoding(netCDF4.Dataset("copy", memory=content))
-    return _copies[path, opening_id]
+            file.set_auto_maskandscale(False)
+            file.set_auto_chartostring(False)
+            yield file
 
 
 def _open_zarr(path: str, notes: Notes) -> Any:
@@ -177,14 +142,19 @@ def _slice_reader(file: Any, kind: str, group: str, notes: Notes) -> ReadSlice:
     return read
 
 
-@contextlib.contextmanager
-def open_for_slices(path: str, kind: str, group: str, opening_id: str, notes: Notes) -> Iterator[ReadSlice]:
-    """Open a file just to read slices of it."""
-    with contextlib.ExitStack() as stack:
+def slice_reader(path: str, kind: str, group: str, shape: tuple[int, ...], notes: Notes) -> ReadSlice:
+    """Reads variables of this `shape` from a file that is not kept open."""
+
+    def read(name: str, key: Any) -> np.ndarray:
         with _reading_errors(kind, notes):
-            is_zarr = kind == "zarr"
-            file = _open_zarr(path, notes) if is_zarr else stack.enter_context(_open_netcdf(path, opening_id))
-        yield _slice_reader(file, kind, group, notes)
+            if kind == "zarr":
+                return np.asarray(find_variable(_open_zarr(path, notes), group, name)[key])
+            if (values := read_slice(path, f"{group}/{name}", shape, key)) is not None:
+                return values
+            with _open_netcdf(path) as file:
+                return np.asarray(find_variable(file, group, name)[key])
+
+    return read
 
 
 @contextlib.contextmanager

@@ -26,6 +26,11 @@ from cylgeo.io.combine._tiled_array import TiledArray, TilePlace
 from cylgeo.io.times import NAT
 
 _CHUNK_BYTES = 128 * 2**20
+_JOINED_VALUES = 2**20
+"""Stations are joined into chunks of about this many values. Smaller ones cost more to schedule than to fit."""
+_FEWEST_CHUNKS = 16
+"""And so many chunks are left for threads or workers to share."""
+_SMALL_ARCHIVE = 2**22
 
 # One variable in each of the files that have it, with their places.
 VariablePieces = list[tuple[TilePlace, TimedVariable]]
@@ -207,7 +212,7 @@ def _check_same_grid(tiles: list[Tile], pieces: dict[str, VariablePieces], notes
 def _natural_chunks(
     places: list[TilePlace], variables: list[TimedVariable], dims: tuple[str, str], sizes: tuple[int, int]
 ) -> dict[str, Any]:
-    """One chunk for each file, where the files form a regular pattern; smaller ones for a very large file."""
+    """One chunk for each file, if the files form a regular pattern; more or fewer for a very large source."""
     if len(places) == 1 and variables[0].chunks:
         return dict(variables[0].chunks)
     spans = (
@@ -221,6 +226,10 @@ def _natural_chunks(
         chunks[dim] = tuple(np.diff(edges).tolist()) if tidy else (size,)
     widest = max(variables, key=lambda each: math.prod(each.shape))
     series_bytes = 8 * max(chunks[dims[1]])
+    per_station = sizes[1] * math.prod(widest.shape)
+    if per_station * sizes[0] > _SMALL_ARCHIVE:
+        most = min(_JOINED_VALUES // per_station, sizes[0] // _FEWEST_CHUNKS)
+        chunks["station"] = _joined(chunks["station"], most)
     if series_bytes * max(chunks["station"]) * math.prod(widest.shape) > _CHUNK_BYTES:
         # Fits run along time, so that is the last dimension to be cut.
         chunks |= dict.fromkeys(widest.dims, "auto")
@@ -229,3 +238,14 @@ def _natural_chunks(
         if series_bytes > _CHUNK_BYTES:
             chunks[dims[1]] = _CHUNK_BYTES // 8
     return chunks
+
+
+def _joined(lengths: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Neighbouring chunks joined, as long as they hold no more than `most`."""
+    joined = [lengths[0]]
+    for length in lengths[1:]:
+        if joined[-1] + length <= most:
+            joined[-1] += length
+        else:
+            joined.append(length)
+    return tuple(joined)
