@@ -184,21 +184,25 @@ def detect_code_at_north(evidence: Floats, direction: Floats, linear: Floats, wr
 
 
 def _find_code_at_north(direction: Floats, linear: Floats, written: Array) -> Finding:
-    north = np.flatnonzero((written == 0) | (written == 360))
-    north = north[~np.isnan(direction[north])]
-    is_zero = written[north] == 0
-    as_zero = linear[north[is_zero]]
-    as_360 = linear[north[~is_zero]]
-    count = len(as_zero) + len(as_360)
+    is_used = direction == direction  # quicker than `not isnan`
+    north = np.flatnonzero(((written == 0) | (written == 360)) & is_used)
+    count = len(north)
     if count < 20:
         return None
+    is_zero = written.take(north) == 0
+    at_north = linear.take(north)
+    as_zero = at_north.compress(is_zero)
+    as_360 = at_north.compress(~is_zero)
     if min(len(as_zero), len(as_360)) >= 20:
         # Both mean north, so their values should be alike.
-        gap = abs(as_zero.mean() - as_360.mean())
-        error = math.sqrt(as_zero.var() / len(as_zero) + as_360.var() / len(as_360))
-        if gap > max(6 * error, 0.5 * as_360.std(), 1e-5 * abs(as_360.mean())):  # the last is rounding
+        mean_0, variance_0 = _mean_and_variance(as_zero)
+        mean_360, variance_360 = _mean_and_variance(as_360)
+        error = math.sqrt(variance_0 / len(as_zero) + variance_360 / len(as_360))
+        if abs(mean_0 - mean_360) > max(
+            6 * error, 0.5 * variance_360**0.5, 1e-5 * abs(mean_360)
+        ):  # the last is rounding
             return 0, len(as_zero)
-    if count < 0.01 * np.count_nonzero(~np.isnan(direction)):
+    if count < 0.01 * np.count_nonzero(is_used):
         return None
     # A sample clears most long series. Its stride has no factor of 24, so that it sees every hour of the day.
     stride = 6 * (len(direction) // 20_000) + 1
@@ -212,6 +216,12 @@ def _find_code_at_north(direction: Floats, linear: Floats, written: Array) -> Fi
     if count > _NORTH_EXCESS * _usual_near_north(direction, written) + 20:
         return (0, len(as_zero)) if len(as_zero) >= len(as_360) else (360, len(as_360))
     return None
+
+
+def _mean_and_variance(values: Floats) -> tuple[float, float]:
+    mean = float(values.sum()) / len(values)
+    deviations = values - mean
+    return mean, float(np.square(deviations).sum()) / len(values)
 
 
 def _usual_near_north(direction: Floats, written: Array) -> float:

@@ -1,25 +1,29 @@
-"""Slices of a netCDF-4 variable, read as the HDF5 dataset that it is.
+"""Slices of a netCDF-4 variable, read straight from the bytes of its file.
 
-The netCDF library reads all of a file's metadata whenever it opens it, and inflates compressed values
-while it holds the one lock. h5py opens a file ten times faster, and hands over chunks as they are stored,
-so that several threads can inflate them at once.
+The netCDF library reads all of a file's metadata whenever it opens it, and reads and inflates values while
+it holds the one lock. So h5py is asked, once for each file, where the values lie. Any number of threads can
+then read and inflate them, with no lock.
 """
 
 import contextlib
 import functools
+import io
 import itertools
 import math
 import os
 import threading
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-_SMALLEST_CHUNK = 2**15
-"""In bytes. Python would spend longer on each smaller chunk than HDF5 takes to inflate it."""
+_SMALLEST_CHUNK = 4096
+"""In values. Python would spend longer on each smaller chunk than the library does."""
+_MOST_CHUNKS = 512
+"""For a variable. Their places are kept in memory."""
 _DEFLATE, _SHUFFLE = 1, 2
 """HDF5's numbers for these filters."""
+_KNOWN_FILTERS = ((), (_DEFLATE,), (_SHUFFLE, _DEFLATE))
 
 
 @functools.cache
@@ -33,72 +37,113 @@ def library_lock() -> contextlib.AbstractContextManager[Any]:
     return getattr(netCDF4_, "NETCDF4_PYTHON_LOCK", None) or threading.Lock()
 
 
-def read_slice(path: str, name: str, shape: tuple[int, ...], key: Any) -> np.ndarray | None:
-    """The stored numbers at `key`, which is `...` or slices. None if it takes the netCDF library to read them.
+class _Storage(NamedTuple):
+    """Where a variable's values lie in its file. A contiguous variable is one chunk."""
 
-    That is so for a classic file, a filter that h5py lacks, a dataset that is not of this `shape` (as when
-    it is shorter than its unlimited dimension), and any damage, which that library then reports.
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    chunk_shape: tuple[int, ...]
+    filters: tuple[int, ...]
+    chunks: dict[tuple[int, ...], tuple[int, int]]
+    """The offset and length in bytes of each chunk, by the index of its first value."""
+
+
+def read_slice(path: str, group: str, name: str, shape: tuple[int, ...], key: Any) -> np.ndarray | None:
+    """The stored numbers at `key`, which is `...` or slices; None if the netCDF library must read them.
+
+    It must for a classic file, small chunks, other filters, values that were never written, a dataset that
+    is shorter than its unlimited dimension, and any damage, which the library then reports.
     """
-    import h5py
-
     key = (slice(None),) * len(shape) if key is ... else key
     wanted = [range(size)[part] for size, part in zip(shape, key, strict=True)]
-    try:
-        with (
-            library_lock(),
-            contextlib.closing(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY)) as file,
-        ):
-            dataset = h5py.h5d.open(file, name.encode())
-            with contextlib.closing(dataset):
-                dtype = dataset.dtype
-                if dataset.shape != shape or dtype.kind not in "iuf" or not dataset.get_storage_size():
-                    return None
-                values = np.empty([len(each) for each in wanted], dtype)
-                chunk_shape, is_shuffled = _deflated_chunks(dataset)
-                if chunk_shape is None or any(each.step != 1 for each in wanted):
-                    if values.shape != shape:
-                        return np.asarray(h5py.Dataset(dataset)[key])
-                    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
-                    return values
-                starts = (
-                    range(w.start - w.start % n, w.stop, n) for w, n in zip(wanted, chunk_shape, strict=True)
-                )
-                stored = {origin: dataset.read_direct_chunk(origin) for origin in itertools.product(*starts)}
-        for origin, (skipped_filters, data) in stored.items():
-            if skipped_filters:
-                return None
-            _paste(_inflate(data, dtype, chunk_shape, is_shuffled), origin, values, wanted)
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError, zlib.error):
+    if not wanted or any(each.step != 1 or not each for each in wanted):
         return None
+    try:
+        with open(path, "rb", buffering=0) as file:
+            status = os.fstat(file.fileno())
+            version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            storage = _find_storages(path, group, version).get(name)
+            return _read_chunks(file, storage, wanted) if storage and storage.shape == shape else None
+    except (OSError, LookupError, ValueError, zlib.error):
+        return None
+
+
+def _read_chunks(file: io.FileIO, storage: _Storage, wanted: list[range]) -> np.ndarray:
+    """The values at the `wanted` indices along each axis, from every chunk that holds any of them."""
+    values = np.empty([len(each) for each in wanted], storage.dtype)
+    axes = list(zip(wanted, storage.chunk_shape, strict=True))
+    for origin in itertools.product(*(range(w.start - w.start % size, w.stop, size) for w, size in axes)):
+        in_chunk, in_values = [], []
+        for first, (span, size) in zip(origin, axes, strict=True):
+            start, stop = max(first, span.start), min(first + size, span.stop)
+            in_chunk.append(slice(start - first, stop - first))
+            in_values.append(slice(start - span.start, stop - span.start))
+        offset, length = storage.chunks[origin]
+        file.seek(offset)
+        if storage.filters:
+            part = _inflate(file.read(length), storage)[tuple(in_chunk)]
+        else:
+            part = _read_plain(file, storage, in_chunk)
+        if part.shape == values.shape:
+            return part
+        values[tuple(in_values)] = part
     return values
 
 
-def _deflated_chunks(dataset: Any) -> tuple[tuple[int, ...] | None, bool]:
-    """The shape of the chunks, if they are large and only deflated or also shuffled; and if shuffled."""
-    if dataset.get_offset() is not None:  # it is contiguous
-        return None, False
-    properties = dataset.get_create_plist()
-    filters = [properties.get_filter(place)[0] for place in range(properties.get_nfilters())]
-    if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
-        return None, False
-    shape = properties.get_chunk()
-    is_large = math.prod(shape) * dataset.dtype.itemsize >= _SMALLEST_CHUNK
-    return shape if is_large else None, _SHUFFLE in filters
+def _read_plain(file: io.FileIO, storage: _Storage, part: list[slice]) -> np.ndarray:
+    """A part of the uncompressed chunk that begins at the file's position, if it is one run of bytes."""
+    values = np.empty([each.stop - each.start for each in part], storage.dtype)
+    first = int(np.ravel_multi_index([each.start for each in part], storage.chunk_shape))
+    last = int(np.ravel_multi_index([each.stop - 1 for each in part], storage.chunk_shape))
+    file.seek(first * values.itemsize, os.SEEK_CUR)
+    if (
+        last - first + 1 != values.size
+        or file.readinto(values.reshape(-1).view(np.uint8).data) != values.nbytes
+    ):
+        raise ValueError("the values are scattered, or the file is cut short")
+    return values
 
 
-def _inflate(data: bytes, dtype: np.dtype, shape: tuple[int, ...], is_shuffled: bool) -> np.ndarray:
+def _inflate(data: bytes, storage: _Storage) -> np.ndarray:
     """A chunk's values. Shuffling stores the first byte of every value, then the second, and so on."""
-    inflated = np.frombuffer(zlib.decompress(data, bufsize=math.prod(shape) * dtype.itemsize), np.uint8)
-    if is_shuffled:
-        inflated = np.stack(list(inflated.reshape(dtype.itemsize, -1)), axis=1)
-    return inflated.view(dtype).reshape(shape)
+    n_bytes = math.prod(storage.chunk_shape) * storage.dtype.itemsize
+    inflated = np.frombuffer(zlib.decompress(data, bufsize=n_bytes), np.uint8)
+    if _SHUFFLE in storage.filters:
+        inflated = np.stack(list(inflated.reshape(storage.dtype.itemsize, -1)), axis=1)
+    return inflated.view(storage.dtype).reshape(storage.chunk_shape)
 
 
-def _paste(chunk: np.ndarray, origin: tuple[int, ...], values: np.ndarray, wanted: list[range]) -> None:
-    """Copy what a chunk that begins at `origin` holds of the `wanted` indices into `values`."""
-    source, target = [], []
-    for first, size, span in zip(origin, chunk.shape, wanted, strict=True):
-        start, stop = max(first, span.start), min(first + size, span.stop)
-        source.append(slice(start - first, stop - first))
-        target.append(slice(start - span.start, stop - span.start))
-    values[tuple(target)] = chunk[tuple(source)]
+@functools.lru_cache(maxsize=128)
+def _find_storages(path: str, group: str, version: object) -> dict[str, _Storage]:
+    """How each variable of a group that can be read directly is stored. `version` changes with the file."""
+    from h5py import h5d, h5f, h5g
+
+    found = {}
+    failures = (OSError, LookupError, RuntimeError, TypeError, ValueError)  # h5py's, as for a classic file
+    with library_lock(), contextlib.suppress(*failures):
+        file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY)
+        with contextlib.closing(file), contextlib.closing(h5g.open(file, f"/{group}".encode())) as members:
+            for name in members:
+                with contextlib.suppress(*failures), contextlib.closing(h5d.open(members, name)) as dataset:
+                    if storage := _storage_of(dataset):
+                        found[name.decode()] = storage
+    return found
+
+
+def _storage_of(dataset: Any) -> _Storage | None:
+    shape = dataset.shape
+    if not shape or (dtype := dataset.dtype).kind not in "iuf" or not dataset.get_storage_size():
+        return None
+    if (offset := dataset.get_offset()) is not None:
+        return _Storage(shape, dtype, shape, (), {(0,) * len(shape): (offset, 0)})
+    properties = dataset.get_create_plist()
+    filters = tuple(properties.get_filter(place)[0] for place in range(properties.get_nfilters()))
+    chunk_shape = properties.get_chunk()
+    n_values = math.prod(chunk_shape)
+    is_few = math.prod(shape) <= _MOST_CHUNKS * n_values
+    if filters not in _KNOWN_FILTERS or not is_few or n_values < min(_SMALLEST_CHUNK, math.prod(shape)):
+        return None
+    chunks: list[Any] = []
+    dataset.chunk_iter(chunks.append)
+    places = {each.chunk_offset: (each.byte_offset, each.size) for each in chunks if not each.filter_mask}
+    return _Storage(shape, dtype, chunk_shape, filters, places)

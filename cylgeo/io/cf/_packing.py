@@ -127,7 +127,7 @@ class Packing:
         if self.dtype.kind != "f":
             return stored.astype(self.dtype)
         numbers = stored.astype(f"{self.integer_kind}{stored.itemsize}") if self.integer_kind else stored
-        values = numbers.astype(self.dtype)
+        values = numbers.astype(self.dtype, copy=not numbers.flags.owndata)
         for code in self.codes:
             values[_equals(stored, code)] = np.nan
             if self.integer_kind:
@@ -144,7 +144,7 @@ class Packing:
         for flag in self.flags:
             bad = flag.invalid_mask(read(flag.name, key))
             removals.remove(values, bad, name, f"the flags in {flag.name!r} remove", "quality_flags")
-        if self.usual_codes and (values <= _USUAL_CODES[0]).any():
+        if self.usual_codes and np.fmin.reduce(values, axis=None, initial=0) <= _USUAL_CODES[0]:
             removals.remove_codes(values, np.isin(values, np.array(_USUAL_CODES, values.dtype)), name)
         return values
 

@@ -149,7 +149,7 @@ def slice_reader(path: str, kind: str, group: str, shape: tuple[int, ...], notes
         with _reading_errors(kind, notes):
             if kind == "zarr":
                 return np.asarray(find_variable(_open_zarr(path, notes), group, name)[key])
-            if (values := read_slice(path, f"{group}/{name}", shape, key)) is not None:
+            if (values := read_slice(path, group, name, shape, key)) is not None:
                 return values
             with _open_netcdf(path) as file:
                 return np.asarray(find_variable(file, group, name)[key])

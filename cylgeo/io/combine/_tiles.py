@@ -26,8 +26,8 @@ from cylgeo.io.combine._tiled_array import TiledArray, TilePlace
 from cylgeo.io.times import NAT
 
 _CHUNK_BYTES = 128 * 2**20
-_JOINED_VALUES = 2**20
-"""Stations are joined into chunks of about this many values. Smaller ones cost more to schedule than to fit."""
+_JOINED_VALUES = 2**21
+"""Stations are joined into chunks of up to this many values, which saves dask's work for each task."""
 _FEWEST_CHUNKS = 16
 """And so many chunks are left for threads or workers to share."""
 _SMALL_ARCHIVE = 2**22
