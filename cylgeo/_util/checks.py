@@ -22,6 +22,7 @@ Model = Literal[
     "full-flat",
     "full-flat-equal",
 ]
+Search = Literal["exact", "coarse"]
 Init = Literal["kmeans", "random"]
 Transform = Literal["log1p", "sqrt"]
 PolarStatistic = Literal[
@@ -94,3 +95,7 @@ def model(value: Any) -> str:
 
 def init(value: Any) -> str:
     return choice("init", value, STARTS)
+
+
+def search(value: Any) -> str:
+    return choice("search", value, get_args(Search))

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from cylgeo import analysis, methods, prepare, registry
-from cylgeo._util.checks import Init, Metric, Model, Transform
+from cylgeo._util.checks import Init, Metric, Model, Search, Transform
 from cylgeo._util.options import suggests_keywords
 from cylgeo.accessor._base import Base, Direction
 
@@ -21,6 +21,7 @@ class FittingMethods(Base):
         *,
         metric: Metric = "geodesic",
         radius: float | Literal["auto"] = 1.0,
+        search: Search = "exact",
         standardize: bool = True,
         transform: Transform | None = None,
         daily: str | None = None,
@@ -61,6 +62,9 @@ class FittingMethods(Base):
             the circle at north).
         radius
             Weight of the angle, in radians, against the scaled value. `"auto"` estimates it.
+        search
+            `"exact"` runs every restart on the records. `"coarse"` runs them on a summary of the records,
+            and only the best few on the records themselves: quicker, for grids of many cells.
         standardize
             Scale by the mean and sample standard deviation of the group's used records.
         transform
@@ -120,8 +124,8 @@ class FittingMethods(Base):
             wrap=wrap, memory=memory,
         )  # fmt: skip
         return registry.Request(
-            methods.KMEANS, data, metric=metric, radius=radius, k=k, n_init=n_init, max_iter=max_iter,
-            seed=seed, records=records,
+            methods.KMEANS, data, metric=metric, radius=radius, search=search, k=k, n_init=n_init,
+            max_iter=max_iter, seed=seed, records=records,
         ).run(self._ds)  # fmt: skip
 
     @suggests_keywords

@@ -16,6 +16,8 @@ from cylgeo.prepare import Records
 
 _MOST_PASSES = 30
 """Over a series beyond memory. Two or three are usual."""
+_FEW_POINTS = 1000
+"""So few distinct points are searched as quickly as their summary would be."""
 _FRESH_STARTS = 5
 """In each bootstrap resample. They let another partition win, which is what makes a cluster unstable."""
 
@@ -38,6 +40,8 @@ class KMeans(Clustering):
 
     def solve(self, points: geometry.Points, row: Row) -> None:
         search = self.search_in(points)
+        if self.settings.get("search") == "coarse" and points.size > _FEW_POINTS:
+            search.summary = search.summarize(self.search.seed)
         # Silhouettes under different radii cannot be compared, so k is chosen first, at a radius of 1.
         radius = 1.0 if self.chooses_radius else self.settings["radius"]
         k = self.search.candidates[0]

@@ -20,6 +20,7 @@ KMEANS = clustering_method(
     options=[
         Option("metric", "geodesic", "geodesic, chordal or euclidean.", checks.metric),
         Option("radius", 1.0, "Weight of the angle, or auto.", checks.radius, "R", from_flag=number_or_word),
+        Option("search", "exact", "exact, or coarse: quicker, for large grids.", checks.search),
     ],
     score=Score("silhouette", "silhouette", "mean silhouette", higher_is_better=True, weak_below=0.25),
     task_for_list=KMeansOfSeveral,

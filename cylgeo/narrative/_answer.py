@@ -179,7 +179,8 @@ def restates_wind_climate(fit: Fit, answer: Answer | None = None) -> bool:
     shifted = np.roll(records["linear"].values[used], len(direction) // 3)
     sample = np.random.default_rng(0).permutation(len(direction))[:_MOST_REFITTED]
     unlinked = xr.Dataset({"direction": ("record", direction[sample]), "linear": ("record", shifted[sample])})
-    arguments = {option.name: fit.options[option.name] for option in method_of(fit).options}
+    # A fit from an earlier release lacks the options that were added since.
+    arguments = {each.name: fit.options.get(each.name, each.default) for each in method_of(fit).options}
     arguments |= {name: fit.options[name] for name in ("standardize", "transform")}
     arguments.update(direction="direction", linear="linear", k=len(clusters), n_init=10, records=False)
     with suppress_warnings(), contextlib.suppress(CylgeoError):  # the shift can leave too few distinct points

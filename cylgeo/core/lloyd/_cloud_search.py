@@ -18,12 +18,13 @@ from cylgeo.core.lloyd._cloud import (
     metric_weights,
     sample_cloud,
 )
-from cylgeo.core.lloyd._iterate import CONVERGED, EMPTY, N_OUTCOMES, N_STEPS, SCORE
-from cylgeo.core.lloyd._search import RestartSearch, Solution
+from cylgeo.core.lloyd._iterate import EMPTY, MAY_TIE, N_OUTCOMES, N_STEPS
+from cylgeo.core.lloyd._search import RestartSearch
 from cylgeo.core.lloyd._silhouette import MOST_EXACT, mean_widths
 
 _PROPOSALS = 96
 """For each centre of each restart. About one in twenty is accepted, so few restarts need a plain pass."""
+_SUMMARY_POINTS = 2000
 _MAX_COST = {"chordal": 4.0, "geodesic": np.pi**2, "euclidean": TURN**2}
 
 
@@ -89,8 +90,11 @@ class CloudSearch(RestartSearch):
         labelings = [assign_cloud(theta, z, centers, self.metric, radius)[0] for centers in solutions]
         return mean_widths(theta, z, weight, labelings, self.metric, radius)
 
-    def descend(self, starts: Floats, radius: float, max_iter: int) -> Solution:
-        """Run from each of `starts`. The first to reach the lowest objective wins."""
+    def summarize(self, seed: int) -> "CloudSearch":
+        """A sample, since cells in several dimensions would be too many."""
+        return CloudSearch(PointCloud(*sample_cloud(self.points, _SUMMARY_POINTS, seed)), self.metric)
+
+    def run_restarts(self, starts: Floats, radius: float, max_iter: int) -> tuple[Floats, Floats, float]:
         n_init, k = starts.shape[:2]
         centers = starts.copy()
         outcomes = np.empty((n_init, N_OUTCOMES))
@@ -109,9 +113,8 @@ class CloudSearch(RestartSearch):
             1 if self.points.size > 200_000 else -(-n_init // (5 * thread_count())) if is_large else n_init
         )
         map_threads(run_some, slices(n_init, length))
-        rounding = 1e-12 * self._total * (TURN**2 * radius**2 + self._variance)
-        winner = int(np.argmax(outcomes[:, SCORE] <= outcomes[:, SCORE].min() + rounding))
-        return Solution(centers[winner], int(outcomes[winner, N_STEPS]), bool(outcomes[winner, CONVERGED]))
+        outcomes[:, MAY_TIE] = True  # the kernel does not look for ties
+        return centers, outcomes, 1e-12 * self._total * (TURN**2 * radius**2 + self._variance)
 
     def _run(
         self, screened: ScreenedPoints, centers: Floats, radius: float, max_iter: int, work: BandScratch

@@ -11,7 +11,7 @@ from cylgeo._runtime.threads import map_threads, run_unlocked, slices, thread_co
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.checks import METRICS
 from cylgeo.core._jit import compile_ahead
-from cylgeo.core.geometry import TIE, Points, assign, moments
+from cylgeo.core.geometry import TIE, Points, assign, index_points, moments
 from cylgeo.core.lloyd._iterate import (
     CONVERGED,
     EMPTY,
@@ -32,6 +32,18 @@ _MIN_THREAD_WORK = 8000
 """The least work worth giving to a thread, in restarts times pairs of centres times sqrt(points)."""
 
 
+_SECTORS = 24
+_CELL_HEIGHT = 0.3
+"""A cell of a summary is one of so many sectors, by so many standard deviations of the value."""
+_POINTS_PER_CLUSTER = 10
+"""A summary with fewer says too little, and is not used."""
+_MOST_FINALISTS = 4
+_FINALIST_MARGIN = 0.02
+"""A restart is no finalist if its objective on the summary is this much above the best."""
+_SAME_PARTITION = 0.95
+"""Or if this share of the records is grouped as by a better finalist."""
+
+
 class Solution(NamedTuple):
     """Where a run of Lloyd's algorithm ended."""
 
@@ -47,14 +59,20 @@ class RestartSearch(abc.ABC):
     """What the searches for one value and for several share. A centre is its angle, then its values."""
 
     points: Any
+    summary: "RestartSearch | None" = None
+    """If there is one, `best` runs its restarts there, and only the best few on the points themselves."""
 
     @abc.abstractmethod
     def seeds(self, k: int, radius: float, n_init: int, seed: int) -> Floats:
         """k-means++ centres, as (restart, cluster, coordinate)."""
 
     @abc.abstractmethod
-    def descend(self, starts: Floats, radius: float, max_iter: int) -> Solution:
-        """The best fixed point that any of the `starts` leads to."""
+    def run_restarts(self, starts: Floats, radius: float, max_iter: int) -> tuple[Floats, Floats, float]:
+        """The fixed point that each of `starts` leads to, its outcome, and the rounding error of a score."""
+
+    @abc.abstractmethod
+    def summarize(self, seed: int) -> "RestartSearch":
+        """A search on a few hundred weighted points that stand for these."""
 
     @abc.abstractmethod
     def labels(self, centers: Floats, radius: float) -> tuple[Array, Floats]:
@@ -64,9 +82,36 @@ class RestartSearch(abc.ABC):
     def silhouettes(self, solutions: Sequence[Floats], radius: float, seed: int) -> Floats:
         """The mean silhouette of the partition by each set of centres."""
 
+    def descend(self, starts: Floats, radius: float, max_iter: int) -> Solution:
+        """The best fixed point that any of the `starts` leads to. The first of equal ones wins."""
+        centers, outcomes, rounding = self.run_restarts(starts, radius, max_iter)
+        winner = int(np.argmax(outcomes[:, SCORE] <= outcomes[:, SCORE].min() + rounding))
+        row = outcomes[winner].tolist()
+        return Solution(centers[winner], int(row[N_STEPS]), bool(row[CONVERGED]), bool(row[MAY_TIE]))
+
+    def _finalists(self, k: int, radius: float, n_init: int, max_iter: int, seed: int) -> Floats:
+        """The restarts' best few fixed points, unlike each other, as starts for another search."""
+        centers, outcomes, _ = self.run_restarts(self.seeds(k, radius, n_init, seed), radius, max_iter)
+        order = np.argsort(outcomes[:, SCORE], kind="stable")
+        labels, cost = self.labels(centers[order[0]], radius)
+        weight = self.points.weight
+        worst = outcomes[order[0], SCORE] + _FINALIST_MARGIN * (weight @ cost)
+        chosen = {order[0]: labels}
+        scores = outcomes[order, SCORE]
+        for restart in order[1:][(scores[1:] <= worst) & (np.diff(scores) > 1e-9 * weight.sum())]:
+            if len(chosen) == _MOST_FINALISTS:
+                break
+            labels = self.labels(centers[restart], radius)[0]
+            if all(_agreement(labels, other, weight, k) < _SAME_PARTITION for other in chosen.values()):
+                chosen[restart] = labels
+        return centers[list(chosen)]
+
     def best(self, k: int, radius: float, n_init: int, max_iter: int, seed: int) -> Solution:
         """The best of `n_init` restarts, its clusters numbered from the highest value down."""
-        starts = self.seeds(k, radius, n_init if k > 1 else 1, seed)
+        if self.summary is not None and 1 < k <= self.summary.points.size / _POINTS_PER_CLUSTER:
+            starts = self.summary._finalists(k, radius, n_init, max_iter, seed)
+        else:
+            starts = self.seeds(k, radius, n_init if k > 1 else 1, seed)
         found = self.descend(starts, radius, max_iter)
         for _ in range(max_iter):
             order = ranking(found.centers)
@@ -117,8 +162,22 @@ class PointsSearch(RestartSearch):
         seed_centers(theta, z, weight, scratch, self.variance, self._metric_code, radius, keys, starts)
         return starts + np.array([0.0, self._shift]) if self._shift else starts
 
-    def descend(self, starts: Floats, radius: float, max_iter: int) -> Solution:
-        """Run from each of `starts`, (restart, cluster, 2). The first to reach the lowest objective wins."""
+    def summarize(self, seed: int) -> "PointsSearch":
+        """Cells of equal angle and height. The cells of one sector share an angle, and so make one strip."""
+        theta, z, weight = self._centered[:3]
+        sector = ((theta - theta.min()) * (_SECTORS / (np.ptp(theta) * (1 + 1e-9) or 1))).astype(np.intp)
+        level = np.floor(z / (_CELL_HEIGHT * self.variance**0.5)).astype(np.intp)
+        cell = (level - level.min()) * _SECTORS + sector
+        count = np.bincount(cell, weight).astype(np.float64)
+        used = np.flatnonzero(count)
+        angle = (
+            np.bincount(sector, weight * theta)[used % _SECTORS]
+            / np.bincount(sector, weight)[used % _SECTORS]
+        )
+        value = np.bincount(cell, weight * z)[used] / count[used] + self._shift
+        return PointsSearch(index_points(np.minimum(angle, theta.max()), value, count[used]), self.metric)
+
+    def run_restarts(self, starts: Floats, radius: float, max_iter: int) -> tuple[Floats, Floats, float]:
         n_init, k = starts.shape[:2]
         shift = np.array([0.0, self._shift])
         centers = starts - shift
@@ -127,15 +186,10 @@ class PointsSearch(RestartSearch):
             lambda part: self._run(centers[part], radius, max_iter, outcome[part]),
             self._split_restarts(n_init, k),
         )
-        rows = outcome.tolist()
-        for i, row in enumerate(rows):
-            if row[EMPTY] >= 0:
-                rows[i] = self._repair(centers[i], radius, max_iter, row)
+        for i in np.flatnonzero(outcome[:, EMPTY] >= 0):
+            outcome[i] = self._repair(centers[i], radius, max_iter, outcome[i].tolist())
         rounding = _SAME_SCORE * self._total * (MOST_ANGULAR_COST * radius**2 + self.variance)
-        threshold = min(row[SCORE] for row in rows) + rounding
-        winner = next(i for i, row in enumerate(rows) if row[SCORE] <= threshold)
-        row = rows[winner]
-        return Solution(centers[winner] + shift, int(row[N_STEPS]), bool(row[CONVERGED]), bool(row[MAY_TIE]))
+        return centers + shift, outcome, rounding
 
     def labels(self, centers: Floats, radius: float) -> tuple[Array, Floats]:
         """Each point's nearest centre, and its squared distance to that."""
@@ -179,6 +233,11 @@ class PointsSearch(RestartSearch):
             steps += row[N_STEPS]
             row[N_STEPS] = steps
         return row
+
+
+def _agreement(labels: Array, other: Array, weight: Floats, k: int) -> float:
+    """The share of the weight that two partitions group alike, whatever their clusters' numbers."""
+    return np.bincount(labels * k + other, weight, k * k).reshape(k, k).max(axis=1).sum() / weight.sum()
 
 
 @functools.cache
