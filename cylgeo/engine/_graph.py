@@ -20,8 +20,10 @@ from cylgeo.prepare import Records
 
 Chunks = tuple[tuple[int, ...], ...]
 
+_GATHERED = 4
 _TABLE_CHUNKS = 16
-"""The table is small, and each of its chunks costs a task per column, so blocks are gathered."""
+"""The table is small, and each of its chunks costs a task per column, so blocks are gathered:
+`_GATHERED` to a chunk, if that leaves from `_GATHERED` to `_TABLE_CHUNKS` chunks."""
 
 
 def fresh_name(what: str) -> str:
@@ -205,7 +207,8 @@ def _gathered_chunks(groups: Chunks, name: str) -> tuple[Chunks, dict[tuple[int,
     if not groups:
         return (), {(): [(name,)]}
     first = groups[0]
-    batches = np.array_split(np.arange(len(first)), min(_TABLE_CHUNKS, len(first)))
+    n_batches = min(max(len(first) // _GATHERED, _GATHERED), _TABLE_CHUNKS, len(first))
+    batches = np.array_split(np.arange(len(first)), n_batches)
     lengths = tuple(sum(first[i] for i in batch) for batch in batches)
     chunks = (lengths, *groups[1:])
     members = {at: [(name, int(i), *at[1:]) for i in batches[at[0]]] for at in np.ndindex(*map(len, chunks))}

@@ -63,7 +63,9 @@ def record_columns(records: Records, task: Task) -> dict[str, Column]:
     return columns
 
 
-def assemble(records: Records, task: Task, arrays: Mapping[str, Any]) -> xr.Dataset:
+def assemble(
+    records: Records, task: Task, arrays: Mapping[str, Any], constants: Mapping[str, xr.Variable]
+) -> xr.Dataset:
     """Label the results. Their axes are the groups', then the cells' or the records', then their own."""
     cells = records.cells
     variables = {}
@@ -79,6 +81,11 @@ def assemble(records: Records, task: Task, arrays: Mapping[str, Any]) -> xr.Data
         attrs = {"long_name": f"{records.options.by} of the record", "units": "1"}
         variables["category"] = xr.Variable(cells.category.dims, cells.category.data, attrs)
 
+    groups = {dim: records.sizes[dim] for dim in records.group_dims} | cells.sizes
+    is_lazy = not all(isinstance(array, np.ndarray) for array in arrays.values())
+    for name, variable in constants.items():
+        repeated = variable.set_dims(groups | dict(variable.sizes)).copy()
+        variables[name] = repeated.chunk() if is_lazy else repeated
     return with_stacked(xr.Dataset(variables, _result_coords(records, task, variables)), records.stacked)
 
 

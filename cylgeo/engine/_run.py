@@ -15,10 +15,16 @@ from cylgeo.engine._task import Task
 from cylgeo.prepare import Records
 
 
-def run(records: Records, task: Task, given: Mapping[str, xr.Variable] | None = None) -> xr.Dataset:
+def run(
+    records: Records,
+    task: Task,
+    given: Mapping[str, xr.Variable] | None = None,
+    constants: Mapping[str, xr.Variable] | None = None,
+) -> xr.Dataset:
     """Run `task` on every group of `records`, and return its columns and its values for each record.
 
     `given` holds columns of the task's table that are known beforehand, such as a fit's centres.
+    `constants` are further variables of the result, which are the same in every group.
     Lazy input gives a lazy result, and nothing is computed.
     """
     given = given or {}
@@ -30,7 +36,7 @@ def run(records: Records, task: Task, given: Mapping[str, xr.Variable] | None = 
         block = whole_block(records, task, given)
         n_groups = math.prod(records.sizes[dim] for dim in records.group_dims) * len(runner.ranges)
         with progress.step(task.activity, n_groups, "groups"):
-            return assemble(records, task, _in_memory(records, runner, block, length))
+            return assemble(records, task, _in_memory(records, runner, block, length), constants or {})
 
     from cylgeo.engine import _graph, _streaming  # these load dask
 
@@ -38,7 +44,7 @@ def run(records: Records, task: Task, given: Mapping[str, xr.Variable] | None = 
         records = _streaming.in_pieces(records)
     build = _streaming.streamed if beyond_memory else _graph.chunked
     arrays = build(records, runner, whole_block(records, task, given))
-    result = assemble(records, task, arrays)
+    result = assemble(records, task, arrays, constants or {})
     return result if lazy else result.compute()
 
 

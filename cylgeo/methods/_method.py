@@ -125,12 +125,12 @@ def clustering_method(
             scores = Column(score.long_name, dims=("candidate",))
             fitter.columns = {**fitter.columns, score.variable: scores}
         fitter.warm_up()
-        fit = clustering.completed(run(fitter.with_extras(records), fitter))
         # It moves with its cluster when a user sorts, picks or names them, and so ties each to its labels.
         about = {"long_name": "label of the members", "units": "1"}
-        labels = xr.Variable(CLUSTER, fit["cluster"].values.astype(np.int16), about)
-        labels = labels.set_dims(dict(fit["center_direction"].sizes)).copy()
-        fit["cluster_label"] = labels if fit["k"].chunks is None else labels.chunk()
+        labels = xr.Variable(CLUSTER, fitter.coords["cluster"].astype(np.int16), about)
+        fit = clustering.completed(
+            run(fitter.with_extras(records), fitter, constants={"cluster_label": labels})
+        )
         fit.attrs = attributes(records, name, **settings) | {"cylgeo_format": clustering.stored_format}
         return _drop_spare_clusters(fit)
 

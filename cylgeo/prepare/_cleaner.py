@@ -1,10 +1,13 @@
 """From a block of raw inputs to clean records: the steps of cleaning, in their order."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from cylgeo._runtime.threads import CACHE_RECORDS, map_threads
 from cylgeo._util.arrays import Array
 from cylgeo.prepare import _quality
 from cylgeo.prepare._cells import NO_CATEGORY, NO_WINDOW
@@ -83,14 +86,19 @@ class Cleaner:
         _quality.detect_stuck_vane(evidence, clean.direction, written, inputs.get("time_rank"))
         if isinstance(self.daily, DailyNearest):
             clean = self.daily.apply(clean, inputs)
-        if "length" not in given and self.rules.radians:
-            _quality.check_radians(written, self.rules.names["direction"])
-        elif "length" not in given:
-            _quality.detect_wrong_units(evidence, written)
-            _quality.detect_code_at_north(evidence, clean.direction, clean.linear, written)
         names = self.rules.names
         wind = [role for role in ("u", "v", "speed") if role in names and given[role] is not given["linear"]]
-        _quality.detect_bad_values(evidence, clean.linear, {role: given[role] for role in wind})
+        checks = [
+            partial(_quality.detect_bad_values, evidence, clean.linear, {role: given[role] for role in wind})
+        ]
+        if "length" not in given and self.rules.radians:
+            _quality.check_radians(written, names["direction"])
+        elif "length" not in given:
+            _quality.detect_wrong_units(evidence, written)
+            checks.append(
+                partial(_quality.detect_code_at_north, evidence, clean.direction, clean.linear, written)
+            )
+        map_threads(operator.call, checks, worthwhile=shape[-1] > 4 * CACHE_RECORDS)
         if isinstance(self.daily, DailyMeans):
             clean = self._daily_means(self.daily, clean, inputs, given)
         if key is not None:

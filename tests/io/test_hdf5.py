@@ -1,0 +1,113 @@
+"""Values that are read straight from a file's bytes are those that the netCDF library gives."""
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from made import network, station
+from numpy.testing import assert_array_equal
+
+import cylgeo
+from cylgeo.io.cf._hdf5 import library_lock, read_slice
+from cylgeo.io.combine import _tiles
+
+SHAPE = (5, 9000)
+VALUES = np.random.default_rng(0).integers(0, 360, SHAPE)
+DIRECT = {
+    "contiguous": {"datatype": "f4"},
+    "big_endian": {"datatype": ">i2", "endian": "big", "zlib": True},
+    "shuffled": {"datatype": "f8", "zlib": True, "chunksizes": (2, 4000)},
+    "deflated": {"datatype": "i4", "zlib": True, "shuffle": False, "chunksizes": (1, 5000)},
+    "chunked": {"datatype": "u2", "chunksizes": (1, 5000)},
+}
+BY_LIBRARY = {
+    "checksummed": {"datatype": "f4", "fletcher32": True},
+    "small_chunks": {"datatype": "f4", "zlib": True, "chunksizes": (1, 100)},
+}
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    path = str(tmp_path_factory.mktemp("hdf5") / "kinds.nc")
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("station", SHAPE[0])
+        file.createDimension("time", SHAPE[1])
+        for group in (file, file.createGroup("inner")):
+            for name, options in (DIRECT | BY_LIBRARY).items():
+                group.createVariable(name, dimensions=("station", "time"), **options)[:] = VALUES + len(
+                    group.path
+                )
+    return path
+
+
+def spans(size):
+    return st.lists(st.integers(0, size), min_size=2, max_size=2, unique=True).map(
+        lambda ends: slice(*sorted(ends))
+    )
+
+
+@given(st.sampled_from(list(DIRECT)), st.sampled_from(["", "inner"]), spans(SHAPE[0]), spans(SHAPE[1]))
+def test_any_slice(path, name, group, rows, columns):
+    found = read_slice(path, group, name, SHAPE, (rows, columns))
+    is_scattered = name == "contiguous" and VALUES[rows].shape[0] > 1 and columns != slice(0, SHAPE[1])
+    if is_scattered:
+        assert found is None
+    else:
+        assert_array_equal(found, VALUES[rows, columns] + len(f"/{group}"))
+
+
+@pytest.mark.parametrize("name", [*BY_LIBRARY, "absent"])
+def test_the_rest_is_left_to_the_library(path, name):
+    assert read_slice(path, "", name, SHAPE, ...) is None
+
+
+@pytest.mark.parametrize("options", [{}, {"zlib": True}])
+def test_values_that_were_never_written_are_missing(tmp_path, options):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.createDimension("time", None)
+        file.createVariable("time", "i4", "time")[:] = np.arange(15_000)
+        file["time"].units = "hours since 2020-01-01"
+        for name in ("short", "holed", "blank"):
+            file.createVariable(name, "f4", "time", chunksizes=[5000], **options)
+        file["short"][:7000] = 1
+        file["holed"][10_000:] = 2
+    ds = cylgeo.open_dataset(tmp_path / "a.nc", chunks={"time": 4000})
+    assert [int(ds[name].count().compute()) for name in ("short", "holed", "blank")] == [7000, 5000, 0]
+
+
+def test_a_damaged_chunk_is_reported(tmp_path):
+    path = tmp_path / "a.nc"
+    station(20_000)[["nox"]].to_netcdf(path, encoding={"nox": {"zlib": True}})
+    ds = cylgeo.open_dataset(path, chunks={})
+    with netCDF4.Dataset(path) as file:
+        assert read_slice(str(path), "", "nox", file["nox"].shape, ...) is not None
+    content = bytearray(path.read_bytes())
+    at = content.index(b"x^", 2000) + 1000  # within the deflated stream
+    content[at : at + 64] = bytes(64)
+    path.write_bytes(content)
+    with pytest.raises(cylgeo.CylgeoError, match=r"a\.nc.*damaged"):
+        ds.load()
+
+
+def test_a_large_archive_is_joined_into_fewer_chunks_with_the_same_fit(tmp_path, monkeypatch):
+    ds = network(50, 300)
+    for name in ds.station.values:
+        ds.sel(station=name).to_netcdf(tmp_path / f"{name}.nc")
+    monkeypatch.setattr(_tiles, "_SMALL_ARCHIVE", 1000)
+    opened = cylgeo.open_dataset(tmp_path, chunks={})
+    assert opened.wd.chunks == ((3,) * 16 + (2,), (300,))
+    assert cylgeo.open_dataset(tmp_path, chunks={"station": 1}).wd.chunks[0] == (1,) * 50
+    fits = [each.cyl.kmeans(linear="nox", k=2, n_init=2) for each in (opened, ds.sel(station=opened.station))]
+    xr.testing.assert_equal(*(each.label for each in fits))
+
+
+def test_files_open_if_xarray_moves_its_lock(tmp_path, monkeypatch):
+    station(50).to_netcdf(tmp_path / "a.nc")
+    monkeypatch.delattr("xarray.backends.netCDF4_.NETCDF4_PYTHON_LOCK")
+    library_lock.cache_clear()
+    try:
+        assert cylgeo.open_dataset(tmp_path / "a.nc").sizes["time"] == 50
+    finally:
+        library_lock.cache_clear()
