@@ -1,34 +1,51 @@
 """Many stations from netCDF files, one file each."""
 
+import functools
 import os
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import dask
 import netCDF4
 import xarray as xr
+from distributed import Client
 from sklearn.cluster import KMeans
 
 import cylgeo
-from benchmarks.common import chordal_objective, duration, embedded, fastest, in_process, seconds, simulated
+from benchmarks.common import (
+    chordal_objective,
+    duration,
+    embedded,
+    fastest,
+    in_process,
+    seconds,
+    simulated,
+    typical_seconds,
+)
 from reproduce import Table
 
 HOURS = 87_600
 NAMES = ("wd", "ws", "nox")
 
 
-def write(folder, count):
+def write(folder, count, zlib=False):
+    folder.mkdir()
+    encoding = {name: {"zlib": zlib} for name in NAMES} | {"time": {"dtype": "i4", "zlib": zlib}}
     for number in range(count):
         ds = simulated(HOURS, seed=number, freq="h").astype("f4").assign_coords(station=f"S{number:04}")
-        ds.to_netcdf(folder / f"{number:04}.nc", encoding={"time": {"dtype": "i4"}})
+        ds.to_netcdf(folder / f"{number:04}.nc", encoding=encoding)
 
 
 def first(folder, count):
     return sorted(Path(folder).glob("*.nc"))[:count]
 
 
-def fit(folder, count, metric="geodesic", records=False):
+def fit(folder, count, metric="geodesic", records=False, scheduler=None):
     ds = cylgeo.open_dataset(first(folder, count), chunks={})
-    return ds.cyl.kmeans("wd", "nox", 3, metric=metric, n_init=10, records=records).compute()
+    return ds.cyl.kmeans("wd", "nox", 3, metric=metric, n_init=10, records=records).compute(
+        scheduler=scheduler
+    )
 
 
 def batch(folder, count):
@@ -58,62 +75,99 @@ def read_with_netcdf4(paths):
                 file[name][:]
 
 
+def on_cores(count, call):
+    """A call that dask and cylgeo run with so many threads, on as many cores."""
+
+    def limited():
+        every = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, sorted(every)[:count])
+        try:
+            with ThreadPoolExecutor(count) as pool, dask.config.set(pool=pool, num_workers=count):
+                call()
+        finally:
+            os.sched_setaffinity(0, every)
+
+    return limited
+
+
+def against_reading(plain, compressed):
+    table = Table(
+        "200 stations of 10 hourly years from netCDF, k=3, 10 restarts", "work", "time", "against netCDF4"
+    )
+    calls = {
+        "only reading, with netCDF4": lambda: read_with_netcdf4(first(plain, 200)),
+        "only reading, with xarray": lambda: read_with_xarray(first(plain, 200)),
+        "only opening, with cylgeo": lambda: cylgeo.open_dataset(first(plain, 200), chunks={}),
+        "the fit, `records=False`": lambda: fit(plain, 200),
+        "the fit, with labels": lambda: fit(plain, 200, records=True),
+    }
+    with_zlib = {
+        "compressed with zlib: only reading, with netCDF4": lambda: read_with_netcdf4(first(compressed, 200)),
+        "compressed with zlib: the fit, with labels": lambda: fit(compressed, 200, records=True),
+    }
+    for each in (calls, with_zlib):
+        times = typical_seconds(*each.values())
+        for name, taken in zip(each, times, strict=True):
+            table.row(name, duration(taken), f"{taken / times[0]:.1f}")
+
+
+def against_scikit_learn(folder):
+    table = Table("That archive, against scikit-learn", "work", "time", "faster by")
+    theirs, objective = fastest(lambda: loop(first(folder, 200)), repeats=1)
+    quality = float(fit(folder, 200, "chordal").inertia.sum()) / objective
+    ours, in_batch = seconds(lambda: fit(folder, 200, "chordal", records=True), lambda: batch(folder, 200))
+    table.row("a loop of xarray and scikit-learn", duration(theirs), "")
+    table.row(
+        "the accessor, chordal, with labels",
+        duration(ours),
+        f"**{theirs / ours:.0f}×**; objective {quality:.4f}",
+    )
+    table.row("`run_batch`, which also writes each fit", duration(in_batch), f"**{theirs / in_batch:.0f}×**")
+
+
+def two_cores(plain, compressed):
+    table = Table("That archive, two cores against one", "way", "one", "two", "faster by")
+
+    def row(name, one, two):
+        table.row(name, duration(one), duration(two), f"**{one / two:.2f}×**")
+
+    if hasattr(os, "sched_setaffinity"):
+        for name, folder in (("dask's threads, with labels", plain), ("the same, compressed", compressed)):
+            call = functools.partial(fit, folder, 200, records=True)
+            row(name, *typical_seconds(on_cores(1, call), on_cores(2, call)))
+        call = functools.partial(batch, plain, 200)
+        row("`run_batch`, on processes", *seconds(on_cores(1, call), on_cores(2, call)))
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "set_as_default": False,
+    }
+    with Client(n_workers=1, **options) as one, Client(n_workers=2, **options) as two:
+        for name, records in (("a local cluster, with labels", True), ("the same, `records=False`", False)):
+            calls = [
+                functools.partial(fit, plain, 200, records=records, scheduler=each) for each in (one, two)
+            ]
+            row(name, *typical_seconds(*calls, repeats=5))
+
+
+def ten_times(folder):
+    table = Table(
+        "Ten times the stations", "way", "200", "2,000", "time ratio", "peak memory", "memory ratio"
+    )
+    for name, call in (("accessor, `records=False`", "fit"), ("`run_batch` (its main process)", "batch")):
+        few, many = (in_process("archive", f"{call}({str(folder)!r}, {count})") for count in (200, 2000))
+        memory = f"{few[1] / 1e6:.0f} and {many[1] / 1e6:.0f} MB"
+        ratios = (f"{b / a:.2f}" for a, b in zip(few, many, strict=True))
+        table.row(name, duration(few[0]), duration(many[0]), next(ratios), memory, next(ratios))
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        write(Path(folder), 2000)
-        paths = first(folder, 200)
-        table = Table(
-            "200 stations of 10 hourly years from netCDF, k=3, 10 restarts", "work", "time", "ratio"
-        )
-        theirs, objective = fastest(lambda: loop(paths), repeats=1)
-        table.row("a loop of xarray and scikit-learn", duration(theirs), "")
-        quality = float(fit(folder, 200, "chordal").inertia.sum()) / objective
-        geodesic, bare, chordal, plain, raw = seconds(
-            lambda: fit(folder, 200, records=True),
-            lambda: fit(folder, 200),
-            lambda: fit(folder, 200, "chordal", records=True),
-            lambda: read_with_xarray(paths),
-            lambda: read_with_netcdf4(paths),
-        )
-        table.row("geodesic, with labels", duration(geodesic), f"**{theirs / geodesic:.0f}×**")
-        table.row(
-            "chordal, with labels", duration(chordal), f"**{theirs / chordal:.0f}×**; objective {quality:.4f}"
-        )
-        table.row("geodesic, `records=False`", duration(bare), f"**{theirs / bare:.0f}×**")
-        table.row(
-            "only reading, with xarray", duration(plain), f"the fit takes {geodesic / plain:.1f} times this"
-        )
-        table.row(
-            "only reading, with netCDF4",
-            duration(raw),
-            f"the fit takes {geodesic / raw:.1f} times this, or {bare / raw:.1f} without labels",
-        )
-        taken = min(in_process("archive", f"batch({folder!r}, 200)")[0] for _ in range(2))
-        table.row("`run_batch`, which also writes each fit", duration(taken), f"**{theirs / taken:.0f}×**")
-
-        if hasattr(os, "sched_setaffinity"):
-            table = Table("That archive, two cores against one", "way", "one", "two", "faster by")
-            for name, call in (
-                ("`run_batch`, on processes", "batch"),
-                ("accessor, on dask's threads", "fit"),
-            ):
-                one, two = (
-                    min(in_process("archive", f"{call}({folder!r}, 200)", cores)[0] for _ in range(3))
-                    for cores in (1, 2)
-                )
-                table.row(name, duration(one), duration(two), f"**{one / two:.2f}×**")
-
-        columns = (
-            "way",
-            "200",
-            "2,000",
-            "time ratio",
-            "peak memory",
-            "memory ratio",
-        )
-        table = Table("Ten times the stations", *columns)
-        for name, call in (("accessor, `records=False`", "fit"), ("`run_batch` (its main process)", "batch")):
-            few, many = (in_process("archive", f"{call}({folder!r}, {count})") for count in (200, 2000))
-            memory = f"{few[1] / 1e6:.0f} and {many[1] / 1e6:.0f} MB"
-            ratios = (f"{b / a:.2f}" for a, b in zip(few, many, strict=True))
-            table.row(name, duration(few[0]), duration(many[0]), next(ratios), memory, next(ratios))
+        plain, compressed = Path(folder, "plain"), Path(folder, "compressed")
+        write(plain, 2000)
+        write(compressed, 200, zlib=True)
+        against_reading(plain, compressed)
+        against_scikit_learn(plain)
+        two_cores(plain, compressed)
+        ten_times(plain)

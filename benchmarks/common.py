@@ -15,15 +15,24 @@ import cylgeo  # noqa: F401  (registers the accessor)
 ROOT = Path(__file__).parent.parent
 
 
+def all_seconds(calls, repeats):
+    """Times as (repeat, call). The calls take turns, so that a busy moment falls on all alike."""
+    times = np.empty((repeats, len(calls)))
+    for repeat, index in np.ndindex(times.shape):
+        start = time.perf_counter()
+        calls[index]()
+        times[repeat, index] = time.perf_counter() - start
+    return times
+
+
 def seconds(*calls, repeats=3):
-    """The best time of each call. They take turns, so that a busy moment falls on all alike."""
-    best = [np.inf] * len(calls)
-    for _ in range(repeats):
-        for index, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            best[index] = min(best[index], time.perf_counter() - start)
-    return best
+    """The best time of each call."""
+    return all_seconds(calls, repeats).min(axis=0).tolist()
+
+
+def typical_seconds(*calls, repeats=9):
+    """The median time of each call, for calls of such unlike lengths that the shortest would get the luck."""
+    return np.median(all_seconds(calls, repeats), axis=0).tolist()
 
 
 def peak_bytes(call):
@@ -35,11 +44,9 @@ def peak_bytes(call):
     return peak
 
 
-def in_process(module, call, cores=None):
+def in_process(module, call):
     """Seconds that `call` takes in a fresh, warmed process, and that process's peak resident bytes."""
     code = f"from benchmarks import common, {module}; common.report_cost(lambda: {module}.{call})"
-    if cores:
-        code = f"import os; os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}]); {code}"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
     )

@@ -23,7 +23,21 @@ def main():
     speed = np.hypot(u, v)
     cells = list(map(embedded, np.degrees(np.arctan2(-u, -v)), speed, speed))
     theirs, _ = fastest(lambda: [choose_k(points) for points in cells], repeats=1)
-    (ours,) = seconds(lambda: ds.cyl.kmeans(linear="speed"), repeats=7)
+    calls = [lambda way=way: ds.cyl.kmeans(linear="speed", search=way) for way in ("exact", "coarse")]
+    ours, coarse = seconds(*calls, repeats=9)
     table = Table("The default call", "work", "cylgeo", "scikit-learn", "faster by")
     work = f"{len(cells)} ERA5 cells of {ds.sizes['time']:,} hours"
     table.row(work, duration(ours), duration(theirs), f"**{theirs / ours:.0f}×**")
+
+    def objectives(way):
+        return np.array([ds.cyl.kmeans(linear="speed", k=k, search=way).inertia for k in range(2, 7)])
+
+    excess = objectives("coarse") / objectives("exact") - 1
+    same_k = calls[0]().k == calls[1]().k
+    table = Table(
+        '`search="coarse"`', "time", "faster than the default by", "most excess objective", "same k"
+    )
+    agreeing = f"{int(same_k.sum())} of {same_k.size} cells"
+    table.row(
+        duration(coarse), f"**{ours / coarse:.1f}×**", f"{excess.max():.3%}, in {excess.size} fits", agreeing
+    )

@@ -1,14 +1,12 @@
 """Whole processes: importing, and one fit from the command line."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import ROOT, duration, seconds
+from benchmarks.common import duration, seconds
 from reproduce import Table
 
 # The job of `cylgeo fit mydata.rda --linear nox -k 2`, written as a user of scikit-learn would.
@@ -27,15 +25,6 @@ def python(*arguments, **environment):
     subprocess.run(
         [sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment
     )
-
-
-def unpack_first_release(folder):
-    """Put the source of version 0.1.0 in a folder. False if git does not have it."""
-    archive = subprocess.run(["git", "archive", "7946aa1"], cwd=ROOT, capture_output=True, check=False)
-    if archive.returncode == 0:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
-    return archive.returncode == 0
 
 
 def main():
@@ -65,9 +54,5 @@ def main():
     row("the first such run, compiling included, against a later one", *seconds(cold, repeats=2), ours)
 
     with tempfile.TemporaryDirectory() as folder:
-        report = ("-P", "-m", "cylgeo", "report", str(path), "--linear", "nox", "-o", f"{folder}/report.html")
-        if not unpack_first_release(folder):
-            print("Skipping the report: the git history does not reach back to version 0.1.0.")
-            return
-        calls = [lambda code=code: python(*report, PYTHONPATH=code) for code in (str(ROOT), folder)]
-        row("`cylgeo report mydata.rda`, against version 0.1.0", *seconds(*calls, repeats=4))
+        report = ("-m", "cylgeo", "report", str(path), "--linear", "nox", "-o", f"{folder}/report.html")
+        row("`cylgeo report mydata.rda`, against that fit", *seconds(lambda: python(*report)), ours)
