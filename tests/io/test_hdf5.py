@@ -1,5 +1,9 @@
 """Values that are read straight from a file's bytes are those that the netCDF library gives."""
 
+import os
+import sys
+
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -10,6 +14,7 @@ from made import network, station
 from numpy.testing import assert_array_equal
 
 import cylgeo
+from cylgeo.io.cf import _hdf5
 from cylgeo.io.cf._hdf5 import library_lock, read_slice
 from cylgeo.io.combine import _tiles
 
@@ -111,3 +116,67 @@ def test_files_open_if_xarray_moves_its_lock(tmp_path, monkeypatch):
         assert cylgeo.open_dataset(tmp_path / "a.nc").sizes["time"] == 50
     finally:
         library_lock.cache_clear()
+
+
+@pytest.mark.parametrize("chunks", [None, {}, {"station": 2}])
+def test_a_variable_that_ends_early_keeps_its_rows(tmp_path, chunks):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.createDimension("station", 3)
+        file.createDimension("time", None)
+        file.createVariable("station", "i4", "station")[:] = np.arange(3)
+        file.createVariable("time", "i4", "time")[:] = np.arange(6)
+        file["time"].units = "hours since 2020-01-01"
+        file.createVariable("no2", "f4", ("station", "time"))[:, :4] = VALUES[:3, :4]
+    found = cylgeo.open_dataset(tmp_path / "a.nc", chunks=chunks).no2.transpose("station", "time")
+    assert_array_equal(found, np.hstack([VALUES[:3, :4], np.full((3, 2), np.nan)]))
+
+
+def test_layouts_of_other_writers_are_never_misread(tmp_path):
+    path, other = str(tmp_path / "a.nc"), str(tmp_path / "other.nc")
+    with h5py.File(other, "w") as file:
+        file["values"] = VALUES
+    with h5py.File(path, "w", libver=("v110", "v110")) as file:
+        file.create_dataset("unlimited", data=VALUES, chunks=(1, 5000), maxshape=(SHAPE[0], None))
+        file["linked"] = h5py.ExternalLink(other, "values")
+        padded = h5py.h5t.STD_I16LE.copy()
+        padded.set_precision(12)
+        padded.set_offset(4)
+        h5py.Dataset(h5py.h5d.create(file.id, b"padded", padded, h5py.h5s.create_simple(SHAPE)))[:] = VALUES
+    for name in ("unlimited", "linked", "padded"):
+        found = read_slice(path, "", name, SHAPE, (slice(0, 1), slice(None)))
+        assert found is None or (found == VALUES[:1]).all(), name
+
+
+def write_two(path, names):
+    with h5py.File(path, "w") as file:
+        for name in names:
+            file[name] = np.full(100, ord(name))
+
+
+def test_a_file_that_was_rewritten_is_looked_at_again(tmp_path):
+    path = str(tmp_path / "a.nc")
+    for names in ("ab", "cba"):
+        write_two(path, names)
+        assert_array_equal(read_slice(path, "", "a", (100,), ...), np.full(100, ord("a")))
+
+
+def test_a_file_that_is_replaced_during_a_read_is_left_to_the_library(tmp_path, monkeypatch):
+    path, new = str(tmp_path / "a.nc"), str(tmp_path / "new.nc")
+    write_two(path, "ab")
+    write_two(new, "ba")
+    find = _hdf5._find_storages
+    monkeypatch.setattr(_hdf5, "_find_storages", lambda *args: os.replace(new, path) or find(*args))
+    assert read_slice(path, "", "a", (100,), ...) is None
+
+
+def test_a_large_compressed_chunk_is_left_to_the_library(tmp_path, monkeypatch):
+    monkeypatch.setattr(_hdf5, "_LARGEST_INFLATED", 1000)
+    station(5000)[["nox"]].to_netcdf(tmp_path / "a.nc", encoding={"nox": {"zlib": True}})
+    assert read_slice(str(tmp_path / "a.nc"), "", "nox", (5000,), ...) is None
+
+
+def test_files_are_read_if_h5py_is_broken(tmp_path, monkeypatch):
+    ds = station(50)
+    ds.to_netcdf(tmp_path / "a.nc")
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    assert_array_equal(cylgeo.open_dataset(tmp_path / "a.nc", chunks={}).nox, ds.nox)

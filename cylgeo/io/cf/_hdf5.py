@@ -19,6 +19,8 @@ import numpy as np
 
 _SMALLEST_CHUNK = 4096
 """In values. Python would spend longer on each smaller chunk than the library does."""
+_LARGEST_INFLATED = 16 * 2**20
+"""In bytes. Every thread inflates its own copy of a chunk, so larger ones are read one at a time."""
 _MOST_CHUNKS = 512
 """For a variable. Their places are kept in memory."""
 _DEFLATE, _SHUFFLE = 1, 2
@@ -51,8 +53,8 @@ class _Storage(NamedTuple):
 def read_slice(path: str, group: str, name: str, shape: tuple[int, ...], key: Any) -> np.ndarray | None:
     """The stored numbers at `key`, which is `...` or slices; None if the netCDF library must read them.
 
-    It must for a classic file, small chunks, other filters, values that were never written, a dataset that
-    is shorter than its unlimited dimension, and any damage, which the library then reports.
+    It must for a classic file, very small or large chunks, other filters, a variable that was not written
+    whole, and any damage, which the library then reports.
     """
     key = (slice(None),) * len(shape) if key is ... else key
     wanted = [range(size)[part] for size, part in zip(shape, key, strict=True)]
@@ -60,12 +62,18 @@ def read_slice(path: str, group: str, name: str, shape: tuple[int, ...], key: An
         return None
     try:
         with open(path, "rb", buffering=0) as file:
-            status = os.fstat(file.fileno())
-            version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            version = _version(os.fstat(file.fileno()))
             storage = _find_storages(path, group, version).get(name)
-            return _read_chunks(file, storage, wanted) if storage and storage.shape == shape else None
-    except (OSError, LookupError, ValueError, zlib.error):
+            is_replaced = _version(os.stat(path)) != version  # h5py opened the file again, by its path
+            if is_replaced or not storage or storage.shape != shape:
+                return None
+            return _read_chunks(file, storage, wanted)
+    except (OSError, LookupError, ValueError, ImportError, zlib.error):
         return None
+
+
+def _version(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _read_chunks(file: io.FileIO, storage: _Storage, wanted: list[range]) -> np.ndarray:
@@ -116,23 +124,32 @@ def _inflate(data: bytes, storage: _Storage) -> np.ndarray:
 @functools.lru_cache(maxsize=128)
 def _find_storages(path: str, group: str, version: object) -> dict[str, _Storage]:
     """How each variable of a group that can be read directly is stored. `version` changes with the file."""
-    from h5py import h5d, h5f, h5g
+    from h5py import h5d, h5f, h5g, h5l
 
     found = {}
-    failures = (OSError, LookupError, RuntimeError, TypeError, ValueError)  # h5py's, as for a classic file
+    # What h5py raises, as for a classic file. Built on an old HDF5, it cannot list chunks.
+    failures = (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError)
     with library_lock(), contextlib.suppress(*failures):
         file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY)
         with contextlib.closing(file), contextlib.closing(h5g.open(file, f"/{group}".encode())) as members:
+            file_size = os.path.getsize(path)
             for name in members:
+                if members.links.get_info(name).type != h5l.TYPE_HARD:  # it may lead into another file
+                    continue
                 with contextlib.suppress(*failures), contextlib.closing(h5d.open(members, name)) as dataset:
-                    if storage := _storage_of(dataset):
+                    if storage := _storage_of(dataset, file_size):
                         found[name.decode()] = storage
     return found
 
 
-def _storage_of(dataset: Any) -> _Storage | None:
+def _storage_of(dataset: Any, file_size: int) -> _Storage | None:
+    """Where the values of an h5py dataset lie; None unless they are safe and quick to read directly."""
+    from h5py import h5t
+
     shape = dataset.shape
     if not shape or (dtype := dataset.dtype).kind not in "iuf" or not dataset.get_storage_size():
+        return None
+    if dataset.get_type() != h5t.py_create(dtype):  # such as 12 bits within 16
         return None
     if (offset := dataset.get_offset()) is not None:
         return _Storage(shape, dtype, shape, (), {(0,) * len(shape): (offset, 0)})
@@ -143,7 +160,15 @@ def _storage_of(dataset: Any) -> _Storage | None:
     is_few = math.prod(shape) <= _MOST_CHUNKS * n_values
     if filters not in _KNOWN_FILTERS or not is_few or n_values < min(_SMALLEST_CHUNK, math.prod(shape)):
         return None
+    if filters and n_values * dtype.itemsize > _LARGEST_INFLATED:
+        return None
     chunks: list[Any] = []
     dataset.chunk_iter(chunks.append)
-    places = {each.chunk_offset: (each.byte_offset, each.size) for each in chunks if not each.filter_mask}
+    # HDF5 can misreport the origins if a later axis is unlimited. They then do not make up the whole grid.
+    grid = itertools.product(*(range(0, size, step) for size, step in zip(shape, chunk_shape, strict=True)))
+    if sorted(each.chunk_offset for each in chunks) != list(grid):
+        return None
+    if any(each.filter_mask or each.byte_offset + each.size > file_size for each in chunks):
+        return None
+    places = {each.chunk_offset: (each.byte_offset, each.size) for each in chunks}
     return _Storage(shape, dtype, chunk_shape, filters, places)

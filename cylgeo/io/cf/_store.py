@@ -134,10 +134,34 @@ def _open_zarr(path: str, notes: Notes) -> Any:
     return zarr.open_group(path, mode="r")
 
 
-def _slice_reader(file: Any, kind: str, group: str, notes: Notes) -> ReadSlice:
+def _read_values(variable: Any, key: Any) -> np.ndarray:
+    """A slice of a netCDF or Zarr variable, where `key` is `...` or slices.
+
+    If a variable is shorter than an unlimited dimension that is not its first, the netCDF library (4.10)
+    slides its rows into each other. It reads a single row rightly.
+    """
+    dims = variable.get_dims() if hasattr(variable, "get_dims") else ()
+    unlimited = [axis for axis, dim in enumerate(dims) if axis and dim.isunlimited()]
+    if not unlimited or not variable.size or variable.dtype is str:
+        return np.asarray(variable[key])
+    key = (slice(None),) * len(dims) if key is ... else key
+    wanted = [range(size)[part] for size, part in zip(variable.shape, key, strict=True)]
+    # Where nothing was written, the last step holds only the fill value.
+    last_steps = (variable[(slice(None),) * axis + (-1,)] for axis in unlimited)
+    if all(np.unique(step).size > 1 for step in last_steps):
+        return np.asarray(variable[key])
+    values = np.empty([len(each) for each in wanted], variable.dtype)
+    axis = unlimited[-1]
+    for at in np.ndindex(values.shape[:axis]):
+        row = [each[index] for each, index in zip(wanted, at, strict=False)]
+        values[at] = variable[(*row, *key[axis:])]
+    return values
+
+
+def _open_file_reader(file: Any, kind: str, group: str, notes: Notes) -> ReadSlice:
     def read(name: str, key: Any) -> np.ndarray:
         with _reading_errors(kind, notes):
-            return np.asarray(find_variable(file, group, name)[key])
+            return _read_values(find_variable(file, group, name), key)
 
     return read
 
@@ -148,11 +172,11 @@ def slice_reader(path: str, kind: str, group: str, shape: tuple[int, ...], notes
     def read(name: str, key: Any) -> np.ndarray:
         with _reading_errors(kind, notes):
             if kind == "zarr":
-                return np.asarray(find_variable(_open_zarr(path, notes), group, name)[key])
+                return _read_values(find_variable(_open_zarr(path, notes), group, name), key)
             if (values := read_slice(path, group, name, shape, key)) is not None:
                 return values
             with _open_netcdf(path) as file:
-                return np.asarray(find_variable(file, group, name)[key])
+                return _read_values(find_variable(file, group, name), key)
 
     return read
 
@@ -177,7 +201,7 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
                 for name, v in members.items()
                 if v.dtype is str or isinstance(v.datatype, np.dtype) or hasattr(v.datatype, "enum_dict")
             }
-        yield Store(path, kind, variables, attrs, _slice_reader(file, kind, chosen, notes), chosen)
+        yield Store(path, kind, variables, attrs, _open_file_reader(file, kind, chosen, notes), chosen)
 
 
 def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
@@ -190,7 +214,9 @@ def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
         str(name): _describe(v.dims, v.shape, v.dtype, dict(v.attrs), v.encoding.get("chunks"))
         for name, v in ds.variables.items()
     }
-    return Store(path, "zarr", variables, dict(ds.attrs), _slice_reader(root, "zarr", chosen, notes), chosen)
+    return Store(
+        path, "zarr", variables, dict(ds.attrs), _open_file_reader(root, "zarr", chosen, notes), chosen
+    )
 
 
 def store_in_memory(ds: xr.Dataset) -> Store:

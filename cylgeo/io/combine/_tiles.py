@@ -31,6 +31,7 @@ _JOINED_VALUES = 2**21
 _FEWEST_CHUNKS = 16
 """And so many chunks are left for threads or workers to share."""
 _SMALL_ARCHIVE = 2**22
+"""In values of one variable. Up to this size each file stays a chunk of its own."""
 
 # One variable in each of the files that have it, with their places.
 VariablePieces = list[tuple[TilePlace, TimedVariable]]
