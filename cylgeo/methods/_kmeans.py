@@ -16,8 +16,6 @@ from cylgeo.prepare import Records
 
 _MOST_PASSES = 30
 """Over a series beyond memory. Two or three are usual."""
-_FEW_POINTS = 1000
-"""So few distinct points are searched as quickly as their summary would be."""
 _FRESH_STARTS = 5
 """In each bootstrap resample. They let another partition win, which is what makes a cluster unstable."""
 
@@ -36,12 +34,10 @@ class KMeans(Clustering):
 
     def search_in(self, points: Any) -> Any:
         """The `lloyd.RestartSearch` that suits the points."""
-        return lloyd.PointsSearch(points, self.metric)
+        return lloyd.PointsSearch(points, self.metric, coarse=self.settings.get("search") == "coarse")
 
     def solve(self, points: geometry.Points, row: Row) -> None:
         search = self.search_in(points)
-        if self.settings.get("search") == "coarse" and points.size > _FEW_POINTS:
-            search.summary = search.summarize(self.search.seed)
         # Silhouettes under different radii cannot be compared, so k is chosen first, at a radius of 1.
         radius = 1.0 if self.chooses_radius else self.settings["radius"]
         k = self.search.candidates[0]

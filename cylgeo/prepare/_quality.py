@@ -82,7 +82,8 @@ def _search(
 
 def _are_many_and_short(records: Array) -> bool:
     """Whether to screen all the series at once. A long one is cleared more quickly from a sample."""
-    return records.size > records.shape[-1] < 10_000
+    length = records.shape[-1]
+    return records.size > length and length < 10_000
 
 
 def check_radians(written: Array, name: str) -> None:
@@ -198,9 +199,8 @@ def _find_code_at_north(direction: Floats, linear: Floats, written: Array) -> Fi
         mean_0, variance_0 = _mean_and_variance(as_zero)
         mean_360, variance_360 = _mean_and_variance(as_360)
         error = math.sqrt(variance_0 / len(as_zero) + variance_360 / len(as_360))
-        if abs(mean_0 - mean_360) > max(
-            6 * error, 0.5 * variance_360**0.5, 1e-5 * abs(mean_360)
-        ):  # the last is rounding
+        rounding = 1e-5 * abs(mean_360)
+        if abs(mean_0 - mean_360) > max(6 * error, 0.5 * variance_360**0.5, rounding):
             return 0, len(as_zero)
     if count < 0.01 * np.count_nonzero(is_used):
         return None

@@ -7,14 +7,15 @@ from made import station
 
 from cylgeo import CylgeoError
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 DATA = station(6000, stepped=False)
 
 
 @pytest.mark.parametrize("metric", ["geodesic", "chordal", "euclidean"])
-@pytest.mark.parametrize("linear", ["nox", ["nox", "ws"]])
-def test_it_is_a_fixed_point_near_the_best(metric, linear):
+def test_it_is_a_fixed_point_near_the_best(metric):
     exact, coarse = (
-        DATA.cyl.kmeans(linear=linear, k=4, metric=metric, search=way) for way in ("exact", "coarse")
+        DATA.cyl.kmeans(linear="nox", k=4, metric=metric, search=way) for way in ("exact", "coarse")
     )
     assert coarse.inertia <= 1.002 * exact.inertia
     assert (coarse.status, coarse.attrs["search"]) == (0, "coarse")
@@ -66,3 +67,19 @@ def test_on_a_reanalysis_grid(real_file):
 def test_another_word_is_refused():
     with pytest.raises(CylgeoError, match="'exact', 'coarse'"):
         DATA.cyl.kmeans(linear="nox", search="fast")
+
+
+@pytest.mark.parametrize("bearing", [0, 180])
+def test_a_narrow_wind_at_a_large_radius(bearing):
+    ds = DATA.assign(wd=DATA.wd.copy(data=np.random.default_rng(0).normal(bearing, 6, 6000) % 360))
+    for k in range(2, 7):
+        exact, coarse = (
+            ds.cyl.kmeans(linear="nox", k=k, radius=20, search=way) for way in ("exact", "coarse")
+        )
+        assert coarse.inertia <= 1.002 * exact.inertia
+
+
+@pytest.mark.parametrize("options", [{"linear": ["nox", "ws"], "k": 4}, {"linear": "nox", "k": 40}])
+def test_where_a_summary_says_too_little_the_search_is_the_default(options):
+    exact, coarse = (DATA.cyl.kmeans(**options, n_init=5, search=way) for way in ("exact", "coarse"))
+    xr.testing.assert_equal(exact.label, coarse.label)

@@ -24,7 +24,6 @@ from cylgeo.core.lloyd._silhouette import MOST_EXACT, mean_widths
 
 _PROPOSALS = 96
 """For each centre of each restart. About one in twenty is accepted, so few restarts need a plain pass."""
-_SUMMARY_POINTS = 2000
 _MAX_COST = {"chordal": 4.0, "geodesic": np.pi**2, "euclidean": TURN**2}
 
 
@@ -89,10 +88,6 @@ class CloudSearch(RestartSearch):
         theta, z, weight = sample_cloud(self.points, MOST_EXACT, seed)
         labelings = [assign_cloud(theta, z, centers, self.metric, radius)[0] for centers in solutions]
         return mean_widths(theta, z, weight, labelings, self.metric, radius)
-
-    def summarize(self, seed: int) -> "CloudSearch":
-        """A sample, since cells in several dimensions would be too many."""
-        return CloudSearch(PointCloud(*sample_cloud(self.points, _SUMMARY_POINTS, seed)), self.metric)
 
     def run_restarts(self, starts: Floats, radius: float, max_iter: int) -> tuple[Floats, Floats, float]:
         n_init, k = starts.shape[:2]

@@ -31,17 +31,21 @@ _SAME_SCORE = 1e-13
 _MIN_THREAD_WORK = 8000
 """The least work worth giving to a thread, in restarts times pairs of centres times sqrt(points)."""
 
-
+_FEW_POINTS = 1000
+"""So few distinct points are searched as quickly as their summary would be."""
 _SECTORS = 24
+"""Of a summary, at a radius of up to one standard deviation. A larger radius gets more in proportion."""
+_MOST_SECTORS = 1440
 _CELL_HEIGHT = 0.3
-"""A cell of a summary is one of so many sectors, by so many standard deviations of the value."""
+"""Of a summary's cell, in standard deviations of the value."""
 _POINTS_PER_CLUSTER = 10
-"""A summary with fewer says too little, and is not used."""
+"""A summary with fewer points for each cluster says too little, and is not used."""
 _MOST_FINALISTS = 4
+"""A finalist is a restart on the summary that goes on to be run on the points themselves."""
 _FINALIST_MARGIN = 0.02
 """A restart is no finalist if its objective on the summary is this much above the best."""
 _SAME_PARTITION = 0.95
-"""Or if this share of the records is grouped as by a better finalist."""
+"""A restart is no finalist if it groups this share of the records as a better finalist does."""
 
 
 class Solution(NamedTuple):
@@ -59,8 +63,6 @@ class RestartSearch(abc.ABC):
     """What the searches for one value and for several share. A centre is its angle, then its values."""
 
     points: Any
-    summary: "RestartSearch | None" = None
-    """If there is one, `best` runs its restarts there, and only the best few on the points themselves."""
 
     @abc.abstractmethod
     def seeds(self, k: int, radius: float, n_init: int, seed: int) -> Floats:
@@ -71,16 +73,16 @@ class RestartSearch(abc.ABC):
         """The fixed point that each of `starts` leads to, its outcome, and the rounding error of a score."""
 
     @abc.abstractmethod
-    def summarize(self, seed: int) -> "RestartSearch":
-        """A search on a few hundred weighted points that stand for these."""
-
-    @abc.abstractmethod
     def labels(self, centers: Floats, radius: float) -> tuple[Array, Floats]:
         """Each point's nearest centre, and its squared distance to that."""
 
     @abc.abstractmethod
     def silhouettes(self, solutions: Sequence[Floats], radius: float, seed: int) -> Floats:
         """The mean silhouette of the partition by each set of centres."""
+
+    def coarse_search(self, radius: float) -> "RestartSearch | None":
+        """A search on a summary of the points, if `best` is to run its restarts there."""
+        return None
 
     def descend(self, starts: Floats, radius: float, max_iter: int) -> Solution:
         """The best fixed point that any of the `starts` leads to. The first of equal ones wins."""
@@ -97,8 +99,9 @@ class RestartSearch(abc.ABC):
         weight = self.points.weight
         worst = outcomes[order[0], SCORE] + _FINALIST_MARGIN * (weight @ cost)
         chosen = {order[0]: labels}
-        scores = outcomes[order, SCORE]
-        for restart in order[1:][(scores[1:] <= worst) & (np.diff(scores) > 1e-9 * weight.sum())]:
+        close = order[outcomes[order, SCORE] <= worst]
+        differs = np.diff(outcomes[close, SCORE]) > 1e-9 * weight.sum()
+        for restart in close[1:][differs]:
             if len(chosen) == _MOST_FINALISTS:
                 break
             labels = self.labels(centers[restart], radius)[0]
@@ -108,8 +111,9 @@ class RestartSearch(abc.ABC):
 
     def best(self, k: int, radius: float, n_init: int, max_iter: int, seed: int) -> Solution:
         """The best of `n_init` restarts, its clusters numbered from the highest value down."""
-        if self.summary is not None and 1 < k <= self.summary.points.size / _POINTS_PER_CLUSTER:
-            starts = self.summary._finalists(k, radius, n_init, max_iter, seed)
+        coarse = self.coarse_search(radius)
+        if coarse is not None and 1 < k <= coarse.points.size / _POINTS_PER_CLUSTER:
+            starts = coarse._finalists(k, radius, n_init, max_iter, seed)
         else:
             starts = self.seeds(k, radius, n_init if k > 1 else 1, seed)
         found = self.descend(starts, radius, max_iter)
@@ -135,8 +139,10 @@ class PointsSearch(RestartSearch):
     Centres are given and returned in the units of `points`. Inside, values are counted from their mean.
     """
 
-    def __init__(self, points: Points, metric: str) -> None:
+    def __init__(self, points: Points, metric: str, *, coarse: bool = False) -> None:
         self.points = points
+        self._is_coarse = coarse and points.size > _FEW_POINTS
+        self._coarse_by_sectors: dict[int, PointsSearch] = {}
         self.metric = metric
         self._metric_code = METRICS.index(metric)
         self._total, mean, squares = moments(points.z, points.weight)
@@ -162,20 +168,28 @@ class PointsSearch(RestartSearch):
         seed_centers(theta, z, weight, scratch, self.variance, self._metric_code, radius, keys, starts)
         return starts + np.array([0.0, self._shift]) if self._shift else starts
 
-    def summarize(self, seed: int) -> "PointsSearch":
+    def coarse_search(self, radius: float) -> "PointsSearch | None":
+        if not self._is_coarse:
+            return None
+        n_sectors = min(round(_SECTORS * max(1, radius / self.variance**0.5)), _MOST_SECTORS)
+        if n_sectors not in self._coarse_by_sectors:
+            self._coarse_by_sectors[n_sectors] = PointsSearch(self._summarize(n_sectors), self.metric)
+        return self._coarse_by_sectors[n_sectors]
+
+    def _summarize(self, n_sectors: int) -> Points:
         """Cells of equal angle and height. The cells of one sector share an angle, and so make one strip."""
         theta, z, weight = self._centered[:3]
-        sector = ((theta - theta.min()) * (_SECTORS / (np.ptp(theta) * (1 + 1e-9) or 1))).astype(np.intp)
+        sector = ((theta - theta.min()) * (n_sectors / (2 * np.pi * (1 + 1e-9)))).astype(np.intp)
         level = np.floor(z / (_CELL_HEIGHT * self.variance**0.5)).astype(np.intp)
-        cell = (level - level.min()) * _SECTORS + sector
+        cell = (level - level.min()) * n_sectors + sector
         count = np.bincount(cell, weight).astype(np.float64)
         used = np.flatnonzero(count)
         angle = (
-            np.bincount(sector, weight * theta)[used % _SECTORS]
-            / np.bincount(sector, weight)[used % _SECTORS]
+            np.bincount(sector, weight * theta)[used % n_sectors]
+            / np.bincount(sector, weight)[used % n_sectors]
         )
         value = np.bincount(cell, weight * z)[used] / count[used] + self._shift
-        return PointsSearch(index_points(np.minimum(angle, theta.max()), value, count[used]), self.metric)
+        return index_points(np.minimum(angle, theta.max()), value, count[used])
 
     def run_restarts(self, starts: Floats, radius: float, max_iter: int) -> tuple[Floats, Floats, float]:
         n_init, k = starts.shape[:2]
