@@ -28,6 +28,7 @@ def run(
     Lazy input gives a lazy result, and nothing is computed.
     """
     given = given or {}
+    constants = constants or {}
     runner = BlockRunner(records, task)
     length = series_length(records)
     lazy = any(variable.chunks is not None for variable in (*records.inputs.values(), *given.values()))
@@ -36,7 +37,7 @@ def run(
         block = whole_block(records, task, given)
         n_groups = math.prod(records.sizes[dim] for dim in records.group_dims) * len(runner.ranges)
         with progress.step(task.activity, n_groups, "groups"):
-            return assemble(records, task, _in_memory(records, runner, block, length), constants or {})
+            return assemble(records, task, _in_memory(records, runner, block, length), constants)
 
     from cylgeo.engine import _graph, _streaming  # these load dask
 
@@ -44,7 +45,7 @@ def run(
         records = _streaming.in_pieces(records)
     build = _streaming.streamed if beyond_memory else _graph.chunked
     arrays = build(records, runner, whole_block(records, task, given))
-    result = assemble(records, task, arrays, constants or {})
+    result = assemble(records, task, arrays, constants)
     return result if lazy else result.compute()
 
 

@@ -196,11 +196,10 @@ def _find_code_at_north(direction: Floats, linear: Floats, written: Array) -> Fi
     as_360 = at_north.compress(~is_zero)
     if min(len(as_zero), len(as_360)) >= 20:
         # Both mean north, so their values should be alike.
-        mean_0, variance_0 = _mean_and_variance(as_zero)
-        mean_360, variance_360 = _mean_and_variance(as_360)
-        error = math.sqrt(variance_0 / len(as_zero) + variance_360 / len(as_360))
-        rounding = 1e-5 * abs(mean_360)
-        if abs(mean_0 - mean_360) > max(6 * error, 0.5 * variance_360**0.5, rounding):
+        gap = abs(as_zero.mean() - as_360.mean())
+        error = math.sqrt(as_zero.var() / len(as_zero) + as_360.var() / len(as_360))
+        rounding = 1e-5 * abs(as_360.mean())
+        if gap > max(6 * error, 0.5 * as_360.std(), rounding):
             return 0, len(as_zero)
     if count < 0.01 * np.count_nonzero(is_used):
         return None
@@ -216,12 +215,6 @@ def _find_code_at_north(direction: Floats, linear: Floats, written: Array) -> Fi
     if count > _NORTH_EXCESS * _usual_near_north(direction, written) + 20:
         return (0, len(as_zero)) if len(as_zero) >= len(as_360) else (360, len(as_360))
     return None
-
-
-def _mean_and_variance(values: Floats) -> tuple[float, float]:
-    mean = float(values.sum()) / len(values)
-    deviations = values - mean
-    return mean, float(np.square(deviations).sum()) / len(values)
 
 
 def _usual_near_north(direction: Floats, written: Array) -> float:

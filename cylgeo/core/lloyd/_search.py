@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cylgeo._runtime.threads import map_threads, run_unlocked, slices, thread_count, thread_slices
-from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo._util.checks import METRICS
 from cylgeo.core._jit import compile_ahead
 from cylgeo.core.geometry import TIE, Points, assign, index_points, moments
@@ -179,15 +179,13 @@ class PointsSearch(RestartSearch):
     def _summarize(self, n_sectors: int) -> Points:
         """Cells of equal angle and height. The cells of one sector share an angle, and so make one strip."""
         theta, z, weight = self._centered[:3]
-        sector = ((theta - theta.min()) * (n_sectors / (2 * np.pi * (1 + 1e-9)))).astype(np.intp)
+        sector = ((theta - theta.min()) * (n_sectors / (TURN * (1 + 1e-9)))).astype(np.intp)
         level = np.floor(z / (_CELL_HEIGHT * self.variance**0.5)).astype(np.intp)
         cell = (level - level.min()) * n_sectors + sector
         count = np.bincount(cell, weight).astype(np.float64)
         used = np.flatnonzero(count)
-        angle = (
-            np.bincount(sector, weight * theta)[used % n_sectors]
-            / np.bincount(sector, weight)[used % n_sectors]
-        )
+        its_sector = used % n_sectors
+        angle = np.bincount(sector, weight * theta)[its_sector] / np.bincount(sector, weight)[its_sector]
         value = np.bincount(cell, weight * z)[used] / count[used] + self._shift
         return index_points(np.minimum(angle, theta.max()), value, count[used])
 

@@ -50,14 +50,19 @@ class _Storage(NamedTuple):
     """The offset and length in bytes of each chunk, by the index of its first value."""
 
 
+def index_ranges(shape: tuple[int, ...], key: Any) -> list[range]:
+    """The indices along each axis that `key` picks. It is `...`, or a slice for each axis."""
+    key = (slice(None),) * len(shape) if key is ... else key
+    return [range(size)[part] for size, part in zip(shape, key, strict=True)]
+
+
 def read_slice(path: str, group: str, name: str, shape: tuple[int, ...], key: Any) -> np.ndarray | None:
     """The stored numbers at `key`, which is `...` or slices; None if the netCDF library must read them.
 
     It must for a classic file, very small or large chunks, other filters, a variable that was not written
     whole, and any damage, which the library then reports.
     """
-    key = (slice(None),) * len(shape) if key is ... else key
-    wanted = [range(size)[part] for size, part in zip(shape, key, strict=True)]
+    wanted = index_ranges(shape, key)
     if not wanted or any(each.step != 1 or not each for each in wanted):
         return None
     try:

@@ -19,7 +19,7 @@ from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.cf._damage import check_netcdf_intact
 from cylgeo.io.cf._decode_time import has_time_units
-from cylgeo.io.cf._hdf5 import library_lock, read_slice
+from cylgeo.io.cf._hdf5 import index_ranges, library_lock, read_slice
 
 # Takes a variable's name and an index, and gives the numbers as they are stored.
 ReadSlice = Callable[[str, Any], np.ndarray]
@@ -144,17 +144,17 @@ def _read_values(variable: Any, key: Any) -> np.ndarray:
     unlimited = [axis for axis, dim in enumerate(dims) if axis and dim.isunlimited()]
     if not unlimited or not variable.size or variable.dtype is str:
         return np.asarray(variable[key])
-    key = (slice(None),) * len(dims) if key is ... else key
-    wanted = [range(size)[part] for size, part in zip(variable.shape, key, strict=True)]
     # Where nothing was written, the last step holds only the fill value.
     last_steps = (variable[(slice(None),) * axis + (-1,)] for axis in unlimited)
     if all(np.unique(step).size > 1 for step in last_steps):
         return np.asarray(variable[key])
+    wanted = index_ranges(variable.shape, key)
     values = np.empty([len(each) for each in wanted], variable.dtype)
     axis = unlimited[-1]
+    rest = (...,) if key is ... else key[axis:]
     for at in np.ndindex(values.shape[:axis]):
         row = [each[index] for each, index in zip(wanted, at, strict=False)]
-        values[at] = variable[(*row, *key[axis:])]
+        values[at] = variable[(*row, *rest)]
     return values
 
 
@@ -214,9 +214,8 @@ def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
         str(name): _describe(v.dims, v.shape, v.dtype, dict(v.attrs), v.encoding.get("chunks"))
         for name, v in ds.variables.items()
     }
-    return Store(
-        path, "zarr", variables, dict(ds.attrs), _open_file_reader(root, "zarr", chosen, notes), chosen
-    )
+    read = _open_file_reader(root, "zarr", chosen, notes)
+    return Store(path, "zarr", variables, dict(ds.attrs), read, chosen)
 
 
 def store_in_memory(ds: xr.Dataset) -> Store:
