@@ -29,12 +29,12 @@ HOURS = 87_600
 NAMES = ("wd", "ws", "nox")
 
 
-def write(folder, count, zlib=False):
+def write(folder, count, zlib=False, unlimited_dims=None):
     folder.mkdir()
     encoding = {name: {"zlib": zlib} for name in NAMES} | {"time": {"dtype": "i4", "zlib": zlib}}
     for number in range(count):
         ds = simulated(HOURS, seed=number, freq="h").astype("f4").assign_coords(station=f"S{number:04}")
-        ds.to_netcdf(folder / f"{number:04}.nc", encoding=encoding)
+        ds.to_netcdf(folder / f"{number:04}.nc", encoding=encoding, unlimited_dims=unlimited_dims)
 
 
 def first(folder, count):
@@ -90,7 +90,7 @@ def on_cores(count, call):
     return limited
 
 
-def against_reading(plain, compressed):
+def against_reading(plain, compressed, unlimited):
     table = Table(
         "200 stations of 10 hourly years from netCDF, k=3, 10 restarts", "work", "time", "against netCDF4"
     )
@@ -101,11 +101,18 @@ def against_reading(plain, compressed):
         "the fit, `records=False`": lambda: fit(plain, 200),
         "the fit, with labels": lambda: fit(plain, 200, records=True),
     }
-    with_zlib = {
-        "compressed with zlib: only reading, with netCDF4": lambda: read_with_netcdf4(first(compressed, 200)),
-        "compressed with zlib: the fit, with labels": lambda: fit(compressed, 200, records=True),
-    }
-    for each in (calls, with_zlib):
+
+    def stored_as(kind, folder):
+        return {
+            f"{kind}: only reading, with netCDF4": lambda: read_with_netcdf4(first(folder, 200)),
+            f"{kind}: the fit, with labels": lambda: fit(folder, 200, records=True),
+        }
+
+    for each in (
+        calls,
+        stored_as("compressed with zlib", compressed),
+        stored_as("unlimited time", unlimited),
+    ):
         times = typical_seconds(*each.values())
         for name, taken in zip(each, times, strict=True):
             table.row(name, duration(taken), f"{taken / times[0]:.1f}")
@@ -140,7 +147,7 @@ def two_cores(plain, compressed):
     options = {
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
         "set_as_default": False,
     }
     with Client(n_workers=1, **options) as one, Client(n_workers=2, **options) as two:
@@ -164,10 +171,11 @@ def ten_times(folder):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        plain, compressed = Path(folder, "plain"), Path(folder, "compressed")
+        plain, compressed, unlimited = (Path(folder, name) for name in ("plain", "compressed", "unlimited"))
         write(plain, 2000)
         write(compressed, 200, zlib=True)
-        against_reading(plain, compressed)
+        write(unlimited, 200, unlimited_dims=["time"])
+        against_reading(plain, compressed, unlimited)
         against_scikit_learn(plain)
         two_cores(plain, compressed)
         ten_times(plain)

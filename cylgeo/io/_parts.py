@@ -109,6 +109,7 @@ class Tile:
     station_facts: dict[str, list[Any]]  # one value for each station
     fixed: dict[str, FixedVariable] = field(default_factory=dict)
     coordinates: frozenset[str] = frozenset()  # which of `fixed` are coordinates
+    file_name: str = ""
 
 
 FilePart = Tile | StationRows

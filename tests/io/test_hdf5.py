@@ -1,7 +1,9 @@
 """Values that are read straight from a file's bytes are those that the netCDF library gives."""
 
 import os
+import subprocess
 import sys
+import zlib
 
 import h5py
 import netCDF4
@@ -180,3 +182,33 @@ def test_files_are_read_if_h5py_is_broken(tmp_path, monkeypatch):
     ds.to_netcdf(tmp_path / "a.nc")
     monkeypatch.setitem(sys.modules, "h5py", None)
     assert_array_equal(cylgeo.open_dataset(tmp_path / "a.nc", chunks={}).nox, ds.nox)
+
+
+def test_a_chunk_that_skipped_its_filter_is_left_to_the_library(tmp_path):
+    path = str(tmp_path / "a.nc")
+    deflated = np.frombuffer(zlib.compress(bytes(1000)).ljust(1000, b"\0"), "u1")  # values that would inflate
+    with h5py.File(path, "w") as file:
+        dataset = file.create_dataset("a", (1000,), "u1", chunks=(1000,), compression="gzip")
+        dataset.id.write_direct_chunk((0,), deflated.tobytes(), filter_mask=1)
+    assert read_slice(path, "", "a", (1000,), ...) is None
+
+
+@pytest.mark.parametrize("chunks", [None, (5000,)])
+def test_a_file_that_is_cut_short_after_it_was_looked_at_gives_no_values(tmp_path, monkeypatch, chunks):
+    path = str(tmp_path / "a.nc")
+    with h5py.File(path, "w") as file:
+        file.create_dataset("a", data=VALUES[0], chunks=chunks)
+    storages = _hdf5._find_storages(path, "", None)
+    monkeypatch.setattr(_hdf5, "_find_storages", lambda *_: storages)
+    assert_array_equal(read_slice(path, "", "a", (9000,), ...), VALUES[0])
+    os.truncate(path, os.path.getsize(path) // 2)
+    assert read_slice(path, "", "a", (9000,), ...) is None
+
+
+def test_a_filter_that_the_library_lacks_is_not_called_damage(tmp_path):
+    station(5000)[["wd"]].to_netcdf(tmp_path / "a.nc")
+    with h5py.File(tmp_path / "a.nc", "a") as file:
+        file.create_dataset("nox", data=np.ones(5000), compression="lzf").dims[0].attach_scale(file["time"])
+    code = "import cylgeo, sys; cylgeo.open_dataset(sys.argv[1])"  # h5py has not lent the library its filter
+    run = subprocess.run([sys.executable, "-c", code, tmp_path / "a.nc"], capture_output=True, text=True)
+    assert "a filter that the netCDF library lacks" in run.stderr

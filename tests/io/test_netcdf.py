@@ -195,7 +195,7 @@ def test_grids_join_in_time_unless_they_differ(grid, tmp_path):
         grid.drop_vars("land").isel(time=step).to_netcdf(tmp_path / f"{9 - step}.nc")
     assert cylgeo.open_dataset(tmp_path, chunks={}).equals(grid.drop_vars("land"))
     grid.drop_vars("land").isel(time=0).assign_coords(lat=[60.0, 61]).to_netcdf(tmp_path / "9.nc")
-    with pytest.raises(CylgeoError, match=r"different grids.*'lat'"):
+    with pytest.raises(CylgeoError, match=r"different grids.*'lat' in '\w+\.nc'"):
         cylgeo.open_dataset(tmp_path)
 
 

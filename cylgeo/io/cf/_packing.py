@@ -20,7 +20,8 @@ from cylgeo._util.errors import Message
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, turned_off
 from cylgeo.io._options import Options
-from cylgeo.io.cf._store import ReadSlice, Store, StoredVariable, slice_reader
+from cylgeo.io.cf._reopen import OpenedFile
+from cylgeo.io.cf._store import ReadSlice, Store, StoredVariable
 
 _WARNING_SHARE = 0.1  # A range or flag that removes more than this share of the values draws a warning.
 _MOST_SHOWN = 3
@@ -241,9 +242,7 @@ def _flag_fills(store: Store, flag: StoredVariable) -> tuple[float, ...]:
 class LazyVariable:
     """A variable in a file, seen with the axes (station, time, ...). The file is not kept open."""
 
-    path: str
-    kind: str
-    group: str
+    file: OpenedFile
     name: str
     packing: Packing
     axes: tuple[int | None, ...]  # where each of those axes is in the file; None where it has none
@@ -251,9 +250,10 @@ class LazyVariable:
     reported: bool = False  # what it loses to flags and ranges was warned of on opening
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
-        notes = Notes(self.path.replace("\\", "/").rpartition("/")[2])
+        notes = Notes(self.file.path.replace("\\", "/").rpartition("/")[2])
         removals = RemovalLog()
-        values = self.read(slice_reader(self.path, self.kind, self.group, self.shape, notes), key, removals)
+        with self.file.reader(self.shape, notes) as read:
+            values = self.read(read, key, removals)
         if not self.reported:
             removals.warn_briefly(notes)
         return values

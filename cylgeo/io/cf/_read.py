@@ -20,6 +20,7 @@ from cylgeo.io._parts import (
 )
 from cylgeo.io.cf._decode_time import has_time_units
 from cylgeo.io.cf._packing import DECODING_ATTRS, LazyVariable, RemovalLog, arrange, packing_of
+from cylgeo.io.cf._reopen import OpenedFile, watch
 from cylgeo.io.cf._store import Store, StoredVariable
 from cylgeo.io.cf._structure import StoreStructure, find_structure, position_axis
 from cylgeo.io.cf._time import DecodedTimes, TimeReader
@@ -47,9 +48,10 @@ def read_store(
     Only the `first` of many files gives the variables that ignore time.
     """
     notes.format = {"netcdf": "netCDF", "zarr": "Zarr"}.get(store.kind, notes.format)
+    store, file = watch(store)
     structure = find_structure(store, options, notes)
     times = time_reader.read(store, structure.time, notes)
-    contents = _sort_variables(store, structure, options, notes, preload=preload, first=first)
+    contents = _sort_variables(store, file, structure, options, notes, preload=preload, first=first)
     if not contents.timed:
         raise notes.error(
             f"no variable changes with {structure.time!r}.", with_options("Name another time with {time}.")
@@ -84,11 +86,19 @@ def _as_part(
         station_facts=contents.station_facts,
         fixed=contents.fixed,
         coordinates=coordinates,
+        file_name=notes.name,
     )
 
 
 def _sort_variables(
-    store: Store, structure: StoreStructure, options: Options, notes: Notes, *, preload: bool, first: bool
+    store: Store,
+    file: OpenedFile,
+    structure: StoreStructure,
+    options: Options,
+    notes: Notes,
+    *,
+    preload: bool,
+    first: bool,
 ) -> _StoreVariables:
     """Classify the variables: those that change with time, those that describe stations, and the rest."""
     every_attrs = [store.attrs, *(variable.attrs for variable in store.variables.values())]
@@ -103,7 +113,7 @@ def _sort_variables(
         is_coordinate = bool(axis) or name in contents.coordinates or is_index
         at_one_time = record_dim is None and bool(long_dims) and not is_coordinate
         if record_dim in variable.dims or at_one_time:
-            contents.timed[name] = timed = _timed_variable(store, name, structure, options, notes)
+            contents.timed[name] = timed = _timed_variable(store, file, name, structure, options, notes)
             data = timed.data
             if preload:
                 timed.data = _values_of(store, timed, contents.removals)
@@ -147,7 +157,7 @@ def _read_whole(store: Store, name: str, options: Options, removals: RemovalLog)
 
 
 def _timed_variable(
-    store: Store, name: str, structure: StoreStructure, options: Options, notes: Notes
+    store: Store, file: OpenedFile, name: str, structure: StoreStructure, options: Options, notes: Notes
 ) -> TimedVariable:
     """A variable seen as (station, time, ...), less other dimensions of length one. Text is read at once."""
     variable = store.variables[name]
@@ -164,7 +174,7 @@ def _timed_variable(
         notes.add("Values that their quality flags call bad are missing; quality_flags=False keeps them.")
     if packing.has_limits:
         notes.add("Values outside a variable's valid range are missing; valid_range=False keeps them.")
-    lazy = LazyVariable(store.path, store.kind, store.group, name, packing, axes, variable.shape)
+    lazy = LazyVariable(file, name, packing, axes, variable.shape)
     chunks = None
     if variable.chunks:  # a Zarr variable's own, by the names that its dimensions will have
         renamed = {structure.station_dim: "station", structure.record_dim: "time"}

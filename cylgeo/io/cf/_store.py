@@ -19,7 +19,7 @@ from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.cf._damage import check_netcdf_intact
 from cylgeo.io.cf._decode_time import has_time_units
-from cylgeo.io.cf._hdf5 import index_ranges, library_lock, read_slice
+from cylgeo.io.cf._hdf5 import index_ranges, library_lock
 
 # Takes a variable's name and an index, and gives the numbers as they are stored.
 ReadSlice = Callable[[str, Any], np.ndarray]
@@ -93,7 +93,7 @@ def _as_text(cell: object) -> str:
 
 
 @contextlib.contextmanager
-def _reading_errors(kind: str, notes: Notes) -> Iterator[None]:
+def reading_errors(kind: str, notes: Notes) -> Iterator[None]:
     """Turn whatever is raised inside into an error that says the file is gone or damaged.
 
     Only calls that read the file belong inside, so that a bug in cylgeo is not reported as damage.
@@ -105,11 +105,17 @@ def _reading_errors(kind: str, notes: Notes) -> Iterator[None]:
     except FileNotFoundError:
         raise notes.error("the file, or a part of it, is no longer there.") from None
     except Exception as error:  # netCDF, HDF5 and Zarr's codecs each fail in their own ways on damaged bytes
-        raise notes.damaged(_KINDS[kind], getattr(error, "strerror", None) or error) from error
+        cause = getattr(error, "strerror", None) or error
+        if "undefined filter" in str(cause):
+            raise notes.error(
+                "it is compressed with a filter that the netCDF library lacks, such as LZF.",
+                "Write it again with zlib, or set HDF5_PLUGIN_PATH to a folder that holds the filter.",
+            ) from error
+        raise notes.damaged(_KINDS[kind], cause) from error
 
 
 @contextlib.contextmanager
-def _open_netcdf(path: str) -> Iterator[Any]:
+def open_netcdf(path: str) -> Iterator[Any]:
     """Open a netCDF file undecoded."""
     import netCDF4
 
@@ -126,7 +132,7 @@ def _open_netcdf(path: str) -> Iterator[Any]:
             yield file
 
 
-def _open_zarr(path: str, notes: Notes) -> Any:
+def open_zarr(path: str, notes: Notes) -> Any:
     try:
         import zarr
     except ImportError:
@@ -158,25 +164,12 @@ def _read_values(variable: Any, key: Any) -> np.ndarray:
     return values
 
 
-def _open_file_reader(file: Any, kind: str, group: str, notes: Notes) -> ReadSlice:
+def file_reader(file: Any, kind: str, group: str, notes: Notes) -> ReadSlice:
+    """Reads from an open netCDF file or Zarr store."""
+
     def read(name: str, key: Any) -> np.ndarray:
-        with _reading_errors(kind, notes):
+        with reading_errors(kind, notes):
             return _read_values(find_variable(file, group, name), key)
-
-    return read
-
-
-def slice_reader(path: str, kind: str, group: str, shape: tuple[int, ...], notes: Notes) -> ReadSlice:
-    """Reads variables of this `shape` from a file that is not kept open."""
-
-    def read(name: str, key: Any) -> np.ndarray:
-        with _reading_errors(kind, notes):
-            if kind == "zarr":
-                return _read_values(find_variable(_open_zarr(path, notes), group, name), key)
-            if (values := read_slice(path, group, name, shape, key)) is not None:
-                return values
-            with _open_netcdf(path) as file:
-                return _read_values(find_variable(file, group, name), key)
 
     return read
 
@@ -191,9 +184,9 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
         yield _zarr_store(path, group, notes)
         return
     with contextlib.ExitStack() as stack:
-        with _reading_errors(kind, notes):
+        with reading_errors(kind, notes):
             check_netcdf_intact(path)
-            file = stack.enter_context(_open_netcdf(path))
+            file = stack.enter_context(open_netcdf(path))
             chosen = choose_group(file, group, notes)
             members, attrs = netcdf_members(file, chosen)
             variables = {
@@ -201,20 +194,20 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
                 for name, v in members.items()
                 if v.dtype is str or isinstance(v.datatype, np.dtype) or hasattr(v.datatype, "enum_dict")
             }
-        yield Store(path, kind, variables, attrs, _open_file_reader(file, kind, chosen, notes), chosen)
+        yield Store(path, kind, variables, attrs, file_reader(file, kind, chosen, notes), chosen)
 
 
 def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
-    with _reading_errors("zarr", notes), warnings.catch_warnings():
+    with reading_errors("zarr", notes), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*consolidated")
-        root = _open_zarr(path, notes)
+        root = open_zarr(path, notes)
         chosen = choose_group(root, group, notes)
         ds = xr.open_zarr(path, group=chosen or None, decode_cf=False, chunks=None)
     variables = {
         str(name): _describe(v.dims, v.shape, v.dtype, dict(v.attrs), v.encoding.get("chunks"))
         for name, v in ds.variables.items()
     }
-    read = _open_file_reader(root, "zarr", chosen, notes)
+    read = file_reader(root, "zarr", chosen, notes)
     return Store(path, "zarr", variables, dict(ds.attrs), read, chosen)
 
 

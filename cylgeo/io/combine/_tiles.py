@@ -54,7 +54,7 @@ def join_tiles(tiles: list[Tile], notes: Notes) -> tuple[xr.Dataset, dict[str, A
         merge_attrs(attrs, {name: variable.attrs for name, variable in tile.values.items()}, notes)
         for name, variable in tile.values.items():
             pieces.setdefault(name, []).append((place, variable))
-    _check_same_grid(tiles, pieces, notes)
+    _check_same_grid(tiles, notes)
     dims = ("station", "time" if time.ndim == 1 else "obs")
     variables = {
         unreserved_name(name): _whole_variable(own, dims, n_stations, time, attrs[name])
@@ -195,19 +195,19 @@ def _overlapping(tiles: list[Tile], places: list[TilePlace], time: np.ndarray) -
     return False
 
 
-def _check_same_grid(tiles: list[Tile], pieces: dict[str, VariablePieces], notes: Notes) -> None:
-    differing = [
-        name for name, own in pieces.items() if len({(each.dims, each.shape) for _, each in own}) > 1
-    ]
+def _check_same_grid(tiles: list[Tile], notes: Notes) -> None:
     grid = {name: fixed.values for name, fixed in tiles[0].fixed.items() if fixed.dims == (name,)}
-    for tile in tiles[1:]:
+    layouts: dict[str, Any] = {}
+    for tile in tiles:
+        own = {name: (variable.dims, variable.shape) for name, variable in tile.values.items()}
+        differing = [name for name in own if layouts.setdefault(name, own[name]) != own[name]]
         shared = grid.keys() & tile.fixed.keys()
         differing += [name for name in shared if not np.array_equal(grid[name], tile.fixed[name].values)]
-    if differing:
-        raise notes.error(
-            f"the files are on different grids or levels ({quoted_names(dict.fromkeys(differing), 5)}), so "
-            "cannot be joined. Open them separately."
-        )
+        if differing:
+            raise notes.error(
+                f"the files are on different grids or levels ({quoted_names(differing, 5)} in "
+                f"{tile.file_name!r}), so cannot be joined. Open them separately."
+            )
 
 
 def _natural_chunks(
