@@ -1,6 +1,9 @@
 """A file that changes between opening and computing is never read with its old times or packing."""
 
 import os
+import subprocess
+import sys
+from subprocess import PIPE
 
 import netCDF4
 import pytest
@@ -8,6 +11,7 @@ from made import station
 from numpy.testing import assert_array_equal
 
 import cylgeo
+from cylgeo.io.cf import _reopen
 
 PACKED = {"dtype": "i4", "_FillValue": -1}
 CHANGES = {
@@ -15,6 +19,8 @@ CHANGES = {
     "fewer times": lambda ds: (ds.isel(time=slice(20)), 0.1),
     "another station": lambda ds: (ds.assign_coords(station="other"), 0.1),
     "another packing": lambda ds: (ds, 0.01),
+    "a longer name": lambda ds: (ds.assign_coords(station="first and more"), 0.1),
+    "a missing code": lambda ds: (ds.assign(wd=ds.wd.assign_attrs(valid_max=90.0)), 0.1),
     "a variable gone": lambda ds: (ds.drop_vars("wd"), 0.1),
 }
 
@@ -47,3 +53,22 @@ def test_a_file_that_grew_gives_the_records_that_it_had(tmp_path):
         file["time"][50] = file["time"][49] + 1
         file["nox"][50] = 1
     assert_array_equal(opened.nox, expected)
+
+
+def test_a_file_that_is_replaced_during_a_read_is_refused(tmp_path, monkeypatch):
+    for name in "ab":
+        write(tmp_path / f"{name}.nc", station(50).assign_coords(station=name), 0.1)
+    opened = cylgeo.open_dataset(tmp_path / "a.nc", chunks={})
+    monkeypatch.setattr(_reopen, "read_slice", lambda *_: os.replace(tmp_path / "b.nc", tmp_path / "a.nc"))
+    with pytest.raises(cylgeo.CylgeoError, match="changed since it was opened"):
+        opened.nox.compute()
+
+
+def test_a_file_that_a_logger_has_open_is_read(tmp_path):
+    write(tmp_path / "a.nc", station(50), 0.1)
+    code = (
+        "import netCDF4, sys; file = netCDF4.Dataset(sys.argv[1], 'a'); print(flush=True); sys.stdin.read()"
+    )
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path / "a.nc"], stdin=PIPE, stdout=PIPE) as logger:
+        logger.stdout.readline()
+        assert int(cylgeo.open_dataset(tmp_path / "a.nc", chunks={}).wd.count().compute()) == 50

@@ -120,17 +120,22 @@ def test_files_open_if_xarray_moves_its_lock(tmp_path, monkeypatch):
         library_lock.cache_clear()
 
 
+@pytest.mark.parametrize("n_stations", [3, None], ids=["fixed stations", "unlimited stations"])
 @pytest.mark.parametrize("chunks", [None, {}, {"station": 2}])
-def test_a_variable_that_ends_early_keeps_its_rows(tmp_path, chunks):
+def test_a_variable_that_ends_early_keeps_its_rows(tmp_path, chunks, n_stations):
     with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
-        file.createDimension("station", 3)
+        file.createDimension("station", n_stations)
         file.createDimension("time", None)
         file.createVariable("station", "i4", "station")[:] = np.arange(3)
         file.createVariable("time", "i4", "time")[:] = np.arange(6)
         file["time"].units = "hours since 2020-01-01"
         file.createVariable("no2", "f4", ("station", "time"))[:, :4] = VALUES[:3, :4]
-    found = cylgeo.open_dataset(tmp_path / "a.nc", chunks=chunks).no2.transpose("station", "time")
-    assert_array_equal(found, np.hstack([VALUES[:3, :4], np.full((3, 2), np.nan)]))
+        file.createVariable("sky", str, ("station", "time"))[:, :4] = (
+            VALUES[:3, :4].astype(str).astype(object)
+        )
+    found = cylgeo.open_dataset(tmp_path / "a.nc", chunks=chunks).transpose("station", "time")
+    assert_array_equal(found.sky[:, :4], VALUES[:3, :4].astype(str))
+    assert_array_equal(found.no2, np.hstack([VALUES[:3, :4], np.full((3, 2), np.nan)]))
 
 
 def test_layouts_of_other_writers_are_never_misread(tmp_path):

@@ -67,9 +67,9 @@ def read_slice(path: str, group: str, name: str, shape: tuple[int, ...], key: An
         return None
     try:
         with open(path, "rb", buffering=0) as file:
-            version = _version(os.fstat(file.fileno()))
+            version = file_version(os.fstat(file.fileno()))
             storage = _find_storages(path, group, version).get(name)
-            is_replaced = _version(os.stat(path)) != version  # h5py opened the file again, by its path
+            is_replaced = file_version(os.stat(path)) != version  # h5py opened the file again, by its path
             if is_replaced or not storage or storage.shape != shape:
                 return None
             return _read_chunks(file, storage, wanted)
@@ -77,7 +77,8 @@ def read_slice(path: str, group: str, name: str, shape: tuple[int, ...], key: An
         return None
 
 
-def _version(status: os.stat_result) -> tuple[int, ...]:
+def file_version(status: os.stat_result) -> tuple[int, ...]:
+    """What changes whenever a file is written or replaced."""
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import (
+    POSITION_ATTRS,
     FilePart,
     FixedVariable,
     StationRows,
@@ -20,7 +22,7 @@ from cylgeo.io._parts import (
 )
 from cylgeo.io.cf._decode_time import has_time_units
 from cylgeo.io.cf._packing import DECODING_ATTRS, LazyVariable, RemovalLog, arrange, packing_of
-from cylgeo.io.cf._reopen import OpenedFile, watch
+from cylgeo.io.cf._reopen import OpenedFile
 from cylgeo.io.cf._store import Store, StoredVariable
 from cylgeo.io.cf._structure import StoreStructure, find_structure, position_axis
 from cylgeo.io.cf._time import DecodedTimes, TimeReader
@@ -40,6 +42,44 @@ class _StoreVariables:
     removals: RemovalLog = field(default_factory=RemovalLog)
 
 
+class _FileOutline(NamedTuple):
+    """What gives a file's stored numbers their meaning, to tell later whether it has only grown."""
+
+    options: Options
+    stations: list[str]
+    axis: TimeAxis
+    grid: dict[str, np.ndarray]
+    encodings: dict[str, tuple[Any, ...]]
+
+    @classmethod
+    def of(cls, tile: Tile, options: Options) -> "_FileOutline":
+        grid = {name: each.values for name, each in tile.fixed.items() if each.dims == (name,)}
+        grid |= {
+            name: np.array(tile.station_facts[name]) for name in POSITION_ATTRS if name in tile.station_facts
+        }
+        encodings = {
+            name: (each.data.packing, each.data.axes, each.dims, each.shape, each.attrs.get("units"))
+            for name, each in tile.values.items()
+            if isinstance(each.data, LazyVariable)
+        }
+        return cls(options, tile.stations, tile.axis, grid, encodings)
+
+    def begins(self, store: Store) -> bool:
+        """Whether the `store` holds the same, perhaps with more times, stations or variables."""
+        tile = read_store(
+            store, self.options, TimeReader(self.options), Notes(""), preload=False, first=False
+        )
+        if not isinstance(tile, Tile):
+            return False
+        now = self.of(tile, self.options)
+        pairs = [(self.stations, now.stations), (self.axis.values(), now.axis.values())]
+        pairs += [(values, now.grid.get(name, ())) for name, values in self.grid.items()]
+        is_packed_alike = all(
+            repr(each) == repr(now.encodings.get(name)) for name, each in self.encodings.items()
+        )
+        return is_packed_alike and all(pd.Index(old).equals(pd.Index(new[: len(old)])) for old, new in pairs)
+
+
 def read_store(
     store: Store, options: Options, time_reader: TimeReader, notes: Notes, *, preload: bool, first: bool
 ) -> FilePart:
@@ -48,7 +88,7 @@ def read_store(
     Only the `first` of many files gives the variables that ignore time.
     """
     notes.format = {"netcdf": "netCDF", "zarr": "Zarr"}.get(store.kind, notes.format)
-    store, file = watch(store)
+    file = OpenedFile(store.path, store.kind, store.group, store.version)
     structure = find_structure(store, options, notes)
     times = time_reader.read(store, structure.time, notes)
     contents = _sort_variables(store, file, structure, options, notes, preload=preload, first=first)
@@ -57,6 +97,8 @@ def read_store(
             f"no variable changes with {structure.time!r}.", with_options("Name another time with {time}.")
         )
     part = _as_part(store, structure, times, contents, notes)
+    if isinstance(part, Tile) and not preload:
+        file.is_same = _FileOutline.of(part, options).begins
     if contents.removals.report(notes):
         for variable in contents.timed.values():
             if isinstance(variable.data, LazyVariable):

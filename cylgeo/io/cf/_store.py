@@ -3,9 +3,10 @@
 import contextlib
 import functools
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,13 @@ from cylgeo._util.names import match_name, quoted_names
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.cf._damage import check_netcdf_intact
 from cylgeo.io.cf._decode_time import has_time_units
-from cylgeo.io.cf._hdf5 import index_ranges, library_lock
+from cylgeo.io.cf._hdf5 import file_version, index_ranges, library_lock
 
 # Takes a variable's name and an index, and gives the numbers as they are stored.
 ReadSlice = Callable[[str, Any], np.ndarray]
 
 
+_LARGEST_COPY = 64 * 2**20
 _KINDS = {"netcdf": "netCDF file", "zarr": "Zarr store"}
 
 
@@ -59,6 +61,7 @@ class Store:
     attrs: dict[str, Any]
     read: ReadSlice
     group: str = ""  # its path within the file; empty for the root
+    version: tuple[int, ...] | None = None  # its `path_version` before it was opened
 
     @functools.cached_property
     def sizes(self) -> dict[str, int]:
@@ -111,7 +114,8 @@ def reading_errors(kind: str, notes: Notes) -> Iterator[None]:
                 "it is compressed with a filter that the netCDF library lacks, such as LZF.",
                 "Write it again with zlib, or set HDF5_PLUGIN_PATH to a folder that holds the filter.",
             ) from error
-        raise notes.damaged(_KINDS[kind], cause) from error
+        locked = ", or another program has it open for writing" if cause == "NetCDF: HDF error" else ""
+        raise notes.damaged(_KINDS[kind], f"{cause}{locked}") from error
 
 
 @contextlib.contextmanager
@@ -123,13 +127,22 @@ def open_netcdf(path: str) -> Iterator[Any]:
         try:
             file = netCDF4.Dataset(path)
         except OSError:
-            if not is_unsafe_netcdf_path(path):
+            # The library refuses some paths, and any file that a writer has locked, but reads a copy.
+            if not is_unsafe_netcdf_path(path) and os.path.getsize(path) > _LARGEST_COPY:
                 raise
             file = netCDF4.Dataset("copy", memory=Path(path).read_bytes())
         with file:
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
             yield file
+
+
+def path_version(path: str) -> tuple[int, ...] | None:
+    """The `file_version` of a file or folder; None if it is not there."""
+    try:
+        return file_version(os.stat(path))
+    except OSError:
+        return None
 
 
 def open_zarr(path: str, notes: Notes) -> Any:
@@ -148,14 +161,15 @@ def _read_values(variable: Any, key: Any) -> np.ndarray:
     """
     dims = variable.get_dims() if hasattr(variable, "get_dims") else ()
     unlimited = [axis for axis, dim in enumerate(dims) if axis and dim.isunlimited()]
-    if not unlimited or not variable.size or variable.dtype is str:
-        return np.asarray(variable[key])
-    # Where nothing was written, the last step holds only the fill value.
-    last_steps = (variable[(slice(None),) * axis + (-1,)] for axis in unlimited)
-    if all(np.unique(step).size > 1 for step in last_steps):
+    if not unlimited or not variable.size:
         return np.asarray(variable[key])
     wanted = index_ranges(variable.shape, key)
-    values = np.empty([len(each) for each in wanted], variable.dtype)
+    if sum(dim.isunlimited() for dim in dims) == 1 and variable.dtype is not str:
+        last_step = [slice(None)] * len(dims) if key is ... else list(key)
+        last_step[unlimited[0]] = slice(-1, None)
+        if np.unique(variable[tuple(last_step)]).size > 1:  # where nothing was written, all is the fill value
+            return np.asarray(variable[key])
+    values = np.empty([len(each) for each in wanted], object if variable.dtype is str else variable.dtype)
     axis = unlimited[-1]
     rest = (...,) if key is ... else key[axis:]
     for at in np.ndindex(values.shape[:axis]):
@@ -180,8 +194,9 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
 
     With no `group`, that is the root if it holds data, and otherwise the only group that does.
     """
+    version = path_version(path)
     if kind == "zarr":
-        yield _zarr_store(path, group, notes)
+        yield replace(_zarr_store(path, group, notes), version=version)
         return
     with contextlib.ExitStack() as stack:
         with reading_errors(kind, notes):
@@ -194,7 +209,7 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
                 for name, v in members.items()
                 if v.dtype is str or isinstance(v.datatype, np.dtype) or hasattr(v.datatype, "enum_dict")
             }
-        yield Store(path, kind, variables, attrs, file_reader(file, kind, chosen, notes), chosen)
+        yield Store(path, kind, variables, attrs, file_reader(file, kind, chosen, notes), chosen, version)
 
 
 def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
