@@ -3,10 +3,8 @@
 import functools
 import os
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import dask
 import netCDF4
 import xarray as xr
 from distributed import Client
@@ -19,6 +17,7 @@ from benchmarks.common import (
     embedded,
     fastest,
     in_process,
+    on_cores,
     seconds,
     simulated,
     typical_seconds,
@@ -73,21 +72,6 @@ def read_with_netcdf4(paths):
         with netCDF4.Dataset(path) as file:
             for name in NAMES:
                 file[name][:]
-
-
-def on_cores(count, call):
-    """A call that dask and cylgeo run with so many threads, on as many cores."""
-
-    def limited():
-        every = os.sched_getaffinity(0)
-        os.sched_setaffinity(0, sorted(every)[:count])
-        try:
-            with ThreadPoolExecutor(count) as pool, dask.config.set(pool=pool, num_workers=count):
-                call()
-        finally:
-            os.sched_setaffinity(0, every)
-
-    return limited
 
 
 def against_reading(plain, compressed, unlimited):

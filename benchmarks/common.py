@@ -1,11 +1,14 @@
 """Timing, simulated data and the scikit-learn baseline."""
 
+import os
 import subprocess
 import sys
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -113,3 +116,18 @@ def fastest(call, repeats=2):
         with threadpool_limits(threads):
             best = min(best, *seconds(lambda: results.append(call()), repeats=repeats))
     return best, results[-1]
+
+
+def on_cores(count, call):
+    """A call that dask and cylgeo run with so many threads, on as many cores."""
+
+    def limited():
+        every = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, sorted(every)[:count])
+        try:
+            with ThreadPoolExecutor(count) as pool, dask.config.set(pool=pool, num_workers=count):
+                call()
+        finally:
+            os.sched_setaffinity(0, every)
+
+    return limited

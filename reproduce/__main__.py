@@ -6,7 +6,17 @@ import argparse
 import importlib
 from pathlib import Path
 
-PARTS = ("simulation", "coverage", "photographs", "wind", "plumes", "changes", "places", "surfaces")
+PARTS = (
+    "simulation",
+    "coverage",
+    "photographs",
+    "wind",
+    "plumes",
+    "weather",
+    "changes",
+    "places",
+    "surfaces",
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default, all")

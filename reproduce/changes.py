@@ -4,12 +4,11 @@ import warnings
 
 import numpy as np
 
-from reproduce.common import Table, real_file
+from reproduce.common import Table
 from reproduce.plumes import REPORTING_SEED, real_series
+from reproduce.weather import other_sites
 
 TRIALS = 200
-LIBERTY = "sources/Feed_28_Liberty_ACHD.csv"
-LIBERTY_NAMES = {"3.feed_28.SONICWD_DEG": "wd", "3.feed_28.SONICWS_MPH": "ws", "3.feed_28.SO2_PPM": "value"}
 FORTNIGHT = 14 * 24
 
 
@@ -27,10 +26,39 @@ def finds_change(ds, fortnights, rng):
     return bool(found["total_low"] > 0 or found["total_high"] < 0)
 
 
+def passes_in_silence(ds, weeks, rng):
+    """Whether a date drawn at random gives a significant change in level with no warning.
+
+    The weeks after it are compared with the same weeks a year before.
+    """
+    time, week = ds["time"].values, np.timedelta64(7, "D")
+    date = time[rng.integers(8760, len(time) - 168 * weeks)]
+    before, after = (slice(start, start + weeks * week - 1) for start in (date - 52 * week, date))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = ds.cyl.change("wd", "value", before=before, after=after)
+    is_significant = bool(found["from_level_low"] > 0 or found["from_level_high"] < 0)
+    is_doubted = any(word in str(each.message) for each in caught for word in ("periods", "intervention"))
+    return is_significant, is_significant and not is_doubted
+
+
+def placebos(seed, trials):
+    table = Table(
+        f"Significant changes in level at {trials} random dates, and those with no warning",
+        *("series", "10 weeks", "52 weeks"),
+    )
+    for number, (name, ds) in enumerate((real_series() | other_sites()).items()):
+        rng = np.random.default_rng([seed, number])
+        rates = [
+            np.mean([passes_in_silence(ds, each, rng) for _ in range(trials)], axis=0) for each in (10, 52)
+        ]
+        table.row(name, *(f"{significant:.0%}, {silent:.0%}" for significant, silent in rates))
+
+
 def main(folder, seed=REPORTING_SEED, trials=TRIALS):
     series = real_series()
-    if (liberty := real_file(LIBERTY)) is not None:
-        series["Liberty SO2"] = ds = liberty[list(LIBERTY_NAMES)].rename(LIBERTY_NAMES)
+    if (ds := other_sites().get("Liberty SO2")) is not None:
+        series["Liberty SO2"] = ds
         found = ds.cyl.change(
             "wd", "value", before=slice("2017-12-24", "2018-04-04"), after=slice("2018-12-24", "2019-04-04")
         )
@@ -48,3 +76,4 @@ def main(folder, seed=REPORTING_SEED, trials=TRIALS):
         rng = np.random.default_rng([seed, number])
         rates = [np.mean([finds_change(ds, each, rng) for _ in range(trials)]) for each in lengths]
         table.row(name, *(f"{rate:.1%}" for rate in rates))
+    placebos(seed, trials // 4)

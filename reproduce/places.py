@@ -1,6 +1,7 @@
 """`locate` on METEC's controlled releases, and on simulated networks."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from reproduce.common import Table, real_file
-from reproduce.plumes import REPORTING_SEED
+from reproduce.plumes import REPORTING_SEED, plume, real_series, unlinked
+from reproduce.weather import other_sites
 
 TRIALS = 100
 METRES_PER_DEGREE = 111_195.0
@@ -57,6 +59,78 @@ def network(rng, length, step, misaligned=0.0, strength=1.0, seen_by=8, stations
     )
 
 
+def on_real_wind(ds, rng, apart, misaligned):
+    """Five stations 1.2 to 2.5 km from two sources that are `apart` metres from each other, or from one.
+
+    They share a year of real wind, through vanes `misaligned` by some degrees. Each has its own real values.
+    """
+    ds = unlinked(ds, 1, rng)
+    sources = apart * np.array([-0.5, 0.5] if apart else [0]) * np.exp(2j * np.pi * rng.random())
+    places = rng.uniform(1200, 2500, 5) * np.exp(2j * np.pi * (np.arange(5) + rng.uniform(0, 0.8, 5)) / 5)
+    strengths, width = rng.uniform(0.7, 1.4, 2), rng.uniform(8, 16)
+    values = [
+        np.roll(ds["value"].values, 24 * rng.integers(365))
+        + sum(
+            strength
+            * 1800
+            / abs(source - place)
+            * plume(ds, np.angle(source - place, deg=True), width, rng).values
+            for source, strength in zip(sources, strengths, strict=False)
+        )
+        for place in places
+    ]
+    direction = (ds["wd"].values + rng.normal(0, misaligned, (5, 1))) % 360
+    stations = xr.Dataset(
+        {
+            "wd": (("station", "time"), direction),
+            "value": (("station", "time"), values),
+            "ws": ds["ws"].reset_coords(drop=True),
+        },
+        {
+            "latitude": ("station", places.real / METRES_PER_DEGREE),
+            "longitude": ("station", places.imag / METRES_PER_DEGREE),
+        },
+    )
+    return stations, sources
+
+
+def distances(found, sources):
+    """(place that was found, true source), in metres."""
+    places = METRES_PER_DEGREE * np.ravel(found["source_latitude"] + 1j * found["source_longitude"])
+    return np.abs(places[np.isfinite(places), None] - sources)
+
+
+def pair_trial(ds, rng, misaligned):
+    stations, sources = on_real_wind(ds, rng, 800, misaligned)
+    both, one = (stations.cyl.locate("wd", "value", max_sources=most) for most in (3, 1))
+    misses = distances(both, sources)
+    is_found = len(misses) == 2 and (misses.min(axis=0) <= 150).all()
+    is_held = (
+        np.mean(misses.min(axis=1) <= both["uncertainty"].values[: len(misses)]) if len(misses) else np.nan
+    )
+    is_false = (distances(one, sources).min(axis=1) > float(one["uncertainty"])).any()
+    alone = on_real_wind(ds, rng, 0, misaligned)[0].cyl.locate("wd", "value", max_sources=3)
+    return is_found, is_held, is_false, int(alone["n_sources"]) == 1
+
+
+def pairs(seed, trials):
+    series = real_series() | other_sites()
+    table = Table(
+        f"Two simulated sources 800 m apart and five stations, {trials} trials at each of {len(series)} "
+        "sites",
+        *("vanes", "both within 150 m", "within their 95% radius"),
+        *("a circle that holds neither, with `max_sources=1`", "one source stays one"),
+    )
+    for name, misaligned in (("true", 0), ("misaligned by 2°", 2)) if series else ():
+        with warnings.catch_warnings(action="ignore"):
+            outcomes = [
+                pair_trial(ds, np.random.default_rng([seed, number, i]), misaligned)
+                for number, ds in enumerate(series.values())
+                for i in range(trials)
+            ]
+        table.row(name, *(f"{share:.0%}" for share in np.nanmean(outcomes, axis=0)))
+
+
 def metec():
     if (ds := real_file("sources/metec.nc")) is None:
         return
@@ -75,6 +149,7 @@ def metec():
 
 def main(folder, seed=REPORTING_SEED, trials=TRIALS):
     metec()
+    pairs(seed, trials // 4)
     table = Table(
         f"Simulated networks, {trials} for each row",
         *(

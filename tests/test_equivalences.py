@@ -208,11 +208,14 @@ FIT_PAIRS = {
 # What rightly differs within a pair: why records were left out, or numbers that are tied to north.
 LEFT_OUT = "n_missing|n_not_sampled|n_calm|exclusion"
 TIED_TO_NORTH = "wrap_ratio|slope_cos|slope_sin|surface|scale_east|scale_north|score|source_l.*|n_iter|x|y"
-DIFFERING = {"masked": LEFT_OUT + "|calm", "rows of NaN": LEFT_OUT}
+DIFFERING = {
+    "masked": LEFT_OUT + "|calm",
+    "rows of NaN": LEFT_OUT,
+    "logged faster": "n_(before|after|used|calm|missing|invalid)",
+}
 
 # The only refusals that are accepted in place of the same numbers, with the cause that each must name.
 REFUSED = {
-    ("positions repeated", "locate"): "positions change along 'time'",
     **{(pair, "bootstrap"): "cut to some of its records" for pair in FIT_PAIRS if "masked" in pair},
 }
 
@@ -220,9 +223,6 @@ MEANS_OVER_TIME = {"fit", "change"}
 """These weigh records by the time that they cover. The others count records, and must say so."""
 
 NOT_YET = {
-    ("masked", "change"): "capture counts rows",
-    ("rows of NaN", "change"): "capture counts rows",
-    **{("logged faster", name): "records are counted in silence" for name in OF_DATA if name != "fit"},
     "wind with a range": "a Dataset given as wind= is not checked",
 }
 

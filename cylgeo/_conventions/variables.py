@@ -79,6 +79,7 @@ _INSTRUMENTS = {"vane": "direction", "windvane": "direction", "anem": "speed", "
 _CHANNEL = _any_of("ch channel wind [nesw]{1,3} mps")
 _SPEED_UNITS = _any_of("ms1? mps kmh1? kph mph knots? kts?")  # as a key
 _WAVE_HEIGHT = _any_of("(wave)?(hs|hm0|hsig)")
+_MADE_BY_WIND = _any_of("gusts? gst waves? swell wvht swh hs hm0 hsig hmax vhm0 dpd apd mwp")
 _STANDARD_DIRECTION = re.compile(
     r"(?!.*gust)(\w+_(from|to)_direction(_at_sea_floor)?|direction_of_\w+_(velocity|displacement))"
 )
@@ -204,6 +205,13 @@ def is_wind(ds: xr.Dataset, direction: Direction) -> bool:
         if subject := _read_name(str(text or "")).subject:
             return subject == "wind"
     return name not in {"uo", "ucur", "Dp", "dp", "DP"}
+
+
+def follows_speed(name: str, attrs: Mapping[Any, Any]) -> bool:
+    """Whether a variable is a speed, a gust or a measure of waves, which the wind's speed itself makes."""
+    text = " ".join(str(each) for each in (name, attrs.get("standard_name"), attrs.get("long_name")))
+    has_speed_units = _SPEED_UNITS.fullmatch(name_key(str(attrs.get("units", ""))))
+    return bool(has_speed_units) or role_of(name) == "speed" or _has(tuple(words(text)), _MADE_BY_WIND)
 
 
 def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:

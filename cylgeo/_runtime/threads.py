@@ -41,6 +41,36 @@ def serial(active: bool = True) -> Iterator[None]:
         _local.serial = before
 
 
+class _OneBlasThread(contextlib.ContextDecorator):
+    """Keeps matrix products on the calling thread, for as long as any thread is inside.
+
+    On small matrices the library's own threads gain nothing, and they spin on the cores that ours need.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._libraries: Any = None
+
+    def __enter__(self) -> None:
+        from threadpoolctl import ThreadpoolController
+
+        with self._lock:
+            self._libraries = self._libraries or ThreadpoolController().select(user_api="blas")
+            if not self._inside:
+                self._limit = self._libraries.limit(limits=1)
+            self._inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+
+
 def run_unlocked(kernel: Callable[..., None], *arguments: Any) -> None:
     """Call a long kernel, and let a thread that takes turns with this one run meanwhile."""
     if (turn := getattr(_local, "turn", None)) is None:

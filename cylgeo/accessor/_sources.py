@@ -17,6 +17,7 @@ class SourceMethods(Base):
         linear: str | None = None,
         *,
         max_peaks: int = 4,
+        adjust: str | Sequence[str] | None = None,
         confidence: float = 0.95,
         seed: int | None = 0,
         daily: str | None = None,
@@ -32,16 +33,20 @@ class SourceMethods(Base):
         memory: int | str = "1GiB",
         records: bool = True,
     ) -> xr.Dataset:
-        """Find the directions in which the value is raised beyond chance, and what each adds to the mean.
+        """Find the directions in which the value is significantly raised, and what each adds to the mean.
 
         Records are compared only with others of the same week and hour of the day, so seasons and sea
-        breezes are not peaks. A peak is evidence of an emitter, not proof. Other arguments are those of
+        breezes are not peaks. Sources that are active for only some weeks are sought too. A peak is evidence
+        of an emitter, not proof. Other arguments are those of
         `kmeans`. On a fit, name no variables. Lazy input gives a lazy result.
 
         Parameters
         ----------
         max_peaks
             The most peaks to report for a group.
+        adjust
+            Variables to hold equal, such as `["speed", "temp"]`. The peaks and the curve are then those of
+            the values in equal weather. A record needs all of them.
         confidence
             Coverage of the intervals. A peak needs a p-value of at most one less this.
         seed
@@ -55,7 +60,10 @@ class SourceMethods(Base):
             By `peak`, highest first and NaN where spare: `bearing` and `width` in degrees; `height`, the
             excess at the bearing; `increment`, what it adds to the mean, and `contribution`, that as a
             fraction of the mean; `p_value`; and the `speed` at which it is strongest. `X_low` and `X_high`
-            bound the bearing (clockwise), height, increment and contribution. By group: `n_peaks`;
+            bound the bearing (clockwise), height, increment and contribution. `from_speed` is the fraction of
+            the increment that goes at equal wind speed: from 0.5, speed may explain the peak. The sector runs
+            clockwise from `sector_start` to `sector_end`. A peak that `is_brief` was seen from `active_start`
+            to `active_end`, with an `active_height`; a steady one has the series' ends. By group: `n_peaks`;
             `background`, the mean less the increments; `curve`, the mean by `direction`, with its interval;
             and `status`, which says if the series is too short to test. By record: `label`, the peak whose
             sector holds it, or -1.
@@ -72,7 +80,13 @@ class SourceMethods(Base):
             window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
         )  # fmt: skip
         return registry.Request(
-            registry.PEAKS, data, max_peaks=max_peaks, confidence=confidence, seed=seed, records=records
+            registry.PEAKS,
+            data,
+            max_peaks=max_peaks,
+            adjust=adjust,
+            confidence=confidence,
+            seed=seed,
+            records=records,
         ).run(self._ds)
 
     @suggests_keywords
@@ -81,6 +95,7 @@ class SourceMethods(Base):
         direction: Direction = None,
         linear: str | None = None,
         *,
+        max_sources: int = 1,
         confidence: float = 0.95,
         seed: int | None = 0,
         daily: str | None = None,
@@ -97,11 +112,14 @@ class SourceMethods(Base):
         """Find the place that the stations' raised directions point to, or say why they fix none.
 
         The stations need coordinates of latitude and longitude. They are taken together, once for each
-        `window` or category of `by`. One source is sought, and straight winds are assumed. Other arguments
+        `window` or category of `by`. Straight winds are assumed. Other arguments
         are those of `kmeans`. On a fit, name no variables. Lazy input gives a lazy result.
 
         Parameters
         ----------
+        max_sources
+            The most sources to place, up to 5. Above 1, the result has a dimension `source`, with NaN where
+            spare. Each of several sources must be seen by three stations.
         confidence
             The chance that the source is within `uncertainty` of the place.
         seed
@@ -110,9 +128,10 @@ class SourceMethods(Base):
         Returns
         -------
         xarray.Dataset
-            `source_latitude`, `source_longitude` and `uncertainty`, a radius in metres; all NaN unless
-            `status` is 0. The other statuses are too few records, too few stations, no signal, parallel
-            bearings and stations that disagree. `score` is a map by `y` and `x`, of the share of the
+            `source_latitude`, `source_longitude` and `uncertainty`, a radius in metres; NaN where no
+            place can be given. `status` then says why: too few records, too few stations, no signal, parallel
+            bearings, stations that disagree, several sources, or diffuse. `n_sources` counts the places.
+            `score` is a map by `y` and `x`, of the share of the
             stations' signal that a source there explains. Each station has its `bearing`, that bearing's
             `p_value`, and whether it `agrees` with the place.
 
@@ -127,7 +146,8 @@ class SourceMethods(Base):
             direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, window=window,
             step=step, by=by, tz=tz, wrap=wrap, memory=memory,
         )  # fmt: skip
-        return attribution.locate(self._ds, data, confidence=confidence, seed=seed)
+        max_sources = registry.MAX_SOURCES.check(max_sources)
+        return attribution.locate(self._ds, data, max_sources=max_sources, confidence=confidence, seed=seed)
 
     @suggests_keywords
     def change(
@@ -137,6 +157,7 @@ class SourceMethods(Base):
         *,
         before: slice | str,
         after: slice | str,
+        adjust: str | Sequence[str] | None = None,
         confidence: float = 0.95,
         seed: int | None = 0,
         daily: str | None = None,
@@ -151,7 +172,8 @@ class SourceMethods(Base):
     ) -> xr.Dataset:
         """Compare two periods, and split the change in the mean between the wind and the level.
 
-        Nothing is adjusted for season, so compare like times of year. Other arguments are those of
+        Records are weighted by the time that they cover. It warns if the periods differ in season or in
+        gaps, or if the level changes as much at other dates of the series. Other arguments are those of
         `kmeans`. Lazy input gives a lazy result.
 
         Parameters
@@ -159,6 +181,9 @@ class SourceMethods(Base):
         before, after
             Periods that do not overlap, as in `ds.sel(time=...)`: `slice("2018-01", "2018-06")` or `"2018"`.
             Both ends are included, and are read in the zone `tz`.
+        adjust
+            Variables to hold equal, such as `["temp"]`. Their effect is learnt from the whole series, and a
+            record needs all of them.
         confidence
             Coverage of the intervals.
         seed
@@ -169,14 +194,17 @@ class SourceMethods(Base):
         xarray.Dataset
             `total`, the mean after less the mean before, with its `p_value`. It is the sum of `from_wind`,
             the part from directions and speeds coming more or less often, and `from_level`, the part from
-            other values in the same winds. `difference` is the change by `direction`. All four have `_low`
-            and `_high`, which are NaN if a period is too short to test: see `status`. `surface` is the
-            change by `direction` and `speed`.
+            other values in the same winds; and with `adjust`, of `from_weather` too. `difference` is the
+            change by `direction`. These have `_low` and `_high`, which are NaN if a period is too short to
+            test: see `status`. `bearing` is the direction that changed most, if any stands apart. `surface`
+            is the change by `direction` and `speed`. The warnings rest on `capture_before`, `capture_after`,
+            `season_mismatch` and `placebo_level`.
         """
         data = prepare.DataOptions(
             direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, by=by,
             tz=tz, wrap=wrap, memory=memory,
         )  # fmt: skip
+        adjust = registry.ADJUST.check(adjust)
         return attribution.change(
-            self._ds, data, before=before, after=after, confidence=confidence, seed=seed
+            self._ds, data, before=before, after=after, adjust=adjust, confidence=confidence, seed=seed
         )

@@ -25,6 +25,7 @@ def select_records(
     allow_list: bool = False,
     allow_two_groupings: bool = False,
     allow_stored: bool = True,
+    weighs_time: bool = False,
 ) -> Records:
     """The records that `options` choose from a Dataset, or those that a fit stores, after every check.
 
@@ -41,6 +42,8 @@ def select_records(
         Whether the analysis takes several names for `linear`, and two for `by`.
     allow_stored
         False for an analysis that needs the measurements, and cannot use the records in a fit.
+    weighs_time
+        Whether the analysis weighs records by the time that they cover. The others warn if the step changes.
     """
     options = options or DataOptions()
     if not allow_list:
@@ -49,10 +52,10 @@ def select_records(
         options.check_one_grouping()
     kind = kind_of(ds)
     if kind is None:
-        return dataset_records(ds, options, need_speed=need_speed, like=like)
+        return dataset_records(ds, options, need_speed=need_speed, like=like, weighs_time=weighs_time)
     if _names_own_variables(ds, options, also_speed=not allow_stored) and not (is_fit(ds) and allow_stored):
         plain = with_masks_shared(restore_form(ds)) if is_fit(ds) and "exclusion" in ds else ds
-        return dataset_records(plain, options, need_speed=need_speed, like=like)
+        return dataset_records(plain, options, need_speed=need_speed, like=like, weighs_time=weighs_time)
     if kind in _TABLES:
         raise CylgeoError(
             f"This is a table from `{kind}`, and holds no records:",

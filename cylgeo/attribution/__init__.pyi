@@ -1,6 +1,10 @@
 from ._change import change as change
+from ._change import change_doubts as change_doubts
 from ._locate import locate as locate
+from ._locate import placed_sources as placed_sources
+from ._peaks import MOSTLY_SPEED as MOSTLY_SPEED
 from ._peaks import SHORTEST_SERIES as SHORTEST_SERIES
+from ._peaks import complete_peaks as complete_peaks
 from ._peaks import direction_test as direction_test
 from ._peaks import peaks as peaks
 from ._plane import Plane as Plane

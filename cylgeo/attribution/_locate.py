@@ -6,21 +6,27 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._conventions.stations import SEPARATE_STATIONS
+from cylgeo._runtime.threads import one_blas_thread
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats, wrap_angle
 from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.attribution._plane import Plane, find_positions
 from cylgeo.attribution._series import SeriesTask, in_time_order, series_records
 from cylgeo.core.sources.network import match_stations
-from cylgeo.core.sources.triangulation import LOCATED, NO_RECORDS, STATUSES, TOO_FEW_STATIONS, Triangulation
+from cylgeo.core.sources.triangulation import (
+    NO_RECORDS,
+    STATUSES,
+    TOO_FEW_STATIONS,
+    Triangulation,
+    map_steps,
+    network_length,
+)
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, run
 from cylgeo.fit import attributes, flag_attributes, quantity_attributes
 from cylgeo.prepare import DataOptions, Records
 
-_MAP_SIZE = 101
-_MAP_REACH = 1.25
-"""Half the side of the map, in lengths of the network."""
 _MOST_STATIONS = 200
+_SOURCE = ("source",)
 _SITE = ("each_station",)
 """The result's dimension of stations, which is called `station` once the engine is done with the data's
 own.
@@ -28,32 +34,40 @@ own.
 
 
 class _Locate(SeriesTask):
-    def __init__(self, latitude: Floats, longitude: Floats, confidence: float, seed: int) -> None:
+    def __init__(
+        self, latitude: Floats, longitude: Floats, max_sources: int, confidence: float, seed: int
+    ) -> None:
+        self.max_sources = max_sources
         self.confidence = confidence
         self.seed = seed
         self.is_placed = np.isfinite(latitude + longitude)
         self.plane = Plane.around(latitude[self.is_placed], longitude[self.is_placed])
         self.places = self.plane.project(latitude, longitude)
         self.north = self.plane.north_at(latitude, longitude)
-        placed = self.places[self.is_placed]
-        length = np.abs(placed[:, None] - placed).max(initial=0) or 1000.0
-        metres = _MAP_REACH * length * np.linspace(-1, 1, _MAP_SIZE)
+        metres = map_steps(network_length(self.places[self.is_placed]) or 1000.0)
         self.map_places = metres[:, None] + 1j * metres
         self.coords = {"y": metres, "x": metres, "each_station": np.arange(len(latitude))}
+        self.coords["source"] = np.arange(max_sources)
         statuses = flag_attributes(STATUSES, np.int8)
         yes_or_no = flag_attributes(["no", "yes"], np.int8)
         self.columns = {
-            "source_latitude": Column("latitude of the best place", "degrees_north"),
-            "source_longitude": Column("longitude of the best place", "degrees_east"),
-            "uncertainty": Column(f"radius that holds the source with {confidence * 100:g}% confidence", "m"),
+            "source_latitude": Column("latitude of the best place", "degrees_north", _SOURCE),
+            "source_longitude": Column("longitude of the best place", "degrees_east", _SOURCE),
+            "uncertainty": Column(
+                f"radius that holds the source with {confidence * 100:g}% confidence", "m", _SOURCE
+            ),
+            "n_sources": Column("number of sources that were placed", dtype=np.int32, fill=0),
             "score": Column("share of the stations' signal that a source here explains", dims=("y", "x")),
             "bearing": Column("direction in which the station's value is most raised", "degree", _SITE),
             "p_value": Column("chance of so clear a bearing with no link to direction", dims=_SITE),
-            "agrees": Column("whether the station points to the place", "1", _SITE, np.int8, 0, yes_or_no),
+            "agrees": Column(
+                "whether the station points to the place", "1", (*_SITE, *_SOURCE), np.int8, 0, yes_or_no
+            ),
             **COUNT_COLUMNS,
             "status": Column("outcome of the search", dtype=np.int8, fill=NO_RECORDS, attrs=statuses),
         }
 
+    @one_blas_thread
     def fit(self, group: Group, row: Row) -> None:
         series = in_time_order(group)
         series = series.only(self.is_placed[np.rint(series.extras["station"]).astype(np.intp)])
@@ -65,18 +79,20 @@ class _Locate(SeriesTask):
         if evidence is None:
             return
         stations = evidence.stations
-        if not np.ptp(np.abs(self.places[stations] - self.places[stations[0]])):
+        if not network_length(self.places[stations]):
             row["status"] = TOO_FEW_STATIONS
             return
-        found = Triangulation(evidence, self.places[stations]).run(self.map_places, self.confidence, rng)
+        found = Triangulation(evidence, self.places[stations]).run(
+            self.map_places, self.max_sources, self.confidence, rng
+        )
         row["status"] = found.status
         row["score"] = found.score
         row["bearing"][stations] = wrap_angle(found.bearing - self.north[stations], 360.0)
         row["p_value"][stations] = found.p_value
-        row["agrees"][stations] = found.agrees
-        if found.status == LOCATED:
-            row["source_latitude"], row["source_longitude"] = self.plane.unproject(found.place)
-            row["uncertainty"] = found.radius
+        row["n_sources"] = n = len(found.places)
+        row["agrees"][stations, :n] = found.agrees
+        row["source_latitude"][:n], row["source_longitude"][:n] = self.plane.unproject(found.places)
+        row["uncertainty"][:n] = found.radii
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
         if self.is_placed.all():
@@ -113,7 +129,9 @@ def _pooled(records: Records, latitude: xr.Variable) -> Records:
     return pooled.with_extra("station", numbers)
 
 
-def locate(ds: xr.Dataset, options: DataOptions, *, confidence: float, seed: int | None) -> xr.Dataset:
+def locate(
+    ds: xr.Dataset, options: DataOptions, *, max_sources: int, confidence: float, seed: int | None
+) -> xr.Dataset:
     """See `ds.cyl.locate`."""
     confidence = checks.confidence(confidence)
     seed = checks.seed(seed)
@@ -121,8 +139,10 @@ def locate(ds: xr.Dataset, options: DataOptions, *, confidence: float, seed: int
     latitude, longitude = find_positions(ds)
     records = _pooled(records, latitude)
     latitudes, longitudes = (each.values.astype(float).ravel() for each in (latitude, longitude))
-    task = _Locate(latitudes, longitudes, confidence, seed)
+    task = _Locate(latitudes, longitudes, max_sources, confidence, seed)
     found = run(replace(records, coords=_group_coords(records)), task)
+    if max_sources == 1:
+        found = found.isel(source=0, drop=True)
 
     dim = str(latitude.dims[0]) if latitude.dims else "station"
     names = np.atleast_1d(ds[dim].values) if dim in ds.coords else task.coords["each_station"]
@@ -138,10 +158,20 @@ def locate(ds: xr.Dataset, options: DataOptions, *, confidence: float, seed: int
     )
     found["x"].attrs = {"long_name": "distance east of the middle of the network", "units": "m"}
     found["y"].attrs = {"long_name": "distance north of the middle of the network", "units": "m"}
-    attrs = attributes(records, "locate", confidence=confidence, seed=seed) | quantity_attributes(records)
+    attrs = attributes(
+        records, "locate", max_sources=max_sources, confidence=confidence, seed=seed
+    ) | quantity_attributes(records)
     return found.assign_attrs(attrs)
 
 
 def _group_coords(records: Records) -> dict[str, xr.Variable]:
     """The coordinates of the groups, without the name and position of a station that stands alone."""
     return {name: coord for name, coord in records.coords.items() if coord.dims}
+
+
+def placed_sources(found: xr.Dataset) -> list[xr.Dataset]:
+    """The result of `locate` for one group, narrowed to each source that has a place."""
+    each = (
+        [found.isel(source=at) for at in range(found.sizes["source"])] if "source" in found.dims else [found]
+    )
+    return [source for source in each if np.isfinite(source["source_latitude"])]

@@ -1,25 +1,22 @@
-"""Directions in which the value is raised beyond chance, and what each adds to the mean."""
+"""Directions in which the value is significantly raised, and what each adds to the mean."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from cylgeo._runtime.threads import one_blas_thread
 from cylgeo._util.arrays import Array, Floats, angle_difference, wrap_angle
 from cylgeo._util.errors import CylgeoError, Message
-from cylgeo.attribution._series import SeriesTask, in_time_order
-from cylgeo.core.sources.bins import DIRECTIONS, Bins, explained_share, find_bins, smooth_means, smoother
-from cylgeo.core.sources.bumps import BumpSearch, refine, without_codes
-from cylgeo.core.sources.peaks import (
-    leading_bumps,
-    measure,
-    peak_shapes,
-    strongest_speeds,
-    widths_and_sectors,
-)
-from cylgeo.core.sources.significance import N_BOOT, random_signs, standard_error, t_multiplier
-from cylgeo.core.sources.strata import MIN_TEST_BLOCKS, BlockSums, block_sums, find_strata, resampling_weights
+from cylgeo.attribution._series import SeriesTask, Weather, as_times, binned, in_time_order
+from cylgeo.core.sources.bins import DIRECTIONS, explained_share, smooth_means, smoother
+from cylgeo.core.sources.peaks import HALF_DEGREES, in_sector, measure, strongest_speeds, widths_and_sectors
+from cylgeo.core.sources.search import Sources, Spell, find_sources, search_steady
+from cylgeo.core.sources.significance import N_BOOT, standard_error, t_multiplier
+from cylgeo.core.sources.strata import BlockSums, Series, fit_terms, resampling_weights
+from cylgeo.core.sources.weather import WeatherModel, is_mostly_positive, recent_means
 from cylgeo.engine import (
     COUNT_COLUMNS,
     QUALITY_COLUMNS,
@@ -45,38 +42,26 @@ from cylgeo.prepare import UNKNOWN_UNITS, Records
 PEAK = ("peak",)
 _SPARE_BUMPS = 3
 """Beyond one for each peak, for the shoulders of those that are not Gaussian."""
-_MOSTLY_POSITIVE = 0.8
-"""A mean has shares only if it is at least this fraction of the mean size of the values."""
+MOSTLY_SPEED = 0.5
+"""From this `from_speed`, every sentence, table and figure says that speed may explain the peak."""
+_ENDS = ("", "_low", "_high")
 
 SHORTEST_SERIES = "about 24 days of hourly records, 48 daily ones, or a day of minutes"
 
 
-def search_series(series: Group, level: float, most: int, seed: int) -> BumpSearch:
-    """Search records that are in order of time. If they are too short to test, the p-value is NaN."""
-    bins = find_bins(series.direction, series.extras.get("written_as_zero"))
-    strata = find_strata(series.extras["seconds"])
-    if "member" in series.extras:  # pooled stations differ in level and in wind, and that is no peak
-        member = np.rint(series.extras["member"]).astype(np.int64)
-        strata = strata._replace(stratum=strata.stratum * (member.max() + 1) + member)
-    sums = block_sums(series.linear / _spread(series), bins, strata)
-    search = BumpSearch(sums, random_signs(sums.n_blocks, np.random.default_rng([seed, 0])))
-    if sums.n_informative < MIN_TEST_BLOCKS:
-        search.p_value = np.nan
-        return search
-    return search.run(level, most)
-
-
 def direction_test(group: Group, seed: int = 0) -> tuple[float, float]:
     """The share of a group's variance that direction predicts, and the p-value of there being no link."""
-    series = in_time_order(group)
-    if not len(series.linear):
+    group = in_time_order(group)
+    if not len(group.linear):
         return np.nan, np.nan
-    search = search_series(series, level=0.05, most=1, seed=seed)
-    return explained_share(search.sums.bins, series.linear), search.p_value
+    series, _ = _standardized(binned(group))
+    return explained_share(series.bins, group.linear), search_steady(series, 0.05, 1, seed).p_value
 
 
-def _spread(series: Group) -> float:
-    return float(series.linear.std()) or 1.0
+def _standardized(series: Series) -> tuple[Series, float]:
+    """The series in units of its standard deviation, and that unit."""
+    unit = float(series.values.std()) or 1.0
+    return replace(series, values=series.values / unit), unit
 
 
 class _Peaks(SeriesTask):
@@ -85,114 +70,163 @@ class _Peaks(SeriesTask):
         self.confidence = settings["confidence"]
         self.seed = settings["seed"]
         self.max_peaks = settings["max_peaks"]
+        self.weather = Weather(records)
+        self.tests_speed = records.attrs["is_wind"] and not records.attrs.get("follows_speed")
         self.coords = {"peak": np.arange(self.max_peaks), "direction": DIRECTIONS}
         self.columns = _columns(records, self.confidence)
-        self.scratch_fields = {"sectors": (np.int8, (720,)), "code_is_zero": (bool, ())}
+        self.scratch_fields = {"is_code": (bool, HALF_DEGREES.shape), "code_is_zero": (bool, ())}
         if settings["records"]:
             meanings = ["none", *(f"peak_{number}" for number in range(self.max_peaks))]
             flags = flag_attributes(meanings, np.int16, first=-1)
             label = Column("peak whose sector holds the record", dtype=np.int16, fill=-1, attrs=flags)
             self.per_record = {"label": label}
 
+    @one_blas_thread
     def fit(self, group: Group, row: Row) -> None:
-        series = in_time_order(group)
-        if not len(series.linear):
+        group = in_time_order(group)
+        if not len(group.linear):
             return
-        search = search_series(series, 1 - self.confidence, self.max_peaks + _SPARE_BUMPS, self.seed)
-        sums = search.sums
-        is_testable = np.isfinite(search.p_value)
-        row["status"] = OK if is_testable else TOO_SHORT
-        row["p_direction"] = search.p_value
-        row["explained"] = explained_share(sums.bins, series.linear)
-        row["mean_linear"] = series.linear.mean()
-        row["background"] = row["mean_linear"]
-        weights = resampling_weights(sums.n_blocks, N_BOOT, np.random.default_rng([self.seed, 1]))
-        is_genuine = np.ones(sums.bins.size, bool)
-        is_genuine[search.codes] = False
-        self._store_codes(search, row)
-        self._store_curve(sums, is_genuine, weights if is_testable else None, _spread(series), row)
-        if leaders := leading_bumps(search.bumps) if len(search.bumps) else []:
-            self._store_peaks(search, leaders, is_genuine, weights, series, row)
+        series = binned(group)
+        if self.weather:
+            adjusted = self.weather.model(group, series, np.ones(len(group.linear))).adjusted()
+            series = replace(series, values=adjusted)
+        row["explained"] = explained_share(series.bins, series.values)
+        row["mean_linear"] = row["background"] = group.linear.mean()
+        series, unit = _standardized(series)
+        sources = find_sources(series, 1 - self.confidence, self.max_peaks + _SPARE_BUMPS, self.seed)
+        row["p_direction"] = sources.whole.p_value
+        row["status"] = OK if np.isfinite(sources.whole.p_value) else TOO_SHORT
+        _store_codes(sources, row)
+        self._store_curve(sources.whole.sums, sources.is_genuine, unit, row)
+        if tables := [self._measure(each, sources, series, group) for each in sources.spells if each.leaders]:
+            table = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
+            table["from_speed"] = self._from_speed(sources, series, group)
+            self._store_peaks(table, unit, is_mostly_positive(group.linear), row)
 
-    def _store_codes(self, search: BumpSearch, row: Row) -> None:
-        bins = search.sums.bins
-        row["n_set_aside"] = bins.count[search.codes].sum()
-        if search.codes:
-            commonest = max(search.codes, key=lambda code: bins.count[code])
-            row["set_aside"] = wrap_angle(np.round(bins.direction[commonest]), 360.0)
-            row["code_is_zero"] = bins.size - 1 in search.codes
+    def _weights(self, sums: BlockSums) -> Floats:
+        return resampling_weights(sums.n_blocks, N_BOOT, np.random.default_rng([self.seed, 1]))
 
-    def _store_curve(
-        self, sums: BlockSums, is_genuine: Array, weights: Floats | None, unit: float, row: Row
-    ) -> None:
+    def _store_curve(self, sums: BlockSums, is_genuine: Array, unit: float, row: Row) -> None:
         kernel = smoother(sums.bins, DIRECTIONS) * is_genuine[:, None]
         curve = smooth_means(sums.count.sum(axis=0), sums.total.sum(axis=0), kernel)
         row["curve"] = unit * curve
-        if weights is not None:
+        if row["status"] == OK:
+            weights = self._weights(sums)
             errors = smooth_means(weights @ sums.count, weights @ sums.total, kernel) - curve
             margin = t_multiplier(sums.n_blocks, self.confidence) * standard_error(errors)
             row["curve_low"] = unit * (curve - margin)
             row["curve_high"] = unit * (curve + margin)
 
-    def _store_peaks(
-        self,
-        search: BumpSearch,
-        leaders: list[int],
-        is_genuine: Array,
-        weights: Floats,
-        series: Group,
-        row: Row,
-    ) -> None:
+    def _measure(self, spell: Spell, sources: Sources, series: Series, group: Group) -> dict[str, Floats]:
+        """The columns of a spell's peaks, with heights in the units of the `series`."""
+        search, leaders = spell.search, spell.leaders
         bins = search.sums.bins
-        frequency = bins.count * is_genuine / bins.count.sum()
+        frequency = bins.count * sources.is_genuine / len(series.values)
         found = measure(search.bumps[None], leaders, bins, frequency)
-        resampled = measure(_refitted(search, weights), leaders, bins, frequency)
-        kept = np.argsort(-found.height[0], kind="stable")[: self.max_peaks]
-        n_peaks = len(kept)
-        factor = t_multiplier(_effective_blocks(search, leaders), self.confidence)
+        resampled = measure(search.resampled(self._weights(search.sums)), leaders, bins, frequency)
+        shapes = spell.shapes(bins.direction)
+        factor = t_multiplier(_effective_blocks(search.sums, shapes), self.confidence)
+        # A brief peak's height is spread over all the records with its wind, as the curve is.
+        active_share = shapes @ bins.count / np.maximum(shapes @ series.bins.count, 1e-300)
+        margin = np.minimum(
+            factor * standard_error(angle_difference(found.bearing, resampled.bearing)), 179.9
+        )
+        table = {
+            "bearing" + end: wrap_angle(found.bearing[0] + side * margin, 360.0) if side else found.bearing[0]
+            for end, side in zip(_ENDS, (0, -1, 1), strict=True)
+        }
+        for name, share in (("height", active_share), ("increment", 1)):
+            estimate = getattr(found, name)[0]
+            margin = factor * standard_error(getattr(resampled, name) - estimate)
+            for end, values in zip(_ENDS, (estimate, estimate - margin, estimate + margin), strict=True):
+                table[name + end] = share * np.maximum(values, 0)
+        table["active_height"] = found.height[0]
+        table["width"], table["sector_start"], table["sector_end"] = widths_and_sectors(
+            spell.shapes(HALF_DEGREES), found.height[0]
+        )
+        table["p_value"] = np.array(search.p_values)[leaders]
+        seconds = series.seconds[spell.records]
+        for name, value in (
+            ("active_start", seconds[0]),
+            ("active_end", seconds[-1]),
+            ("is_brief", spell.is_brief),
+        ):
+            table[name] = np.full(len(leaders), value)
+        if "speed" in group.extras:
+            speed = group.extras["speed"][spell.records]
+            table["speed"] = strongest_speeds(
+                series.values[spell.records], speed, bins, shapes, sources.is_genuine
+            )
+        return table
 
-        def store(name: str, estimate: Floats, errors: Floats) -> None:
-            margin = factor * standard_error(errors)
-            if name == "bearing":
-                margin = np.minimum(margin, 179.9)
-                ends = (wrap_angle(estimate + side * margin, 360.0) for side in (0, -1, 1))
-            else:
-                ends = (np.maximum(estimate + side * margin, 0) for side in (0, -1, 1))
-            for suffix, values in zip(("", "_low", "_high"), ends, strict=True):
-                row[name + suffix][:n_peaks] = values[kept]
+    def _from_speed(self, sources: Sources, series: Series, group: Group) -> Floats:
+        """The fraction of each peak that goes when the same shapes are fitted at equal wind speed."""
+        exposures = sources.exposures(series)
+        if self.weather.has_speed:
+            return np.zeros(len(exposures))
+        speed = group.extras.get("speed", np.full(1, np.nan))
+        is_known = (speed >= 0) & (speed < np.inf)
+        if not self.tests_speed or np.mean(is_known) < 0.5:
+            return np.full(len(exposures), np.nan)
+        weight = np.ones(len(speed))
+        speeds = recent_means(np.where(is_known, speed, np.nan), series, weight)
+        adjusted = WeatherModel(series, speeds, weight).adjusted()
+        terms = [*exposures, *(series.bins.of_record == code for code in sources.whole.codes)]
+        plain, at_equal_speed = fit_terms(terms, np.array([series.values, adjusted]), series.strata)
+        return np.clip(1 - at_equal_speed / np.maximum(plain, 1e-9), 0, 1)[: len(exposures)]
 
-        unit = _spread(series)
-        store("bearing", found.bearing[0], angle_difference(found.bearing, resampled.bearing))
-        store("height", unit * found.height[0], unit * (resampled.height - found.height))
-        store("increment", unit * found.increment[0], unit * (resampled.increment - found.increment))
-        if row["mean_linear"] >= _MOSTLY_POSITIVE * np.abs(series.linear).mean():
-            for suffix in ("", "_low", "_high"):
-                row[f"contribution{suffix}"] = np.minimum(row[f"increment{suffix}"] / row["mean_linear"], 1)
-
-        widths, sectors = widths_and_sectors(search.bumps, leaders, bins, found.height[0])
-        row["n_peaks"] = n_peaks
-        row["n_unlisted"] = len(leaders) - n_peaks
-        row["background"] -= row["increment"][:n_peaks].sum()
-        row["width"][:n_peaks] = widths[kept]
-        row["p_value"][:n_peaks] = np.array(search.p_values)[leaders][kept]
-        row["sectors"] = _renumbered(sectors, kept, bins, search.codes)
-        if "speed" in series.extras:
-            shapes = peak_shapes(search.bumps[None], leaders, bins.direction, bins)[0]
-            row["speed"][:n_peaks] = strongest_speeds(
-                series.linear, series.extras["speed"], bins, shapes, is_genuine
-            )[kept]
+    def _store_peaks(self, table: Mapping[str, Floats], unit: float, has_shares: bool, row: Row) -> None:
+        kept = np.argsort(-table["height"], kind="stable")[: self.max_peaks]
+        for name, values in table.items():
+            is_amount = name.startswith(("height", "increment", "active_height"))
+            row[name][: len(kept)] = values[kept] * (unit if is_amount else 1)
+        for end in _ENDS if has_shares else ():
+            row[f"contribution{end}"] = np.minimum(row[f"increment{end}"] / row["mean_linear"], 1)
+        row["n_peaks"] = len(kept)
+        row["n_unlisted"] = len(table["height"]) - len(kept)
+        row["background"] -= row["increment"][: len(kept)].sum()
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
-        if not row["n_peaks"]:
-            return {}
         is_used = np.isfinite(group.direction)
         if row["code_is_zero"]:
             is_used &= ~group.extras["written_as_zero"]
-        half_degrees = (2 * np.where(is_used, group.direction, 0)).astype(np.intp)
-        return {"label": np.where(is_used, row["sectors"][half_degrees], -1)}
+        is_used &= ~row["is_code"][(2 * np.where(is_used, group.direction, 0)).astype(np.intp)]
+        return {"label": np.where(is_used, peak_labels(group.direction, group.extras["seconds"], row), -1)}
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
-        return untested_groups(table, single, self.linear_name, f"That takes {SHORTEST_SERIES}.")
+        problems = untested_groups(table, single, self.linear_name, f"That takes {SHORTEST_SERIES}.")
+        if count := int((table["from_speed"] >= MOSTLY_SPEED).sum()):
+            problems["speed"] = Message(
+                "Wind speed may explain {} of {!r}: half or more of the increment goes when speed is held "
+                "equal, as `from_speed` shows. For the peaks at equal speed, give {adjust}.",
+                "a peak" if count == 1 else "some peaks", self.linear_name, adjust=["speed"],
+            )  # fmt: skip
+        return problems
+
+
+def peak_labels(direction: Floats, seconds: Floats, peaks: Any) -> Array:
+    """The peak whose sector holds each record, or -1. In its dates, a brief peak comes first."""
+    labels = np.full(direction.shape, -1, np.int16)
+    for number in np.lexsort((-np.arange(len(peaks["is_brief"])), peaks["is_brief"])):
+        if np.isfinite(peaks["sector_start"][number]):
+            inside = in_sector(direction, peaks["sector_start"][number], peaks["sector_end"][number])
+            if peaks["is_brief"][number]:
+                inside &= (seconds >= peaks["active_start"][number]) & (
+                    seconds <= peaks["active_end"][number]
+                )
+            labels[inside] = number
+    return labels
+
+
+def _store_codes(sources: Sources, row: Row) -> None:
+    bins, codes = sources.whole.sums.bins, sources.whole.codes
+    row["n_set_aside"] = bins.count[codes].sum()
+    if codes:
+        commonest = max(codes, key=lambda code: bins.count[code])
+        row["set_aside"] = wrap_angle(np.round(bins.direction[commonest]), 360.0)
+        row["code_is_zero"] = bins.size - 1 in codes
+    for code in (each for each in codes if each < bins.size - 1):
+        row["is_code"] |= np.abs(angle_difference(code * bins.step, HALF_DEGREES)) < bins.step / 2
 
 
 def untested_groups(table: Array, single: bool, linear: str, reason: str) -> dict[str, str]:
@@ -215,31 +249,10 @@ def untested_groups(table: Array, single: bool, linear: str, reason: str) -> dic
     return {"status": Message.joined(said) + SEE_STATUS} if said else {}
 
 
-def _refitted(search: BumpSearch, weights: Floats) -> Floats:
-    """The bumps fitted again to each resample of the blocks: (resample, bump, 3)."""
-    contrast, gram = without_codes(search.sums, search.codes, weights)
-    starts = np.repeat(search.bumps[None], len(weights), axis=0)
-    return refine(starts, contrast, gram, search.sums.bins, steps=6)[0]
-
-
-def _effective_blocks(search: BumpSearch, leaders: list[int]) -> float:
-    """The number of equal blocks that would say as much about the peaks.
-
-    Some weeks have none of their wind.
-    """
-    shapes = peak_shapes(search.bumps[None], leaders, search.sums.bins.direction, search.sums.bins)[0]
-    information = ((search.sums.gram @ shapes.T) * shapes.T).sum(axis=1)
+def _effective_blocks(sums: BlockSums, shapes: Floats) -> float:
+    """The number of equal blocks that would say as much about the peaks: some lack their wind."""
+    information = ((sums.gram @ shapes.T) * shapes.T).sum(axis=1)
     return float((information.sum(axis=0) ** 2 / np.maximum((information**2).sum(axis=0), 1e-300)).min())
-
-
-def _renumbered(sectors: Array, kept: Array, bins: Bins, codes: list[int]) -> Array:
-    """The peak of each half degree, numbered as in the result. Dropped peaks and codes have none."""
-    new_number = np.full(sectors.max() + len(kept) + 2, -1)
-    new_number[kept] = np.arange(len(kept))
-    sectors = new_number[sectors]
-    for code in (each for each in codes if each < bins.size - 1):
-        sectors[np.abs(angle_difference(code * bins.step, np.arange(0.25, 360, 0.5))) < bins.step / 2] = -1
-    return sectors
 
 
 def _columns(records: Records, confidence: float) -> dict[str, Column]:
@@ -259,6 +272,13 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "width": Column("standard deviation of the peak", "degree", PEAK),
         "p_value": Column("chance of so clear a peak with no link to direction", "1", PEAK),
         "speed": Column("speed at which the peak is strongest", speed_units, PEAK),
+        "from_speed": Column("fraction of the increment that goes at equal wind speed", "1", PEAK),
+        "sector_start": Column("start of the peak's sector, which runs clockwise", "degree", PEAK),
+        "sector_end": Column("end of the peak's sector, excluded", "degree", PEAK),
+        "is_brief": Column("whether the peak is seen in only part of the series", "1", PEAK, np.int8, 0),
+        "active_start": Column("first time at which the peak is seen", "s", PEAK),
+        "active_end": Column("last time at which the peak is seen", "s", PEAK),
+        "active_height": Column(f"excess of {name} at the bearing, between those times", units, PEAK),
         "n_peaks": Column("number of peaks", dtype=np.int32, fill=0),
         "n_unlisted": Column("number of further peaks, beyond max_peaks", dtype=np.int32, fill=0),
         "background": Column(f"mean {name} less all the increments", units),
@@ -276,5 +296,25 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
 def peaks(records: Records, settings: Mapping[str, Any]) -> xr.Dataset:
     """See `ds.cyl.peaks`. The records are those of `series_records`."""
     found = run(records, _Peaks(records, settings))
+    for name in ("active_start", "active_end"):
+        found[name] = as_times(found[name], records.clock if records.is_dated else None)
     found["direction"].attrs = {"long_name": "direction of origin, clockwise from north", "units": "degree"}
     return found.assign_attrs(attributes(records, "peaks", **settings) | quantity_attributes(records))
+
+
+def complete_peaks(found: xr.Dataset) -> xr.Dataset:
+    """A result of `peaks` with the variables that version 0.2.0 did not store. Its peaks were all steady."""
+    if "from_speed" in found or not {"bearing", "width", "height"} <= set(found):
+        return found
+    unknown = found["bearing"] * np.nan
+    half = np.minimum(2 * found["width"], 179.5)
+    no_time = xr.full_like(unknown, np.datetime64("NaT", "ns"), "M8[ns]")
+    return found.assign(
+        from_speed=unknown,
+        sector_start=(found["bearing"] - half) % 360,
+        sector_end=(found["bearing"] + half) % 360,
+        is_brief=xr.zeros_like(unknown, np.int8),
+        active_start=no_time,
+        active_end=no_time,
+        active_height=found["height"],
+    )

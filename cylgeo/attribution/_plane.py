@@ -9,6 +9,7 @@ from cylgeo._conventions.stations import position_name
 from cylgeo._util.arrays import RADIAN, Floats
 from cylgeo._util.errors import Alternatives, CylgeoError, Message
 from cylgeo._util.names import quoted_names
+from cylgeo.prepare import find_time
 
 EARTH_RADIUS = 6_371_008.8
 """The mean radius, in metres."""
@@ -35,9 +36,19 @@ def find_positions(ds: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     latitude, longitude = (
         found[axis].to_base_variable().set_dims(sizes).compute() for axis in ("latitude", "longitude")
     )
+    latitude, longitude = _without_repeats(ds, latitude, longitude)
     if (np.abs(latitude.values) > 90).any() or (np.abs(longitude.values) > 360).any():
         raise CylgeoError("Some positions are off the globe: give latitude and longitude in degrees.")
     return latitude, longitude
+
+
+def _without_repeats(ds: xr.Dataset, *positions: xr.Variable) -> tuple[xr.Variable, ...]:
+    """The positions without the time dimension, if they are only repeated along it."""
+    time = find_time(ds, positions[0].dims)
+    along = [dim for dim in (ds.variables[time].dims[-1:] if time else ()) if dim in positions[0].dims]
+    if not along or not all(each.min(along).equals(each.max(along)) for each in positions):
+        return positions
+    return tuple(each.max(along, keep_attrs=True) for each in positions)
 
 
 class Plane(NamedTuple):

@@ -13,6 +13,7 @@ from rich.text import Text
 from cylgeo import narrative
 from cylgeo._conventions.time import parse_zone
 from cylgeo.cli._console import console
+from cylgeo.core.sources.triangulation import STATUSES
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.narrative import Quantity
 from cylgeo.prepare import UNKNOWN_UNITS
@@ -168,6 +169,8 @@ def print_peaks(ds: xr.Dataset) -> None:
 
 def print_location(ds: xr.Dataset) -> None:
     _print_groups(Result(ds), narrative.location_sentence)
+    if (ds["status"] == STATUSES.index("several_sources")).any() and "source" not in ds.dims:
+        console().print("To place several sources, give --max-sources 3.")
 
 
 def print_change(ds: xr.Dataset) -> None:

@@ -10,7 +10,7 @@ from cylgeo._util.options import Option
 from cylgeo.cli._files import Reading, check_outputs, write_outputs
 from cylgeo.cli._flags import OptionFlags, as_bad_usage, data_flags, flag, with_flag_sets
 from cylgeo.prepare import SCALING_OPTIONS, DataOptions
-from cylgeo.registry import Request, find_method
+from cylgeo.registry import ADJUST, MAX_SOURCES, Request, find_method
 
 Sources = Annotated[list[str], typer.Argument(help="Files, globs, a folder or a catalog name.")]
 Output = Annotated[Path | None, flag("Save the result as netCDF.", "FILE", "-o", "--output")]
@@ -29,13 +29,13 @@ class PeakFlags(OptionFlags):
 class LocateFlags(OptionFlags):
     @classmethod
     def options(cls) -> dict[str, Option]:
-        return data_flags(*SCALING_OPTIONS, "dim") | _OF_INTERVALS
+        return data_flags(*SCALING_OPTIONS, "dim") | {"max_sources": MAX_SOURCES} | _OF_INTERVALS
 
 
 class ChangeFlags(OptionFlags):
     @classmethod
     def options(cls) -> dict[str, Option]:
-        return data_flags(*SCALING_OPTIONS, "window", "step") | _OF_INTERVALS
+        return data_flags(*SCALING_OPTIONS, "window", "step") | {"adjust": ADJUST} | _OF_INTERVALS
 
 
 def _checked(flags: OptionFlags, reading: Reading) -> dict[str, Any]:
@@ -43,8 +43,8 @@ def _checked(flags: OptionFlags, reading: Reading) -> dict[str, Any]:
     arguments = flags.given_with(reading.tz)
     with as_bad_usage():
         DataOptions.among(arguments)
-        for name in arguments.keys() & _OF_INTERVALS.keys():
-            _OF_INTERVALS[name].check(arguments[name])
+        for name in arguments.keys() & flags.options().keys():
+            flags.options()[name].check(arguments[name])
     return arguments
 
 

@@ -88,7 +88,7 @@ class Method:
     takes_list: bool = False
     needs_speed: bool = False
     task: Callable[[Records, Settings], Clustering] | None = None
-    select: Callable[[xr.Dataset, DataOptions], Records] | None = None
+    select: Callable[[xr.Dataset, DataOptions, Settings], Records] | None = None
 
 
 def clustering_method(

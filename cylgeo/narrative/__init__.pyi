@@ -5,6 +5,7 @@ from ._answer import read_answer as read_answer
 from ._answer import restates_wind_climate as restates_wind_climate
 from ._answer import select_fitted_places as select_fitted_places
 from ._answer import suppress_warnings as suppress_warnings
+from ._answer import vane_bearing as vane_bearing
 from ._names import MONTHS as MONTHS
 from ._names import WEEKDAYS as WEEKDAYS
 from ._names import Quantity as Quantity
@@ -29,10 +30,13 @@ from ._numbers import percent_to_tenths as percent_to_tenths
 from ._numbers import plain as plain
 from ._numbers import position as position
 from ._sentences import answer_lead as answer_lead
+from ._sentences import change_cautions as change_cautions
 from ._sentences import change_sentences as change_sentences
 from ._sentences import climate_sentence as climate_sentence
 from ._sentences import code_sentence as code_sentence
 from ._sentences import compass_words as compass_words
+from ._sentences import listed as listed
 from ._sentences import location_sentence as location_sentence
 from ._sentences import p_value_text as p_value_text
+from ._sentences import place_text as place_text
 from ._sentences import speed_text as speed_text

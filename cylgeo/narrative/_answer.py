@@ -15,13 +15,15 @@ from cylgeo._util.arrays import angle_difference
 from cylgeo._util.errors import CylgeoError, CylgeoWarning
 from cylgeo.analysis import members
 from cylgeo.fit import Fit, Result, one_variable
-from cylgeo.narrative._names import Quantity
+from cylgeo.narrative._names import Quantity, day, local_date
 from cylgeo.narrative._numbers import number
 from cylgeo.prepare import REASONS, DataOptions, Records
 from cylgeo.registry import Request, method_of
 
 _SAME_DIRECTION = 20.0
 _SAME_SHARE = 0.12
+_VANE_ERROR = 3.0
+"""Degrees. No length of record shows how well a vane was aligned."""
 _MOST_REFITTED = 20_000
 
 
@@ -46,6 +48,21 @@ class Peak(NamedTuple):
     width: float
     speed: float
     p_value: float
+    from_speed: float
+    dates: str
+    """When a brief peak was seen, as "25 Feb 2013 to 12 Mar 2013"; empty for a steady one."""
+    active_height: float
+
+    @property
+    def may_be_speed(self) -> bool:
+        return self.from_speed >= attribution.MOSTLY_SPEED
+
+    @property
+    def note(self) -> str:
+        """What a table or a key must say of it, if anything."""
+        return "; ".join(
+            [f"only {self.dates}"] * bool(self.dates) + ["speed may explain it"] * self.may_be_speed
+        )
 
 
 @dataclass(frozen=True)
@@ -65,6 +82,7 @@ class Answer:
     set_aside: float
     n_set_aside: int
     speed_units: str
+    adjusted_for: list[str]
 
     @property
     def is_tested(self) -> bool:
@@ -73,6 +91,7 @@ class Answer:
 
 def read_answer(found: xr.Dataset) -> Answer:
     """Read the result of `peaks` for one group, in memory."""
+    found = attribution.complete_peaks(found)
     values = {str(name): variable.values for name, variable in found.variables.items()}
 
     def estimate(name: str, at: int) -> Estimate:
@@ -81,13 +100,16 @@ def read_answer(found: xr.Dataset) -> Answer:
     peaks = [
         Peak(
             number=int(values["peak"][at]),
-            bearing=estimate("bearing", at),
+            bearing=vane_bearing(*estimate("bearing", at)),
             height=estimate("height", at),
             increment=estimate("increment", at),
             contribution=estimate("contribution", at),
             width=float(values["width"][at]),
             speed=float(values["speed"][at]),
             p_value=float(values["p_value"][at]),
+            from_speed=float(values["from_speed"][at]),
+            dates=_dates(found, at) if values["is_brief"][at] else "",
+            active_height=float(values["active_height"][at]),
         )
         for at in np.flatnonzero(np.isfinite(values["bearing"])).tolist()
     ]
@@ -104,7 +126,22 @@ def read_answer(found: xr.Dataset) -> Answer:
         set_aside=float(values["set_aside"]),
         n_set_aside=int(values["n_set_aside"]),
         speed_units=str(found["speed"].attrs["units"]),
+        adjusted_for=Result(found).options.get("adjust") or [],
     )
+
+
+def _dates(found: xr.Dataset, at: int) -> str:
+    ends = [found[name].values[at] for name in ("active_start", "active_end")]
+    if ends[0] != ends[0]:  # the records have no times
+        return "some of the records"
+    return " to ".join(day(local_date(end, found)) for end in ends)
+
+
+def vane_bearing(value: float, low: float = math.nan, high: float = math.nan) -> Estimate:
+    """A bearing to the nearest 5 degrees, in a range that also allows for a vane's usual misalignment."""
+    margin = math.hypot((high - low) % 360 / 2, _VANE_ERROR)
+    steps = (np.round(value / 5), np.floor((value - margin) / 5), np.ceil((value + margin) / 5))
+    return Estimate(*(float(5 * each % 360) for each in steps))
 
 
 @contextlib.contextmanager

@@ -71,10 +71,12 @@ def distance(metres: float) -> str:
     return f"{plain(rounded / 1000)} km" if rounded >= 1000 else f"{plain(rounded)} m"
 
 
-def position(latitude: float, longitude: float) -> str:
-    """To about a metre: "51.52250° N, 0.15460° W"."""
+def position(latitude: float, longitude: float, metres: float = 0) -> str:
+    """Such as "51.52250° N, 0.15460° W": to about a metre, or less finely if uncertain by many `metres`."""
+    decimals = 5 if metres < 30 else 4 if metres < 300 else 3
     longitude = (longitude + 180) % 360 - 180
-    return f"{abs(latitude):.5f}° {'SN'[latitude >= 0]}, {abs(longitude):.5f}° {'WE'[longitude >= 0]}"
+    north, east = (f"{abs(each):.{decimals}f}°" for each in (latitude, longitude))
+    return f"{north} {'SN'[latitude >= 0]}, {east} {'WE'[longitude >= 0]}"
 
 
 def graticule(value: float, letters: str, gap: str = "") -> str:

@@ -1,6 +1,7 @@
 """Peaks, places and changes in plain sentences, for the report and the command line. None claims a cause."""
 
 import math
+from collections.abc import Sequence
 
 import xarray as xr
 
@@ -8,7 +9,7 @@ from cylgeo import attribution
 from cylgeo._conventions.directions import compass_point
 from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import OK, TOO_FEW, Result
-from cylgeo.narrative._answer import Answer, Estimate, Peak
+from cylgeo.narrative._answer import Answer, Estimate, Peak, vane_bearing
 from cylgeo.narrative._names import Quantity, units_text
 from cylgeo.narrative._numbers import degrees, distance, number, percent, position
 
@@ -20,9 +21,11 @@ _COMPASS_WORDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 _WHY_NOT_LOCATED = {
     "too_few_records": "there are too few records",
     "too_few_stations": "a place needs clear bearings from two stations apart, and there are fewer",
-    "no_signal": "no station has a direction that stands out beyond chance",
+    "no_signal": "no station has a direction that stands out",
     "parallel_bearings": "the stations' bearings are too near parallel to fix a distance",
     "stations_disagree": "the stations' bearings do not meet in one place",
+    "several_sources": "the stations see more sources than were sought or can be placed",
+    "diffuse": "the stations' values are raised over broad sectors, as by traffic or a whole town",
 }
 
 
@@ -36,8 +39,13 @@ def p_value_text(p_value: float) -> str:
     return "p ≤ 0.001" if p_value <= 0.001 else f"p = {p_value:.{2 if p_value >= 0.1 else 3}f}"
 
 
+def listed(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def answer_lead(answer: Answer, quantity: Quantity) -> str:
-    """Whether direction is statistically significant, and each peak's bearing and increment."""
+    """Whether direction is statistically significant, each peak's bearing and increment, and the limits."""
     direction = quantity.direction_label.lower()
     if not answer.n_used:
         return "There is no record that can be used."
@@ -51,29 +59,59 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
         if answer.p_value <= 1 - answer.confidence:
             return f"The mean {quantity.name} barely varies with {direction} ({p_value})."
         return (
-            f"No {direction} stands out for {quantity.name} beyond chance "
-            f"({p_value}), once season and time of day are allowed for. "
-            "These records do not say where high values come from."
+            f"No {direction} stands out for the mean {quantity.name}: the differences are not statistically "
+            f"significant ({p_value}). {_allowed_for(answer, quantity)} A weak or rare source is not ruled "
+            "out."
         )
-    top, *others = answer.peaks
-    sentences = [
-        f"The mean {quantity.name} depends on {direction} beyond chance ({p_value}).",
-        f"It is {_where_raised(answer, quantity)}, by {top.height.text(quantity)} over a background of "
-        f"{quantity.amount(answer.background, answer.mean - answer.background)}.",
-        f"That peak adds {_addition(top, quantity)}.",
-    ]
-    sentences += [f"Another, {_origin(peak, quantity)}, adds {_addition(peak, quantity)}." for peak in others]
-    if answer.n_unlisted:
+    steady = [peak for peak in answer.peaks if not peak.dates]
+    sentences = []
+    if all(peak.may_be_speed for peak in answer.peaks):
         sentences.append(
-            f"Lower peaks ({answer.n_unlisted}) are not listed, and are part of that background."
+            f"These records cannot tell a source of {quantity.name} from the effect of wind speed."
         )
-    return " ".join([*sentences, f"Ranges are {percent(answer.confidence)} intervals."])
+    if steady:
+        top, *others = steady
+        sentences += [
+            f"The mean {quantity.name} depends on {direction} (statistically significant, {p_value}).",
+            f"It is {_where_raised(top, answer, quantity)}, by {top.height.text(quantity)} over a background "
+            f"of {quantity.amount(answer.background, answer.mean - answer.background)}.",
+            f"That peak adds {_addition(top, quantity)}",
+            *(f"Another, {_origin(peak, quantity)}, adds {_addition(peak, quantity)}" for peak in others),
+        ]
+    else:
+        sentences.append(f"No {direction} stands out for {quantity.name} throughout the period.")
+    sentences += [
+        f"For a time ({peak.dates}), it was raised by about {quantity.amount(peak.active_height)} "
+        f"{_origin(peak, quantity)}, which is statistically significant ({p_value_text(peak.p_value)}). "
+        f"Over the whole period that adds {_addition(peak, quantity)}"
+        for peak in answer.peaks
+        if peak.dates
+    ]
+    if answer.n_unlisted:
+        sentences.append(f"Lower peaks ({answer.n_unlisted}) are not listed, and are part of the background.")
+    ranges = f"Ranges are {percent(answer.confidence)} intervals, and bearings are to the nearest 5°."
+    return " ".join([*sentences, _allowed_for(answer, quantity), ranges])
 
 
-def _where_raised(answer: Answer, quantity: Quantity) -> str:
-    if answer.peaks[0].width < _PLATEAU_WIDTH:
-        return f"highest {_origin(answer.peaks[0], quantity)}"
-    gap = f"{compass_words(answer.lowest)} ({degrees(answer.lowest)})"
+def _allowed_for(answer: Answer, quantity: Quantity) -> str:
+    """What was held equal, and what was not."""
+    held = listed(["Season", "time of day", *answer.adjusted_for])
+    if not quantity.is_wind or quantity.is_speed:
+        return f"{held} are allowed for."
+    if answer.adjusted_for:
+        return f"{held} are allowed for; other weather is not."
+    if not any(math.isfinite(peak.from_speed) for peak in answer.peaks):
+        return f"{held} are allowed for; wind speed and other weather are not."
+    if kept := [peak for peak in answer.peaks if not peak.may_be_speed]:
+        which = "the peak" if len(answer.peaks) == 1 else "each peak" if kept == answer.peaks else "the rest"
+        return f"{held} are allowed for; other weather is not. Most of {which} remains at equal wind speed."
+    return f"{held} are allowed for; other weather is not."
+
+
+def _where_raised(peak: Peak, answer: Answer, quantity: Quantity) -> str:
+    if peak.width < _PLATEAU_WIDTH:
+        return f"highest {_origin(peak, quantity)}"
+    gap = f"{compass_words(answer.lowest)} ({degrees(vane_bearing(answer.lowest).value)})"
     return f"lowest from the {gap}, and raised from most other directions"
 
 
@@ -90,7 +128,11 @@ def _addition(peak: Peak, quantity: Quantity) -> str:
     text = f"{peak.increment.text(quantity)} to the mean"
     if quantity.is_amount and math.isfinite(peak.contribution.value):
         text += f", or {percent(peak.contribution.value)} of it"
-    return text
+    if peak.may_be_speed:
+        return (
+            f"{text}, but wind speed may explain it: {percent(peak.from_speed)} of that goes at equal speed."
+        )
+    return text + "."
 
 
 def code_sentence(answer: Answer) -> str:
@@ -136,35 +178,97 @@ def climate_sentence(
 
 def location_sentence(found: xr.Dataset) -> str:
     """The result of `locate` for one group."""
-    if found["status"] != OK:
-        status = found["status"].attrs["flag_meanings"].split()[int(found["status"])]
+    status = found["status"].attrs["flag_meanings"].split()[int(found["status"])]
+    sources = attribution.placed_sources(found)
+    if not sources:
         return f"No place can be given: {_WHY_NOT_LOCATED[status]}."
-    place = position(float(found["source_latitude"]), float(found["source_longitude"]))
-    confidence = percent(Result(found).options["confidence"])
-    return (
-        f"The stations point to {place}, within {distance(float(found['uncertainty']))} at {confidence} "
-        f"confidence. {int(found['agrees'].sum())} of {found.sizes['station']} agree with it on their own. "
-        "That assumes one source, and is evidence of it, not proof."
-    )
+    places = [
+        f"{place_text(each)} ({int(each['agrees'].sum())} of {found.sizes['station']} stations agree)"
+        for each in sources
+    ]
+    said = [
+        "" if status == "ok" else "Not every source that the stations see can be placed.",
+        f"The stations point to {'; and to '.join(places)}.",
+        f"Distances are at {percent(Result(found).options['confidence'])} confidence.",
+        "That assumes straight winds and no error that all the vanes share. It is evidence of a source, not "
+        "proof.",
+    ]
+    return " ".join(filter(None, said))
+
+
+def place_text(source: xr.Dataset, gap: str = ", ") -> str:
+    """One source of `locate`, no more finely than its radius allows."""
+    radius = float(source["uncertainty"])
+    place = position(float(source["source_latitude"]), float(source["source_longitude"]), radius)
+    return f"{place}{gap}within {distance(radius)}"
+
+
+CHANGE_DOUBTS = {
+    "season": "The periods cover different times of year, so the season alone may explain the change.",
+    "capture": "The periods have unequal gaps, so their means may not be of like conditions.",
+    "placebo": "The level changes about as much at other dates, so this is no evidence of an intervention.",
+}
+
+
+def change_cautions(found: xr.Dataset) -> list[str]:
+    """The reasons to doubt the result of `change` for one group."""
+    doubts = attribution.change_doubts(found)
+    return [text for kind, text in CHANGE_DOUBTS.items() if doubts[kind].any()]
 
 
 def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
-    """The result of `change` for one group."""
+    """The result of `change` for one group, after any reasons to doubt it."""
     if found["status"] == TOO_FEW:
         return "One of the periods has no record that can be used."
-    total, level, wind = (
-        Estimate(*(float(found[name + end]) for end in ("", "_low", "_high")))
-        for name in ("total", "from_level", "from_wind")
-    )
+
+    def part(name: str) -> Estimate:
+        return Estimate(*(float(found[name + end]) for end in ("", "_low", "_high")))
+
+    total = part("total")
     before, after = (float(found[name]) for name in ("mean_before", "mean_after"))
     went = f"from {number(before, total.value)} to {quantity.amount(after, total.value)}"
     means = f"Mean {quantity.name} went {went}."
     if found["status"] != OK:
-        return f"{means} The periods are too short to tell that from chance."
-    verdict = "beyond" if total.low > 0 or total.high < 0 else "within"
+        return f"The periods are too short to tell a change from chance. {means}"
+    verdict = (
+        "statistically significant" if total.low > 0 or total.high < 0 else "not statistically significant"
+    )
     winds = "winds" if quantity.is_wind else "directions"
-    return (
-        f"{means} The change, {total.text(quantity)}, is {verdict} chance "
-        f"({p_value_text(float(found['p_value']))}). Other values in the same {winds} account for "
-        f"{level.text(quantity)}, and {winds} coming more or less often for {wind.text(quantity)}."
+    adjusted_for = Result(found).options.get("adjust") or []
+    parts = [
+        f"other values in the same {winds} account for {part('from_level').text(quantity)}",
+        f"{winds} coming more or less often for {part('from_wind').text(quantity)}",
+        *(
+            [f"differences in {listed(adjusted_for)} for {part('from_weather').text(quantity)}"]
+            if adjusted_for
+            else []
+        ),
+    ]
+    sentences = [
+        *change_cautions(found),
+        means,
+        f"The change, {total.text(quantity)}, is {verdict} ({p_value_text(float(found['p_value']))}).",
+        f"Of that, {listed(parts)}.",
+    ]
+    if math.isfinite(bearing := float(found.get("bearing", math.nan))):
+        there = found.sel(direction=bearing, method="nearest")
+        change = Estimate(*(float(there["difference" + end]) for end in ("", "_low", "_high")))
+        sentences.append(
+            f"The greatest change is {'with wind ' * quantity.is_wind}from the {compass_words(bearing)} "
+            f"({degrees(vane_bearing(bearing).value)}): {change.text(quantity)}."
+        )
+    held = listed(
+        ["direction", *["speed"] * ("surface" in found and "speed" not in adjusted_for), *adjusted_for]
+    )
+    unchecked = (
+        ""
+        if math.isfinite(found.get("placebo_level", math.nan))
+        else " The series is too short to check either at other dates."
+    )
+    return " ".join(
+        [
+            *sentences,
+            f"Only {held} {'are' if ' and ' in held else 'is'} allowed for: other weather, or a steady "
+            f"trend, shows as level.{unchecked}",
+        ]
     )

@@ -17,6 +17,7 @@ from ._clock import DAY_MICROSECONDS as DAY_MICROSECONDS
 from ._clock import HOUR_MICROSECONDS as HOUR_MICROSECONDS
 from ._clock import MISSING_TIME as MISSING_TIME
 from ._clock import Clock as Clock
+from ._clock import record_durations as record_durations
 from ._daily import DailyMeans as DailyMeans
 from ._declared import valid_values as valid_values
 from ._options import SCALING_OPTIONS as SCALING_OPTIONS

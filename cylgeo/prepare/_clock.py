@@ -154,3 +154,16 @@ def _local_steps(gaps: Array) -> tuple[Floats, Floats]:
     longest[(beside[:-2] > 0) & (beside[2:] > 0)] = 0
     of_record = np.arange(len(gaps) + 1) // size
     return nearby[of_record], longest[of_record]
+
+
+def mixed_steps(times: Array) -> tuple[pd.Timedelta, pd.Timedelta] | None:
+    """The shortest and longest step of datetimes that keep to one step here and another there; else None."""
+    if len(times) < 4 * _STRETCH:
+        return None
+    starts = np.linspace(0, len(times) - _STRETCH - 1, 64).astype(int)
+    gaps = np.sort(np.abs(np.diff(times[starts[:, None] + np.arange(_STRETCH + 1)])))
+    steps = gaps[:, _STRETCH // 8]
+    steps = np.sort(steps[(steps == gaps[:, -_STRETCH // 8]) & (steps.astype(np.int64) > 0)])
+    if len(steps) < 4 or steps[-2] < 1.5 * steps[1]:
+        return None
+    return pd.Timedelta(steps[1]), pd.Timedelta(steps[-2])

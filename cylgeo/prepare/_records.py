@@ -18,7 +18,7 @@ from cylgeo.prepare import _axes, _cells
 from cylgeo.prepare._cells import Partition
 from cylgeo.prepare._clean import CLEAN_VARIABLES, CleaningRules
 from cylgeo.prepare._cleaner import Cleaner, further_role
-from cylgeo.prepare._clock import MISSING_TIME, Clock, in_utc
+from cylgeo.prepare._clock import MISSING_TIME, Clock, in_utc, mixed_steps
 from cylgeo.prepare._daily import DailyMeans, DailyNearest
 from cylgeo.prepare._declared import without_pint
 from cylgeo.prepare._options import DataOptions, time_of_day, time_zone
@@ -129,6 +129,7 @@ def dataset_records(
     *,
     need_speed: bool = False,
     like: xr.Dataset | None = None,
+    weighs_time: bool = False,
 ) -> Records:
     """The records that `options` choose from `ds`; with `like`, in the windows and categories of that fit.
 
@@ -138,7 +139,11 @@ def dataset_records(
         options.check_min_capture_applies()
     first_by, second_by = (*options.groupings, None, None)[:2]
     ds = without_pint(ds)
-    each = roles_of_each(ds, options) if options.lists_linear else [find_roles(ds, options, need_speed)]
+    each = (
+        roles_of_each(ds, options, need_speed)
+        if options.lists_linear
+        else [find_roles(ds, options, need_speed)]
+    )
     roles = each[0]
     cleaner = Cleaner(
         roles.rules,
@@ -181,6 +186,8 @@ def dataset_records(
     records.inputs |= _time_rank(records)
     if like is None:
         _warn_of_days_in_utc(records, ds.attrs.get("source_time_zone"))
+    if like is None and options.daily is None and not weighs_time:
+        _warn_of_mixed_steps(records)
     if options.daily is not None:
         _add_daily(records)
     options.by = first_by
@@ -213,6 +220,19 @@ def _warn_of_days_in_utc(records: Records, source_zone: str | None) -> None:
             f"The times came in {source_zone} and are stored in UTC, so hours, days and months are those of "
             "UTC.",
             Message("Give {} for local ones, or {tz} to keep these.", Argument("tz", source_zone), tz="UTC"),
+        )
+
+
+def _warn_of_mixed_steps(records: Records) -> None:
+    time = records.coords.get(str(records.time))
+    if time is None or time.ndim != 1 or time.dtype.kind != "M" or time.chunks is not None:
+        return
+    if steps := mixed_steps(time.values):
+        short, long = (f"{each.total_seconds() / 60:g}" for each in steps)
+        warn(
+            f"Some records are {short} minutes apart and others {long}. This analysis counts records, so the "
+            "times that were logged faster weigh more.",
+            Message("Average the data to one step first, or give {daily}.", daily="mean"),
         )
 
 

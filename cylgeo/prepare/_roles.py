@@ -106,12 +106,12 @@ def _no_speed(
     )
 
 
-def roles_of_each(ds: xr.Dataset, options: DataOptions) -> list[Roles]:
+def roles_of_each(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -> list[Roles]:
     """The roles for each name of a list for `linear`, all with the same speed."""
     speeds = speed_candidates(ds, _direction(ds, options.direction))
     listed = [find_variable(ds, name, "linear") for name in options.linear if name != "speed"]
     speed = options.speed or next((name for name in listed if name in speeds), None)
-    each = [find_roles(ds, replace(options, linear=name, speed=speed)) for name in options.linear]
+    each = [find_roles(ds, replace(options, linear=name, speed=speed), need_speed) for name in options.linear]
     names = [roles.linear for roles in each]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise CylgeoError(f"linear names {repeated[0]!r} twice: give each variable once.")

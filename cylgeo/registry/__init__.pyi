@@ -5,4 +5,6 @@ from ._request import call_text as call_text
 from ._request import find_method as find_method
 from ._request import method_of as method_of
 from ._request import summary as summary
+from ._sources import ADJUST as ADJUST
+from ._sources import MAX_SOURCES as MAX_SOURCES
 from ._sources import PEAKS as PEAKS

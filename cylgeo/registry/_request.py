@@ -12,10 +12,10 @@ from cylgeo import analysis
 from cylgeo._util import checks
 from cylgeo._util.errors import Argument, CylgeoError, Message
 from cylgeo._util.names import check_keywords
-from cylgeo.fit import Result, is_fit
+from cylgeo.fit import Result, is_fit, kind_of
 from cylgeo.methods import CLUSTERINGS, KMEANS, Method, clustering_of
 from cylgeo.prepare import SCALING_OPTIONS, DataOptions, Records
-from cylgeo.registry._sources import PEAKS
+from cylgeo.registry._sources import PEAKS, plain_summary
 
 METHODS = ChainMap({PEAKS.name: PEAKS}, CLUSTERINGS)
 """Every method by name, the clusterings first."""
@@ -74,7 +74,7 @@ class Request:
     def select(self, ds: xr.Dataset) -> Records:
         """The records of `ds` that the method works on."""
         if self.method.select is not None:
-            return self.method.select(ds, self.data)
+            return self.method.select(ds, self.data, self.settings)
         need_speed = self.method.needs_speed
         return analysis.select_records(
             ds, self.data, need_speed=need_speed, allow_list=True, allow_stored=False
@@ -87,6 +87,8 @@ class Request:
 
 def summary(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None = None) -> pd.DataFrame:
     """See `ds.cyl.summary`."""
+    if kind_of(ds) in ("change", "locate") and other is None:
+        return plain_summary(Result(ds))
     method = method_of(Result(ds))
     if is_fit(ds):
         return analysis.fit_summary(ds, other)

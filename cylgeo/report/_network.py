@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 
 from cylgeo import attribution
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import normalize_name
+from cylgeo.core.sources.triangulation import network_length
 from cylgeo.fit import Fit, Result
 from cylgeo.narrative import suppress_warnings
 from cylgeo.prepare import DataOptions
@@ -53,7 +53,7 @@ class StationNetwork:
             return None
         options = DataOptions("direction", "linear", tz=self._first.options["tz"])
         with suppress_warnings():
-            found = attribution.locate(ds, options, confidence=0.95, seed=0).compute()
+            found = attribution.locate(ds, options, max_sources=1, confidence=0.95, seed=0).compute()
         attrs = self._first.ds.attrs
         return found.assign_attrs({name: attrs[name] for name in ("source", "is_simulated") if name in attrs})
 
@@ -91,4 +91,4 @@ def _network_diameter(ds: xr.Dataset) -> float:
     placed = ds[["latitude", "longitude"]].reset_coords().dropna("station")
     latitude, longitude = (placed[name].values for name in ("latitude", "longitude"))
     places = attribution.Plane.around(latitude, longitude).project(latitude, longitude)
-    return float(np.abs(places[:, None] - places).max()) if len(places) > 1 else math.inf
+    return network_length(places) if len(places) > 1 else math.inf

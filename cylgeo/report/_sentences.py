@@ -13,6 +13,7 @@ from cylgeo.narrative import (
     climate_sentence,
     compass_words,
     degrees,
+    listed,
     number,
     percent,
     score_extreme,
@@ -86,10 +87,6 @@ def counted(count: int, noun: str) -> str:
     return f"{_spelt(count)} {noun}{'' if count == 1 else 's'}"
 
 
-def _joined(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
 def _is_diffuse(regime: Regime) -> bool:
     return not (regime.spread <= DIFFUSE and math.isfinite(regime.mean_direction))
 
@@ -125,7 +122,7 @@ def headline(found: Findings) -> str:
     if len(regimes) == 1:
         return f"Taken as one regime, {quantity.name} averages {top}, {wind or 'coming '}{_origin(high)}."
     further = [each.quantity.name for each in found.others if each.is_fitted]
-    subject = f"Taken with {_joined(further)}, {quantity.name}" if further else capital(quantity.name)
+    subject = f"Taken with {listed(further)}, {quantity.name}" if further else capital(quantity.name)
     start = f"{subject} falls into {counted(len(regimes), 'regime')}."
     apart = abs(angle_difference(low.mean_direction, high.mean_direction))
     if found.gap <= 0.1 * abs(found.mean) and has_meaningful_total(found):
@@ -163,7 +160,7 @@ def regime_sentence(found: Findings, regime: Regime) -> str:
         for each in found.others
         if each.is_fitted
     ]
-    return f"{text}. {capital(_joined(further))}." if further else f"{text}."
+    return f"{text}. {capital(listed(further))}." if further else f"{text}."
 
 
 def alike_in(found: Findings) -> str:
@@ -171,7 +168,7 @@ def alike_in(found: Findings) -> str:
     if found.has_regions:
         return f"direction and speed, within a region where mean {found.quantity.name} is similar"
     further = [each.quantity.name for each in found.others if each.is_fitted]
-    return ("" if further else "both ") + _joined(["direction", found.quantity.name, *further])
+    return ("" if further else "both ") + listed(["direction", found.quantity.name, *further])
 
 
 def context(found: Findings) -> str:
@@ -197,7 +194,7 @@ def _choice_of_k(score: Score, scores: Mapping[int, float], k: int) -> str:
         best += f" ({scores[k]:.2f})"
     tried = list(scores)
     unbroken = len(tried) > 2 and tried == list(range(tried[0], tried[-1] + 1))
-    among = f"{tried[0]} to {tried[-1]}" if unbroken else _joined(list(map(str, tried)))
+    among = f"{tried[0]} to {tried[-1]}" if unbroken else listed(list(map(str, tried)))
     return f"Of the fits with {among} regimes, this one has the {best}."
 
 
@@ -233,8 +230,8 @@ def _direction_cautions(found: Findings) -> Iterator[Caution]:
 def _stability_cautions(found: Findings) -> Iterator[Caution]:
     for word, low, high in (("unstable", 0, UNSTABLE), ("doubtful", UNSTABLE, DOUBTFUL)):
         if unstable := [each for each in found.regimes if low <= each.stability < high]:
-            names = _joined([each.name for each in unstable])
-            stabilities = _joined([f"{each.stability:.2f}" for each in unstable])
+            names = listed([each.name for each in unstable])
+            stabilities = listed([f"{each.stability:.2f}" for each in unstable])
             one = len(unstable) == 1
             text = (
                 f"In resamples of the records {'it keeps' if one else 'they keep'} a stability of only "
@@ -259,6 +256,9 @@ def _fit_cautions(found: Findings) -> Iterator[Caution]:
 
 
 def _record_cautions(found: Findings) -> Iterator[Caution]:
+    if found.answer is not None and any(peak.may_be_speed for peak in found.answer.peaks):
+        text = "Half or more of it goes when speed is held equal, so it is weak evidence of a source."
+        yield Caution("Wind speed may explain a peak", text)
     for kind, reading in found.quality_warnings.items():
         title, text = _QUALITY_CAUTIONS[kind]
         yield Caution(title, text.format(reading=f" ({reading:g})" if math.isfinite(reading) else ""))
@@ -285,12 +285,13 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
     raised = [(each, answer.peaks[0]) for each, answer in tested if answer.peaks]
     level = f"{100 * (1 - tested[0][1].confidence):.2g}%"
     share = f"{_spelt(len(raised)) if raised else 'none'} of the {counted(len(tested), noun)}"
-    sentences = f"{capital(depends)} beyond chance in {share} that could be tested. By luck, {level} would."
+    sentences = f"{capital(depends)} in {share} that could be tested, at the {level} level of significance."
     if raised and len({each.quantity.units for each, _ in raised}) == 1:
         top, peak = max(raised, key=lambda pair: pair[1].height.value)
         sentences += (
             f" The highest peak is that of {top.name}, from the {compass_words(peak.bearing.value)} "
-            f"({degrees(peak.bearing.value)}). It adds {peak.increment.text(quantity)} to the mean there."
+            f"({degrees(peak.bearing.value)}). It adds {peak.increment.text(quantity)} to the mean there"
+            + (f" ({peak.note})." if peak.note else ".")
         )
     return sentences
 

@@ -1,10 +1,14 @@
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from made import plumed
 
-from cylgeo import CylgeoError, CylgeoWarning
+from cylgeo import CylgeoError, CylgeoWarning, narrative
 
+UNLIKE_SEASONS = pytest.mark.filterwarnings("ignore:.*different times of year")
 YEARS = {"before": "2021", "after": slice("2022-01-01", "2022-12-31")}
 
 
@@ -37,6 +41,7 @@ def test_more_of_the_same_wind_is_wind():
     assert found.from_wind_low > 1 and found.from_level_low < 0 < found.from_level_high
 
 
+@UNLIKE_SEASONS
 def test_periods_drawn_alike_seldom_differ():
     periods = {"before": slice(None, "2021-03-31"), "after": slice("2021-04-01", None)}
     found = [
@@ -45,6 +50,7 @@ def test_periods_drawn_alike_seldom_differ():
     assert sum(each.total_low > 0 or each.total_high < 0 for each in found) <= 8
 
 
+@UNLIKE_SEASONS
 @pytest.mark.parametrize("options", [{}, {"daily": "mean"}, {"by": "time.season"}, {"tz": "+08:00"}])
 def test_lazy_and_stored_results_are_the_same_and_account_for_every_record(options, tmp_path):
     ds = two_years(plumed([60]), plumed([60], seed=1))
@@ -68,10 +74,11 @@ def test_lighter_winds_are_wind_even_with_a_speed_missing():
     assert found.from_wind > 0.9 * found.total > 0
 
 
+@UNLIKE_SEASONS
 def test_unequal_gaps_draw_a_warning():
     ds = two_years(plumed([]), plumed([], seed=1))
     ds.ws[11_000:] = np.nan
-    with pytest.warns(CylgeoWarning, match="100% of the records before could be used, and 26%"):
+    with pytest.warns(CylgeoWarning, match="100% of the period before, and 26%"):
         ds.cyl.change(linear="nox", **YEARS)
 
 
@@ -102,3 +109,88 @@ def test_the_fire_at_liberty_raised_the_level(liberty):
         (3.43, 5.98), abs=0.01
     )
     assert found.total_low > 0 and found.from_level_low > 0 and found.from_wind < 0
+
+
+def said(found):
+    return narrative.change_sentences(found, narrative.Quantity.of(found))
+
+
+def years(n, seed=0):
+    """A steady source, and a background that is higher in winter."""
+    ds = plumed([60], n * 8760, seed)
+    return ds.assign(nox=ds.nox + 6 * np.cos(2 * np.pi * ds.time.dt.dayofyear / 365) + 6)
+
+
+def test_the_direction_that_changed_is_named():
+    found = two_years(plumed([60, 200]), plumed([60], seed=1)).cyl.change(linear="nox", **YEARS)
+    assert abs(found.bearing - 200) <= 4 and "greatest change is with wind from the south-south-west" in said(
+        found
+    )
+    after = plumed([60], seed=1)
+    everywhere = two_years(plumed([60]), after.assign(nox=after.nox + 5)).cyl.change(linear="nox", **YEARS)
+    assert everywhere.from_level_low > 0 and np.isnan(everywhere.bearing)
+
+
+def test_unlike_seasons_are_said_first():
+    with pytest.warns(CylgeoWarning, match="different times of year"):
+        found = years(1).cyl.change(linear="nox", before="2021-01/2021-03", after="2021-04/2021-06")
+    assert said(found).startswith("The periods cover different times of year")
+    assert found.cyl.summary().caution.tolist() == ["season"]
+
+
+def test_capture_is_of_the_period_that_was_asked_for():
+    with pytest.warns(CylgeoWarning) as caught:
+        found = years(2).sel(time=slice("2021-10", None)).cyl.change(linear="nox", **YEARS)
+    assert (float(found.capture_before), float(found.capture_after)) == pytest.approx((92 / 365, 1))
+    assert any("cover 25% of the period before" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("is_alone", [True, False], ids=["alone", "beside a station that stays hourly"])
+def test_a_faster_logger_is_no_change(is_alone):
+    ds = years(2)
+    times = ds.indexes["time"].union(pd.date_range("2022-11", "2022-12-31 23:45", freq="15min"))
+    faster = ds.reindex(time=times, method="ffill" if is_alone else None)
+    found, expected = (each.cyl.change(linear="nox", **YEARS) for each in (faster, ds))
+    assert float(found.total) == pytest.approx(float(expected.total), abs=0.01)
+    assert float(found.capture_after) == pytest.approx(1, abs=0.005)
+
+
+def test_a_steady_trend_is_no_intervention_but_a_step_is():
+    ds = plumed([60], 5 * 8760)
+    periods = {"before": "2023", "after": "2024"}
+    with pytest.warns(CylgeoWarning, match="no evidence of an intervention"):
+        found = ds.assign(nox=ds.nox + 8 * np.arange(5 * 8760) / 8760).cyl.change(linear="nox", **periods)
+    assert float(found.placebo_level) == pytest.approx(8, abs=0.8)
+    with warnings.catch_warnings(action="error"):
+        assert (
+            ds.assign(nox=ds.nox + 8 * (ds.time.dt.year >= 2024))
+            .cyl.change(linear="nox", **periods)
+            .total_low
+            > 0
+        )
+
+
+def test_a_warmer_year_is_weather_with_adjust():
+    ds = two_years(plumed([60]), plumed([60], seed=1))
+    temp = np.random.default_rng(0).normal(10, 4, 17520) + 3 * (ds.time.dt.year == 2022)
+    ds = ds.assign(temp=temp, nox=ds.nox * np.exp(0.08 * temp))
+    assert ds.cyl.change(linear="nox", **YEARS).from_level_low > 3
+    found = ds.cyl.change(linear="nox", adjust=["temp"], **YEARS)
+    assert float(found.from_wind + found.from_level + found.from_weather) == pytest.approx(float(found.total))
+    assert found.from_level_low < 0 < found.from_level_high and found.from_weather_low > 4
+    assert "differences in temp for" in said(found)
+
+
+def test_ends_may_carry_a_zone_and_must_not_be_ambiguous():
+    ds = years(2)
+    cut = pd.Timestamp("2022-01-01", tz="Asia/Tokyo")
+    found = ds.cyl.change(linear="nox", before=slice(None, cut), after=slice("2022-01-01T01:00+09:00", None))
+    assert (int(found.n_before), int(found.n_after)) == (8760 - 8, 8760 + 8)
+    with pytest.raises(CylgeoError, match="day or the month first"):
+        ds.cyl.change(linear="nox", before=slice("1/2/2021", "30/4/2021"), after="2022")
+
+
+def test_the_surface_resolves_slow_speeds():
+    ds = years(2)
+    surface = ds.assign(ws=ds.ws / 20).cyl.change(linear="nox", **YEARS).surface
+    assert surface.notnull().any("direction").sum() > 10

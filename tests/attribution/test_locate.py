@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from made import plumed
 
 import cylgeo
-from cylgeo import CylgeoError, CylgeoWarning
+from cylgeo import CylgeoError, CylgeoWarning, narrative
 from cylgeo.attribution import Plane
 
 
@@ -103,3 +104,70 @@ def test_metec_releases(real_file):
         for each in pd.read_csv(real_file("sources/metec_releases.csv")).itertuples()
     ]
     assert np.median(np.nan_to_num(misses, nan=np.inf)) <= 10
+
+
+def around(sources, stations=None, width=12):
+    """Places are complex numbers: metres north, plus i times metres east, of 0 N, 0 E."""
+    stations = (
+        1800 * np.exp(1j * np.radians([10, 80, 150, 215, 290])) if stations is None else np.array(stations)
+    )
+    series = [
+        plumed(
+            [np.angle(each - place, deg=True) for each in sources if abs(each - place) < 5000],
+            4400,
+            noise_seed=i,
+            width=width,
+        )
+        for i, place in enumerate(stations)
+    ]
+    return xr.concat(series, "station").assign_coords(
+        latitude=("station", stations.real / 111_195), longitude=("station", stations.imag / 111_195)
+    )
+
+
+def places(found):
+    return 111_195 * (found.source_latitude + 1j * found.source_longitude).values
+
+
+@pytest.mark.parametrize("sources", [[-400j, 400j], [900, -700 + 500j, -300 - 900j]], ids=["two", "three"])
+def test_several_sources_are_each_placed_or_none_is(sources, tmp_path):
+    ds = around(sources)
+    one = ds.cyl.locate(linear="nox")
+    assert status(one) == "several_sources" and np.isnan(one.source_latitude) and "source" not in one.dims
+    found = ds.cyl.locate(linear="nox", max_sources=4)
+    assert status(found) == "ok" and int(found.n_sources) == len(sources) == found.uncertainty.count()
+    misses = np.abs(places(found)[: len(sources), None] - sources)
+    assert (misses.min(axis=0) < 60).all() and (misses.min(axis=1) < found.uncertainty[: len(sources)]).all()
+    assert narrative.location_sentence(found).count("within") == len(sources)
+    assert [each.get_gid() for each in found.cyl.plot.locate().lines].count("source") == len(sources)
+    assert found.cyl.summary().source_latitude.count() == len(sources)
+    found.to_netcdf(tmp_path / "where.nc")
+
+
+def test_one_source_stays_one_through_misaligned_vanes():
+    ds = around([200j])
+    found = ds.assign(wd=(ds.wd + xr.DataArray([4, -3, 0, 5, -4], dims="station")) % 360).cyl.locate(
+        linear="nox", max_sources=3
+    )
+    assert int(found.n_sources) == 1 and abs(places(found)[0] - 200j) < found.uncertainty[0]
+
+
+def test_broad_sectors_get_no_place():
+    assert status(around([0], width=55).cyl.locate(linear="nox")) == "diffuse"
+
+
+def test_a_background_station_far_away_does_no_harm():
+    found = around([0], [150, -80 + 150j, -100 - 100j, 6400 - 4800j]).cyl.locate(linear="nox")
+    assert status(found) == "ok" and abs(places(found)) < 10 and found.agrees.values.tolist() == [1, 1, 1, 0]
+
+
+def test_a_station_whose_bearing_is_well_off_does_not_agree(ring):
+    found = ring((0, 72, 144, 216, 288), (180, 252, 324, 36, 132), width=20).cyl.locate(linear="nox")
+    assert found.agrees[4] == 0
+
+
+@pytest.mark.filterwarnings("ignore::cylgeo.CylgeoWarning")
+@pytest.mark.parametrize("name", ["nox", "no2"])
+def test_londons_traffic_has_no_place(real_file, name):
+    ds = cylgeo.open_dataset(real_file("openairmaps_polar_data.rda"))
+    assert all(ds.cyl.locate(linear=name, max_sources=most).n_sources == 0 for most in (1, 3))

@@ -189,7 +189,14 @@ def test_bad_options(bad):
 
 def test_liberty_points_at_the_coke_works(liberty):
     found = liberty.cyl.peaks(linear="so2")
-    assert int(found.n_peaks) == 1 and abs(found.bearing[0] - 199) < 12
+    assert abs(found.bearing[0] - 199) < 12 and found.is_brief[: int(found.n_peaks)].values.tolist() == [0, 1]
+    # The other is seen only between the fire of 24 December 2018 and the repairs.
+    assert (
+        np.datetime64("2018-12-24")
+        < found.active_start[1]
+        < found.active_end[1]
+        < np.datetime64("2019-04-15")
+    )
 
 
 def test_marylebone_has_an_easterly_source_and_none_at_north(marylebone):

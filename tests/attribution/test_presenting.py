@@ -60,6 +60,7 @@ def test_the_map_has_the_source_among_its_stations(ring):
     assert artist(ax, "verdict").get_text() == "No place: parallel bearings"
 
 
+@pytest.mark.filterwarnings("ignore:.*different times of year")
 def test_the_figure_of_a_change_draws_its_parts():
     found = plumed([120], 2000).cyl.change(linear="nox", before="2021-01", after="2021-02")
     parts, _, surface = found.cyl.plot.change().axs[0]
@@ -71,10 +72,8 @@ def test_a_report_leads_with_the_peak(tmp_path):
     ds = plumed([135])
     top = ds.cyl.peaks(linear="nox").isel(peak=0)
     lead = paragraphs(ds.cyl.kmeans(linear="nox", k=2).cyl.report(tmp_path / "a.html", n_boot=0, detail=0))[0]
-    assert (
-        f"from the south-east ({top.bearing:.0f}°; {top.bearing_low:.0f}° to {top.bearing_high:.0f}°)" in lead
-    )
-    assert f"adds {top.increment:.2f} ppb" in lead and "beyond chance" in lead
+    assert "from the south-east (135°; 130° to 140°)" in lead
+    assert f"adds {top.increment:.2f} ppb" in lead and "statistically significant" in lead
 
 
 def test_a_report_says_when_regimes_restate_the_wind_or_cannot_be_tested(tmp_path):
@@ -93,11 +92,12 @@ def test_marylebones_report_names_the_east_first(marylebone, tmp_path, recwarn):
     fit = marylebone.cyl.kmeans(linear="so2")
     for data in (marylebone, None):
         said = paragraphs(fit.cyl.report(tmp_path / "a.html", data=data, n_boot=0, detail=0))
-        assert "highest with wind from the east (91°" in said[0] and "north" not in said[0]
+        assert "highest with wind from the east (90°" in said[0] and "north" not in said[0]
     assert restates_wind_climate(Fit(fit))
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*different times of year")
 def test_commands_batches_and_a_networks_report(ring, tmp_path):
     ds = ring()
     ds.to_netcdf(source := tmp_path / "ring.nc")
@@ -115,12 +115,12 @@ def test_commands_batches_and_a_networks_report(ring, tmp_path):
             "change",
             ["--before", "2021-01", "--after", "2021-02-01/"],
             ds.cyl.change(linear="nox", before="2021-01", after=slice("2021-02", None)),
-            "s0: Mean nox went from",
+            "explain the change. Mean nox went from",
         ),
     ):
         assert phrase in run(command, *options, *more, *outputs)
         saved = xr.load_dataset(tmp_path / "out.nc")
-        assert all(np.allclose(saved[name], expected[name], equal_nan=True) for name in expected)
+        xr.testing.assert_allclose(saved, expected)
     printed = run("fit", *options, "-k", 2)
     assert printed.index("from the south (") < printed.index("Regimes of nox")
 

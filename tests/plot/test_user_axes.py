@@ -29,7 +29,10 @@ def petal_colors(ax):
 
 @pytest.fixture(scope="module")
 def change(ds):
-    return ds.cyl.change("wd", "nox", before=slice("2020-01", "2020-06"), after=slice("2020-07", "2020-12"))
+    with pytest.warns(cylgeo.CylgeoWarning, match="times of year"):
+        return ds.cyl.change(
+            "wd", "nox", before=slice("2020-01", "2020-06"), after=slice("2020-07", "2020-12")
+        )
 
 
 @pytest.mark.parametrize("name", FIT_FIGURES)

@@ -48,7 +48,7 @@ class Bins:
         return max(4.0, 0.36 * self.step)
 
 
-def find_bins(direction: Floats, written_as_zero: Array | None = None) -> Bins:
+def find_bins(direction: Floats, written_as_zero: Array | None = None, weight: Floats | None = None) -> Bins:
     """Bin directions in degrees. `written_as_zero` marks those that the data gave as 0 and not as 360."""
     step = max(direction_step(direction), _FINEST)
     n_equal = round(360 / step)
@@ -58,8 +58,9 @@ def find_bins(direction: Floats, written_as_zero: Array | None = None) -> Bins:
     offset[offset > 180] -= 360
     if written_as_zero is not None and ((place == 0) & ~written_as_zero).any():
         place[written_as_zero] = n_equal
-    count = np.bincount(place, minlength=n_equal + 1).astype(float)
-    mean_offset = np.bincount(place, offset, n_equal + 1) / np.maximum(count, 1)
+    count = np.bincount(place, weight, n_equal + 1).astype(float)
+    offset *= 1 if weight is None else weight
+    mean_offset = np.bincount(place, offset, n_equal + 1) / np.where(count > 0, count, 1)
     return Bins(place, (middle + mean_offset) % 360, count, step)
 
 

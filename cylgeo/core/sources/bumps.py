@@ -11,7 +11,8 @@ import numpy as np
 
 from cylgeo._util.arrays import Array, Floats, angle_difference
 from cylgeo.core.sources.bins import Bins, bump
-from cylgeo.core.sources.significance import WIDEST, Trials, sign_flip_test, trial_bumps
+from cylgeo.core.sources.refine import refine
+from cylgeo.core.sources.significance import Trials, sign_flip_test, trial_bumps
 from cylgeo.core.sources.strata import BlockSums
 
 _COARSEST_STEP = 10.0
@@ -91,51 +92,12 @@ def _slopes(bumps: Floats, directions: Floats) -> Floats:
     return slopes.reshape(*bumps.shape[:-2], -1, len(directions))
 
 
-def refine(bumps: Floats, contrast: Floats, gram: Floats, bins: Bins, steps: int) -> tuple[Floats, Floats]:
-    """Least squares by Levenberg and Marquardt's method, for many problems at once.
-
-    `bumps` is (problem, bump, 3), `contrast` (problem, bin) and `gram` (problem, bin, bin). Returns the
-    improved bumps, and for each problem the fall in its sum of squared errors.
-    """
-    lowest = np.array([0, -np.inf, np.log(bins.narrowest)])
-    highest = np.array([np.inf, np.inf, np.log(WIDEST)])
-
-    def assess(trial: Floats) -> tuple[Floats, Floats]:
-        excess = shapes_of(trial, bins.direction).sum(axis=1)
-        remaining = contrast - (gram @ excess[..., None])[..., 0]
-        return (excess * (contrast + remaining)).sum(axis=1), remaining
-
-    gain, remaining = assess(bumps)
-    damping = np.full(len(bumps), 1e-3)
-    for _ in range(steps):
-        slopes = _slopes(bumps, bins.direction)
-        uphill = (slopes @ remaining[..., None]).reshape(bumps.shape)
-        # A parameter that presses against its bound is held there, or it would stall the others.
-        is_free = ~(((bumps <= lowest) & (uphill < 0)) | ((bumps >= highest) & (uphill > 0)))
-        slopes *= is_free.reshape(len(bumps), -1, 1)
-        curvature = slopes @ gram @ slopes.swapaxes(1, 2)
-        diagonal = np.einsum("pii->pi", curvature)
-        diagonal += damping[:, None] * np.abs(diagonal) + 1e-9
-        move = np.linalg.solve(curvature, (uphill * is_free).reshape(len(bumps), -1, 1))
-        trial = np.clip(bumps + move.reshape(bumps.shape), lowest, highest)
-        trial_gain, trial_remaining = assess(trial)
-        is_better = trial_gain > gain
-        has_settled = np.abs(trial_gain - gain) <= 1e-7 * np.abs(gain)
-        bumps = np.where(is_better[:, None, None], trial, bumps)
-        remaining = np.where(is_better[:, None], trial_remaining, remaining)
-        gain = np.where(is_better, trial_gain, gain)
-        damping *= np.where(is_better, 0.3, 8)
-        if has_settled.all():
-            break
-    return bumps, gain
-
-
 def without_codes(sums: BlockSums, codes: list[int], weights: Floats) -> tuple[Floats, Floats]:
     """The contrast and gram of blocks added up with (problem, block) `weights`, with the codes' bins
     left free.
     """
     contrast = weights @ sums.contrast
-    gram = (weights @ sums.gram.reshape(sums.n_blocks, -1)).reshape(len(weights), *sums.gram.shape[1:])
+    gram = np.tensordot(weights, sums.gram, 1)
     for code in codes:
         share = gram[:, code] / np.maximum(gram[:, code, code, None], 1e-9)
         contrast = contrast - share * contrast[:, code, None]
@@ -165,15 +127,17 @@ class BumpSearch:
             pass
         return self
 
+    def next_level(self, level: float) -> float:
+        """The level of significance that a further source must reach."""
+        return max(level / _STRICTER, 2 / (1 + len(self.signs))) if len(self.bumps) else level
+
     def _add_one(self, trials: Trials, level: float) -> bool:
         """Add the bump, or set aside the code, that explains most of what remains. False if there is none."""
         fitted = self._fitted()
         evidence = sign_flip_test(self.sums, trials.shape, self.signs, *fitted)
         if not len(self.bumps):
             self.p_value = float(evidence.p_value.min(initial=1))
-        else:
-            level = max(level / _STRICTER, 2 / (1 + len(self.signs)))
-        is_real = (evidence.p_value <= level) & (evidence.height >= _LEAST_HEIGHT)
+        is_real = (evidence.p_value <= self.next_level(level)) & (evidence.height >= _LEAST_HEIGHT)
         if not is_real.any():
             return False
         best = int(np.argmax(np.where(is_real, evidence.gain, -1)))
@@ -186,10 +150,20 @@ class BumpSearch:
             self.codes.append(code)
             starts = self.bumps[None]
         if starts.size:
-            contrast, gram = without_codes(self.sums, self.codes, np.ones((1, self.sums.n_blocks)))
-            refined, gain = refine(starts, contrast, gram, self.sums.bins, steps=40)
-            self.bumps = refined[gain.argmax()]
+            self.improve(starts)
         return True
+
+    def improve(self, starts: Floats) -> None:
+        """Refine each of (start, bump, 3), and keep the best."""
+        contrast, gram = without_codes(self.sums, self.codes, np.ones((1, self.sums.n_blocks)))
+        refined, gain = refine(starts, contrast, gram, self.sums.bins, steps=40)
+        self.bumps = refined[gain.argmax()]
+
+    def resampled(self, weights: Floats) -> Floats:
+        """The bumps fitted again with (resample, block) `weights`: (resample, bump, 3)."""
+        contrast, gram = without_codes(self.sums, self.codes, weights)
+        starts = np.repeat(self.bumps[None], len(weights), axis=0)
+        return refine(starts, contrast, gram, self.sums.bins, steps=6)[0]
 
     def _code_behind(self, new: Floats, gain: float, fitted: tuple[Floats, Floats]) -> int | None:
         """A bin under the top of the `new` bump that alone explains more than the bump's `gain`, if any."""

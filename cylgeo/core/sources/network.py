@@ -1,12 +1,13 @@
 """How well a plume from each bearing explains each station's values, in the records and by chance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cylgeo._conventions.time import DAY_SECONDS, HOUR_SECONDS
 from cylgeo._util.arrays import Array, Floats
-from cylgeo.core.sources.bins import bump, find_bins
+from cylgeo.core.sources.bins import Bins, bump, find_bins
 from cylgeo.core.sources.strata import (
     MIN_TEST_BLOCKS,
     Strata,
@@ -20,6 +21,9 @@ WIDTHS = np.array([6.0, 9.0, 13.0, 19.0, 28.0, 42.0])
 BEARINGS = np.arange(360.0)
 FEWEST_RECORDS = 30
 N_SHIFTS = 199
+_HIGHEST_QUANTILE = 0.998
+"""Higher values are capped, so that a few spikes do not shape a curve."""
+_NEIGHBOUR_SECONDS = 3 * HOUR_SECONDS
 _MOST_BLOCKS = 52
 _SHORT_BLOCKS = 16
 _LONG_SERIES = 2 * DAY_SECONDS
@@ -41,6 +45,15 @@ class Matches:
         return Matches(np.tensordot(weights, self.overlap, 1), np.tensordot(weights, self.information, 1))
 
 
+class StationSums(NamedTuple):
+    """A station's own values, in units of their scatter, as in `BlockSums`."""
+
+    direction: Floats
+    """Of each bin, on the map."""
+    contrast: Floats
+    gram: Array
+
+
 @dataclass(frozen=True)
 class NetworkEvidence:
     stations: Array
@@ -50,6 +63,9 @@ class NetworkEvidence:
     """(shift, station, width, bearing): the overlap with the values shifted in time against the wind."""
     squares: Floats
     """Each station's sum of squared departures."""
+    sums: list[StationSums]
+    is_long: bool
+    """Whether the series has periods to compare within."""
 
 
 def plume_signal(values: Floats) -> Floats:
@@ -78,54 +94,84 @@ def match_stations(
     strata = _shared_strata(seconds)
     fractions = rng.uniform(0.1, 0.9, N_SHIFTS)
     parts = []
+    sums = []
     for station in stations:
         own = np.flatnonzero(number == station)
         ramp = None if strata.ramp is None else strata.ramp[own]
         own_strata = Strata(strata.block[own], strata.stratum[own], ramp)
-        parts.append(
-            _match(direction[own], values[own], own_strata, strata.n_blocks, map_north[station], fractions)
-        )
+        bins = find_bins(direction[own])
+        bins = replace(bins, direction=bins.direction + map_north[station])
+        parts.append(_match(values[own], bins, own_strata, strata.n_blocks, fractions))
+        sums.append(_station_sums(values[own], seconds[own], bins, own_strata, strata.n_blocks))
     overlap, information, shifted, squares = zip(*parts, strict=True)
     by_block = Matches(np.stack(overlap, axis=1), np.stack(information, axis=1))
-    return NetworkEvidence(stations, by_block, np.stack(shifted, axis=1), np.array(squares))
+    return NetworkEvidence(
+        stations, by_block, np.stack(shifted, axis=1), np.array(squares), sums, strata.stratum.max() >= 24
+    )
 
 
 def _shared_strata(seconds: Array) -> Strata:
     """The usual strata for a long series; for a short one, equal blocks across one period."""
     strata = find_strata(seconds)
     if seconds[-1] - seconds[0] >= _LONG_SERIES and strata.n_blocks >= MIN_TEST_BLOCKS:
-        return strata._replace(block=strata.block // -(-strata.n_blocks // _MOST_BLOCKS))
+        return replace(strata, block=strata.block // -(-strata.n_blocks // _MOST_BLOCKS))
     moment = run_numbers(seconds)
     hour = seconds // HOUR_SECONDS % 24 * (seconds[-1] - seconds[0] >= _LONG_SERIES)
     return Strata(run_numbers(moment * _SHORT_BLOCKS // (moment[-1] + 1)), hour, None)
 
 
-def _match(
-    direction: Floats, values: Floats, strata: Strata, n_blocks: int, map_north: float, fractions: Floats
-) -> tuple[Floats, Floats, Floats, float]:
-    """One station's overlap and information by block, its overlap by shift, and its sum of squares."""
-    values = plume_signal(values)
-    bins = find_bins(direction)
-    shapes = bump(bins.direction + map_north, BEARINGS[:, None], WIDTHS[:, None, None])
-    departures = departures_of(values, strata)
+def _sums(values: Floats, bins: Bins, strata: Strata, n_blocks: int) -> tuple[Floats, Floats]:
+    """The contrast and gram, as in `BlockSums`, in all the network's blocks."""
     if strata.stratum.max() >= 24:
         sums = block_sums(values, bins, strata)
-        overlap = np.tensordot(sums.contrast, shapes, (1, 2))
-        information = np.array([((shapes @ gram) * shapes).sum(axis=2) for gram in sums.gram])
-    else:  # one period spans the blocks, so each is measured from the means of the whole
-        shapes = shapes - (shapes @ bins.count / len(values))[..., None]
-        cell = strata.block * bins.size + bins.of_record
-        size = strata.n_blocks * bins.size
-        overlap = np.tensordot(np.bincount(cell, departures, size).reshape(-1, bins.size), shapes, (1, 2))
-        information = np.tensordot(np.bincount(cell, None, size).reshape(-1, bins.size), shapes**2, (1, 2))
+        missing = (0, n_blocks - strata.n_blocks)
+        return np.pad(sums.contrast, [missing, (0, 0)]), np.pad(sums.gram, [missing, (0, 0), (0, 0)])
+    # One period spans the blocks, so each is measured from the means of the whole.
+    cell = strata.block * bins.size + bins.of_record
+    count, contrast = (
+        np.bincount(cell, each, n_blocks * bins.size).reshape(n_blocks, -1)
+        for each in (None, departures_of(values, strata))
+    )
+    centring = np.eye(bins.size) - bins.count / len(values)
+    return contrast @ centring, centring.T @ (count[:, :, None] * centring)
+
+
+def _match(
+    values: Floats, bins: Bins, strata: Strata, n_blocks: int, fractions: Floats
+) -> tuple[Floats, Floats, Floats, float]:
+    """One station's overlap and information by block, its overlap by shift, and its sum of squares."""
+    signal = departures_of(plume_signal(values), strata)
+    contrast, gram = _sums(signal, bins, strata, n_blocks)
+    shapes = bump(bins.direction, BEARINGS[:, None], WIDTHS[:, None, None])
     by_shift = [
-        np.bincount(bins.of_record, np.roll(departures, int(fraction * len(values))), bins.size)
-        for fraction in fractions
+        np.bincount(bins.of_record, np.roll(signal, int(each * len(values))), bins.size) for each in fractions
     ]
-    to_last_block = [(0, n_blocks - strata.n_blocks), (0, 0), (0, 0)]
     return (
-        np.pad(overlap, to_last_block).astype(np.float32),
-        np.pad(information, to_last_block).astype(np.float32),
+        np.tensordot(contrast, shapes, (1, 2)).astype(np.float32),
+        np.array([((shapes @ each) * shapes).sum(axis=2) for each in gram], np.float32),
         np.tensordot(by_shift, shapes, (1, 2)).astype(np.float32),
-        float(departures @ departures),
+        float(signal @ signal),
+    )
+
+
+def _station_sums(values: Floats, seconds: Array, bins: Bins, strata: Strata, n_blocks: int) -> StationSums:
+    """Telling sources apart takes precise curves. So records are compared with the hours next to them, which
+    share most of their background, and noisy blocks count for less.
+    """
+    values = np.minimum(values, np.quantile(values, _HIGHEST_QUANTILE))
+    neighbours = run_numbers(seconds // _NEIGHBOUR_SECONDS)
+    if strata.stratum.max() >= 24 and len(values) >= 2 * neighbours[-1] >= 48:
+        values = departures_of(values, Strata(strata.block, seconds // HOUR_SECONDS % 24, None))
+        strata = Strata(strata.block, neighbours, None)
+    squares = departures_of(values, strata) ** 2
+    variance = np.bincount(strata.block, squares, n_blocks) / np.bincount(strata.block, None, n_blocks).clip(
+        1
+    )
+    overall = squares.mean() or 1.0
+    weight = 2 * overall / (variance + overall)
+    contrast, gram = _sums(values, bins, strata, n_blocks)
+    return StationSums(
+        bins.direction,
+        contrast * weight[:, None] / np.sqrt(overall),
+        (gram * weight[:, None, None]).astype(np.float32),
     )

@@ -6,18 +6,21 @@ import numpy as np
 
 from cylgeo._util.arrays import Array, Floats, angle_difference
 from cylgeo.core.sources.bins import Bins, interpolate_maximum
-from cylgeo.core.sources.bumps import BEARING, LOG_WIDTH, shapes_of
+from cylgeo.core.sources.bumps import BEARING, HEIGHT, LOG_WIDTH, shapes_of
 
 _LEAST_DIP = 0.15
 """In standard deviations of the value. Vanes and nearby walls put smaller ripples in any long series."""
 _BROAD = 35.0
 """Degrees. Wider bumps side by side are how a plateau is drawn, and only a dip parts them."""
+_WIDEST_PLUME = 27.0
 _GRID_STEP = 2.0
 _GRID = np.arange(0, 360, _GRID_STEP)
 
 
 def leading_bumps(bumps: Floats) -> list[int]:
     """The bumps that head a peak, from the highest down. The others are shoulders of those."""
+    if not len(bumps):
+        return []
     degrees = np.arange(360.0)
     shapes = shapes_of(bumps, degrees)
     total = shapes.sum(axis=0)
@@ -33,6 +36,8 @@ def leading_bumps(bumps: Floats) -> list[int]:
         # A clear dip parts two peaks: a tenth of the highest excess, or half of a small one's own.
         if dip >= max(_LEAST_DIP, min(0.1 * excess.max(), 0.5 * level)):
             return True
+        if _is_plume_beside_broad_source(bumps[[lower, higher]]):
+            return True
         # So does distance, for a bump that is high enough and is most of the excess at its own bearing.
         is_far = min(apart, 360 - apart) >= 1.2 * (width[lower] + width[higher])
         is_own = shapes[lower, middle[lower]] >= 0.7 * total[middle[lower]]
@@ -45,21 +50,36 @@ def leading_bumps(bumps: Floats) -> list[int]:
     return leaders
 
 
+def _is_plume_beside_broad_source(pair: Floats) -> bool:
+    """Whether one of two bumps is narrow and high, and the other is broad and is centred well clear of it."""
+    plume, broad = pair[np.argsort(pair[:, LOG_WIDTH])]
+    narrow, wide = np.exp([plume[LOG_WIDTH], broad[LOG_WIDTH]])
+    apart = abs(angle_difference(plume[BEARING], broad[BEARING]))
+    is_unlike = (
+        narrow <= _WIDEST_PLUME and wide >= max(1.5 * narrow, 30) and plume[HEIGHT] >= 0.7 * broad[HEIGHT]
+    )
+    return bool(is_unlike and apart >= max(2 * narrow, 35))
+
+
 def peak_shapes(bumps: Floats, leaders: list[int], directions: Floats, bins: Bins) -> Floats:
     """Each peak's excess over the background: (problem, bump, 3) gives (problem, peak, direction).
 
-    A peak is its leading bump and its share of the shoulders, which go to the nearest leader. The
-    background is the lowest that the fitted value falls, in any direction that the wind came from.
+    A peak is its leading bump and its shoulders. A narrow shoulder joins the nearest leader, and a broad one
+    is shared out by direction, to the leader that is fewest widths away. The background is the lowest that
+    the fitted value falls, in any direction that the wind came from.
     """
     shapes = shapes_of(bumps, directions)
     total = shapes.sum(axis=1, keepdims=True)
     peaks = shapes[:, leaders]
     if len(leaders) < bumps.shape[1]:
-        own = bumps[:, leaders, :, None]
-        distance = angle_difference(own[:, :, BEARING], directions) / np.exp(own[:, :, LOG_WIDTH])
+        bearing, width = bumps[..., BEARING], np.exp(bumps[..., LOG_WIDTH])
+        apart = np.abs(angle_difference(bearing[:, leaders, None], bearing[:, None]))
+        is_joined = (apart == apart.min(axis=1, keepdims=True)) & (width[:, None] < _WIDEST_PLUME)
+        is_joined[:, :, leaders] = np.eye(len(leaders), dtype=bool)
+        peaks = is_joined @ shapes
+        distance = angle_difference(bearing[:, leaders, None], directions) / width[:, leaders, None]
         pull = 1 / ((distance * distance) ** 2 + 1e-9)
-        shoulders = total - peaks.sum(axis=1, keepdims=True)
-        peaks = peaks + shoulders * pull / pull.sum(axis=1, keepdims=True)
+        peaks += (total - peaks.sum(axis=1, keepdims=True)) * pull / pull.sum(axis=1, keepdims=True)
     floor = shapes_of(bumps, bins.direction[bins.count > 0]).sum(axis=1).min(axis=1)
     return peaks * np.maximum(1 - floor[:, None, None] / np.maximum(total, 1e-300), 0)
 
@@ -85,19 +105,33 @@ def measure(bumps: Floats, leaders: list[int], bins: Bins, frequency: Floats) ->
     )
 
 
-def widths_and_sectors(
-    bumps: Floats, leaders: list[int], bins: Bins, heights: Floats
-) -> tuple[Floats, Array]:
-    """Each peak's width, and for each half degree from north the peak whose sector holds it, or -1.
+HALF_DEGREES = np.arange(0.25, 360, 0.5)
+
+
+def widths_and_sectors(shapes: Floats, heights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each peak's width, and the start and end of its sector, from its excess at `HALF_DEGREES`.
 
     The width is the standard deviation of the Gaussian that is as wide at half its height. A sector
     reaches to where a Gaussian is two standard deviations out, or to where another peak is higher.
     """
-    shapes = peak_shapes(bumps[None], leaders, np.arange(0.25, 360, 0.5), bins)[0]
     at_half_height = 0.5 * (shapes >= 0.5 * heights[:, None]).sum(axis=1)
     inside = shapes >= np.exp(-2) * heights[:, None]
-    sectors = np.where(inside.any(axis=0), (shapes * inside).argmax(axis=0), -1)
-    return at_half_height / np.sqrt(8 * np.log(2)), sectors
+    owner = np.where(inside.any(axis=0), (shapes * inside).argmax(axis=0), -1)
+    edges = np.flatnonzero(owner != np.roll(owner, 1))
+    starts, ends = np.full((2, len(shapes)), np.nan)
+    greatest = np.zeros(len(shapes))
+    for start, end in zip(edges, np.roll(edges, -1), strict=True):
+        # A narrow peak can cut a broad one in two, which then keeps the greater part.
+        if (peak := owner[start]) >= 0:
+            excess = np.roll(shapes[peak], -start)[: (end - start) % len(owner)].sum()
+            if excess > greatest[peak]:
+                greatest[peak], starts[peak], ends[peak] = excess, start / 2, end / 2
+    return at_half_height / np.sqrt(8 * np.log(2)), starts, ends
+
+
+def in_sector(direction: Floats, start: Floats | float, end: Floats | float) -> Array:
+    """Whether directions lie clockwise from `start`, which is included, to `end`, which is not."""
+    return (direction - start) % 360 < (end - start) % 360
 
 
 _CLASSES = 40
@@ -126,12 +160,12 @@ def strongest_speeds(values: Floats, speed: Floats, bins: Bins, shapes: Floats, 
     terms = np.vstack([shapes, np.ones(bins.size)])
     strongest = np.full(len(shapes), np.nan)
     for number, shape in enumerate(shapes):
-        in_sector = count @ shape
-        if in_sector.sum() > 0:
-            rank = (in_sector.cumsum() - in_sector / 2) / in_sector.sum()
+        n_inside = count @ shape
+        if n_inside.sum() > 0:
+            rank = (n_inside.cumsum() - n_inside / 2) / n_inside.sum()
             bands = np.exp(-0.5 * ((rank - _RANKS[:, None]) / _BAND) ** 2)
             normal = (terms * (bands @ count)[:, None]) @ terms.T
             fitted = np.linalg.pinv(normal, hermitian=True) @ (bands @ total @ terms.T)[..., None]
             best = bands[fitted[:, number, 0].argmax()]
-            strongest[number] = best @ summed_speed @ shape / (best @ in_sector)
+            strongest[number] = best @ summed_speed @ shape / (best @ n_inside)
     return strongest

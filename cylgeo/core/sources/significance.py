@@ -7,6 +7,7 @@ own spread, so one episode cannot make a peak, however high, and noisy seasons c
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +31,10 @@ class Trials(NamedTuple):
     """(trial, bin)."""
 
 
-def trial_bumps(bins: Bins) -> Trials:
+def trial_bumps(bins: Bins, trial_widths: Sequence[float] = _WIDTHS) -> Trials:
     bearings = []
     widths = []
-    for trial_width in (each for each in _WIDTHS if each >= 0.95 * bins.narrowest):
+    for trial_width in (each for each in trial_widths if each >= 0.95 * bins.narrowest):
         around = np.linspace(0, 360, int(np.ceil(360 / max(trial_width / 1.5, 5))), endpoint=False)
         bearings.append(around)
         widths.append(np.full(len(around), trial_width))

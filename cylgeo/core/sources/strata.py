@@ -6,9 +6,10 @@ record is therefore compared only with those in its *stratum*: the same hour of 
 the periods nearly independent of each other, so runs of them, called *blocks*, are the units of evidence.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +39,8 @@ _AMPLE_STRATUM = 5.5
 _LEAST_STRATUM = 1.7
 
 
-class Strata(NamedTuple):
+@dataclass(frozen=True)
+class Strata:
     """For records in order of time."""
 
     block: Array
@@ -52,17 +54,28 @@ class Strata(NamedTuple):
     def n_blocks(self) -> int:
         return int(self.block[-1]) + 1
 
+    @cached_property
+    def shapes(self) -> list[Array]:
+        """A level and perhaps a slope, for each record. In a stratum they are orthogonal, of length 1."""
+        size = np.bincount(self.stratum)[self.stratum]
+        shapes = [size**-0.5]
+        if self.ramp is not None:
+            slope = self.ramp - np.bincount(self.stratum, self.ramp)[self.stratum] / size
+            length = np.sqrt(np.bincount(self.stratum, slope**2))[self.stratum]
+            shapes.append(slope / np.where(length > 1e-9, length, np.inf))
+        return shapes
+
 
 def run_numbers(keys: Array) -> Array:
     """For sorted keys, the number of each one's run of equal keys: 0, 0, 1, 2, 2..."""
     return np.concatenate([[0], np.cumsum(keys[1:] != keys[:-1])])
 
 
-def find_strata(seconds: Array) -> Strata:
+def find_strata(seconds: Array, member: Array | None = None) -> Strata:
     """The strata of records at these sorted times on the local clock.
 
     A period is a week, or longer if the records are too sparse to fill its strata, or shorter if the
-    series has too few weeks.
+    series has too few weeks. Pooled stations differ in level and wind, so each `member` has its own strata.
     """
     seconds = seconds - seconds[0] // DAY_SECONDS * DAY_SECONDS
     times = seconds[np.append(True, seconds[1:] != seconds[:-1])]  # pooled stations share their times
@@ -84,11 +97,36 @@ def find_strata(seconds: Array) -> Strata:
     period = run_numbers(seconds // length)
     periods_in_block = -(-(period[-1] + 1) // _MOST_BLOCKS)
     ramp = seconds % HOUR_SECONDS / HOUR_SECONDS if has_ramp else None
-    return Strata(period // periods_in_block, _stratum_numbers(seconds, length), ramp)
+    stratum = _stratum_numbers(seconds, length)
+    if member is not None:
+        stratum = stratum * (member.max() + 1) + member
+    return Strata(period // periods_in_block, stratum, ramp)
 
 
 def _stratum_numbers(seconds: Array, length: int) -> Array:
     return run_numbers(seconds // length) * 24 + seconds // HOUR_SECONDS % 24
+
+
+@dataclass(frozen=True)
+class Series:
+    """One group's records, in order of time."""
+
+    values: Floats
+    seconds: Array
+    """On the local clock."""
+    member: Array | None
+    """The number of each record's station, if several are pooled."""
+    bins: Bins
+    strata: Strata
+
+    def part(self, records: slice) -> "Series":
+        """A run of the records, in the same bins, with strata that suit its length."""
+        place = self.bins.of_record[records]
+        count = np.bincount(place, minlength=self.bins.size).astype(float)
+        seconds = self.seconds[records]
+        member = None if self.member is None else self.member[records]
+        bins = replace(self.bins, of_record=place, count=count)
+        return Series(self.values[records], seconds, member, bins, find_strata(seconds, member))
 
 
 @dataclass(frozen=True)
@@ -131,7 +169,7 @@ def block_sums(values: Floats, bins: Bins, strata: Strata) -> BlockSums:
     count = by_cell()
     gram = count[:, :, None] * np.eye(bins.size)
     edges = np.searchsorted(strata.block, np.arange(strata.n_blocks + 1))
-    for shape_in_stratum in _nuisance_shapes(strata):
+    for shape_in_stratum in strata.shapes:
         for block, part in enumerate(slice(*ends) for ends in pairwise(edges)):
             if part.start == part.stop:  # a station of a network can miss a whole block
                 continue
@@ -143,20 +181,15 @@ def block_sums(values: Floats, bins: Bins, strata: Strata) -> BlockSums:
 def departures_of(values: Floats, strata: Strata) -> Floats:
     """The values less the level, and perhaps the slope, of their own strata."""
     departures = values - values[0]  # a constant series then gives zeros exactly
-    for shape in _nuisance_shapes(strata):
+    for shape in strata.shapes:
         departures = departures - shape * np.bincount(strata.stratum, shape * departures)[strata.stratum]
     return departures
 
 
-def _nuisance_shapes(strata: Strata) -> list[Array]:
-    """A level and perhaps a slope, for each record. Within a stratum they are orthogonal and of length 1."""
-    size = np.bincount(strata.stratum)[strata.stratum]
-    shapes = [size**-0.5]
-    if strata.ramp is not None:
-        slope = strata.ramp - np.bincount(strata.stratum, strata.ramp)[strata.stratum] / size
-        length = np.sqrt(np.bincount(strata.stratum, slope**2))[strata.stratum]
-        shapes.append(slope / np.where(length > 1e-9, length, np.inf))
-    return shapes
+def fit_terms(terms: Sequence[Array], values: Floats, strata: Strata) -> Floats:
+    """The multiple of each (term, record) that best fits (..., record) values, beyond the strata's levels."""
+    departures = np.array([departures_of(term.astype(float), strata) for term in terms])
+    return np.linalg.lstsq(departures @ departures.T, departures @ values.T, rcond=1e-9)[0].T
 
 
 def _crossed(stratum: Array, place: Array, n_bins: int, weights: Floats) -> Array:

@@ -12,6 +12,7 @@ from scipy import special
 from cylgeo._util.arrays import Array, Floats, angle_difference
 from cylgeo.core.sources.bins import interpolate_maximum
 from cylgeo.core.sources.network import BEARINGS, WIDTHS, Matches, NetworkEvidence
+from cylgeo.core.sources.several import USUAL_VANE_ERROR, Model, SourceSearch
 from cylgeo.core.sources.significance import N_BOOT, t_multiplier
 from cylgeo.core.sources.strata import resampling_weights
 
@@ -22,8 +23,10 @@ STATUSES = (
     "no_signal",
     "parallel_bearings",
     "stations_disagree",
+    "several_sources",
+    "diffuse",
 )
-LOCATED, NO_RECORDS, TOO_FEW_STATIONS, NO_SIGNAL, PARALLEL, DISAGREE = range(6)
+LOCATED, NO_RECORDS, TOO_FEW_STATIONS, NO_SIGNAL, PARALLEL, DISAGREE, SEVERAL, DIFFUSE = range(8)
 
 _SIGNAL_LEVEL = 0.02
 _CROSSING_LEVEL = 0.05
@@ -33,7 +36,13 @@ _FARTHEST = 20.0
 """In lengths of the network. From farther off, all its bearings are within three degrees."""
 _NEARLY_PARALLEL = 25.0
 """Degrees. Bearings within this that fix no place are called parallel, and others are said to disagree."""
-_USUAL_VANE_ERROR = 2.0
+_MOST_UNEXPLAINED = 0.5
+"""If plumes leave more than this share of the stations' curves, the value has no one place."""
+_LARGEST_MISS = 12.0
+"""Degrees. A station whose own bearing is farther than this from a place does not point to it."""
+_MAP_STEPS = 101
+_MAP_REACH = 1.25
+"""Half the side of a map, in lengths of the network."""
 _LEAST_AGREEMENT = 0.5
 """The share of a station's own best fit that it must keep, to count as pointing to a place."""
 _LEAST_CONSENSUS = 0.75
@@ -70,11 +79,8 @@ class Problems:
     """For each problem, the power of distance by which the signal is expected to fall."""
     vane_error: Floats
     """(problem, station), in degrees."""
-
-    @property
-    def length(self) -> float:
-        """The greatest distance between two stations."""
-        return float(np.abs(self.stations[:, None] - self.stations).max())
+    length: float
+    """The greatest distance between two stations that have a signal."""
 
     def score(self, places: Array) -> Floats:
         """The fall in squared error from a source at each of (problem, place), at the best width.
@@ -111,6 +117,16 @@ class Problems:
         return place
 
 
+def network_length(stations: Array) -> float:
+    """The greatest distance between two stations."""
+    return float(np.abs(stations[:, None] - stations).max(initial=0))
+
+
+def map_steps(length: float) -> Floats:
+    """The metres from the middle of a network of this length to each row and column of its map."""
+    return _MAP_REACH * length * np.linspace(-1, 1, _MAP_STEPS)
+
+
 def _batches(places: Array, n_problems: int) -> list[Array]:
     """Parts small enough to score at once."""
     return np.array_split(places, 1 + len(places) * n_problems // 5000)
@@ -118,15 +134,16 @@ def _batches(places: Array, n_problems: int) -> list[Array]:
 
 class Location(NamedTuple):
     status: int
-    place: complex
-    """The best place, whatever the status."""
-    radius: float
+    places: Array
+    """Of the sources that can be placed, the strongest first."""
+    radii: Floats
     score: Floats
     """At each place of the map."""
     bearing: Floats
     """Each station's own best bearing on the map; NaN if it has no signal."""
     p_value: Floats
     agrees: Array
+    """(station, source)."""
 
 
 class Triangulation:
@@ -137,7 +154,6 @@ class Triangulation:
         self.stations = stations
         self.n_blocks = len(evidence.by_block.overlap)
         whole = evidence.by_block.added_up(np.ones((1, self.n_blocks), np.float32))
-        self.problem = Problems(whole, stations, np.ones(1), np.zeros((1, len(stations))))
         # (records and then each shift, station, bearing): the explained share of a station's variance.
         overlaps = np.concatenate([whole.overlap, evidence.shifted])
         gain = _gain(overlaps, whole.information).max(axis=2)
@@ -147,37 +163,86 @@ class Triangulation:
         self.standard = (
             self.explained / np.maximum(self.explained[1:].max(axis=2).mean(axis=0), 1e-300)[:, None]
         )
+        self.p_value = _p_value(self.standard.max(axis=2))
+        self.has_signal = self.p_value <= _SIGNAL_LEVEL
+        # A background station far away must not make the search coarse.
+        near = stations[self.has_signal] if network_length(stations[self.has_signal]) else stations
+        self.middle = complex(near.mean())
+        self.problem = Problems(
+            whole, stations, np.ones(1), np.zeros((1, len(stations))), network_length(near)
+        )
 
-    def run(self, map_places: Array, confidence: float, rng: np.random.Generator) -> Location:
+    def run(
+        self, map_places: Array, max_sources: int, confidence: float, rng: np.random.Generator
+    ) -> Location:
+        steps = map_steps(self.problem.length)
+        nearby = (self.middle + steps[:, None] + 1j * steps).ravel()
         rings = self.problem.length * np.geomspace(1, 2 * _FARTHEST, 30)
-        beyond = (rings[:, None] * np.exp(1j * np.radians(BEARINGS[::2]))).ravel()
-        candidates = np.concatenate([map_places.ravel(), beyond + self.stations.mean()])
-        scores = np.hstack([self.problem.score(part[None])[0] for part in _batches(candidates, 1)])
+        beyond = self.middle + (rings[:, None] * np.exp(1j * np.radians(BEARINGS[::2]))).ravel()
+        candidates = np.concatenate([nearby, beyond])
+        scores, on_map = (self._scores(each) for each in (candidates, map_places.ravel()))
         ranked = candidates[np.argsort(-scores)]
         place = complex(self.problem.best(ranked[:1])[0])
-
-        p_value = _p_value(self.standard.max(axis=2))
-        has_signal = p_value <= _SIGNAL_LEVEL
         own_bearing = BEARINGS[self.explained[0].argmax(axis=1)]
+        attainable = max(self.best_gain[0].sum(), scores.max(), on_map.max(), 1e-300)
+        found = Location(
+            status=self._why_no_place(own_bearing),
+            places=np.empty(0, complex),
+            radii=np.empty(0),
+            score=np.maximum(on_map, 0).reshape(map_places.shape) / attainable,
+            bearing=np.where(self.has_signal, own_bearing, np.nan),
+            p_value=self.p_value,
+            agrees=np.empty((len(self.stations), 0), bool),
+        )
+        if found.status == NO_SIGNAL:
+            return found
+        if self.has_signal.sum() < 2:
+            return self._with_one(found, place, ranked, confidence, rng)
+        search = SourceSearch(self.evidence.sums, self.stations, nearby)
+        model = search.run(place, max_sources)
+        # A few hours show too little of each curve to judge how well it is fitted.
+        is_diffuse = not model.is_plume.any() or (
+            self.evidence.is_long and search.unexplained(model) > _MOST_UNEXPLAINED
+        )
+        if len(model.places) > 1 and not is_diffuse:
+            if model.is_plume.sum() > max_sources:
+                return found._replace(status=SEVERAL)
+            return self._with_several(found, search, model, confidence, rng)
+        one = self._with_one(found, place, ranked, confidence, rng)
+        return found._replace(status=DIFFUSE) if one.status == LOCATED and is_diffuse else one
+
+    def _scores(self, places: Array) -> Floats:
+        return np.hstack([self.problem.score(part[None])[0] for part in _batches(places, 1)])
+
+    def _with_one(
+        self, found: Location, place: complex, ranked: Array, confidence: float, rng: np.random.Generator
+    ) -> Location:
         towards = self._towards(np.array([place]))[:, 0]
         at_place = self.explained[:, np.arange(len(towards)), towards]
         kept_share = at_place[0] / np.maximum(self.explained[0].max(axis=1), 1e-300)
-        agrees = (_p_value(at_place) <= _CROSSING_LEVEL) & (kept_share >= _LEAST_AGREEMENT)
+        if not self._can_be_believed(place, kept_share):
+            return found
+        supports = (_p_value(at_place) <= _CROSSING_LEVEL) & (kept_share >= _LEAST_AGREEMENT)
+        radius = self._radius(place, ranked, supports, confidence, rng)
+        if not radius < np.abs(place - self.stations).max():
+            return found
+        agrees = supports & (np.abs(self._misses(place, self.problem.matches)[0]) <= _LARGEST_MISS)
+        return found._replace(
+            status=LOCATED, places=np.array([place]), radii=np.array([radius]), agrees=agrees[:, None]
+        )
 
-        radius = np.nan
-        if self._can_be_believed(place, has_signal, kept_share):
-            radius = self._radius(place, ranked, agrees, confidence, rng)
-        is_fixed = radius < np.abs(place - self.stations).max()
-        status = LOCATED if is_fixed else self._why_no_place(own_bearing)
-        attainable = max(self.best_gain[0].sum(), scores.max(), 1e-300)
-        return Location(
-            status=status,
-            place=place,
-            radius=radius,
-            score=np.maximum(scores[: map_places.size], 0).reshape(map_places.shape) / attainable,
-            bearing=np.where(has_signal, own_bearing, np.nan),
-            p_value=p_value,
-            agrees=agrees & (status == LOCATED),
+    def _with_several(
+        self, found: Location, search: SourceSearch, model: Model, confidence: float, rng: np.random.Generator
+    ) -> Location:
+        """Any two bearings cross somewhere, so each of several sources needs three stations."""
+        is_seen = search.is_seen(model) & self.has_signal[:, None]
+        radii = search.radii(model, confidence, rng)
+        distances = np.abs(model.places - self.stations[:, None])
+        is_placed = model.is_plume & (is_seen.sum(axis=0) >= 3) & (radii < np.median(distances, axis=0) / 2)
+        kept = [each for each in np.argsort(-model.heights.sum(axis=0) * model.widths) if is_placed[each]]
+        status = LOCATED if is_placed[model.is_plume].all() else SEVERAL
+        return found._replace(
+            status=status, places=model.places[kept], radii=radii[kept], agrees=is_seen[:, kept]
         )
 
     def _towards(self, places: Array) -> Array:
@@ -189,12 +254,12 @@ class Triangulation:
         clearest = self.standard.max(axis=(1, 2))
         return bool(min(_p_value(clearest), _p_value(self.best_gain.sum(axis=1))) <= _SIGNAL_LEVEL / 2)
 
-    def _can_be_believed(self, place: complex, has_signal: Array, kept_share: Floats) -> bool:
+    def _can_be_believed(self, place: complex, kept_share: Floats) -> bool:
         """Whether a place is near enough, has two bearings, and suits the stations that have a signal."""
-        is_near = abs(place - self.stations.mean()) <= _FARTHEST * self.problem.length
-        weight = self.best_gain[0] * has_signal
+        is_near = abs(place - self.middle) <= _FARTHEST * self.problem.length
+        weight = self.best_gain[0] * self.has_signal
         suits_them = weight @ kept_share >= _LEAST_CONSENSUS * weight.sum()
-        return bool(is_near and suits_them and self._has_any_signal() and self._has_second_bearing(place))
+        return bool(is_near and suits_them and self._has_second_bearing(place))
 
     def _why_no_place(self, own_bearing: Floats) -> int:
         if not self._has_any_signal():
@@ -233,12 +298,21 @@ class Triangulation:
         weights = resampling_weights(self.n_blocks, N_BOOT, rng).astype(np.float32)
         matches = self.evidence.by_block.added_up(weights)
         vane_error = self._vane_error(place, matches, agrees) * rng.normal(size=(N_BOOT, len(self.stations)))
-        problems = Problems(matches, self.stations, rng.uniform(*_DECAYS, N_BOOT), vane_error)
+        problems = Problems(
+            matches, self.stations, rng.uniform(*_DECAYS, N_BOOT), vane_error, self.problem.length
+        )
         # Starts are densest near the best place, and reach to rivals far down the ranking.
         starts = np.append(place, ranked[np.unique(np.geomspace(1, len(ranked) // 4, 80).astype(int))])
         misses = np.abs(problems.best(starts) - place)
         widening = t_multiplier(self.n_blocks, confidence) / special.ndtri((1 + confidence) / 2)
         return float(widening * np.quantile(misses, confidence, method="weibull"))
+
+    def _misses(self, place: complex, matches: Matches) -> Floats:
+        """(problem, station): the degrees from a place to the station's best bearing near it."""
+        towards = np.angle(place - self.stations, deg=True)
+        is_near = np.abs(angle_difference(towards[:, None], BEARINGS)) <= WIDTHS[3]
+        gain = _gain(matches.overlap, matches.information).max(axis=2)
+        return angle_difference(towards, interpolate_maximum(np.where(is_near, gain, 0))[0])
 
     def _vane_error(self, place: complex, resampled: Matches, agrees: Array) -> float:
         """The scatter of the stations' bearings about the place, in degrees, beyond that of sampling.
@@ -247,16 +321,9 @@ class Triangulation:
         meet, so with fewer than three a usual error is assumed.
         """
         if agrees.sum() < 3:
-            return _USUAL_VANE_ERROR
-        towards = np.angle(place - self.stations[agrees], deg=True)
-        is_near = np.abs(angle_difference(towards[:, None], BEARINGS)) <= WIDTHS[3]
-
-        def misses(matches: Matches) -> Floats:
-            gain = _gain(matches.overlap[:, agrees], matches.information[:, agrees]).max(axis=2)
-            return angle_difference(towards, interpolate_maximum(np.where(is_near, gain, 0))[0])
-
-        miss = misses(self.problem.matches)[0]
-        sampling = misses(resampled).var(axis=0) + 0.01
+            return USUAL_VANE_ERROR
+        miss = self._misses(place, self.problem.matches)[0, agrees]
+        sampling = self._misses(place, resampled)[:, agrees].var(axis=0) + 0.01
         # DerSimonian and Laird's estimate of a variance between studies, with two parameters fitted.
         weight = 1 / sampling
         freedom = len(miss) - 2

@@ -72,7 +72,10 @@ class _FileOutline(NamedTuple):
         if not isinstance(tile, Tile):
             return False
         now = self.of(tile, self.options)
-        pairs = [(self.stations, now.stations), (self.axis.values(), now.axis.values())]
+        pairs: list[tuple[Any, Any]] = [
+            (self.stations, now.stations),
+            (self.axis.values(), now.axis.values()),
+        ]
         pairs += [(values, now.grid.get(name, ())) for name, values in self.grid.items()]
         is_packed_alike = all(
             repr(each) == repr(now.encodings.get(name)) for name, each in self.encodings.items()

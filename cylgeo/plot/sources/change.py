@@ -9,7 +9,7 @@ import xarray as xr
 from cylgeo._util import checks
 from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
-from cylgeo.narrative import Quantity, percent, units_text
+from cylgeo.narrative import Quantity, change_cautions, listed, percent, units_text
 from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import POLAR, UNROLLED, Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
@@ -19,7 +19,6 @@ from cylgeo.tables import given_arguments
 
 ChangeView = Literal["parts", "direction", "surface"]
 _VIEWS = {"parts": View("rectilinear", 2.9, 3.9), "direction": UNROLLED, "surface": POLAR}
-_CHANGE_PARTS = ("total", "from_level", "from_wind")
 _INTERVAL_SUFFIXES = ("", "_low", "_high")
 
 
@@ -31,7 +30,7 @@ def draw_change(
     groups = layout.split(found.ds, found.group_dims)
     names = _view_names(found, layout, view, len(groups.each))
     label = quantity.with_units(f"Change in mean {quantity.name}")
-    parts = _range(groups.each, _CHANGE_PARTS)
+    parts = _range(groups.each, list(_part_labels(found.ds, quantity)))
     by_direction = _range(groups.each, ["difference"])
     if "surface" in names:
         surfaces = [each["surface"].values for each in groups.each]
@@ -39,7 +38,7 @@ def draw_change(
         usual = colormap_part("berlin" if layout.is_dark else "RdBu_r", 0.04, 0.96)
         scale = color_scale(layout, cmap, usual, surfaces, centered=True)
         has_value = np.any([each["surface"].notnull().any("direction") for each in groups.each], axis=0)
-        fastest = found.ds["speed"].values[has_value].max(initial=1)
+        fastest = found.ds["speed"].values[has_value].max(initial=0) or 1
         top = layout.rim(fastest)
     else:
         scaling = {"vmin": layout.vmin, "vmax": layout.vmax, "levels": layout.levels, "colors": layout.colors}
@@ -63,6 +62,10 @@ def draw_change(
                 axes.label_empty_panel(ax)
         if group["status"] == TOO_SHORT:
             canvas.note("A period is too short for intervals.")
+        for caution in change_cautions(group):
+            canvas.note(f"In some panels: {caution}" if len(groups.each) > 1 else caution)
+    if adjusted_for := found.options.get("adjust"):
+        canvas.note(f"Changes by direction are at equal {listed(adjusted_for)}.")
     before, after = (" to ".join(end[:10] for end in found.options[name]) for name in ("before", "after"))
     canvas.note(f"{after}, less {before}.")
     if names != ["surface"] and any(np.isfinite(group["total_low"]) for group in groups.each):
@@ -91,15 +94,26 @@ def _range(groups: Sequence[xr.Dataset], names: Sequence[str]) -> ValueRange:
     return ValueRange(min(low, -0.04 * high), high)
 
 
+def _part_labels(found: xr.Dataset, quantity: Quantity) -> dict[str, str]:
+    wind = "From\nwind" if quantity.is_wind else "From\ndirection"
+    labels = {
+        "total": "Total",
+        "from_level": "From\nlevel",
+        "from_wind": wind,
+        "from_weather": "From\nweather",
+    }
+    return {name: label for name, label in labels.items() if name in found}
+
+
 def _draw_parts(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, quantity: Quantity) -> None:
-    value, low, high = (
-        np.array([float(group[name + end]) for name in _CHANGE_PARTS]) for end in _INTERVAL_SUFFIXES
-    )
-    ax.bar(range(3), value, 0.62, color=np.where(value > 0, RISE, FALL), alpha=0.6, linewidth=0)
-    ax.vlines(range(3), low, high, color=FOREGROUND, linewidth=1.2)
+    labels = _part_labels(group, quantity)
+    places = range(len(labels))
+    value, low, high = (np.array([float(group[name + end]) for name in labels]) for end in _INTERVAL_SUFFIXES)
+    ax.bar(places, value, 0.62, color=np.where(value > 0, RISE, FALL), alpha=0.6, linewidth=0)
+    ax.vlines(places, low, high, color=FOREGROUND, linewidth=1.2)
     ax.axhline(0, color=FOREGROUND, linewidth=0.8)
     axes.plain_axes(ax)
-    ax.set_xticks(range(3), ["Total", "From\nlevel", "From\nwind" if quantity.is_wind else "From\ndirection"])
+    ax.set_xticks(places, list(labels.values()))
     ax.set_ylim(shown.low, shown.high)
     ax.set_ylabel(wrapped(label), **text_style())
 

@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from cylgeo._util.arrays import RADIAN, Array
-from cylgeo.attribution import Plane
+from cylgeo.attribution import Plane, placed_sources
 from cylgeo.fit import Result
-from cylgeo.narrative import distance, percent, position
+from cylgeo.narrative import percent, place_text, position
 from cylgeo.plot.frame.axes import plain_axes, value_ticks
 from cylgeo.plot.frame.canvas import Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
@@ -30,20 +30,19 @@ def draw_location(found: Result, layout: Layout, cmap: Any = None) -> Drawn:
     middle = found.ds.sel(x=0, y=0, method="nearest")
     plane = Plane(float(middle["latitude"]), float(middle["longitude"]))
     stations = plane.project(found.ds["station_latitude"].values, found.ds["station_longitude"].values)
-    sources = [
-        plane.project(float(each["source_latitude"]), float(each["source_longitude"])) for each in groups.each
-    ]
+    sources = plane.project(found.ds["source_latitude"].values, found.ds["source_longitude"].values)
     centre, half = _frame(np.append(stations, sources))
     unit, unit_name = (1000, "km") if half > 1500 else (1, "m")
 
     canvas = Canvas(layout, groups, [_LOCATION_VIEW], side=1.0, below=0.55 * (len(groups.each) == 1))
-    for (group, (ax,)), source in zip(canvas, sources, strict=True):
+    for group, (ax,) in canvas:
         score = group["score"].transpose("y", "x").values
         if np.isfinite(score).any():
             scale.fill(ax, group["x"].values / unit, group["y"].values / unit, score.clip(0, 1), gid="score")
         _draw_stations(ax, group, stations / unit, 4 * half / unit, named=not canvas.many)
-        if np.isfinite(source):
-            _draw_source(ax, source / unit, float(group["uncertainty"]) / unit)
+        for source in placed_sources(group):
+            place = plane.project(float(source["source_latitude"]), float(source["source_longitude"]))
+            _draw_source(ax, place / unit, float(source["uncertainty"]) / unit)
         plain_axes(ax, grid=False)
         ax.set_xlim((centre.imag - half) / unit, (centre.imag + half) / unit)
         ax.set_ylim((centre.real - half) / unit, (centre.real + half) / unit)
@@ -76,7 +75,7 @@ def _frame(places: Array) -> tuple[complex, float]:
 
 def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, named: bool) -> None:
     for place, name, bearing, agrees in zip(
-        places, group["station"].values, group["bearing"].values, group["agrees"].values, strict=True
+        places, group["station"].values, group["bearing"].values, _agrees(group), strict=True
     ):
         if np.isfinite(bearing):
             ray = place + np.array([0, length * np.exp(1j * bearing * RADIAN)])
@@ -90,6 +89,11 @@ def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, nam
     ax.plot(places.imag, places.real, "^", zorder=5, gid="stations", **marker)
 
 
+def _agrees(group: xr.Dataset) -> Any:
+    """Whether each station points to any of the places."""
+    return group["agrees"].transpose("station", ...).values.reshape(group.sizes["station"], -1).any(axis=1)
+
+
 def _draw_source(ax: Any, place: complex, radius: float) -> None:
     ax.add_patch(
         Circle((place.imag, place.real), radius, fill=False, color=peak_color(0), linewidth=1.3, zorder=6)
@@ -99,22 +103,20 @@ def _draw_source(ax: Any, place: complex, radius: float) -> None:
 
 
 def _location_label(group: xr.Dataset) -> str:
-    if np.isfinite(group["source_latitude"]):
-        radius = float(group["uncertainty"])
-        place = position(float(group["source_latitude"]), float(group["source_longitude"]))
-        return f"{place}\nwithin {distance(radius)}"
+    if sources := placed_sources(group):
+        return "\n".join(place_text(each, "\n" if len(sources) == 1 else ", ") for each in sources)
     status = group["status"].attrs["flag_meanings"].split()[int(group["status"])]
     return f"No place: {status.replace('_', ' ')}"
 
 
 def _legend_handles(group: xr.Dataset, found: Result) -> list[Line2D]:
     keys = [Line2D([], [], marker="^", color=FOREGROUND, linewidth=0, label="Station")]
-    is_located = bool(np.isfinite(group["source_latitude"]))
+    is_located = bool(placed_sources(group))
     if is_located:
         label = f"Best place, with its {percent(found.options['confidence'])} radius"
         keys.append(Line2D([], [], marker="*", markersize=10, color=peak_color(0), linewidth=0, label=label))
         keys.append(Line2D([], [], color=FOREGROUND, linewidth=0.8, label="Bearing that points to it"))
-    if (group["bearing"].notnull() & (group["agrees"] == 0)).any():
+    if (group["bearing"].notnull() & ~_agrees(group)).any():
         label = "Other bearing" if is_located else "Bearing"
         keys.append(Line2D([], [], color=MUTED, linewidth=0.8, linestyle=_DASHES, label=label))
     return keys

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cylgeo._util.arrays import RADIAN, Floats, angle_difference
+from cylgeo._util.arrays import RADIAN
+from cylgeo.attribution import MOSTLY_SPEED, complete_peaks
 from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
-from cylgeo.narrative import Quantity, bearing, degrees, ordinal, percent
+from cylgeo.narrative import Quantity, bearing, degrees, listed, ordinal, percent, read_answer
 from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import UNROLLED, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
@@ -23,7 +25,7 @@ _BACKGROUND_LINE: dict[str, Any] = {"color": FOREGROUND, "linewidth": 0.8, "line
 def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
     """The result of `peaks`: its curve with the interval, and each peak's excess over the background."""
     quantity = Quantity.of(found.ds)
-    groups = layout.split(found.table, found.group_dims)
+    groups = layout.split(complete_peaks(found.table), found.group_dims)
     usual = "unrolled" if layout.ax is None and not layout.bare else None
     views = choose_views(view or usual, layout, groups, UNROLLED)
     drawn = ["curve", "curve_low", "curve_high", "background"]
@@ -35,7 +37,10 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
     drawn_peaks = {int(j) for group in groups.each for j in group["peak"][group["bearing"].notnull()]}
     user_colors = named_colors(layout.colors, {j: str(j) for j in drawn_peaks}, "peaks")
     has_one_legend = len(groups.each) == 1 and layout.ax is None and not layout.on_map
-    most = max(int(group["n_peaks"]) for group in groups.each)
+    most = max(
+        sum(str(each.get_label()).count("\n") + 1 for each in _peak_handles(group, quantity, " "))
+        for group in groups.each
+    )
     canvas = Canvas(
         layout, groups, views, side=2.3 * has_one_legend, below=(0.2 * most + 0.1) * (not has_one_legend)
     )
@@ -54,6 +59,10 @@ def draw_peaks(found: Result, layout: Layout, view: str | None = None) -> Drawn:
             canvas.note(
                 f"Readings of {degrees(float(group['set_aside']))} look like a code, and are left out."
             )
+    if adjusted_for := found.options.get("adjust"):
+        canvas.note(f"Values are at equal {listed(adjusted_for)}.")
+    if layout.on_map and any((group["from_speed"] >= MOSTLY_SPEED).any() for group in groups.each):
+        canvas.note("Wind speed may explain the hatched peaks.")
     if layout.on_map:
         ranks = [(j, f"{ordinal(j + 1)} highest" if j else "Highest") for j in sorted(drawn_peaks)]
         canvas.legend([swatch(peak_color(j), rank, alpha=0.75) for j, rank in ranks], "Peak")
@@ -71,12 +80,8 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
     background = float(group["background"])
     band = (group[name].values[index] for name in ("curve_low", "curve_high"))
     ax.fill_between(x, *band, color=MUTED, alpha=0.2, linewidth=0, zorder=2, gid="interval")
-    owner = _nearest_peak(group, directions)[index]
     for number in np.flatnonzero(group["bearing"].notnull()):
-        inside = (owner == number) | (np.roll(owner, 1) == number)
-        style = {"color": peak_color(int(group["peak"][number])), "alpha": 0.55, "linewidth": 0}
-        ax.fill_between(x, background, np.fmax(curve, background), where=inside & np.isfinite(curve), **style)
-        _mark_bearing(ax, group.isel(peak=number), shown)
+        _draw_peak(ax, group.isel(peak=number))
     ax.plot(x, curve, color=FOREGROUND, linewidth=1.3, zorder=3, gid="curve")
     ax.plot(x, np.full(len(x), background), gid="background", **_BACKGROUND_LINE)
     if ax.name == "polar":
@@ -93,36 +98,51 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
         ax.text(0.5, 0.93, verdict, transform=ax.transAxes, gid="empty", **style)
 
 
-def _nearest_peak(group: xr.Dataset, directions: Floats) -> Any:
-    """For each direction, the place of the peak that is fewest widths away, or -1 beyond two."""
-    turn = angle_difference(group["bearing"].values, directions[:, None])
-    widths_away = np.nan_to_num(np.abs(turn) / group["width"].values, nan=np.inf)
-    return np.where(widths_away.min(axis=1) <= 2, widths_away.argmin(axis=1), -1)
-
-
-def _mark_bearing(ax: Any, peak: xr.Dataset, shown: ValueRange) -> None:
-    """A point near the top of the panel, with a bar for its interval and a line down to the background."""
-    middle = float(peak["bearing"])
-    half = (float(peak["bearing_high"]) - middle) % 360
-    level = shown.low + 0.95 * (shown.high - shown.low)
+def _draw_peak(ax: Any, peak: xr.Dataset) -> None:
+    """Its sector, shaded under the curve, and a point on the curve with a bar for the bearing's interval."""
     color = peak_color(int(peak["peak"]))
+    background = float(peak["background"])
     is_polar = ax.name == "polar"
+    unit = RADIAN if is_polar else 1
+
+    def curve_at(directions: Any) -> Any:
+        return np.interp(directions, peak["direction"].values, peak["curve"].values, period=360)
+
+    start, middle = float(peak["sector_start"]), float(peak["bearing"])
+    sector = start + np.linspace(0, (float(peak["sector_end"]) - start) % 360, 181)
+    interval = middle + np.linspace(-1, 1, 21) * ((float(peak["bearing_high"]) - middle) % 360)
+    level = np.fmax(curve_at(middle), background)
     for turn in (0,) if is_polar else (-360, 0, 360):
-        x = (middle + turn + np.linspace(-half, half, 21)) * (RADIAN if is_polar else 1)
-        ax.plot(x, np.full(len(x), level), color=color, linewidth=2.2, solid_capstyle="butt", zorder=5)
-        ax.plot(x[[10, 10]], [float(peak["background"]), level], color=color, linewidth=0.8, zorder=2)
-        ax.plot(x[10], level, "o", color=color, markersize=4.5, zorder=5, gid=f"peak {int(peak['peak'])}")
+        top = np.maximum(curve_at(sector), background)
+        ax.fill_between(unit * (sector + turn), background, top, linewidth=0, **_peak_style(peak))
+        ax.plot(
+            unit * (interval + turn),
+            np.full(21, level),
+            color=color,
+            linewidth=2.2,
+            solid_capstyle="butt",
+            zorder=5,
+        )
+    ax.plot([unit * middle] * 2, [background, level], color=color, linewidth=0.8, zorder=2)
+    ax.plot(unit * middle, level, "o", color=color, markersize=4.5, zorder=5, gid=f"peak {int(peak['peak'])}")
+
+
+def _peak_style(peak: xr.Dataset) -> dict[str, Any]:
+    """A peak that speed may explain is hatched."""
+    color = peak_color(int(peak["peak"]))
+    if peak["from_speed"] >= MOSTLY_SPEED:
+        return {"facecolor": to_rgba(color, 0.15), "edgecolor": color, "hatch": "////"}
+    return {"facecolor": to_rgba(color, 0.6)}
 
 
 def _peak_handles(group: xr.Dataset, quantity: Quantity, gap: str) -> Sequence[Patch]:
     keys = []
-    for number in np.flatnonzero(group["bearing"].notnull()):
-        peak = group.isel(peak=number)
-        added = quantity.amount(float(peak["increment"]))
-        label = f"From {bearing(float(peak['bearing']))}:{gap}adds {added}"
-        if quantity.is_amount and np.isfinite(peak["contribution"]):
-            label += f" ({percent(float(peak['contribution']))})"
-        keys.append(swatch(peak_color(int(peak["peak"])), label, alpha=0.75))
+    for peak in read_answer(group).peaks:
+        label = f"From {bearing(peak.bearing.value)}:{gap}adds {quantity.amount(peak.increment.value)}"
+        if quantity.is_amount and np.isfinite(peak.contribution.value):
+            label += f" ({percent(peak.contribution.value)})"
+        label += f";\n{wrapped(peak.note, 28)}" if peak.note else ""
+        keys.append(Patch(label=label, linewidth=0, **_peak_style(group.sel(peak=peak.number))))
     return keys
 
 
