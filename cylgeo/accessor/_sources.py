@@ -198,7 +198,7 @@ class SourceMethods(Base):
             change by `direction`. These have `_low` and `_high`, which are NaN if a period is too short to
             test: see `status`. `bearing` is the direction that changed most, if any stands apart. `surface`
             is the change by `direction` and `speed`. The warnings rest on `capture_before`, `capture_after`,
-            `season_mismatch` and `placebo_level`.
+            `season_mismatch`, `placebo_level` and `nearby_level`.
         """
         data = prepare.DataOptions(
             direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, by=by,

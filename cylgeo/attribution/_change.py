@@ -35,6 +35,7 @@ _UNLIKE_SEASONS = 0.075
 """Of `season_mismatch`. A year without two of its months is above this, and one without one month below."""
 _USUAL_CHANGES = 2.5
 """A change in level stands out from those at other dates if it is this many times `placebo_level`."""
+_LARGER_NEARBY = 1.1
 _SMOOTHING = 6.0
 _WEATHER_RESAMPLES = 30
 _NAMES = ("before", "after")
@@ -55,6 +56,7 @@ def change_doubts(found: Any) -> dict[str, Array]:
         & (np.abs(column("capture_after") - column("capture_before")) > _UNEQUAL_CAPTURE),
         "season": (column("status") == OK) & (column("season_mismatch") > _UNLIKE_SEASONS),
         "placebo": is_significant & (np.abs(column("from_level")) < _USUAL_CHANGES * column("placebo_level")),
+        "date": is_significant & (column("nearby_level") / (column("from_level") + 1e-300) > _LARGER_NEARBY),
     }
 
 
@@ -154,10 +156,13 @@ class _Change(SeriesTask):
         row["status"] = OK if min(len(each.weight) for each in as_measured) >= FEWEST_DAYS else TOO_SHORT
         if row["status"] == OK:
             self._store_intervals(estimates, bootstrap, row)
-            spans = (slice(day[own[0]], day[own[-1]] + 1) for own in owns)
-            row["placebo_level"] = comparison.placebo_change(
-                Days.of(day, classes, n_classes, values, weight), *spans
-            )
+            spans = [slice(day[own[0]], day[own[-1]] + 1) for own in owns]
+            every_day = Days.of(day, classes, n_classes, values, weight)
+            row["placebo_level"] = comparison.placebo_change(every_day, *spans)
+            if row["season_mismatch"] <= _UNLIKE_SEASONS:
+                row["nearby_level"] = comparison.nearby_change(
+                    every_day, spans[0], spans[1], row["from_level"]
+                )
         return series._replace(linear=values)
 
     def _store_intervals(
@@ -205,6 +210,11 @@ class _Change(SeriesTask):
                 f"{some} change in level does not stand out from the changes between like periods at other "
                 "dates of the series (`placebo_level`), so it is no evidence of an intervention."
             )
+        if doubts["date"].any():
+            problems["date"] = (
+                f"{some} change in level is greater if both periods are moved (`nearby_level`), so it may "
+                "not date from the day between them."
+            )
         return problems
 
 
@@ -234,6 +244,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "capture_after": Column("share of the period after that the used records cover"),
         "season_mismatch": Column("how unlike the periods are in time of year, from 0 to 1"),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
+        "nearby_level": Column("greatest from_level if the date between the periods is moved", units),
         **COUNT_COLUMNS,
         "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),
     }

@@ -207,6 +207,7 @@ CHANGE_DOUBTS = {
     "season": "The periods cover different times of year, so the season alone may explain the change.",
     "capture": "The periods have unequal gaps, so their means may not be of like conditions.",
     "placebo": "The level changes about as much at other dates, so this is no evidence of an intervention.",
+    "date": "The change is greater if both periods are moved, so it may not date from the day between them.",
 }
 
 

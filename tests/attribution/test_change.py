@@ -194,3 +194,11 @@ def test_the_surface_resolves_slow_speeds():
     ds = years(2)
     surface = ds.assign(ws=ds.ws / 20).cyl.change(linear="nox", **YEARS).surface
     assert surface.notnull().any("direction").sum() > 10
+
+
+def test_a_step_at_another_date_is_not_put_down_to_this_one():
+    ds = plumed([60], 4 * 8760)
+    ds = ds.assign(nox=ds.nox + 8 * (ds.time >= np.datetime64("2023-05-01")))
+    with pytest.warns(CylgeoWarning, match="may not date from"):
+        found = ds.cyl.change(linear="nox", before="2022", after="2023")
+    assert float(found.nearby_level) == pytest.approx(8, abs=1)

@@ -142,23 +142,37 @@ def placebo_change(days: Days, before: slice, after: slice) -> float:
     `days` has a row for every day. Pairs that touch or straddle `after` would show the real change, and are
     left out. NaN if the series has too little room.
     """
-    sums = [np.vstack([np.zeros(each.shape[1]), each.cumsum(axis=0)]) for each in days]
     start, stop = min(before.start, after.start), max(before.stop, after.stop)
     earlier = np.arange(after.start - stop, -start - 1, -_PLACEBO_STEP)
-    later = np.arange(after.stop - start, len(days.weight) - stop + 1, _PLACEBO_STEP)
-    shifts = np.concatenate([earlier, later])
-    moved = [
-        Days(*(each[own.stop + shifts] - each[own.start + shifts] for each in sums))
-        for own in (before, after)
-    ]
-    is_filled = np.ones(len(shifts), bool)
-    for each, own in zip(moved, (before, after), strict=True):
-        is_filled &= each.weight.sum(axis=1) >= _PLACEBO_CAPTURE * days.weight[own].sum()
-    if is_filled.sum() < _FEWEST_PLACEBOS:
+    later = np.arange(after.stop - start, len(days.weight), _PLACEBO_STEP)
+    changes = _moved_changes(days, before, after, np.concatenate([earlier, later]))
+    return float(np.sqrt(np.mean(changes**2))) if len(changes) >= _FEWEST_PLACEBOS else np.nan
+
+
+def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float:
+    """The greatest change of this sign when the date between two adjoining periods is moved; else NaN.
+
+    A step at that date gives its greatest change there.
+    """
+    if abs(after.start - before.stop) > _PLACEBO_STEP:
         return np.nan
-    # Differences of running sums leave rounding errors where a class is empty.
-    filled = (Days(each.weight[is_filled].round(6), each.total[is_filled]) for each in moved)
-    return float(np.sqrt(np.mean(split_change(*filled)["from_level"] ** 2)))
+    shifts = np.arange(_PLACEBO_STEP, min(each.stop - each.start for each in (before, after)), _PLACEBO_STEP)
+    changes = _moved_changes(days, before, after, np.concatenate([-shifts, shifts]))
+    return float(changes[np.argmax(sign * changes)]) if len(changes) else np.nan
+
+
+def _moved_changes(days: Days, before: slice, after: slice, shifts: Array) -> Floats:
+    """The change in level with both periods moved by each of the `shifts` that leaves them enough records."""
+    shifts = shifts[shifts >= -min(before.start, after.start)]
+    shifts = shifts[shifts <= len(days.weight) - max(before.stop, after.stop)]
+    sums = [np.vstack([np.zeros(each.shape[1]), each.cumsum(axis=0)]) for each in days]
+    is_filled = np.ones(len(shifts), bool)
+    moved = []
+    for own in (before, after):
+        weight, total = (each[own.stop + shifts] - each[own.start + shifts] for each in sums)
+        is_filled &= weight.sum(axis=1) >= _PLACEBO_CAPTURE * days.weight[own].sum()
+        moved.append((weight.round(6), total))  # running sums leave rounding errors where a class is empty
+    return split_change(*(Days(weight[is_filled], total[is_filled]) for weight, total in moved))["from_level"]
 
 
 def changed_direction(difference: Floats, widening: float, confidence: float) -> int | None:

@@ -115,7 +115,9 @@ def _legend_handles(group: xr.Dataset, found: Result) -> list[Line2D]:
     if is_located:
         label = f"Best place, with its {percent(found.options['confidence'])} radius"
         keys.append(Line2D([], [], marker="*", markersize=10, color=peak_color(0), linewidth=0, label=label))
-        keys.append(Line2D([], [], color=FOREGROUND, linewidth=0.8, label="Bearing that points to it"))
+        keys.append(
+            Line2D([], [], color=FOREGROUND, linewidth=0.8, label="Best bearing of a station that agrees")
+        )
     if (group["bearing"].notnull() & ~_agrees(group)).any():
         label = "Other bearing" if is_located else "Bearing"
         keys.append(Line2D([], [], color=MUTED, linewidth=0.8, linestyle=_DASHES, label=label))
