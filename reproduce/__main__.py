@@ -15,6 +15,7 @@ PARTS = (
     "weather",
     "changes",
     "places",
+    "trends",
     "surfaces",
 )
 

@@ -138,7 +138,8 @@ def metec():
     table = Table("METEC's releases of methane", "start (UTC)", "miss (m)", "radius (m)", "status")
     misses = []
     for release in releases.itertuples():
-        found = ds.sel(time=slice(release.start, release.end)).cyl.locate(linear="methane")
+        with warnings.catch_warnings(action="ignore"):  # the plumes are far above the other values
+            found = ds.sel(time=slice(release.start, release.end)).cyl.locate(linear="methane")
         misses.append(miss(found, release.latitude, release.longitude))
         status = found["status"].attrs["flag_meanings"].split()[int(found["status"])]
         table.row(release.start[:16], f"{misses[-1]:.1f}", f"{float(found['uncertainty']):.0f}", status)

@@ -43,6 +43,8 @@ OF_DATA = {
     "peaks": lambda ds: ds.cyl.peaks(**SO2),
     "locate": lambda ds: ds.cyl.locate(**SO2),
     "change": lambda ds: ds.cyl.change(**SO2, **PERIODS),
+    "trend": lambda ds: ds.cyl.trend(**SO2, period="W"),
+    "exceedances": lambda ds: ds.cyl.exceedances(**SO2, limit=5, average="8h"),
 }
 OF_FIT = {
     "summary": lambda fit: (
@@ -339,7 +341,7 @@ def test_naming_a_masked_fits_own_variables_respects_the_mask_or_is_refused(name
         first = outcome(OF_DATA[name], lambda: masked("label")(fit()))[0]
         second = outcome(OF_DATA[name], lambda: masked("linear")(fit()))[0]
         assert_same_numbers(first, second)
-        assert name in ("kmeans", "fit", "mixture", "sweep", "prepare", "predict", "change")
+        assert name in ("kmeans", "fit", "mixture", "sweep", "prepare", "predict", "change", "trend", "exceedances")
 
 
 @pytest.mark.parametrize("name", OF_DATA)

@@ -9,6 +9,7 @@ import numpy as np
 
 HOUR_SECONDS = 3600
 DAY_SECONDS = 24 * HOUR_SECONDS
+YEAR_DAYS = 365.2425
 
 _OFFSET = re.compile(r"(?i:UTC|GMT)?\s*(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?")
 

@@ -50,3 +50,9 @@ def resultant_direction(east: Any, north: Any, total_weight: Any) -> Any:
 def is_on_cluster(array: Any) -> bool:
     """Whether a dask.distributed cluster holds any part of an array, as after `persist`."""
     return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(array))
+
+
+def is_above(values: Any, limit: float) -> Any:
+    """Whether values exceed a limit. A reading of 0.3 stored as float32 is just above 0.3, and does not."""
+    with np.errstate(over="ignore"):
+        return (values > limit) & (values != np.float32(limit))

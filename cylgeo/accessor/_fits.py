@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
-from cylgeo import analysis, registry, tables
+from cylgeo import analysis, attribution, registry, tables
 from cylgeo._util.options import suggests_keywords
 from cylgeo.accessor._base import AS_FITTED, AsFitted, Base, Direction
 
@@ -31,6 +31,8 @@ class FitMethods(Base):
     ) -> xr.DataArray:
         """The cluster of each record under `fit`, or -1 where the record is left out.
 
+        `fit` may be a result of `peaks`: a record then gets the peak whose sector holds it, or -1.
+
         Records are cleaned with the fit's options and scaled as its own were. Stations are matched
         by name; a fit of one group serves all. `direction`, `linear`, `speed`, `calm`, `daily`,
         `min_capture` and `wrap` may be given anew: `daily=None` labels every hour with a fit of noons.
@@ -40,10 +42,10 @@ class FitMethods(Base):
             "min_capture": min_capture, "wrap": wrap,
         }  # fmt: skip
         changes = {name: value for name, value in arguments.items() if value is not AS_FITTED}
-        return analysis.predict(self._ds, fit, changes)
+        return attribution.predict(self._ds, fit, changes)
 
     def summary(self, other: xr.Dataset | xr.DataArray | None = None) -> "pd.DataFrame":
-        """A fit as a table, with one row for each group and cluster. Computes a lazy fit.
+        """A result as a table, with one row for each group and cluster, peak or part. Computes a lazy one.
 
         Counts, shares and means are those of the records that the fit now holds, so a fit that was cut to
         a period describes that period. `contribution` is NaN where values of either sign cancel. A fit of
@@ -55,7 +57,8 @@ class FitMethods(Base):
             Further variables of the same records, as in `ds[["pm10", "o3"]]`. Each adds a column such as
             `mean_pm10`: its mean over the regime's members that have it. They are matched by coordinate,
             with a warning if half the members or more have no value. For a fit of daily means, each is first
-            averaged over all its hours of the day, calm ones included.
+            averaged over all its hours of the day, calm ones included. Peaks also get `ratio_pm10`: the other
+            variable's excess in the peak's sector over the value's own, which tells one emitter from another.
         """
         return registry.summary(self._ds, other)
 
@@ -63,7 +66,8 @@ class FitMethods(Base):
     def timeline(self, period: str | None = None) -> xr.Dataset:
         """The table of a fit's timeline: its regimes by `period` and `cluster`. It is lazy if the fit is.
 
-        Windows and seasons share one time axis, on which each record counts once.
+        Windows and seasons share one time axis, on which each record counts once. For a result of `peaks`
+        the table is by `peak`, where -1 is the records in no peak's sector.
 
         Parameters
         ----------
@@ -128,6 +132,8 @@ class FitMethods(Base):
         data: xr.Dataset | None = None,
         n_boot: int = 200,
         detail: int = 12,
+        limit: float | None = None,
+        average: str | None = None,
     ) -> Path:
         """Write a fit as one HTML file, which works offline and prints well. Computes a lazy fit.
 
@@ -143,6 +149,8 @@ class FitMethods(Base):
             Bootstrap resamples for the intervals and stability; 0 leaves them out.
         detail
             The number of groups that get figures and intervals. The rest get sentences and tables.
+        limit, average
+            As in `exceedances`, which they add to the report. That needs `data`.
 
         Returns
         -------
@@ -151,4 +159,6 @@ class FitMethods(Base):
         """
         from cylgeo.report import write_report
 
-        return write_report(self._ds, path, title=title, data=data, n_boot=n_boot, detail=detail)
+        return write_report(
+            self._ds, path, title=title, data=data, n_boot=n_boot, detail=detail, limit=limit, average=average
+        )

@@ -52,7 +52,7 @@ class SourceMethods(Base):
         seed
             Seeds the test and the bootstrap.
         records
-            False leaves out `label`.
+            False leaves out `label` and `linear`.
 
         Returns
         -------
@@ -65,8 +65,8 @@ class SourceMethods(Base):
             clockwise from `sector_start` to `sector_end`. A peak that `is_brief` was seen from `active_start`
             to `active_end`, with an `active_height`; a steady one has the series' ends. By group: `n_peaks`;
             `background`, the mean less the increments; `curve`, the mean by `direction`, with its interval;
-            and `status`, which says if the series is too short to test. By record: `label`, the peak whose
-            sector holds it, or -1.
+            and `status`, which says if the series is too short to test. `excess` is each peak's fitted shape
+            by `direction`. By record: `linear`, and `label`, the peak whose sector holds it, or -1.
 
         Examples
         --------
@@ -207,4 +207,116 @@ class SourceMethods(Base):
         adjust = registry.ADJUST.check(adjust)
         return attribution.change(
             self._ds, data, before=before, after=after, adjust=adjust, confidence=confidence, seed=seed
+        )
+
+    @suggests_keywords
+    def trend(
+        self,
+        direction: Direction = None,
+        linear: str | None = None,
+        *,
+        parts: int | xr.Dataset | None = None,
+        period: str = "MS",
+        adjust: str | Sequence[str] | None = None,
+        confidence: float = 0.95,
+        seed: int | None = 0,
+        daily: str | None = None,
+        min_capture: float = 0.75,
+        speed: str | None = None,
+        calm: float | None = 0.0,
+        dim: str | Sequence[str] | None = None,
+        by: str | None = None,
+        tz: str | None = None,
+        wrap: bool = False,
+        memory: int | str = "1GiB",
+    ) -> xr.Dataset:
+        """Follow each source through time: its level at fixed winds, its slope, and the dates of its steps.
+
+        `adjust`, `confidence` and `seed` are as in `peaks`, and other arguments as in `kmeans`. Lazy input
+        gives a lazy result.
+
+        Parameters
+        ----------
+        parts
+            None takes the data's own peaks, each as its excess, and the background. A result of `peaks`
+            does so with those peaks. A number takes that many compass sectors, and a fit its regimes.
+        period
+            The period of each `level`, as a pandas frequency of whole days. Slopes always come from months.
+
+        Returns
+        -------
+        xarray.Dataset
+            By `part`, with its `bearing`, and NaN where spare. `level`, by `period`, is what the part would
+            add to the mean if the winds were those of the whole series; `mean_level` is that overall.
+            `slope` is its change in a year without the yearly cycle, by Theil and Sen, with a `p_value`.
+            `n_steps` counts its abrupt changes, which have a `step_time` and a `step_size` by `step`, and
+            start from `first_level`. Levels, slopes, times and sizes have `_low` and `_high`. `status` says
+            if the series is too short to tell a trend from the seasons.
+
+        Examples
+        --------
+        >>> import cylgeo
+        >>> ds = cylgeo.open_dataset("demo-source").isel(station=0)  # simulated, and cut in 2023
+        >>> int(ds.cyl.trend(linear="so2").n_steps[0])
+        1
+        """
+        data = prepare.DataOptions(
+            direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, by=by,
+            tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return registry.Request(
+            registry.TREND, data, parts=parts, period=period, adjust=adjust, confidence=confidence, seed=seed
+        ).run(self._ds)
+
+    @suggests_keywords
+    def exceedances(
+        self,
+        direction: Direction = None,
+        linear: str | None = None,
+        limit: float | None = None,
+        *,
+        average: str | None = None,
+        parts: int | xr.Dataset | None = None,
+        min_capture: float = 0.75,
+        speed: str | None = None,
+        calm: float | None = 0.0,
+        dim: str | Sequence[str] | None = None,
+        window: str | None = None,
+        step: str | None = None,
+        by: str | None = None,
+        tz: str | None = None,
+        wrap: bool = False,
+        memory: int | str = "1GiB",
+    ) -> xr.Dataset:
+        """Count the values above a limit, by the source that the wind came from.
+
+        Every valid value counts, whatever its wind, so the parts add up to the plain count. Other arguments
+        are those of `kmeans`. Lazy input gives a lazy result.
+
+        Parameters
+        ----------
+        limit
+            In the value's units. A value that equals it is not counted.
+        average
+            First take means over fixed periods from midnight in `tz`, such as `"D"` or `"8h"`. They are not
+            running means. Each needs `min_capture` of its period, and goes to the part that gave most of it.
+        parts
+            As in `trend`, but a peak stands for the records in its sector. Calms, and values with no wind,
+            are two further parts.
+
+        Returns
+        -------
+        xarray.Dataset
+            By `part`, with its `bearing`: `count`; and for a peak `count_without`, an estimate of the whole
+            count if its sector's values were like the background's. `n_values` were compared, and the
+            `highest` is given. Of the `n_episodes` runs above the limit, the 500 highest are listed by
+            `episode`, in order of time: `episode_start`, `episode_end`, `episode_count`, `episode_highest`,
+            and `episode_part`, a position along `part`.
+        """
+        data = prepare.DataOptions(
+            direction, linear, min_capture=min_capture, speed=speed, calm=calm, dim=dim, window=window,
+            step=step, by=by, tz=tz, wrap=wrap, memory=memory,
+        )  # fmt: skip
+        return registry.Request(registry.EXCEEDANCES, data, limit=limit, average=average, parts=parts).run(
+            self._ds
         )

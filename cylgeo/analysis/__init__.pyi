@@ -3,13 +3,16 @@ from ._bootstrap import bootstrap as bootstrap
 from ._members import classify as classify
 from ._members import members as members
 from ._members import region_map as region_map
+from ._other_variables import OtherVariables as OtherVariables
 from ._other_variables import averageable as averageable
-from ._other_variables import means_by_regime as means_by_regime
+from ._predict import matching_groups as matching_groups
 from ._predict import predict as predict
+from ._predict import warn_of_differences as warn_of_differences
 from ._recount import validate_and_recount as validate_and_recount
 from ._recount import validate_result as validate_result
 from ._select import check_no_arguments as check_no_arguments
 from ._select import select_records as select_records
 from ._stored import stored_records as stored_records
+from ._summary import by_row as by_row
 from ._summary import fit_summary as fit_summary
 from ._sweep import sweep as sweep

@@ -1,7 +1,5 @@
 """The means of variables that were not fitted, over the members of each regime."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -69,44 +67,46 @@ class _RegimeMeans(Task):
         self._store(stream.reduce(lambda group: self._sums(group, model), add_up), row)
 
 
-def means_by_regime(ds: xr.Dataset, other: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    """Each variable of `other`, averaged by group and cluster, in memory. `ds` is a fit in stored order.
+class OtherVariables:
+    """Further variables, as extras of the `records` of a fit in stored order. `roles` names the extras."""
 
-    A variable of which the user was warned says why in its attributes: `doubted_value` is a reading that
-    looks like a code or an error, and `coverage` is the small share of members that have a value.
-    """
-    if isinstance(other, xr.DataArray):
-        other = other.to_dataset(name=other.name or "other")
-    if not isinstance(other, xr.Dataset):
-        raise invalid_argument(
-            "other", type(other), "a Dataset of further variables, as in ds[['pm10', 'o3']]"
-        )
-    fit = Fit(ds)
-    records = stored_records(fit, ["label"])
-    roles = {name: f"other_{place}" for place, name in enumerate(_names_to_average(other, fit))}
-    inputs = {}
-    cautions: dict[str, dict[str, float]] = {name: {} for name in roles}
-    for name, role in roles.items():
-        values = at_own_place(valid_values(other, name), ds["label"])
-        if suspect := find_suspect_value(values):
-            warn(warning_message(suspect.kind, suspect.reading, suspect.amount, {"linear": name}))
-            cautions[name]["doubted_value"] = suspect.reading
-        if records.options.averages_days:
-            values = daily_means(values, records.options)
-        inputs[role] = on_records(values, ds["label"])
-    cleaner = replace(records.cleaner, extras=(*records.cleaner.extras, *inputs))
-    # Where windows overlap, a record's label is that of just one of its windows.
-    task = _RegimeMeans(fit, list(inputs), task_of(fit, records) if records.options.step else None)
-    records = replace(records, inputs=records.inputs | inputs, cleaner=cleaner)
-    table = run(records, task, fit.variables(task.given)).compute()
-    means = xr.Dataset(coords={"cluster": task.numbers})
-    for name, role in roles.items():
-        coverage = float(table[f"coverage_{role}"].mean())
-        if coverage <= _SPARSE:
-            warn(_sparse_warning(name, coverage))
-            cautions[name]["coverage"] = coverage
-        means[name] = table[f"mean_{role}"].assign_attrs(cautions[name])
-    return means
+    def __init__(self, ds: xr.Dataset, other: xr.Dataset | xr.DataArray) -> None:
+        if isinstance(other, xr.DataArray):
+            other = other.to_dataset(name=other.name or "other")
+        if not isinstance(other, xr.Dataset):
+            wanted = "a Dataset of further variables, as in ds[['pm10', 'o3']]"
+            raise invalid_argument("other", type(other), wanted)
+        self.fit = Fit(ds)
+        self.records = stored_records(self.fit, ["label"])
+        self.roles = {name: f"other_{place}" for place, name in enumerate(_names_to_average(other, self.fit))}
+        self.cautions: dict[str, dict[str, float]] = {name: {} for name in self.roles}
+        for name, role in self.roles.items():
+            values = at_own_place(valid_values(other, name), ds["label"])
+            if suspect := find_suspect_value(values):
+                warn(warning_message(suspect.kind, suspect.reading, suspect.amount, {"linear": name}))
+                self.cautions[name]["doubted_value"] = suspect.reading
+            if self.records.options.averages_days:
+                values = daily_means(values, self.records.options)
+            self.records = self.records.with_extra(role, on_records(values, ds["label"]))
+
+    def means(self) -> xr.Dataset:
+        """Each variable, averaged by group and cluster, in memory.
+
+        A variable of which the user was warned says why in its attributes: `doubted_value` is a reading that
+        looks like a code or an error, and `coverage` is the small share of members that have a value.
+        """
+        # Where windows overlap, a record's label is that of just one of its windows.
+        model = task_of(self.fit, self.records) if self.records.options.step else None
+        task = _RegimeMeans(self.fit, list(self.roles.values()), model)
+        table = run(self.records, task, self.fit.variables(task.given)).compute()
+        means = xr.Dataset(coords={"cluster": task.numbers})
+        for name, role in self.roles.items():
+            coverage = float(table[f"coverage_{role}"].mean())
+            if coverage <= _SPARSE:
+                warn(_sparse_warning(name, coverage))
+                self.cautions[name]["coverage"] = coverage
+            means[name] = table[f"mean_{role}"].assign_attrs(self.cautions[name])
+        return means
 
 
 def _sparse_warning(name: str, coverage: float) -> str:

@@ -1,6 +1,7 @@
 """Labels for new data, from a fit's stored scaling and centres."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +14,24 @@ from cylgeo._util.names import normalize_name, quoted_names
 from cylgeo.analysis._select import select_records
 from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels
 from cylgeo.engine import run
-from cylgeo.fit import Fit, in_stored_order, is_renumbered
+from cylgeo.fit import Fit, Result, in_stored_order, is_renumbered
 from cylgeo.methods import clustering_of, task_of
 from cylgeo.prepare import UNKNOWN_UNITS, DataOptions, Records, further_role
 
+Labeller = Callable[[xr.Dataset, DataOptions, Result], tuple[xr.DataArray, Records]]
+"""Gives the labels of a Dataset under a result, and the records that it selected."""
 
-def predict(ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any]) -> xr.DataArray:
-    """See `ds.cyl.predict`. `changes` are the data options that were given anew."""
+
+def predict(
+    ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any], labeller: Labeller | None = None
+) -> xr.DataArray:
+    """See `ds.cyl.predict`. `changes` are the data options that were given anew.
+
+    A result that is no clustering brings its own `labeller`.
+    """
     if "time" in ds.coords and not ds["time"].dims:  # one moment
-        return predict(ds.expand_dims("time"), fitted, changes).isel(time=0)
-    fit = Fit(in_stored_order(fitted))
+        return predict(ds.expand_dims("time"), fitted, changes, labeller).isel(time=0)
+    fit = Result(fitted) if labeller else Fit(in_stored_order(fitted))
     options = replace(_options_for(ds, fit), **changes)
     for dim, index in ds.indexes.items():
         is_stacked = dim in ds.dims and isinstance(index, pd.MultiIndex)
@@ -33,11 +42,22 @@ def predict(ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any]) -> xr.D
             and dim not in (options.dim or ())
             and options.by not in index.names
         ):
-            label = predict(ds.unstack(dim), fitted, changes)
+            label = predict(ds.unstack(dim), fitted, changes, labeller)
             return label if options.averages_days else _stacked_like(label, ds, str(dim))
     if "min_capture" in changes:
         options.check_min_capture_applies()
     fit.variables(["window", "window_end"] if options.window else [])
+    label, records = (labeller or _regime_labels)(ds, options, fit)
+    if not labeller and is_renumbered(fitted):
+        warn(
+            f"The labels are the fit's own numbers, not your {quoted_names(fitted['cluster'].values)}. Match "
+            "them to the summary's cluster_label column, or name the clusters with words."
+        )
+    return _on_own_index(label, ds, records)
+
+
+def _regime_labels(ds: xr.Dataset, options: DataOptions, result: Result) -> tuple[xr.DataArray, Records]:
+    fit = Fit(result.ds)
     fit.require_all_variables()
     if not _has_same_form(options.linear, fit.options["linear"]):
         raise CylgeoError(
@@ -51,15 +71,10 @@ def predict(ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any]) -> xr.D
         allow_list=True,
         allow_stored=False,
     )
-    _warn_of_differences(records, fit)
+    warn_of_differences(records, fit)
     if gives_other_labels(fit):
         warn(OTHER_LABELS)
-    if is_renumbered(fitted):
-        warn(
-            f"The labels are the fit's own numbers, not your {quoted_names(fitted['cluster'].values)}. Match "
-            "them to the summary's cluster_label column, or name the clusters with words."
-        )
-    model = Fit(_matching_groups(fit, records))
+    model = Fit(matching_groups(fit, records))
     task = task_of(fit, records)
     task.fits = False
     task.keeps_records = False
@@ -70,7 +85,7 @@ def predict(ds: xr.Dataset, fitted: xr.Dataset, changes: dict[str, Any]) -> xr.D
     if "cluster_name" in fit.ds.coords:
         words = (re.sub(r"[^\w.+@-]+", "_", name) for name in fit.names.values())
         label.attrs["flag_meanings"] = " ".join(["unused", *words])
-    return _on_own_index(label, ds, records)
+    return label, records
 
 
 def _has_same_form(given: Any, fitted: Any) -> bool:
@@ -108,7 +123,7 @@ def _on_own_index(label: xr.DataArray, ds: xr.Dataset, records: Records) -> xr.D
     return label.drop_vars(list(own.coords), errors="ignore").assign_coords(own.coords)
 
 
-def _options_for(ds: xr.Dataset, fit: Fit) -> DataOptions:
+def _options_for(ds: xr.Dataset, fit: Result) -> DataOptions:
     """The fit's data options, without those that do not apply to this Dataset or to a narrowed fit."""
     options = fit.data_options
     if options.speed is None and isinstance(options.direction, str) and options.calm:
@@ -128,7 +143,7 @@ def _options_for(ds: xr.Dataset, fit: Fit) -> DataOptions:
     return options
 
 
-def _matching_groups(fit: Fit, records: Records) -> xr.Dataset:
+def matching_groups(fit: Result, records: Records) -> xr.Dataset:
     """The fit's table with its groups in the order of the data's, matched by coordinate."""
     table = fit.table
     for dim in fit.group_dims:
@@ -162,7 +177,7 @@ def _select_by_name(table: xr.Dataset, dim: str, wanted: xr.Variable) -> xr.Data
     return table.isel({dim: places.reshape(wanted.shape)})
 
 
-def _warn_of_differences(records: Records, fit: Fit) -> None:
+def warn_of_differences(records: Records, fit: Result) -> None:
     """Warn of other units than the fit's, and of records in none of its windows or categories."""
     deciding = [] if fit.has_regions else np.atleast_1d(records.options.linear).tolist()
     for place, name in enumerate(deciding):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo.analysis._other_variables import means_by_regime
+from cylgeo.analysis._other_variables import OtherVariables
 from cylgeo.analysis._recount import validate_and_recount
 from cylgeo.fit import TOO_FEW, Fit, Result, cluster_numbers, in_user_order, is_renumbered, restore_form
 from cylgeo.methods import MEMBER_COLUMNS, clustering_of, free_column
@@ -25,11 +25,11 @@ def fit_summary(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None) -> pd.D
         # A group that was masked, or whose records were all cut away, did not fail.
         was_fitted = ds["status"].unstack().fillna(-1) != TOO_FEW
         is_gone = (was_fitted & (listed["k"] == 0)).broadcast_like(listed["cluster"])
-        rows = _by_row(frame, is_gone.to_dataset(name="is_gone"), group_dims)
+        rows = by_row(frame, is_gone.to_dataset(name="is_gone"), group_dims)
         frame.loc[rows["is_gone"].to_numpy(bool), "status"] = "no records"
     if other is None:
         return frame
-    return _with_means(frame, in_user_order(means_by_regime(whole, other), ds), group_dims)
+    return _with_means(frame, in_user_order(OtherVariables(whole, other).means(), ds), group_dims)
 
 
 def _with_cluster_dim(ds: xr.Dataset) -> xr.Dataset:
@@ -41,17 +41,19 @@ def _with_cluster_dim(ds: xr.Dataset) -> xr.Dataset:
     return ds.drop_vars("cluster").assign(expanded.data_vars)
 
 
-def _by_row(frame: pd.DataFrame, values: xr.Dataset, group_dims: tuple[str, ...]) -> pd.DataFrame:
-    """Variables that are by group and cluster, with a row for each row of a fit's table."""
-    keys = [*group_dims, "cluster"]
+def by_row(
+    frame: pd.DataFrame, values: xr.Dataset, group_dims: tuple[str, ...], item: str = "cluster"
+) -> pd.DataFrame:
+    """Variables that are by group and `item`, with a row for each row of a result's table."""
+    keys = [*group_dims, item]
     listed = values.reset_coords(drop=True).compute().to_dataframe(keys)
-    rows = pd.MultiIndex.from_frame(frame[keys]) if group_dims else pd.Index(frame["cluster"])
+    rows = pd.MultiIndex.from_frame(frame[keys]) if group_dims else pd.Index(frame[item])
     return listed[~listed.index.duplicated()].reindex(rows)
 
 
 def _with_means(frame: pd.DataFrame, means: xr.Dataset, group_dims: tuple[str, ...]) -> pd.DataFrame:
     """A fit's table with a column for each of `means`, which are by group and cluster."""
-    listed = _by_row(frame, means, group_dims)
+    listed = by_row(frame, means, group_dims)
     for name in means.data_vars:
         column = f"mean_{name}"
         if column not in frame or not np.allclose(frame[column], listed[name], equal_nan=True):

@@ -1,7 +1,15 @@
 from ._change import change as change
 from ._change import change_doubts as change_doubts
+from ._exceedances import WINDLESS_PARTS as WINDLESS_PARTS
+from ._exceedances import exceedance_records as exceedance_records
+from ._exceedances import exceedances as exceedances
+from ._labels import labelled_records as labelled_records
+from ._labels import other_variables_by_peak as other_variables_by_peak
+from ._labels import predict as predict
 from ._locate import locate as locate
 from ._locate import placed_sources as placed_sources
+from ._parts import BACKGROUND as BACKGROUND
+from ._parts import part_records as part_records
 from ._peaks import MOSTLY_SPEED as MOSTLY_SPEED
 from ._peaks import SHORTEST_SERIES as SHORTEST_SERIES
 from ._peaks import complete_peaks as complete_peaks
@@ -11,3 +19,5 @@ from ._plane import Plane as Plane
 from ._plane import find_positions as find_positions
 from ._series import gather_series as gather_series
 from ._series import series_records as series_records
+from ._trend import SHORT_TREND as SHORT_TREND
+from ._trend import trend as trend

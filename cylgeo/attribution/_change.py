@@ -68,9 +68,7 @@ class _Change(SeriesTask):
         self.options = records.options
         self.periods = periods
         self.n_pooled = math.prod(records.sizes[dim] for dim in records.dims[:-1])
-        self.year_days = {"360_day": 360, "noleap": 365, "all_leap": 366}.get(
-            str(records.clock.calendar), comparison.YEAR_DAYS
-        )
+        self.year_days = records.clock.year_days
         self.weather = Weather(records)
         self.confidence = confidence
         self.seed = seed

@@ -11,7 +11,8 @@ from cylgeo._runtime.threads import one_blas_thread
 from cylgeo._util.arrays import Array, Floats, angle_difference, wrap_angle
 from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.attribution._series import SeriesTask, Weather, as_times, binned, in_time_order
-from cylgeo.core.sources.bins import DIRECTIONS, explained_share, smooth_means, smoother
+from cylgeo.core.sectors import sector_of
+from cylgeo.core.sources.bins import DIRECTIONS, bump, explained_share, smooth_means, smoother
 from cylgeo.core.sources.peaks import HALF_DEGREES, in_sector, measure, strongest_speeds, widths_and_sectors
 from cylgeo.core.sources.search import Sources, Spell, find_sources, search_steady
 from cylgeo.core.sources.significance import N_BOOT, standard_error, t_multiplier
@@ -44,6 +45,7 @@ _SPARE_BUMPS = 3
 """Beyond one for each peak, for the shoulders of those that are not Gaussian."""
 MOSTLY_SPEED = 0.5
 """From this `from_speed`, every sentence, table and figure says that speed may explain the peak."""
+_CODE, _CODE_IF_ZERO = 1, 2
 _ENDS = ("", "_low", "_high")
 
 SHORTEST_SERIES = "about 24 days of hourly records, 48 daily ones, or a day of minutes"
@@ -73,13 +75,10 @@ class _Peaks(SeriesTask):
         self.weather = Weather(records)
         self.tests_speed = records.attrs["is_wind"] and not records.attrs.get("follows_speed")
         self.coords = {"peak": np.arange(self.max_peaks), "direction": DIRECTIONS}
-        self.columns = _columns(records, self.confidence)
-        self.scratch_fields = {"is_code": (bool, HALF_DEGREES.shape), "code_is_zero": (bool, ())}
+        self.columns = peak_columns(records, self.confidence)
         if settings["records"]:
-            meanings = ["none", *(f"peak_{number}" for number in range(self.max_peaks))]
-            flags = flag_attributes(meanings, np.int16, first=-1)
-            label = Column("peak whose sector holds the record", dtype=np.int16, fill=-1, attrs=flags)
-            self.per_record = {"label": label}
+            value = Column(**{key: records.described["linear"][key] for key in ("long_name", "units")})
+            self.per_record = {"label": label_column(self.max_peaks), "linear": value}
 
     @one_blas_thread
     def fit(self, group: Group, row: Row) -> None:
@@ -96,7 +95,7 @@ class _Peaks(SeriesTask):
         sources = find_sources(series, 1 - self.confidence, self.max_peaks + _SPARE_BUMPS, self.seed)
         row["p_direction"] = sources.whole.p_value
         row["status"] = OK if np.isfinite(sources.whole.p_value) else TOO_SHORT
-        _store_codes(sources, row)
+        _store_codes(sources, series, group, row)
         self._store_curve(sources.whole.sums, sources.is_genuine, unit, row)
         if tables := [self._measure(each, sources, series, group) for each in sources.spells if each.leaders]:
             table = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
@@ -141,6 +140,7 @@ class _Peaks(SeriesTask):
             for end, values in zip(_ENDS, (estimate, estimate - margin, estimate + margin), strict=True):
                 table[name + end] = share * np.maximum(values, 0)
         table["active_height"] = found.height[0]
+        table["excess"] = spell.shapes(DIRECTIONS)
         table["width"], table["sector_start"], table["sector_end"] = widths_and_sectors(
             spell.shapes(HALF_DEGREES), found.height[0]
         )
@@ -178,7 +178,7 @@ class _Peaks(SeriesTask):
     def _store_peaks(self, table: Mapping[str, Floats], unit: float, has_shares: bool, row: Row) -> None:
         kept = np.argsort(-table["height"], kind="stable")[: self.max_peaks]
         for name, values in table.items():
-            is_amount = name.startswith(("height", "increment", "active_height"))
+            is_amount = name.startswith(("height", "increment", "active_height", "excess"))
             row[name][: len(kept)] = values[kept] * (unit if is_amount else 1)
         for end in _ENDS if has_shares else ():
             row[f"contribution{end}"] = np.minimum(row[f"increment{end}"] / row["mean_linear"], 1)
@@ -187,11 +187,7 @@ class _Peaks(SeriesTask):
         row["background"] -= row["increment"][: len(kept)].sum()
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
-        is_used = np.isfinite(group.direction)
-        if row["code_is_zero"]:
-            is_used &= ~group.extras["written_as_zero"]
-        is_used &= ~row["is_code"][(2 * np.where(is_used, group.direction, 0)).astype(np.intp)]
-        return {"label": np.where(is_used, peak_labels(group.direction, group.extras["seconds"], row), -1)}
+        return {"label": peak_labels(group, row), "linear": group.linear}
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
         problems = untested_groups(table, single, self.linear_name, f"That takes {SHORTEST_SERIES}.")
@@ -204,29 +200,44 @@ class _Peaks(SeriesTask):
         return problems
 
 
-def peak_labels(direction: Floats, seconds: Floats, peaks: Any) -> Array:
+def label_column(max_peaks: int) -> Column:
+    flags = flag_attributes(["none", *(f"peak_{number}" for number in range(max_peaks))], np.int16, first=-1)
+    return Column("peak whose sector holds the record", dtype=np.int16, fill=-1, attrs=flags)
+
+
+def peak_labels(group: Group, peaks: Row) -> Array:
     """The peak whose sector holds each record, or -1. In its dates, a brief peak comes first."""
-    labels = np.full(direction.shape, -1, np.int16)
+    labels = np.full(group.direction.shape, -1, np.int16)
     for number in np.lexsort((-np.arange(len(peaks["is_brief"])), peaks["is_brief"])):
-        if np.isfinite(peaks["sector_start"][number]):
-            inside = in_sector(direction, peaks["sector_start"][number], peaks["sector_end"][number])
-            if peaks["is_brief"][number]:
-                inside &= (seconds >= peaks["active_start"][number]) & (
-                    seconds <= peaks["active_end"][number]
-                )
-            labels[inside] = number
+        inside = in_sector(group.direction, peaks["sector_start"][number], peaks["sector_end"][number])
+        labels[inside & is_active(group, peaks, number)] = number
+    labels[is_code(group, peaks)] = -1
     return labels
 
 
-def _store_codes(sources: Sources, row: Row) -> None:
-    bins, codes = sources.whole.sums.bins, sources.whole.codes
+def is_active(group: Group, peaks: Row, number: int) -> Array | bool:
+    """Whether each record is within a peak's dates. A steady peak is active at any time."""
+    seconds = group.extras["seconds"]
+    return not peaks["is_brief"][number] or (
+        (seconds >= peaks["active_start"][number]) & (seconds <= peaks["active_end"][number])
+    )
+
+
+def is_code(group: Group, peaks: Row) -> Array:
+    """Whether each record's direction was taken for an instrument's code."""
+    code = peaks["is_code"][sector_of(np.nan_to_num(group.direction), len(DIRECTIONS))]
+    return (code == _CODE) | (code == _CODE_IF_ZERO) & group.extras.get("written_as_zero", False)
+
+
+def _store_codes(sources: Sources, series: Series, group: Group, row: Row) -> None:
+    bins, codes = series.bins, sources.whole.codes
     row["n_set_aside"] = bins.count[codes].sum()
     if codes:
         commonest = max(codes, key=lambda code: bins.count[code])
         row["set_aside"] = wrap_angle(np.round(bins.direction[commonest]), 360.0)
-        row["code_is_zero"] = bins.size - 1 in codes
-    for code in (each for each in codes if each < bins.size - 1):
-        row["is_code"] |= np.abs(angle_difference(code * bins.step, HALF_DEGREES)) < bins.step / 2
+    for code in sorted(codes, reverse=True):
+        places = sector_of(group.direction[bins.of_record == code], len(DIRECTIONS))
+        row["is_code"][places] = _CODE_IF_ZERO if code == bins.size - 1 else _CODE
 
 
 def untested_groups(table: Array, single: bool, linear: str, reason: str) -> dict[str, str]:
@@ -244,7 +255,7 @@ def untested_groups(table: Array, single: bool, linear: str, reason: str) -> dic
     if empty:
         said.append(f"{empty:,} of {table.size:,} groups have too few records.")
     if short:
-        which = "The series is" if single else f"{short:,} of {table.size:,} groups are"
+        which = "The series is" if single else "Some groups are"
         said.append(f"{which} too short to test. {reason}")
     return {"status": Message.joined(said) + SEE_STATUS} if said else {}
 
@@ -255,7 +266,7 @@ def _effective_blocks(sums: BlockSums, shapes: Floats) -> float:
     return float((information.sum(axis=0) ** 2 / np.maximum((information**2).sum(axis=0), 1e-300)).min())
 
 
-def _columns(records: Records, confidence: float) -> dict[str, Column]:
+def peak_columns(records: Records, confidence: float) -> dict[str, Column]:
     name = records.described["linear"]["long_name"]
     units = records.described["linear"]["units"]
     speed_units = records.described.get("speed", {}).get("units", UNKNOWN_UNITS)
@@ -267,6 +278,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "curve": Column(f"mean {name} by direction", units, ("direction",)),
     }
     statuses = flag_attributes(TEST_STATUSES, np.int8)
+    codes = flag_attributes(["no", "yes", "if_written_as_zero"], np.int8)
     return {
         **with_interval_columns(estimates, confidence),
         "width": Column("standard deviation of the peak", "degree", PEAK),
@@ -279,6 +291,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "active_start": Column("first time at which the peak is seen", "s", PEAK),
         "active_end": Column("last time at which the peak is seen", "s", PEAK),
         "active_height": Column(f"excess of {name} at the bearing, between those times", units, PEAK),
+        "excess": Column(f"fitted excess of {name} while the peak is active", units, (*PEAK, "direction")),
         "n_peaks": Column("number of peaks", dtype=np.int32, fill=0),
         "n_unlisted": Column("number of further peaks, beyond max_peaks", dtype=np.int32, fill=0),
         "background": Column(f"mean {name} less all the increments", units),
@@ -286,6 +299,9 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "p_direction": Column("chance of so clear a pattern in any direction, with no link to direction"),
         "explained": Column("share of the variance that direction predicts out of sample"),
         "set_aside": Column("direction that was taken for an instrument's code", "degree"),
+        "is_code": Column(
+            "whether the direction was taken for a code", "1", ("direction",), np.int8, 0, codes
+        ),
         "n_set_aside": Column("used records that were taken for a code", dtype=np.int64, fill=0),
         **COUNT_COLUMNS,
         **QUALITY_COLUMNS,
@@ -317,4 +333,7 @@ def complete_peaks(found: xr.Dataset) -> xr.Dataset:
         active_start=no_time,
         active_end=no_time,
         active_height=found["height"],
+        excess=found["height"]
+        * xr.apply_ufunc(bump, found["direction"], found["bearing"], found["width"], dask="allowed"),
+        is_code=(abs(angle_difference(found["direction"], found["set_aside"])) <= 1).astype(np.int8),
     )

@@ -68,7 +68,7 @@ def series_records(
     given = records.inputs.get("direction")
     if given is not None and given.dtype.kind in "iuf" and not rules.towards and options.daily != "mean":
         records = records.with_extra("written_as_zero")
-    return (_with_durations(records) if weighs_time else records).with_times()
+    return (with_durations(records) if weighs_time else records).with_times()
 
 
 def _with_weather(ds: xr.Dataset, linear: str, adjust: Sequence[str]) -> tuple[str, ...]:
@@ -86,7 +86,7 @@ def _with_weather(ds: xr.Dataset, linear: str, adjust: Sequence[str]) -> tuple[s
     return tuple(names)
 
 
-def _with_durations(records: Records) -> Records:
+def with_durations(records: Records) -> Records:
     """The records with the extra `duration`: the seconds that each stands for on the time axis."""
     local = records.inputs["local"] if "local" in records.inputs else records.local_time("This analysis")
     seconds = np.full(local.shape, float(DAY_SECONDS))
@@ -177,6 +177,13 @@ def as_times(seconds: xr.DataArray, clock: Clock | None) -> xr.DataArray:
     times = xr.apply_ufunc(convert, seconds, dask="parallelized", output_dtypes=[dtype], keep_attrs=True)
     times.attrs = {"long_name": seconds.attrs["long_name"]}
     return times
+
+
+def as_seconds(times: xr.Variable, clock: Clock) -> xr.Variable:
+    """The reverse of `as_times`. A missing time is very early."""
+    return xr.apply_ufunc(
+        lambda each: clock.local(each) / 1e6, times, dask="parallelized", output_dtypes=[float]
+    )
 
 
 def gather_series(stream: Stream) -> Group:

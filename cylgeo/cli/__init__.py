@@ -14,7 +14,7 @@ from cylgeo.cli.fit import fit
 from cylgeo.cli.inspect import inspect
 from cylgeo.cli.quantize import quantize
 from cylgeo.cli.report import report
-from cylgeo.cli.sources import change, locate, peaks
+from cylgeo.cli.sources import change, exceedances, locate, peaks, trend
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -36,7 +36,7 @@ def _root(
     """Find where a quantity comes from, and its regimes, in data that pair it with a direction."""
 
 
-_COMMANDS: list = [peaks, locate, change, fit, batch, report, inspect, catalog, quantize]
+_COMMANDS: list = [peaks, locate, change, trend, exceedances, fit, batch, report, inspect, catalog, quantize]
 for _command in _COMMANDS:
     if _command not in (batch, catalog):  # the one has the flag already, and the other is instant
         _command = with_progress_flag(_command)

@@ -156,11 +156,16 @@ def _print_groups(result: Result, describe: Callable[[xr.Dataset], str]) -> None
     console().print(counts_sentence(result), soft_wrap=True)
 
 
-def print_peaks(ds: xr.Dataset) -> None:
+def print_sources(ds: xr.Dataset) -> None:
+    """The result of `peaks`, `trend` or `exceedances`."""
     result = Result(ds)
     quantity = _quantity(result)
 
     def describe(group: xr.Dataset) -> str:
+        if result.method == "trend":
+            return narrative.trend_sentences(group, quantity)
+        if result.method == "exceedances":
+            return narrative.exceedance_sentences(group, quantity)
         answer = narrative.read_answer(group)
         return f"{narrative.answer_lead(answer, quantity)} {narrative.code_sentence(answer)}".strip()
 

@@ -20,7 +20,7 @@ def fit(
     plot: Annotated[Path | None, flag("Draw the regimes: .png, .pdf or .svg.", "FILE")] = None,
 ) -> None:
     """Say whether direction matters in a source, then find its regimes."""
-    from cylgeo.cli._answers import print_fit, print_lead, print_peaks
+    from cylgeo.cli._answers import print_fit, print_lead, print_sources
 
     request = fitting.request(reading.tz)
     check_outputs(output, plot, source, reading)
@@ -30,7 +30,7 @@ def fit(
         print_lead(result, data)
         print_fit(result)
     else:
-        print_peaks(result)
+        print_sources(result)
     if not Result(result).answered.any():
         raise CylgeoError("No group could be fitted: see what was left out, or choose a smaller k.")
     write_outputs(result, output, plot)

@@ -29,7 +29,7 @@ def report(
     n_boot: Annotated[int, flag("Resamples for the intervals; 0 for none.  [default: 200]", "N")] = 200,
     detail: Annotated[int, flag("Groups that get figures and intervals.  [default: 12]", "N")] = 12,
 ) -> None:
-    """Write the peaks, the regimes, their figures and the data capture as one HTML page."""
+    """Write the peaks, trends and regimes as one HTML page. --limit adds the exceedances."""
     from cylgeo.batch import is_batch, open_batch
 
     if output.suffix.lower() not in (".html", ".htm"):
@@ -41,6 +41,7 @@ def report(
     paths = [Path(each).expanduser() for each in source]
     fits: Any
     more: dict[str, Any] = {}
+    over = {name: fitting.values.pop(name) for name in ("limit", "average")}  # they add a section
     if finished := [path for path in paths if is_batch(path) or _saved_result_attrs(path)]:
         if len(paths) > 1:
             raise typer.BadParameter(
@@ -67,7 +68,7 @@ def report(
 
     from cylgeo.report import write_report
 
-    write_report(fits, output, title=title, n_boot=n_boot, detail=detail, **more)
+    write_report(fits, output, title=title, n_boot=n_boot, detail=detail, **over, **more)
     typer.echo(f"Wrote {output}")
 
 

@@ -1,4 +1,4 @@
-"""`cylgeo peaks`, `cylgeo locate` and `cylgeo change`."""
+"""The commands about sources: `peaks`, `locate`, `change`, `trend` and `exceedances`."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,7 @@ from cylgeo._util.options import Option
 from cylgeo.cli._files import Reading, check_outputs, write_outputs
 from cylgeo.cli._flags import OptionFlags, as_bad_usage, data_flags, flag, with_flag_sets
 from cylgeo.prepare import SCALING_OPTIONS, DataOptions
-from cylgeo.registry import ADJUST, MAX_SOURCES, Request, find_method
+from cylgeo.registry import ADJUST, EXCEEDANCES, MAX_SOURCES, TREND, Request, find_method
 
 Sources = Annotated[list[str], typer.Argument(help="Files, globs, a folder or a catalog name.")]
 Output = Annotated[Path | None, flag("Save the result as netCDF.", "FILE", "-o", "--output")]
@@ -24,6 +24,18 @@ class PeakFlags(OptionFlags):
     @classmethod
     def options(cls) -> dict[str, Option]:
         return data_flags(*SCALING_OPTIONS) | _OF_PEAKS
+
+
+class TrendFlags(OptionFlags):
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        return data_flags(*SCALING_OPTIONS, "window", "step") | {each.name: each for each in TREND.options}
+
+
+class ExceedanceFlags(OptionFlags):
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        return data_flags(*SCALING_OPTIONS, "daily") | {each.name: each for each in EXCEEDANCES.options}
 
 
 class LocateFlags(OptionFlags):
@@ -48,19 +60,41 @@ def _checked(flags: OptionFlags, reading: Reading) -> dict[str, Any]:
     return arguments
 
 
+def _run(
+    method: str, source: list[str], flags: OptionFlags, reading: Reading, output: Output, plot: Plot
+) -> None:
+    from cylgeo.cli._answers import print_sources
+
+    with as_bad_usage():
+        request = Request.by_name(method, flags.given_with(reading.tz))
+    check_outputs(output, plot, source, reading)
+    found = request.run(reading.open(source)).compute()
+    print_sources(found)
+    write_outputs(found, output, plot)
+
+
 @with_flag_sets
 def peaks(
     source: Sources, flags: PeakFlags, reading: Reading, output: Output = None, plot: Plot = None
 ) -> None:
     """Find the directions in which a value is raised, and what each adds."""
-    from cylgeo.cli._answers import print_peaks
+    _run("peaks", source, flags, reading, output, plot)
 
-    with as_bad_usage():
-        request = Request.by_name("peaks", flags.given_with(reading.tz))
-    check_outputs(output, plot, source, reading)
-    found = request.run(reading.open(source)).compute()
-    print_peaks(found)
-    write_outputs(found, output, plot)
+
+@with_flag_sets
+def trend(
+    source: Sources, flags: TrendFlags, reading: Reading, output: Output = None, plot: Plot = None
+) -> None:
+    """Follow each source through time, and date its steps."""
+    _run("trend", source, flags, reading, output, plot)
+
+
+@with_flag_sets
+def exceedances(
+    source: Sources, flags: ExceedanceFlags, reading: Reading, output: Output = None, plot: Plot = None
+) -> None:
+    """Count the values above a limit, by source."""
+    _run("exceedances", source, flags, reading, output, plot)
 
 
 @with_flag_sets

@@ -77,7 +77,7 @@ def assemble(
         )
         in_order = name in task.columns or variable.dims == tuple(records.sizes)
         variables[name] = variable if in_order else variable.transpose(*records.sizes, ...)
-    if task.keeps_records and cells.category is not None:
+    if "linear" in variables and cells.category is not None:
         attrs = {"long_name": f"{records.options.by} of the record", "units": "1"}
         variables["category"] = xr.Variable(cells.category.dims, cells.category.data, attrs)
 

@@ -12,7 +12,7 @@ from cylgeo.fit._format import PADDING
 from cylgeo.fit._view import MAP_DIMS, MAP_SIZE, Fit, Result
 from cylgeo.prepare import NOT_SAMPLED, REASONS, stacked_indexes, without_stacked
 
-_COUNTED = ("members", "peaks", "unlisted", "set_aside", "before", "after")
+_COUNTED = ("members", "peaks", "unlisted", "set_aside", "before", "after", "steps", "values", "episodes")
 _WHOLE_NUMBERS: dict[str, tuple[Any, int]] = {
     "label": (np.int16, -1),
     "exclusion": (np.int8, NOT_SAMPLED),
@@ -59,7 +59,7 @@ def _own_dims(result: Result) -> set[str]:
     Records may have a `variable` of their own, which makes groups.
     """
     listed = () if isinstance(result.options.get("linear"), str | None) else ("variable",)
-    return {"cluster", "peak", "candidate", *MAP_DIMS, *listed}
+    return {"cluster", "peak", "part", "candidate", *MAP_DIMS, *listed}
 
 
 def _check_dimensions(result: Result) -> None:

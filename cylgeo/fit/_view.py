@@ -133,6 +133,28 @@ class Result:
         return found
 
     @property
+    def speed_units(self) -> str:
+        """The units of its regions' speeds, or of its limit for calms; "unknown" if it has neither."""
+        if self.has_regions:
+            return str(self.ds["center_speed"].attrs.get("units", UNKNOWN_UNITS))
+        return str(self.ds.attrs.get("calm_units", UNKNOWN_UNITS))
+
+    @property
+    def lists_variables(self) -> bool:
+        """Whether it was fitted to a list of variables. Its `long_name` and `units` are then the first's."""
+        return not isinstance(self.options["linear"], str)
+
+    @property
+    def has_regions(self) -> bool:
+        """Whether its clusters are regions of the plane of direction and speed."""
+        return "center_speed" in self.ds
+
+    @property
+    def first_options(self) -> DataOptions:
+        """The data options for its first variable alone."""
+        return dataclasses.replace(self.data_options, linear=self.linear_names[0])
+
+    @property
     def has_records(self) -> bool:
         """Whether it holds the cleaned direction and value of each record."""
         return "exclusion" in self.ds
@@ -177,20 +199,8 @@ class Fit(Result):
             return self._about_first("variable_units")
         return str(self.ds["center_linear"].attrs.get("units", UNKNOWN_UNITS))
 
-    @property
-    def speed_units(self) -> str:
-        """The units of its regions' speeds, or of its limit for calms; "unknown" if it has neither."""
-        if self.has_regions:
-            return str(self.ds["center_speed"].attrs.get("units", UNKNOWN_UNITS))
-        return str(self.ds.attrs.get("calm_units", UNKNOWN_UNITS))
-
     def _about_first(self, name: str) -> str:
         return str(self.variables([name])[name].values.ravel()[0])
-
-    @property
-    def lists_variables(self) -> bool:
-        """Whether it was fitted to a list of variables. Its `long_name` and `units` are then the first's."""
-        return not isinstance(self.options["linear"], str)
 
     @property
     def is_plane(self) -> bool:
@@ -199,16 +209,6 @@ class Fit(Result):
         """
         has_more = self.lists_variables and len(self.options["linear"]) > 1
         return not (has_more or self.has_regions)
-
-    @property
-    def has_regions(self) -> bool:
-        """Whether its clusters are regions of the plane of direction and speed."""
-        return "center_speed" in self.ds
-
-    @property
-    def first_options(self) -> DataOptions:
-        """The data options for its first variable alone."""
-        return dataclasses.replace(self.data_options, linear=self.linear_names[0])
 
     @property
     def table(self) -> xr.Dataset:

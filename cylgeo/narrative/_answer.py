@@ -32,6 +32,16 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def of(cls, found: xr.Dataset, name: str) -> "Estimate":
+        """A variable of a result that holds one value, with its interval."""
+        return cls(*(float(found[name + end]) for end in ("", "_low", "_high")))
+
+    @property
+    def size(self) -> "Estimate":
+        """A fall as a positive amount."""
+        return self if self.value >= 0 else Estimate(-self.value, -self.high, -self.low)
+
     def text(self, quantity: Quantity) -> str:
         """Such as "4.20 ppb (3.10 to 5.30)"."""
         return f"{quantity.amount(self.value)} ({number(self.low)} to {number(self.high)})"
@@ -183,12 +193,12 @@ def _has_same_records(found: xr.Dataset, fit: Fit) -> bool:
     return ours.variable.equals(theirs.variable)
 
 
-def select_fitted_places(data: xr.Dataset, fit: Fit) -> xr.Dataset:
+def select_fitted_places(data: xr.Dataset, fit: Result) -> xr.Dataset:
     """The data at the fit's own stations or grid points."""
     own = {
         str(name): coord.values
         for name, coord in fit.ds.coords.items()
-        if name in data.indexes and name != fit.time_name and coord.dims in ((), (name,))
+        if name in data.indexes and name in (*fit.group_dims, *set(fit.ds.coords) - set(fit.ds.dims))
         if not np.array_equal(coord.values, data[name].values)
     }
     try:

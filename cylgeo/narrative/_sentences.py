@@ -222,10 +222,7 @@ def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
     if found["status"] == TOO_FEW:
         return "One of the periods has no record that can be used."
 
-    def part(name: str) -> Estimate:
-        return Estimate(*(float(found[name + end]) for end in ("", "_low", "_high")))
-
-    total = part("total")
+    total = Estimate.of(found, "total")
     before, after = (float(found[name]) for name in ("mean_before", "mean_after"))
     went = f"from {number(before, total.value)} to {quantity.amount(after, total.value)}"
     means = f"Mean {quantity.name} went {went}."
@@ -237,10 +234,10 @@ def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
     winds = "winds" if quantity.is_wind else "directions"
     adjusted_for = Result(found).options.get("adjust") or []
     parts = [
-        f"other values in the same {winds} account for {part('from_level').text(quantity)}",
-        f"{winds} coming more or less often for {part('from_wind').text(quantity)}",
+        f"other values in the same {winds} account for {Estimate.of(found, 'from_level').text(quantity)}",
+        f"{winds} coming more or less often for {Estimate.of(found, 'from_wind').text(quantity)}",
         *(
-            [f"differences in {listed(adjusted_for)} for {part('from_weather').text(quantity)}"]
+            [f"differences in {listed(adjusted_for)} for {Estimate.of(found, 'from_weather').text(quantity)}"]
             if adjusted_for
             else []
         ),
@@ -253,7 +250,7 @@ def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
     ]
     if math.isfinite(bearing := float(found.get("bearing", math.nan))):
         there = found.sel(direction=bearing, method="nearest")
-        change = Estimate(*(float(there["difference" + end]) for end in ("", "_low", "_high")))
+        change = Estimate.of(there, "difference")
         sentences.append(
             f"The greatest change is {'with wind ' * quantity.is_wind}from the {compass_words(bearing)} "
             f"({degrees(vane_bearing(bearing).value)}): {change.text(quantity)}."

@@ -6,7 +6,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from cylgeo._util.options import suggests_keywords
-from cylgeo.fit import Fit
+from cylgeo.attribution import labelled_records
+from cylgeo.fit import Fit, kind_of
 from cylgeo.plot.fits import timeline
 from cylgeo.plot.fits.cylinder import draw_cylinder
 from cylgeo.plot.fits.drift import draw_drift
@@ -22,6 +23,11 @@ from cylgeo.tables import is_table
 
 class FitFigures:
     _ds: xr.Dataset
+
+    @property
+    def _labelled(self) -> Fit:
+        """The fit, or a result of `peaks` in the form of one."""
+        return Fit(labelled_records(self._ds) if kind_of(self._ds) == "peaks" else self._ds)
 
     @suggests_keywords
     def scatter(
@@ -147,7 +153,7 @@ class FitFigures:
     ) -> Axes | Panels:
         """Each regime of a fit over time, as stacked bars. Windows and seasons share one time axis.
 
-        It also draws a table from `fit.cyl.timeline`.
+        It also draws a result of `peaks`, or a table from `fit.cyl.timeline`.
 
         Parameters
         ----------
@@ -163,7 +169,7 @@ class FitFigures:
         )  # fmt: skip
         if is_table(self._ds, "timeline", {"period": period}):
             return timeline.draw_timeline_table(self._ds, layout, statistic)
-        return timeline.draw_timeline(Fit(self._ds), layout, period=period, statistic=statistic)
+        return timeline.draw_timeline(self._labelled, layout, period=period, statistic=statistic)
 
     @suggests_keywords
     def profile(
@@ -182,7 +188,7 @@ class FitFigures:
     ) -> Axes | Panels:
         """Each regime of a fit by hour, weekday and month, in the fit's time zone.
 
-        It also draws a table from `fit.cyl.profile`.
+        It also draws a result of `peaks`, or a table from `fit.cyl.profile`.
 
         Parameters
         ----------
@@ -197,7 +203,7 @@ class FitFigures:
         )  # fmt: skip
         if is_table(self._ds, "profile", {"cycle": cycle}):
             return timeline.draw_profile_table(self._ds, layout, statistic)
-        return timeline.draw_profile(Fit(self._ds), layout, cycle=cycle, statistic=statistic)
+        return timeline.draw_profile(self._labelled, layout, cycle=cycle, statistic=statistic)
 
     @suggests_keywords
     def drift(

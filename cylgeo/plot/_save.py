@@ -23,10 +23,17 @@ from cylgeo.plot.records.rose import shared_radius
 from cylgeo.plot.sources.change import draw_change
 from cylgeo.plot.sources.locate import draw_location
 from cylgeo.plot.sources.peaks import draw_peaks
+from cylgeo.plot.sources.through_time import draw_exceedances, draw_trend
 from cylgeo.tables import regime_rose
 
 _MOST_SAVED = 12
-_OWN_FIGURES: dict[str | None, Any] = {"peaks": draw_peaks, "locate": draw_location, "change": draw_change}
+_OWN_FIGURES: dict[str | None, Any] = {
+    "peaks": draw_peaks,
+    "locate": draw_location,
+    "change": draw_change,
+    "trend": draw_trend,
+    "exceedances": draw_exceedances,
+}
 """For results that are not clusterings."""
 
 
@@ -39,7 +46,7 @@ def save_regimes(fit: xr.Dataset, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     fit
-        A fit. The result of `peaks`, `locate` or `change` gets its own figure.
+        A fit. The result of an analysis of sources, such as `peaks`, gets its own figure.
     path
         The file to write. Its suffix, such as `.png`, `.pdf` or `.svg`, sets the format.
     """

@@ -1,4 +1,4 @@
-"""The methods of `ds.cyl.plot` for the results of `peaks`, `locate` and `change`."""
+"""The methods of `ds.cyl.plot` for the results of the analyses of sources."""
 
 from collections.abc import Sequence
 
@@ -15,6 +15,7 @@ from cylgeo.plot.frame.layout import Colors, Layout
 from cylgeo.plot.sources.change import ChangeView, draw_change
 from cylgeo.plot.sources.locate import draw_location
 from cylgeo.plot.sources.peaks import draw_peaks
+from cylgeo.plot.sources.through_time import draw_exceedances, draw_trend
 
 
 class SourceFigures:
@@ -121,3 +122,39 @@ class SourceFigures:
             vmin=vmin, vmax=vmax, levels=levels, rmax=rmax, colors=colors, bare=bare,
         )  # fmt: skip
         return draw_change(self._result_of("change"), layout, view, cmap)
+
+    @suggests_keywords
+    def trend(
+        self,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+        row: str | None = None,
+        col: str | None = None,
+        col_wrap: int | None = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        add_legend: bool = True,
+    ) -> Axes | Panels:
+        """The result of `ds.cyl.trend`: each part's levels with their intervals, and its steps or slope."""
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend
+        )
+        return draw_trend(self._result_of("trend"), layout)
+
+    @suggests_keywords
+    def exceedances(
+        self,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+        row: str | None = None,
+        col: str | None = None,
+        col_wrap: int | None = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        add_legend: bool = True,
+    ) -> Axes | Panels:
+        """The result of `ds.cyl.exceedances`: the count of each part, and the episodes through time."""
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend
+        )
+        return draw_exceedances(self._result_of("exceedances"), layout)

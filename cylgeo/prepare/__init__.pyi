@@ -49,4 +49,5 @@ from ._stacked import stacked_indexes as stacked_indexes
 from ._stacked import with_stacked as with_stacked
 from ._stacked import without_stacked as without_stacked
 from ._windows import Span as Span
+from ._windows import period_coordinates as period_coordinates
 from ._windows import windows as windows

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cylgeo._conventions.time import HOUR_SECONDS
+from cylgeo._conventions.time import HOUR_SECONDS, YEAR_DAYS
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError, Message
 
@@ -54,6 +54,10 @@ class Clock:
                 Message("{tz} has no meaning in the {} calendar:", self.calendar, tz=str(zone)),
                 "leave it out.",
             )
+
+    @property
+    def year_days(self) -> float:
+        return {"360_day": 360, "noleap": 365, "all_leap": 366}.get(str(self.calendar), YEAR_DAYS)
 
     def local(self, values: Array) -> Array:
         """Microseconds on the local clock of stored time values."""

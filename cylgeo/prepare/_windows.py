@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
@@ -83,3 +84,12 @@ def windows(first: int, last: int, window: str, step: str | None, clock: Clock) 
         if ends[-1] > last or following > last:
             return np.array(starts), np.array(ends)
         starts.append(following)
+
+
+def period_coordinates(starts: Array, ends: Array, clock: Clock) -> dict[str, xr.Variable]:
+    """`period` and `period_end` of a result, from times on the local clock."""
+    about = {"standard_name": "time", "long_name": "start of the period"}
+    return {
+        "period": xr.Variable("period", clock.stored(starts), about),
+        "period_end": xr.Variable("period", clock.stored(ends), {"long_name": "end of the period, excluded"}),
+    }

@@ -6,5 +6,9 @@ from ._request import find_method as find_method
 from ._request import method_of as method_of
 from ._request import summary as summary
 from ._sources import ADJUST as ADJUST
+from ._sources import AVERAGE as AVERAGE
+from ._sources import EXCEEDANCES as EXCEEDANCES
+from ._sources import LIMIT as LIMIT
 from ._sources import MAX_SOURCES as MAX_SOURCES
 from ._sources import PEAKS as PEAKS
+from ._sources import TREND as TREND

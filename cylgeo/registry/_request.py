@@ -8,16 +8,16 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cylgeo import analysis
+from cylgeo import analysis, attribution
 from cylgeo._util import checks
 from cylgeo._util.errors import Argument, CylgeoError, Message
 from cylgeo._util.names import check_keywords
 from cylgeo.fit import Result, is_fit, kind_of
-from cylgeo.methods import CLUSTERINGS, KMEANS, Method, clustering_of
+from cylgeo.methods import CLUSTERINGS, KMEANS, Method, clustering_of, free_column
 from cylgeo.prepare import SCALING_OPTIONS, DataOptions, Records
-from cylgeo.registry._sources import PEAKS, plain_summary
+from cylgeo.registry._sources import EXCEEDANCES, PEAKS, TREND, plain_summary
 
-METHODS = ChainMap({PEAKS.name: PEAKS}, CLUSTERINGS)
+METHODS = ChainMap({each.name: each for each in (PEAKS, TREND, EXCEEDANCES)}, CLUSTERINGS)
 """Every method by name, the clusterings first."""
 DEFAULT_METHOD = KMEANS
 
@@ -92,11 +92,17 @@ def summary(ds: xr.Dataset, other: xr.Dataset | xr.DataArray | None = None) -> p
     method = method_of(Result(ds))
     if is_fit(ds):
         return analysis.fit_summary(ds, other)
-    if other is not None:
-        raise CylgeoError(
-            "Only regimes are described by other variables:", f"leave them out for {method.name}."
-        )
-    return method.summary(Result(analysis.validate_result(ds)))
+    if other is not None and method is not PEAKS:
+        cause = "Only regimes and peaks are described by other variables:"
+        raise CylgeoError(cause, f"leave them out for {method.name}.")
+    result = Result(analysis.validate_result(ds))
+    frame = method.summary(result)
+    if other is None:
+        return frame
+    more = analysis.by_row(
+        frame, attribution.other_variables_by_peak(result.ds, other), result.group_dims, "peak"
+    )
+    return frame.assign(**{free_column(frame, name): more[name].to_numpy() for name in more})
 
 
 def call_text(method_name: str, arguments: str) -> str:

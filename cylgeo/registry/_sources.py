@@ -1,20 +1,24 @@
-"""`peaks` as a method, so that the command line and batches can run it."""
+"""`peaks`, `trend` and `exceedances` as methods, so that the command line and batches can run them."""
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from cylgeo import attribution
 from cylgeo._conventions.directions import compass_point
 from cylgeo._util import checks
 from cylgeo._util.options import Option
-from cylgeo.fit import TEST_STATUSES, Result
+from cylgeo.fit import TEST_STATUSES, Result, is_fit, kind_of
 from cylgeo.methods import RECORDS, SEED, Method, flat_table
+from cylgeo.prepare import DAY_MICROSECONDS, Span
 
 _MOST_PEAKS = 12
 _MOST_SOURCES = 5
+_MOST_SECTORS = 36
 _ESTIMATES = [
     name + end for name in ("bearing", "height", "increment", "contribution") for end in ("", "_low", "_high")
 ]
@@ -24,16 +28,31 @@ _COLUMNS = (
 )  # fmt: skip
 
 
-def _checked_max_peaks(value: Any) -> int:
-    if checks.integer("max_peaks", value) > _MOST_PEAKS:
-        raise checks.invalid_argument("max_peaks", value, f"a whole number from 1 to {_MOST_PEAKS}")
+def _count_up_to(name: str, most: int, value: Any) -> int:
+    if checks.integer(name, value) > most:
+        raise checks.invalid_argument(name, value, f"a whole number from 1 to {most}")
     return int(value)
 
 
-def _checked_max_sources(value: Any) -> int:
-    if checks.integer("max_sources", value) > _MOST_SOURCES:
-        raise checks.invalid_argument("max_sources", value, f"a whole number from 1 to {_MOST_SOURCES}")
-    return int(value)
+def _checked_parts(value: Any) -> Any:
+    if value is None or (isinstance(value, xr.Dataset) and (is_fit(value) or kind_of(value) == "peaks")):
+        return value
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return _count_up_to("parts", _MOST_SECTORS, value)
+    wanted = "a number of sectors, a fit, or a result of peaks"
+    raise checks.invalid_argument("parts", value if np.isscalar(value) else type(value), wanted)
+
+
+def _checked_period(value: Any) -> str:
+    if Span.parse("period", value).micros % DAY_MICROSECONDS:
+        raise checks.invalid_argument("period", value, "whole days or longer, such as 'W', 'MS' or 'YS'")
+    return str(value)
+
+
+def _checked_average(value: Any) -> str | None:
+    if value is not None:
+        Span.parse("average", value)
+    return value
 
 
 def _checked_adjust(value: Any) -> list[str] | None:
@@ -54,10 +73,36 @@ def _summary(result: Result) -> pd.DataFrame:
     is_first = np.arange(len(frame)) % result.ds.sizes["peak"] == 0
     frame = frame[frame["bearing"].notna() | (is_first & (frame["n_peaks"] == 0))].reset_index(drop=True)
     frame["peak"] = frame["peak"].astype("Int64").where(frame["bearing"].notna())
-    frame.insert(list(frame).index("peak") + 1, "compass", frame["bearing"].map(compass_point))
+    return _with_words(frame, "peak")
+
+
+def _with_words(frame: pd.DataFrame, item: str) -> pd.DataFrame:
+    """A table of peaks or parts with their compass points, their statuses in words, and any caution."""
+    frame.insert(list(frame).index(item) + 1, "compass", frame["bearing"].map(compass_point))
     frame["status"] = [TEST_STATUSES[code].replace("_", " ") for code in frame["status"]]
     frame["caution"] = np.where(frame["from_speed"] >= attribution.MOSTLY_SPEED, "speed may explain it", "")
     return frame
+
+
+def _summary_of_parts(result: Result, names: list[str]) -> pd.DataFrame:
+    """A row for each group and part, but for spare peaks and regimes."""
+    frame = flat_table(result, "part", ["bearing", *names, "from_speed", "n_used", "status"])
+    is_spare = (
+        frame["bearing"].isna() & frame["part"].str.match("peak|regime") & (frame["part"] != "regime 0")
+    )
+    return _with_words(frame[~is_spare].reset_index(drop=True), "part")
+
+
+def _summary_of_trend(result: Result) -> pd.DataFrame:
+    """With the date and size of each step that any part has, as `step_time_0`, `step_size_0` and so on."""
+    ds = result.ds.compute()
+    steps = {
+        f"{name}_{step}": ds[name].isel(step=step, drop=True)
+        for step in range(int(ds["n_steps"].max()))
+        for name in ("step_time", "step_size")
+    }
+    names = ["mean_level", "slope", "slope_low", "slope_high", "p_value", "n_steps", *steps]
+    return _summary_of_parts(Result(ds.assign(steps)), names)
 
 
 def plain_summary(result: Result) -> pd.DataFrame:
@@ -92,12 +137,26 @@ ADJUST = Option(
     _checked_adjust,
     flag_type=list[str],
 )
-MAX_SOURCES = Option("max_sources", 1, "The most sources to place.", _checked_max_sources, "N", int)
+MAX_SOURCES = Option(
+    "max_sources",
+    1,
+    "The most sources to place.",
+    partial(_count_up_to, "max_sources", _MOST_SOURCES),
+    "N",
+    int,
+)
 PEAKS = Method(
     name="peaks",
     title=lambda settings: "peaks in direction",
     options=(
-        Option("max_peaks", 4, "The most peaks to report.", _checked_max_peaks, "N", int),
+        Option(
+            "max_peaks",
+            4,
+            "The most peaks to report.",
+            partial(_count_up_to, "max_peaks", _MOST_PEAKS),
+            "N",
+            int,
+        ),
         ADJUST,
         CONFIDENCE,
         SEED,
@@ -108,5 +167,45 @@ PEAKS = Method(
     run=lambda records, settings: attribution.peaks(records, settings),
     summary=_summary,
     item="peak",
+    scales=False,
+)
+PARTS = Option(
+    "parts", None, "A number of compass sectors, in place of the data's own peaks.", _checked_parts, "N", int
+)
+TREND = Method(
+    name="trend",
+    title=lambda settings: "trends and steps",
+    options=(
+        PARTS,
+        Option("period", "MS", "The period of each level, such as W, MS or YS.", _checked_period, "FREQ"),
+        ADJUST,
+        CONFIDENCE,
+        SEED,
+    ),
+    select=lambda ds, data, settings: attribution.part_records(ds, data, settings),
+    run=lambda records, settings: attribution.trend(records, settings),
+    summary=_summary_of_trend,
+    item="part",
+    scales=False,
+)
+LIMIT = Option(
+    "limit",
+    None,
+    "Count the values above this.",
+    partial(checks.number, "limit", wanted="a number in the value's units"),
+    "VALUE",
+    float,
+)
+AVERAGE = Option(
+    "average", None, "First take means over this period, such as D or 8h.", _checked_average, "FREQ"
+)
+EXCEEDANCES = Method(
+    name="exceedances",
+    title=lambda settings: "exceedances",
+    options=(LIMIT, AVERAGE, PARTS),
+    select=lambda ds, data, settings: attribution.exceedance_records(ds, data, settings),
+    run=lambda records, settings: attribution.exceedances(records, settings),
+    summary=partial(_summary_of_parts, names=["count", "count_without", "n_values"]),
+    item="part",
     scales=False,
 )

@@ -30,6 +30,7 @@ from cylgeo.plot.records.polar import draw_polar
 from cylgeo.plot.records.rose import draw_band_rose
 from cylgeo.plot.sources.locate import draw_location
 from cylgeo.plot.sources.peaks import draw_peaks
+from cylgeo.plot.sources.through_time import draw_exceedances, draw_trend
 from cylgeo.prepare import DataOptions
 from cylgeo.report._findings import ReportedGroup, full_group_name
 from cylgeo.tables import group_positions
@@ -52,10 +53,12 @@ class Picture(NamedTuple):
     """`half`, `wide` or `third` of the page, or a larger `square`."""
 
 
-def _picture(title: str, size: str, draw: Callable[[Layout], Any], legend: bool = False) -> Picture:
+def _picture(
+    title: str, size: str, draw: Callable[[Layout], Any], legend: bool = False, height: float = 0
+) -> Picture:
     """Draw one figure. The page has the legend to the regimes, so only other colours need a `legend`."""
     notes: list[str] = []
-    width, height = _FIGURE_INCHES[size]
+    width, height = _FIGURE_INCHES[size][0], height or _FIGURE_INCHES[size][1]
     if legend:
         width += 0.6
     layout = Layout(figsize=(width, height), title="", add_legend=legend, headless=True, notes=notes)
@@ -81,6 +84,18 @@ def peaks_picture(found: xr.Dataset) -> Picture:
     """The result of `peaks` for one group."""
     title = f"Mean {Quantity.of(found).name} by direction, and its peaks"
     return _picture(title, "wide", partial(draw_peaks, Result(found), view="unrolled"))
+
+
+def trend_picture(found: xr.Dataset) -> Picture:
+    title = f"What each peak and the background add to the mean {Quantity.of(found).name}, by month"
+    rows = int(found["mean_level"].count())
+    return _picture(title, "wide", partial(draw_trend, Result(found)), height=1.75 * min(rows, 4) + 0.2)
+
+
+def exceedances_picture(found: xr.Dataset) -> Picture:
+    return _picture(
+        "Exceedances by source, and their episodes", "wide", partial(draw_exceedances, Result(found))
+    )
 
 
 def location_picture(found: xr.Dataset) -> Picture:

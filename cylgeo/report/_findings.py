@@ -107,6 +107,8 @@ class Findings:
     answer: Answer | None = None
     """Whether direction matters, and from where; None without records."""
     answer_figure: Any = None
+    through_time: list[tuple[str, str, Any]] = field(default_factory=list)
+    """The heading, paragraph and any figure of its trends and of its exceedances."""
     restates_climate: bool = False
     """Whether much the same regimes are found when the values are shifted in time."""
     is_fit: bool = True

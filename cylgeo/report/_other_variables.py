@@ -9,7 +9,7 @@ import xarray as xr
 
 from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError
-from cylgeo.analysis import averageable, means_by_regime
+from cylgeo.analysis import OtherVariables, averageable
 from cylgeo.fit import Fit, one_variable
 from cylgeo.narrative import Quantity, percent, suppress_warnings
 
@@ -75,7 +75,7 @@ def _names_in_use(fit: Fit) -> set[str]:
 def _described(fit: Fit, variables: xr.Dataset) -> list[OtherVariable]:
     """Those of the variables that have a value in some regime."""
     with suppress_warnings():  # the page gives the cautions, beside the means
-        means = means_by_regime(fit.ds, variables)
+        means = OtherVariables(fit.ds, variables).means()
     found = []
     for name, values in means.items():
         if values.notnull().any():

@@ -25,10 +25,11 @@ from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
 from cylgeo.narrative import day, location_sentence, method_title, regimes_title, suppress_warnings
 from cylgeo.plot.frame.style import peak_color, regime_color
-from cylgeo.registry import Request, call_text, method_of
+from cylgeo.registry import AVERAGE, LIMIT, Request, call_text, method_of
 from cylgeo.report import _figures, _map, _sentences
 from cylgeo.report._findings import Findings, read_findings, read_result, reported_groups
 from cylgeo.report._network import StationNetwork
+from cylgeo.report._through_time import exceedances_of, trend_of
 from cylgeo.tables import group_positions
 
 MOST_REPORTED_GROUPS = 1000
@@ -45,6 +46,8 @@ class _PageContents:
     detail: int
     """The number of groups, from the first, that get figures and intervals."""
     failures: dict[str, str]
+    exceedances: dict[str, Any]
+    """The `limit` and `average`, or nothing if no limit was given."""
     groups: list[Findings] = field(default_factory=list)
     total: int = 0
     """The groups in the fits that were opened, of which `groups` may be only the first."""
@@ -68,6 +71,8 @@ def write_report(
     data: xr.Dataset | None = None,
     n_boot: int = 200,
     detail: int = 12,
+    limit: float | None = None,
+    average: str | None = None,
     failures: Mapping[str, str] | None = None,
     opened_with: tuple[Any, Mapping[str, Any]] | None = None,
 ) -> Path:
@@ -85,7 +90,10 @@ def write_report(
     path = Path(path).expanduser()
     sources = (each.encoding.get("source", "") for each in (fits, data) if isinstance(each, xr.Dataset))
     check_not_inputs([path], sources)
-    contents = _PageContents(data, n_boot, checks.integer("detail", detail, 0), dict(failures or {}))
+    over = (
+        {} if limit is average is None else {"limit": LIMIT.check(limit), "average": AVERAGE.check(average)}
+    )
+    contents = _PageContents(data, n_boot, checks.integer("detail", detail, 0), dict(failures or {}), over)
     _gather(contents, fits)
     if contents.first is None:
         first = [Message("{}: {}", *failure) for failure in list(contents.failures.items())[:1]]
@@ -110,7 +118,9 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
             continue
         try:
             fit = Result(named[name])
-            method_of(fit)  # refuses a method that this version lacks
+            if method_of(fit).item == "part":  # which also refuses a method that this version lacks
+                cause = f"No report is made from a result of {fit.method}:"
+                raise CylgeoError(cause, "report on the data, a fit or peaks, which gives it as a section.")
             fit = Fit(validate_and_recount(fit.ds)) if is_fit(fit.ds) else Result(validate_result(fit.ds))
         except CylgeoError as error:  # one damaged file must not cost the report of the others
             if alone:
@@ -150,6 +160,10 @@ def _fit_groups(contents: _PageContents, fit: Fit, level: int) -> Iterator[tuple
                 found.answer_figure = _figures.peaks_picture(group.peaks)
             with suppress_warnings():  # the page's cautions cover the quality of the records
                 found.figures = list(_figures.pictures(group, level))
+        if group.peaks is not None and found.has_result:
+            _add_through_time(
+                contents, found, group.fit, group.peaks, None if group.data is None else group.data.ds
+            )
         yield group.fit, found
 
 
@@ -162,7 +176,25 @@ def _peak_groups(contents: _PageContents, result: Result) -> Iterator[tuple[Resu
         found = read_result(group, dims, group.ds)
         if len(contents.groups) < contents.detail and found.has_result:
             found.answer_figure = _figures.peaks_picture(group.ds)
+        if found.has_result:
+            _add_through_time(contents, found, group, group.ds, contents.data)
         yield group, found
+
+
+def _add_through_time(
+    contents: _PageContents, found: Findings, group: Result, peaks: xr.Dataset, data: xr.Dataset | None
+) -> None:
+    """A detailed group gets its trends. Every group gets any exceedances, and a detailed one their figure."""
+    is_detailed = len(contents.groups) < contents.detail
+    if is_detailed and (trend := trend_of(group, peaks, data)) is not None:
+        text = narrative.trend_sentences(trend, found.quantity)
+        found.through_time.append(("Trends and steps", text, _figures.trend_picture(trend)))
+    if contents.exceedances:
+        over = exceedances_of(group, peaks, data, **contents.exceedances)
+        figure = _figures.exceedances_picture(over) if is_detailed and over["count"].any() else None
+        found.through_time.append(
+            ("Exceedances", narrative.exceedance_sentences(over, found.quantity), figure)
+        )
 
 
 def _page_variables(

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._util import checks
-from cylgeo._util.arrays import Array, Floats
+from cylgeo._util.arrays import Array, Floats, is_above
 from cylgeo._util.errors import CylgeoError
 from cylgeo.engine import Column, Group, Row, Stream, Task, run
 from cylgeo.prepare import Partition, Records
@@ -112,10 +112,7 @@ class Exceedance:
 
     def is_exceeded(self, values: Floats, row: Row) -> Array:
         """Which values count, by the thresholds in a group's row."""
-        # A reading of 0.3 stored as float32 is just above 0.3, and does not exceed it.
-        ends = [row[name] for name in _THRESHOLD_NAMES[: len(self.ends)]]
-        with np.errstate(over="ignore"):
-            above = [(values > end) & (values != np.float32(end)) for end in ends]
+        above = [is_above(values, row[name]) for name in _THRESHOLD_NAMES[: len(self.ends)]]
         if len(above) == 1:
             return above[0]
         starts_at_least = self.in_percentiles and self.ends[0] == 0

@@ -11,9 +11,19 @@ import xarray as xr
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError
-from cylgeo.analysis import members, stored_records, validate_and_recount
+from cylgeo.analysis import members, stored_records
+from cylgeo.attribution import labelled_records
 from cylgeo.fit import Fit, flag_attributes
-from cylgeo.prepare import DAY_MICROSECONDS, HOUR_MICROSECONDS, MISSING_TIME, Clock, Records, Span, windows
+from cylgeo.prepare import (
+    DAY_MICROSECONDS,
+    HOUR_MICROSECONDS,
+    MISSING_TIME,
+    Clock,
+    Records,
+    Span,
+    period_coordinates,
+    windows,
+)
 from cylgeo.tables._shared import group_positions
 
 CYCLES = {"hour": 24, "weekday": 7, "month": 12}
@@ -190,12 +200,14 @@ def _table(fit: Fit, method: str, make: _MakeTable, along: xr.Variable, own: Map
     attrs |= {"method": method, "linear_long_name": fit.long_name, "linear_units": fit.units, **own}
     options = {**fit.options, **own, "pooled": time_dims(fit.ds), "zone": known_time_zone(fit)}
     attrs["cylgeo_options"] = json.dumps(options, ensure_ascii=False)
+    if fit.method == "peaks":  # the last cluster is the background
+        table = table.rename(cluster="peak").assign_coords(peak=[*range(fit.size - 1), -1])
     return table.assign_coords({along.dims[0]: along}).assign_attrs(attrs)
 
 
 def fit_timeline(ds: xr.Dataset, period: str | None) -> xr.Dataset:
     """See `fit.cyl.timeline`."""
-    fit = Fit(validate_and_recount(ds))
+    fit = Fit(labelled_records(ds))
     records = dated_records(fit)
     clock = records.clock
     local = clock.local(records.coords[str(records.time)].values).ravel()
@@ -205,16 +217,14 @@ def fit_timeline(ds: xr.Dataset, period: str | None) -> xr.Dataset:
         local = local[(local >= start.min()) & (local < end.max())]
     first, last = (int(local.min()), int(local.max())) if len(local) else (0, 0)
     period = period or usual_period(first, last, fit.options["daily"] is not None)
-    starts, ends = map(clock.stored, periods(period, first, last, clock))
-    along = xr.Variable("period", starts, {"standard_name": "time", "long_name": "start of the period"})
+    coords = period_coordinates(*periods(period, first, last, clock), clock)
     make = partial(timeline, period=period, first=first, last=last)
-    table = _table(fit, "timeline", make, along, {"period": period})
-    return table.assign_coords(period_end=("period", ends, {"long_name": "end of the period, excluded"}))
+    return _table(fit, "timeline", make, coords["period"], {"period": period}).assign_coords(coords)
 
 
 def fit_profile(ds: xr.Dataset, cycle: str | None) -> xr.Dataset:
     """See `fit.cyl.profile`."""
-    fit = Fit(validate_and_recount(ds))
+    fit = Fit(labelled_records(ds))
     dated_records(fit)
     usual = "hour" if fit.options["daily"] is None else "month"
     cycle = str(checks.choice("cycle", cycle, (*CYCLES, None)) or usual)

@@ -15,7 +15,6 @@ from cylgeo.core.sectors import sector_of
 from cylgeo.core.sources.bins import Bins
 from cylgeo.core.sources.weather import weighted_quantiles
 
-YEAR_DAYS = 365.2425
 _N_BOOT = 1000
 _BLOCK_BIAS = 0.1
 """The share of the variance that blocks may miss. Longer ones leave too few to estimate it well."""

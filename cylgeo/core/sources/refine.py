@@ -19,7 +19,7 @@ def refine(bumps: Floats, contrast: Floats, gram: Floats, bins: Bins, steps: int
     limits = np.tile([[0, -np.inf, np.log(bins.narrowest)], [np.inf, np.inf, np.log(WIDEST)]], n // 3)
     gain = np.full(len(best), -np.inf)
     scratch = np.empty(n), np.empty((n + 3, bins.size)), np.empty((2, n, n + 1))
-    _refine(best, gain, *map(writable, (contrast, gram, bins.direction)), limits, steps, *scratch)
+    _refine(best, gain, writable(contrast), writable(gram), writable(bins.direction), limits, steps, *scratch)
     return best.reshape(bumps.shape), gain
 
 

@@ -9,14 +9,14 @@ import xarray as xr
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import CylgeoError
-from cylgeo.fit import Fit, Result, is_fit
+from cylgeo.fit import Fit, Result, is_fit, kind_of
 from cylgeo.narrative import MONTHS, WEEKDAYS, Quantity
 from cylgeo.plot.fits.regimes import UNFITTED, RegimeCanvas, require_records
 from cylgeo.plot.frame.axes import label_empty_panel, plain_axes, set_time_axis, time_positions
 from cylgeo.plot.frame.canvas import HALF_PAGE, Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Groups, Layout
 from cylgeo.plot.frame.scales import named_colors
-from cylgeo.plot.frame.style import regime_color, swatch, text_style, wrapped
+from cylgeo.plot.frame.style import NO_PEAK_COLOR, peak_color, regime_color, swatch, text_style, wrapped
 from cylgeo.prepare import Clock, time_zone
 from cylgeo.tables import (
     CYCLES,
@@ -62,25 +62,50 @@ def _canvas(layout: Layout, groups: Groups, views: Sequence[View]) -> Canvas:
     """For the groups of a fit, whose legend describes each regime, or of a table, whose legend names them."""
     first = groups.each[0]
     canvas: Canvas
-    if is_fit(first):
+    if is_fit(first) and kind_of(first) != "peaks":
         pooled = Fit(first).group_dims
         canvas = RegimeCanvas(layout, groups, views, numbers=len(groups.each) == 1 and not pooled)
     else:
-        pooled = Result(first).options["pooled"]
+        pooled = Fit(first).group_dims if is_fit(first) else Result(first).options["pooled"]
         named = first["cluster_name" if "cluster_name" in first.coords else "cluster"].values
         names = dict(zip(first["cluster"].values.tolist(), map(str, named), strict=True))
-        user_colors = named_colors(layout.colors, names, "regimes")
         canvas = Canvas(layout, groups, views, side=1.2)
-        canvas.user_colors = user_colors
-        seen = [j for j in names if any((group["share"].sel(cluster=j) > 0).any() for group in groups.each)]
-        canvas.legend([swatch(regime_color(j), f"Regime {names[j]}") for j in seen])
+        seen = [j for j in names if any(_has_members(group, j) for group in groups.each)]
+        if _is_of_peaks(first):
+            rest = Result(first).options["max_peaks"]
+            colors = {regime_color(j): peak_color(j) for j in names} | {regime_color(rest): NO_PEAK_COLOR}
+            own = named_colors(layout.colors, {j: names[j] for j in seen if j != rest}, "peaks")
+            canvas.user_colors = {usual: own.get(color, color) for usual, color in colors.items()}
+            labels = {j: f"Sector of peak {j}" for j in names} | {rest: "Other directions"}
+        else:
+            canvas.user_colors = named_colors(layout.colors, names, "regimes")
+            labels = {j: f"Regime {name}" for j, name in names.items()}
+        canvas.legend([swatch(regime_color(j), labels[j]) for j in seen])
     if pooled:
-        canvas.note(f"Each record counts under the regimes of its own {' and '.join(pooled)}.")
+        canvas.note(f"Each record counts under the {_noun(first)}s of its own {' and '.join(pooled)}.")
     return canvas
+
+
+def _is_of_peaks(ds: xr.Dataset) -> bool:
+    return "max_peaks" in Result(ds).options
+
+
+def _noun(ds: xr.Dataset) -> str:
+    return "sector" if _is_of_peaks(ds) else "regime"
+
+
+def _has_members(group: xr.Dataset, cluster: int) -> bool:
+    return bool(
+        (group["label"] == cluster if is_fit(group) else group["share"].sel(cluster=cluster) > 0).any()
+    )
 
 
 def _split_table(table: xr.Dataset, layout: Layout, along: str, statistic: str | None) -> tuple[Groups, str]:
     """The panels of a table from `fit.cyl.timeline` or `fit.cyl.profile`, and the statistic to draw."""
+    if "peak" in table.dims:
+        table = table.rename(peak="cluster").assign_coords(
+            cluster=table["peak"].values % (Result(table).options["max_peaks"] + 1)
+        )
     if lost := [dim for dim in (along, "cluster") if not table.sizes.get(dim)]:
         raise CylgeoError(
             f"This figure needs the table's {lost[0]!r} dimension: select with a list or a slice."
@@ -162,7 +187,11 @@ def _draw_periods(
         _draw_stack(ax, table, statistic, left, right)
         _value_axis(ax, tables, statistic, quantity, named=True)
         set_time_axis(ax, clock, left[0], right[-1], ticks=9)
-    what = "mean, split into what each regime adds to it" if statistic == "contribution" else "records"
+    what = (
+        f"mean, split into what each {_noun(groups.each[0])} adds to it"
+        if statistic == "contribution"
+        else "records"
+    )
     canvas.note(f"Each bar is one {_PERIOD_NAMES.get(period, f'{period} period')}'s {what}.")
     return canvas.finish()
 
@@ -212,7 +241,7 @@ def _draw_cycles(
             _value_axis(ax, every, statistic, quantity, named=ax is axes[0])
             _cycle_axis(ax, name, tz, canvas.many)
     if statistic == "contribution":
-        canvas.note("Each bar is a mean, split into what each regime adds to it.")
+        canvas.note(f"Each bar is a mean, split into what each {_noun(groups.each[0])} adds to it.")
     return canvas.finish()
 
 

@@ -1,0 +1,150 @@
+"""Trends, steps and exceedances in plain sentences, for the report and the command line."""
+
+import math
+
+import xarray as xr
+
+from cylgeo import attribution
+from cylgeo._conventions.time import DAY_SECONDS, HOUR_SECONDS
+from cylgeo.fit import OK, TOO_FEW, Result
+from cylgeo.narrative._answer import Estimate, vane_bearing
+from cylgeo.narrative._names import Quantity, capital, day, local_date
+from cylgeo.narrative._numbers import degrees, percent, plain
+from cylgeo.narrative._sentences import compass_words, listed, p_value_text
+
+_MOST_NAMED = 4
+
+
+def present_parts(found: xr.Dataset) -> list[int]:
+    """The positions along `part` that are not spare, in one group's result of `trend` or `exceedances`."""
+    is_spare = found["bearing"].isnull() & found["part"].str.match("peak|regime")
+    return [at for at, spare in enumerate(is_spare.values) if not spare]
+
+
+def part_name(part: xr.Dataset) -> str:
+    """Such as "the peak from the south-west (225°)", "the north sector" or "the background"."""
+    name, bearing = str(part["part"].values), float(part["bearing"])
+    if math.isnan(bearing):
+        return f"the {name}"
+    if part.attrs["part_kind"] == "sectors":
+        return f"the sector at {name}°" if name[0].isdigit() else f"the {compass_words(bearing)} sector"
+    origin = f"from the {compass_words(bearing)} ({degrees(vane_bearing(bearing).value)})"
+    return f"the peak {origin}" if name.startswith("peak") else f"{name}, {origin}"
+
+
+def _speed_caution(part: xr.Dataset) -> str:
+    return " Wind speed may explain that peak." if part["from_speed"] >= attribution.MOSTLY_SPEED else ""
+
+
+def _date(part: xr.Dataset, name: str) -> str:
+    return day(local_date(part[name].values[()], part))
+
+
+def trend_sentences(found: xr.Dataset, quantity: Quantity) -> str:
+    """The result of `trend` for one group."""
+    if found["status"] == TOO_FEW:
+        return "There is no record that can be used."
+    options = Result(found).options
+    sentences = [] if found["status"] == OK else [f"The series is short. {attribution.SHORT_TREND}"]
+    steady: list[str] = []
+    untested: list[str] = []
+    for part in (found.isel(part=at) for at in present_parts(found)):
+        if part["n_steps"] or part["p_value"] <= 1 - options["confidence"]:
+            sentences.append(_course_sentences(part, quantity))
+        else:
+            (steady if math.isfinite(part["p_value"]) else untested).append(part_name(part))
+    if steady:
+        sentences.append(f"There is no statistically significant trend or step in {listed(steady)}.")
+    if untested and found["status"] == OK:
+        sentences.append(f"There are too few months to test {listed(untested)}.")
+    held = listed(["direction", *["season"] * bool(found["status"] == OK), *(options["adjust"] or [])])
+    sentences.append(
+        f"Only {held} {'are' if ' and ' in held else 'is'} allowed for: a change in other weather, or in the "
+        f"instrument, shows as one of level. Ranges are {percent(options['confidence'])} intervals."
+    )
+    return " ".join(sentences)
+
+
+def _course_sentences(part: xr.Dataset, quantity: Quantity) -> str:
+    level = quantity.amount(float(part["mean_level"]))
+    said = [
+        f"{capital(part_name(part))} accounts for {level} of the mean {quantity.name}.{_speed_caution(part)}"
+    ]
+    steps = []
+    for step in (part.isel(step=at) for at in range(int(part["n_steps"]))):
+        size = Estimate.of(step, "step_size")
+        when = (
+            f"{_date(step, 'step_time')} ({_date(step, 'step_time_low')} to {_date(step, 'step_time_high')})"
+        )
+        steps.append(f"{'up' if size.value > 0 else 'down'} on about {when}, by {size.size.text(quantity)}")
+    if steps:
+        said.append(f"It stepped {'; and '.join(steps)}.")
+    if part["p_value"] <= 1 - Result(part).options["confidence"]:
+        slope = Estimate.of(part, "slope")
+        said.append(
+            f"{'Overall, steps included, it' if steps else 'It'} {'rose' if slope.value > 0 else 'fell'} by "
+            f"{slope.size.text(quantity)} a year ({p_value_text(float(part['p_value']))})."
+        )
+    return " ".join(said)
+
+
+def values_noun(found: xr.Dataset) -> str:
+    """What `exceedances` counted in one group: "hours", "days", "8-hour means" and so on."""
+    seconds = float(found["value_seconds"])
+    kind = "means" if Result(found).options["average"] else "values"
+    if seconds > 27 * DAY_SECONDS or math.isnan(seconds):
+        return kind
+    unit, name = next(
+        each for each in ((DAY_SECONDS, "day"), (HOUR_SECONDS, "hour"), (60, "minute"), (1, "second"))
+        if seconds >= each[0] or each[0] == 1
+    )  # fmt: skip
+    return f"{name}s" if seconds == unit else f"{seconds / unit:g}-{name} {kind}"
+
+
+def exceedance_sentences(found: xr.Dataset, quantity: Quantity) -> str:
+    """The result of `exceedances` for one group."""
+    if not found["n_values"]:
+        return "There is no value that can be compared with the limit."
+    options = Result(found).options
+    total, noun = int(found["count"].sum()), values_noun(found)
+    limit = f"{plain(options['limit'])} {quantity.units}".strip()
+    name = f"mean {quantity.name}" if options["average"] else quantity.name
+    sentences = [
+        f"{capital(name)} was above {limit} in "
+        f"{f'{total:,}' if total else 'none'} of the {int(found['n_values']):,} {noun} measured from "
+        f"{_date(found, 'first_time')} to {_date(found, 'last_time')}.",
+    ]
+    highest = f"The highest was {quantity.amount(float(found['highest']))}"
+    if not total:
+        return f"{sentences[0]} {highest}."
+    top = found.isel(episode=int(found["episode_highest"].argmax("episode")))
+    sentences.append(f"{highest}, in an episode that began on {_date(top, 'episode_start')}.")
+    parts = sorted((found.isel(part=at) for at in present_parts(found)), key=lambda part: -int(part["count"]))
+    counts = [f"{int(part['count']):,} with {_wind_of(part)}" for part in parts if part["count"]]
+    if len(counts) > _MOST_NAMED + 1:
+        counts[_MOST_NAMED:] = [f"{sum(int(part['count']) for part in parts[_MOST_NAMED:]):,} with the rest"]
+    sentences.append(f"There {'was' if total == 1 else 'were'} {listed(counts)}.")
+    estimates = [
+        f"Without {part_name(part)}, about {int(part['count_without']):,} would be left."
+        + _speed_caution(part)
+        for part in parts
+        if part["count"] and math.isfinite(part["count_without"])
+    ]
+    if estimates:
+        sentences += [
+            *estimates,
+            "That supposes that the peak's winds would be as clean as the background's.",
+        ]
+    if found["status"] != OK:
+        sentences.append("The series is too short to seek sources.")
+    if options["average"]:
+        sentences.append("Each mean is of a fixed period, and goes to the winds that gave most of it.")
+    return " ".join(sentences)
+
+
+def _wind_of(part: xr.Dataset) -> str:
+    if part["part"] == attribution.BACKGROUND:
+        return "winds from no peak"
+    return {"calm": "calms", "no wind": "no record of the wind"}.get(str(part["part"].values)) or part_name(
+        part
+    )
