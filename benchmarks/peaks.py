@@ -47,5 +47,10 @@ def main():
             )
             cells = (f"**{peaks / kmeans:.1f}**", duration(tenfold), f"{tenfold / peaks:.1f}×")
             table.row(name, duration(peaks), duration(kmeans), *cells)
+        table = Table("Trends on Marylebone", "value", "peaks", "trend, peaks included", "ratio")
+        for name in ("so2", "nox"):
+            calls = (functools.partial(each, linear=name) for each in (ds.cyl.peaks, ds.cyl.trend))
+            peaks, trend = seconds(*calls, repeats=5)
+            table.row(name, duration(peaks), duration(trend), f"**{trend / peaks:.1f}**")
         if hasattr(os, "sched_setaffinity"):
             two_cores(ds[["wd", "ws", "nox"]].reset_coords(drop=True))

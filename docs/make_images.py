@@ -45,6 +45,8 @@ def main():
         "peaks": school.cyl.peaks(linear="so2").cyl.plot.peaks,
         "locate": source.cyl.locate(linear="so2").cyl.plot.locate,
         "change": school.cyl.change(linear="so2", before="2022", after="2023").cyl.plot.change,
+        "trend": school.cyl.trend(linear="so2").cyl.plot.trend,
+        "exceedances": school.cyl.exceedances(linear="so2", limit=60).cyl.plot.exceedances,
         "rose": lambda: ds.cyl.plot.rose("wd", "nox"),
         "seasons": lambda: ds.cyl.plot.rose(col="time.season"),
         "percentile_rose": lambda: ds.cyl.plot.percentile_rose("wd", "nox"),

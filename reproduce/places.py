@@ -59,7 +59,7 @@ def network(rng, length, step, misaligned=0.0, strength=1.0, seen_by=8, stations
     )
 
 
-def on_real_wind(ds, rng, apart, misaligned):
+def on_real_wind(ds, rng, apart, misaligned, widths):
     """Five stations 1.2 to 2.5 km from two sources that are `apart` metres from each other, or from one.
 
     They share a year of real wind, through vanes `misaligned` by some degrees. Each has its own real values.
@@ -67,7 +67,7 @@ def on_real_wind(ds, rng, apart, misaligned):
     ds = unlinked(ds, 1, rng)
     sources = apart * np.array([-0.5, 0.5] if apart else [0]) * np.exp(2j * np.pi * rng.random())
     places = rng.uniform(1200, 2500, 5) * np.exp(2j * np.pi * (np.arange(5) + rng.uniform(0, 0.8, 5)) / 5)
-    strengths, width = rng.uniform(0.7, 1.4, 2), rng.uniform(8, 16)
+    strengths, width = rng.uniform(0.7, 1.4, 2), rng.uniform(*widths)
     values = [
         np.roll(ds["value"].values, 24 * rng.integers(365))
         + sum(
@@ -100,8 +100,8 @@ def distances(found, sources):
     return np.abs(places[np.isfinite(places), None] - sources)
 
 
-def pair_trial(ds, rng, misaligned):
-    stations, sources = on_real_wind(ds, rng, 800, misaligned)
+def pair_trial(ds, rng, misaligned, widths):
+    stations, sources = on_real_wind(ds, rng, 800, misaligned, widths)
     both, one = (stations.cyl.locate("wd", "value", max_sources=most) for most in (3, 1))
     misses = distances(both, sources)
     is_found = len(misses) == 2 and (misses.min(axis=0) <= 150).all()
@@ -109,7 +109,7 @@ def pair_trial(ds, rng, misaligned):
         np.mean(misses.min(axis=1) <= both["uncertainty"].values[: len(misses)]) if len(misses) else np.nan
     )
     is_false = (distances(one, sources).min(axis=1) > float(one["uncertainty"])).any()
-    alone = on_real_wind(ds, rng, 0, misaligned)[0].cyl.locate("wd", "value", max_sources=3)
+    alone = on_real_wind(ds, rng, 0, misaligned, widths)[0].cyl.locate("wd", "value", max_sources=3)
     return is_found, is_held, is_false, int(alone["n_sources"]) == 1
 
 
@@ -118,13 +118,18 @@ def pairs(seed, trials):
     table = Table(
         f"Two simulated sources 800 m apart and five stations, {trials} trials at each of {len(series)} "
         "sites",
-        *("vanes", "both within 150 m", "within their 95% radius"),
+        *("vanes, and plumes' widths", "both within 150 m", "within their 95% radius"),
         *("a circle that holds neither, with `max_sources=1`", "one source stays one"),
     )
-    for name, misaligned in (("true", 0), ("misaligned by 2°", 2)) if series else ():
+    designs = {
+        "true, 8–16°": (0, (8, 16)),
+        "misaligned by 2°, 8–16°": (2, (8, 16)),
+        "true, 16–20°": (0, (16, 20)),
+    }
+    for name, design in designs.items() if series else ():
         with warnings.catch_warnings(action="ignore"):
             outcomes = [
-                pair_trial(ds, np.random.default_rng([seed, number, i]), misaligned)
+                pair_trial(ds, np.random.default_rng([seed, number, i]), *design)
                 for number, ds in enumerate(series.values())
                 for i in range(trials)
             ]

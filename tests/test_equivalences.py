@@ -341,7 +341,17 @@ def test_naming_a_masked_fits_own_variables_respects_the_mask_or_is_refused(name
         first = outcome(OF_DATA[name], lambda: masked("label")(fit()))[0]
         second = outcome(OF_DATA[name], lambda: masked("linear")(fit()))[0]
         assert_same_numbers(first, second)
-        assert name in ("kmeans", "fit", "mixture", "sweep", "prepare", "predict", "change", "trend", "exceedances")
+        assert name in (
+            "kmeans",
+            "fit",
+            "mixture",
+            "sweep",
+            "prepare",
+            "predict",
+            "change",
+            "trend",
+            "exceedances",
+        )
 
 
 @pytest.mark.parametrize("name", OF_DATA)

@@ -209,9 +209,12 @@ def is_wind(ds: xr.Dataset, direction: Direction) -> bool:
 
 def follows_speed(name: str, attrs: Mapping[Any, Any]) -> bool:
     """Whether a variable is a speed, a gust or a measure of waves, which the wind's speed itself makes."""
-    text = " ".join(str(each) for each in (name, attrs.get("standard_name"), attrs.get("long_name")))
+    described = f"{attrs.get('standard_name')} {attrs.get('long_name')}".replace("_", " ")
     has_speed_units = _SPEED_UNITS.fullmatch(name_key(str(attrs.get("units", ""))))
-    return bool(has_speed_units) or role_of(name) == "speed" or _has(tuple(words(text)), _MADE_BY_WIND)
+    is_described = re.search(r"(?i)\b(gusts?|swell|waves?(?! ?(length|number)))\b", described)
+    return (
+        bool(has_speed_units or is_described) or role_of(name) == "speed" or _has(words(name), _MADE_BY_WIND)
+    )
 
 
 def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:

@@ -61,12 +61,13 @@ class SourceMethods(Base):
             excess at the bearing; `increment`, what it adds to the mean, and `contribution`, that as a
             fraction of the mean; `p_value`; and the `speed` at which it is strongest. `X_low` and `X_high`
             bound the bearing (clockwise), height, increment and contribution. `from_speed` is the fraction of
-            the increment that goes at equal wind speed: from 0.5, speed may explain the peak. The sector runs
-            clockwise from `sector_start` to `sector_end`. A peak that `is_brief` was seen from `active_start`
-            to `active_end`, with an `active_height`; a steady one has the series' ends. By group: `n_peaks`;
-            `background`, the mean less the increments; `curve`, the mean by `direction`, with its interval;
-            and `status`, which says if the series is too short to test. `excess` is each peak's fitted shape
-            by `direction`. By record: `linear`, and `label`, the peak whose sector holds it, or -1.
+            the increment that disappears at equal wind speed: from 0.5, speed may explain the peak. The
+            sector runs clockwise from `sector_start` to `sector_end`. A peak that `is_brief` was seen from
+            `active_start` to `active_end`, with an `active_height`; a steady one has the series' ends. By
+            group: `n_peaks`; `background`, the mean less the increments; `curve`, the mean by `direction`,
+            with its interval; and `status`, which says if the series is too short to test. `excess` is each
+            peak's fitted shape by `direction`. By record: `linear`, and `label`, the peak whose sector holds
+            it, or -1.
 
         Examples
         --------
@@ -198,7 +199,7 @@ class SourceMethods(Base):
             change by `direction`. These have `_low` and `_high`, which are NaN if a period is too short to
             test: see `status`. `bearing` is the direction that changed most, if any stands apart. `surface`
             is the change by `direction` and `speed`. The warnings rest on `capture_before`, `capture_after`,
-            `season_mismatch`, `placebo_level` and `nearby_level`.
+            `season_mismatch`, `hour_mismatch`, `placebo_level` and `nearby_level`.
         """
         data = prepare.DataOptions(
             direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, by=by,

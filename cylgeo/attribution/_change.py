@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from cylgeo._conventions.time import DAY_SECONDS
+from cylgeo._conventions.time import DAY_SECONDS, HOUR_SECONDS
 from cylgeo._util import checks
 from cylgeo._util.arrays import Array, Floats
 from cylgeo._util.errors import Argument, CylgeoError, Message
@@ -35,6 +35,8 @@ _UNLIKE_SEASONS = 0.075
 """Of `season_mismatch`. A year without two of its months is above this, and one without one month below."""
 _USUAL_CHANGES = 2.5
 """A change in level stands out from those at other dates if it is this many times `placebo_level`."""
+_USUAL_SHARE = 0.3
+"""Of the mean. With no `placebo_level`, weather may make this much change, and twice that in one wind."""
 _LARGER_NEARBY = 1.1
 _SMOOTHING = 6.0
 _WEATHER_RESAMPLES = 30
@@ -48,13 +50,19 @@ def change_doubts(found: Any) -> dict[str, Array]:
         names = found.dtype.names if isinstance(found, np.ndarray) else found
         return np.asarray(found[name]) if name in names else np.array(np.nan)  # version 0.2.0 stored fewer
 
-    is_significant = (column("total_low") > 0) | (column("total_high") < 0)
-    is_significant |= (column("from_level_low") > 0) | (column("from_level_high") < 0)
+    is_level_significant = (column("from_level_low") > 0) | (column("from_level_high") < 0)
+    is_significant = is_level_significant | (column("total_low") > 0) | (column("total_high") < 0)
+    usual = _USUAL_SHARE * np.abs(column("mean_before"))
     is_answered = column("status") != TOO_FEW
     return {
         "capture": is_answered
         & (np.abs(column("capture_after") - column("capture_before")) > _UNEQUAL_CAPTURE),
         "season": (column("status") == OK) & (column("season_mismatch") > _UNLIKE_SEASONS),
+        "hours": (column("status") == OK) & (column("hour_mismatch") > _UNLIKE_SEASONS),
+        "unchecked": is_level_significant
+        & np.isnan(column("placebo_level"))
+        & (np.abs(column("from_level")) < usual)
+        & ~(np.abs(column("bearing_change")) > 2 * usual),
         "placebo": is_significant & (np.abs(column("from_level")) < _USUAL_CHANGES * column("placebo_level")),
         "date": is_significant & (column("nearby_level") / (column("from_level") + 1e-300) > _LARGER_NEARBY),
     }
@@ -91,10 +99,12 @@ class _Change(SeriesTask):
         weight = seconds / seconds[period >= 0].max()
         for name, own in zip(_NAMES, owns, strict=True):
             row[f"mean_{name}"] = np.average(series.linear[own], weights=weight[own])
-        years = (series.extras["seconds"] + seconds / 2) / DAY_SECONDS / self.year_days
-        row["season_mismatch"] = comparison.season_mismatch(
-            *([each[own] for own in owns] for each in (years, weight))
+        days = (series.extras["seconds"] + seconds / 2) / DAY_SECONDS
+        weights = [weight[own] for own in owns]
+        row["season_mismatch"] = comparison.cycle_mismatch(
+            [days[own] / self.year_days for own in owns], weights
         )
+        row["hour_mismatch"] = comparison.cycle_mismatch([days[own] for own in owns], weights)
         series = self._compare(series, owns, weight, row)
         if "surface" in self.columns:
             row["surface"] = _surface_change(series, [_evenly_timed(series, own, seconds) for own in owns])
@@ -115,7 +125,7 @@ class _Change(SeriesTask):
         stage = np.rint(series.extras["period"]).astype(np.intp) + 1
         bins = find_bins(series.direction, weight=weight * (stage > 0))
         fewest = min(weight[own].sum() for own in owns)
-        classes = comparison.wind_classes(
+        classes, row["n_speed_bands"] = comparison.wind_classes(
             series.direction, series.extras.get("speed"), bins, weight * (stage > 0), fewest
         )
         n_classes = classes.max() + 1
@@ -178,7 +188,8 @@ class _Change(SeriesTask):
         row["p_value"] = 2 * special.stdtr(n_blocks - 1, -ratio)
         widening = bootstrap.widening * factor / special.ndtri((1 + self.confidence) / 2)
         place = comparison.changed_direction(estimates["difference"], widening, self.confidence)
-        row["bearing"] = np.nan if place is None else DIRECTIONS[place]
+        if place is not None:
+            row["bearing"], row["bearing_change"] = DIRECTIONS[place], row["difference"][place]
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
         if single and table["n_used"].any() and (table["status"] == TOO_FEW).any():
@@ -202,6 +213,17 @@ class _Change(SeriesTask):
             problems["season"] = (
                 f"{some} periods cover different times of year, so the season alone can make a change. "
                 "Compare the same dates in two years."
+            )
+        if doubts["hours"].any():
+            problems["hours"] = (
+                f"{some} periods' records cover different times of day (`hour_mismatch`), so the daily cycle "
+                "alone can make a change. Select the hours that both have."
+            )
+        if doubts["unchecked"].any():
+            problems["unchecked"] = (
+                f"{some} change in level is no more than weather can make, and the series has no room to "
+                "compare like periods at other dates, so it is no evidence of an intervention. Give a longer "
+                "series, if there is one."
             )
         if doubts["placebo"].any():
             problems["placebo"] = (
@@ -234,6 +256,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         **with_interval_columns(estimates, confidence),
         "p_value": Column("chance of so large a change between periods that are alike"),
         "bearing": Column("direction that changed most, if any changed unlike the others", "degree"),
+        "bearing_change": Column(f"change in the mean {name} in that direction", units),
         "mean_before": Column(f"mean {name} before", units),
         "mean_after": Column(f"mean {name} after", units),
         "n_before": Column("number of records used before", dtype=np.int64, fill=0),
@@ -241,6 +264,8 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "capture_before": Column("share of the period before that the used records cover"),
         "capture_after": Column("share of the period after that the used records cover"),
         "season_mismatch": Column("how unlike the periods are in time of year, from 0 to 1"),
+        "hour_mismatch": Column("how unlike the periods' records are in time of day, from 0 to 1"),
+        "n_speed_bands": Column("number of bands of speed in the classes of wind", dtype=np.int32, fill=0),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
         "nearby_level": Column("greatest from_level if the date between the periods is moved", units),
         **COUNT_COLUMNS,
@@ -259,7 +284,7 @@ def _difference(values: Floats, owns: list[Array], weight: Floats) -> float:
 
 def _evenly_timed(series: Group, own: Array, seconds: Floats) -> Array:
     """Some records, thinned where they were logged faster, as the surface counts records."""
-    step = seconds[own].max()
+    step = min(seconds[own].max(), HOUR_SECONDS)  # a longer one would keep only some hours of the day
     return own[series.extras["seconds"][own] % step < seconds[own]]
 
 

@@ -26,11 +26,9 @@ from cylgeo.fit import attributes, flag_attributes, quantity_attributes
 from cylgeo.prepare import DataOptions, Records
 
 _MOST_STATIONS = 200
-_SOURCE = ("source",)
+_SOURCE = ("each_source",)
 _SITE = ("each_station",)
-"""The result's dimension of stations, which is called `station` once the engine is done with the data's
-own.
-"""
+"""These are called `source` and `station` once the engine is done with the data's own dimensions."""
 
 
 class _Locate(SeriesTask):
@@ -47,7 +45,7 @@ class _Locate(SeriesTask):
         metres = map_steps(network_length(self.places[self.is_placed]) or 1000.0)
         self.map_places = metres[:, None] + 1j * metres
         self.coords = {"y": metres, "x": metres, "each_station": np.arange(len(latitude))}
-        self.coords["source"] = np.arange(max_sources)
+        self.coords["each_source"] = np.arange(max_sources)
         statuses = flag_attributes(STATUSES, np.int8)
         yes_or_no = flag_attributes(["no", "yes"], np.int8)
         self.columns = {
@@ -141,8 +139,9 @@ def locate(
     latitudes, longitudes = (each.values.astype(float).ravel() for each in (latitude, longitude))
     task = _Locate(latitudes, longitudes, max_sources, confidence, seed)
     found = run(replace(records, coords=_group_coords(records)), task)
-    if max_sources == 1:
-        found = found.isel(source=0, drop=True)
+    if max_sources > 1 and "source" in found.variables:
+        raise CylgeoError("The result has a 'source' of its own.", "Rename yours first.")
+    found = found.rename(each_source="source") if max_sources > 1 else found.isel(each_source=0, drop=True)
 
     dim = str(latitude.dims[0]) if latitude.dims else "station"
     names = np.atleast_1d(ds[dim].values) if dim in ds.coords else task.coords["each_station"]

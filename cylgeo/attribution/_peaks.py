@@ -193,7 +193,8 @@ class _Peaks(SeriesTask):
         problems = untested_groups(table, single, self.linear_name, f"That takes {SHORTEST_SERIES}.")
         if count := int((table["from_speed"] >= MOSTLY_SPEED).sum()):
             problems["speed"] = Message(
-                "Wind speed may explain {} of {!r}: half or more of the increment goes when speed is held "
+                "Wind speed may explain {} of {!r}: half or more of the increment disappears when "
+                "speed is held "
                 "equal, as `from_speed` shows. For the peaks at equal speed, give {adjust}.",
                 "a peak" if count == 1 else "some peaks", self.linear_name, adjust=["speed"],
             )  # fmt: skip
@@ -315,7 +316,8 @@ def peaks(records: Records, settings: Mapping[str, Any]) -> xr.Dataset:
     for name in ("active_start", "active_end"):
         found[name] = as_times(found[name], records.clock if records.is_dated else None)
     found["direction"].attrs = {"long_name": "direction of origin, clockwise from north", "units": "degree"}
-    return found.assign_attrs(attributes(records, "peaks", **settings) | quantity_attributes(records))
+    attrs = attributes(records, "peaks", **settings) | quantity_attributes(records)
+    return found.assign_attrs(attrs, is_dated=int(records.is_dated))
 
 
 def complete_peaks(found: xr.Dataset) -> xr.Dataset:

@@ -22,6 +22,7 @@ from cylgeo.engine import Group, Row, Stream, Task, join_groups
 from cylgeo.prepare import MISSING_TIME, Clock, DataOptions, Records, further_role, record_durations
 
 _MOST_GATHERED = 10_000_000
+_LONGEST_OWN_STEP = 6 * HOUR_SECONDS
 
 
 def series_records(
@@ -41,7 +42,7 @@ def series_records(
     """
     options.check_one_variable("This")
     if adjust and options.linear is not None:
-        options = replace(options, linear=_with_weather(ds, options.linear, adjust))
+        options = replace(options, linear=_with_weather(ds, options, adjust))
     records = select_records(
         ds,
         options,
@@ -56,7 +57,7 @@ def series_records(
         with contextlib.suppress(CylgeoError):
             records = select_records(
                 ds, options, need_speed=True, like=like, allow_list=True, weighs_time=True
-            )
+            )  # any warning of mixed steps has been given
             records.cleaner = replace(records.cleaner, extras=(), needs_speed=False)
     rules = records.cleaner.rules
     assert rules is not None
@@ -71,11 +72,19 @@ def series_records(
     return (with_durations(records) if weighs_time else records).with_times()
 
 
-def _with_weather(ds: xr.Dataset, linear: str, adjust: Sequence[str]) -> tuple[str, ...]:
+def _with_weather(ds: xr.Dataset, options: DataOptions, adjust: Sequence[str]) -> tuple[str, ...]:
     """The value's name, and then those of the variables to hold equal."""
-    names = [linear]
+    names = [str(options.linear)]
     for given in adjust:
         name = given if given == "speed" else find_variable(ds, given, "adjust")
+        if given == "speed":  # an error then names the argument that gives a speed
+            speed = select_records(
+                ds, options, need_speed=True, allow_stored=False, weighs_time=True
+            ).options.speed
+            name = speed or given
+        if name in ds.variables and ds[name].chunks is None and ds[name].isnull().all():
+            cause = Message("{} names {!r}, which has no values:", Argument("adjust"), given)
+            raise CylgeoError(cause, "leave it out.")
         if normalize_name(name) in map(normalize_name, names):
             cause = Message("{} names {!r}, which is the value or is there twice:", Argument("adjust"), given)
             raise CylgeoError(cause, "give other variables, each once.")
@@ -99,14 +108,14 @@ def with_durations(records: Records) -> Records:
 def durations(series: Group) -> Floats:
     """The seconds that each record stands for.
 
-    On an axis that it shares with faster ones, a series may keep a step of its own, up to an hour.
+    On an axis that it shares with faster ones, a series may keep a step of its own, up to six hours.
     """
     seconds = np.array(series.extras["duration"], float)
-    if (seconds < HOUR_SECONDS).any():
-        member = members_of(series)
-        for own in [slice(None)] if member is None else [member == each for each in np.unique(member)]:
-            step = record_durations(series.extras["seconds"][own] * 10**6) / 1e6
-            seconds[own] = np.maximum(seconds[own], np.minimum(step, HOUR_SECONDS))
+    member = members_of(series)
+    for own in [slice(None)] if member is None else [member == each for each in np.unique(member)]:
+        if len(times := series.extras["seconds"][own]) > 1:
+            step = record_durations(times * 10**6) / 1e6
+            seconds[own] = np.maximum(seconds[own], np.where(step <= _LONGEST_OWN_STEP, step, 0))
     return seconds
 
 
@@ -163,7 +172,7 @@ def as_times(seconds: xr.DataArray, clock: Clock | None) -> xr.DataArray:
 
     A model's calendar has no missing date that netCDF can hold, so there a missing one is 1 January 1970.
     """
-    dtype = np.dtype(object if clock and clock.calendar else "M8[ns]")
+    dtype = np.dtype(clock.dtype if clock else "M8[ns]")
 
     def convert(values: Floats) -> Array:
         if clock is None:
@@ -172,7 +181,7 @@ def as_times(seconds: xr.DataArray, clock: Clock | None) -> xr.DataArray:
         times = clock.stored(local).reshape(values.shape)
         if clock.calendar:
             return times
-        return np.where(np.isnan(values), np.datetime64("NaT", "ns"), times.astype(dtype))
+        return np.where(np.isnan(values), np.array("NaT", dtype), times.astype(dtype))
 
     times = xr.apply_ufunc(convert, seconds, dask="parallelized", output_dtypes=[dtype], keep_attrs=True)
     times.attrs = {"long_name": seconds.attrs["long_name"]}

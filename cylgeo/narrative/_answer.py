@@ -62,6 +62,7 @@ class Peak(NamedTuple):
     dates: str
     """When a brief peak was seen, as "25 Feb 2013 to 12 Mar 2013"; empty for a steady one."""
     active_height: float
+    sector: tuple[float, float]
 
     @property
     def may_be_speed(self) -> bool:
@@ -93,6 +94,8 @@ class Answer:
     n_set_aside: int
     speed_units: str
     adjusted_for: list[str]
+    cycles: list[str]
+    """Those of "season" and "time of day" that the records' times let it allow for."""
 
     @property
     def is_tested(self) -> bool:
@@ -107,6 +110,7 @@ def read_answer(found: xr.Dataset) -> Answer:
     def estimate(name: str, at: int) -> Estimate:
         return Estimate(*(float(values[name + end][at]) for end in ("", "_low", "_high")))
 
+    is_dated = found.attrs.get("is_dated", 1)
     peaks = [
         Peak(
             number=int(values["peak"][at]),
@@ -120,6 +124,7 @@ def read_answer(found: xr.Dataset) -> Answer:
             from_speed=float(values["from_speed"][at]),
             dates=_dates(found, at) if values["is_brief"][at] else "",
             active_height=float(values["active_height"][at]),
+            sector=(float(values["sector_start"][at]), float(values["sector_end"][at])),
         )
         for at in np.flatnonzero(np.isfinite(values["bearing"])).tolist()
     ]
@@ -137,6 +142,7 @@ def read_answer(found: xr.Dataset) -> Answer:
         n_set_aside=int(values["n_set_aside"]),
         speed_units=str(found["speed"].attrs["units"]),
         adjusted_for=Result(found).options.get("adjust") or [],
+        cycles=["season", *["time of day"] * (not Result(found).options["daily"])] if is_dated else [],
     )
 
 

@@ -10,7 +10,7 @@ from cylgeo._conventions.directions import compass_point
 from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import OK, TOO_FEW, Result
 from cylgeo.narrative._answer import Answer, Estimate, Peak, vane_bearing
-from cylgeo.narrative._names import Quantity, units_text
+from cylgeo.narrative._names import Quantity, capital, units_text
 from cylgeo.narrative._numbers import degrees, distance, number, percent, position
 
 _BROAD_WIDTH = 40.0
@@ -72,17 +72,19 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
     if steady:
         top, *others = steady
         sentences += [
-            f"The mean {quantity.name} depends on {direction} (statistically significant, {p_value}).",
-            f"It is {_where_raised(top, answer, quantity)}, by {top.height.text(quantity)} over a background "
+            f"The mean {quantity.name} depends on {direction} (statistically significant, "
+            f"{p_value_text(min(peak.p_value for peak in steady))}).",
+            f"It is {_where_raised(top, answer, quantity)} {top.height.text(quantity)} over a background "
             f"of {quantity.amount(answer.background, answer.mean - answer.background)}.",
             f"That peak adds {_addition(top, quantity)}",
             *(f"Another, {_origin(peak, quantity)}, adds {_addition(peak, quantity)}" for peak in others),
         ]
-    else:
+    elif not answer.n_unlisted:
         sentences.append(f"No {direction} stands out for {quantity.name} throughout the period.")
     sentences += [
         f"For a time ({peak.dates}), it was raised by about {quantity.amount(peak.active_height)} "
-        f"{_origin(peak, quantity)}, which is statistically significant ({p_value_text(peak.p_value)}). "
+        f"{_origin(peak, quantity)}, which is {'only just ' * (peak.p_value > 0.6 * (1 - answer.confidence))}"
+        f"statistically significant (p ≤ {peak.p_value:.2g}). "
         f"Over the whole period that adds {_addition(peak, quantity)}"
         for peak in answer.peaks
         if peak.dates
@@ -95,30 +97,35 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
 
 def _allowed_for(answer: Answer, quantity: Quantity) -> str:
     """What was held equal, and what was not."""
-    held = listed(["Season", "time of day", *answer.adjusted_for])
+    held = [*answer.cycles, *answer.adjusted_for]
+    said = (
+        f"{capital(listed(held))} {'are' if len(held) > 1 else 'is'} allowed for"
+        if held
+        else "Slow changes are allowed for"
+    )
     if not quantity.is_wind or quantity.is_speed:
-        return f"{held} are allowed for."
-    if answer.adjusted_for:
-        return f"{held} are allowed for; other weather is not."
-    if not any(math.isfinite(peak.from_speed) for peak in answer.peaks):
-        return f"{held} are allowed for; wind speed and other weather are not."
-    if kept := [peak for peak in answer.peaks if not peak.may_be_speed]:
+        return f"{said}."
+    if not (answer.adjusted_for or any(math.isfinite(peak.from_speed) for peak in answer.peaks)):
+        return f"{said}; wind speed and other weather are not."
+    kept = [peak for peak in answer.peaks if not peak.may_be_speed]
+    if kept and not answer.adjusted_for:
         which = "the peak" if len(answer.peaks) == 1 else "each peak" if kept == answer.peaks else "the rest"
-        return f"{held} are allowed for; other weather is not. Most of {which} remains at equal wind speed."
-    return f"{held} are allowed for; other weather is not."
+        return f"{said}; other weather is not. Most of {which} remains at equal wind speed."
+    return f"{said}; other weather is not."
 
 
 def _where_raised(peak: Peak, answer: Answer, quantity: Quantity) -> str:
     if peak.width < _PLATEAU_WIDTH:
-        return f"highest {_origin(peak, quantity)}"
+        return f"highest {_origin(peak, quantity)}, by"
     gap = f"{compass_words(answer.lowest)} ({degrees(vane_bearing(answer.lowest).value)})"
-    return f"lowest from the {gap}, and raised from most other directions"
+    return f"lowest from the {gap}, and raised from most other directions, by up to"
 
 
 def _origin(peak: Peak, quantity: Quantity) -> str:
     where = f"the {compass_words(peak.bearing.value)}"
     if peak.width >= _BROAD_WIDTH:
-        where = f"a broad sector around {where}"
+        start, end = (degrees(vane_bearing(each).value) for each in peak.sector)
+        where = f"a broad sector, {start} to {end}, and most from {where}"
     wind = "with wind " if quantity.is_wind and not quantity.is_speed else ""
     bearing, low, high = map(degrees, peak.bearing)
     return f"{wind}from {where} ({bearing}; {low} to {high})"
@@ -129,9 +136,8 @@ def _addition(peak: Peak, quantity: Quantity) -> str:
     if quantity.is_amount and math.isfinite(peak.contribution.value):
         text += f", or {percent(peak.contribution.value)} of it"
     if peak.may_be_speed:
-        return (
-            f"{text}, but wind speed may explain it: {percent(peak.from_speed)} of that goes at equal speed."
-        )
+        gone = percent(peak.from_speed)
+        return f"{text}, but wind speed may explain it: {gone} of it disappears at equal speed."
     return text + "."
 
 
@@ -190,8 +196,8 @@ def location_sentence(found: xr.Dataset) -> str:
         "" if status == "ok" else "Not every source that the stations see can be placed.",
         f"The stations point to {'; and to '.join(places)}.",
         f"Distances are at {percent(Result(found).options['confidence'])} confidence.",
-        "That assumes straight winds and no error that all the vanes share. It is evidence of a source, not "
-        "proof.",
+        "That assumes straight winds and no error that all the vanes share. Sources that are close together "
+        "can pass for one, and a road for two. It is evidence of a source, not proof.",
     ]
     return " ".join(filter(None, said))
 
@@ -206,6 +212,8 @@ def place_text(source: xr.Dataset, gap: str = ", ") -> str:
 CHANGE_DOUBTS = {
     "season": "The periods cover different times of year, so the season alone may explain the change.",
     "capture": "The periods have unequal gaps, so their means may not be of like conditions.",
+    "hours": "The periods cover different times of day, so the daily cycle alone may explain the change.",
+    "unchecked": "Weather can change a level by this much, and the series is too short to check other dates.",
     "placebo": "The level changes about as much at other dates, so this is no evidence of an intervention.",
     "date": "The change is greater if both periods are moved, so it may not date from the day between them.",
 }
@@ -255,18 +263,11 @@ def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
             f"The greatest change is {'with wind ' * quantity.is_wind}from the {compass_words(bearing)} "
             f"({degrees(vane_bearing(bearing).value)}): {change.text(quantity)}."
         )
-    held = listed(
-        ["direction", *["speed"] * ("surface" in found and "speed" not in adjusted_for), *adjusted_for]
-    )
-    unchecked = (
-        ""
-        if math.isfinite(found.get("placebo_level", math.nan))
-        else " The series is too short to check either at other dates."
-    )
-    return " ".join(
-        [
-            *sentences,
-            f"Only {held} {'are' if ' and ' in held else 'is'} allowed for: other weather, or a steady "
-            f"trend, shows as level.{unchecked}",
-        ]
-    )
+    bands = int(found.get("n_speed_bands", 1))
+    speed = [f"{bands} bands of speed"] * (bands > 1)
+    held = listed(["direction", *speed, *adjusted_for])
+    verb = "are" if speed or adjusted_for else "is"
+    sentences.append(f"Only {held} {verb} allowed for: other weather, or a steady trend, shows as level.")
+    if math.isnan(found.get("placebo_level", math.nan)) and CHANGE_DOUBTS["unchecked"] not in sentences:
+        sentences.append("The series has no room to compare like periods at other dates.")
+    return " ".join(sentences)

@@ -24,7 +24,7 @@ _ESTIMATES = [
 ]
 _COLUMNS = (
     *_ESTIMATES, "width", "p_value", "speed", "background", "n_peaks", "n_used", "status",
-    "from_speed", "sector_start", "sector_end", "active_start", "active_end",
+    "from_speed", "sector_start", "sector_end", "is_brief", "active_start", "active_end", "active_height",
 )  # fmt: skip
 
 

@@ -67,12 +67,17 @@ class FittedData:
             return bool((differs & (table["k"].variable > 0)).any())
         return False
 
+    def records_at(self, at: Mapping[str, int]) -> Records | None:
+        """The clean records of the group at this position among the fit's, if they can be told."""
+        records = self.records
+        if records is not None and all(dim in at or records.sizes[dim] == 1 for dim in records.group_dims):
+            return _one_group(records, at)
+        return None
+
     def records_with_speed(self, group: Fit, at: Mapping[str, int]) -> Records:
         """The records that have a speed, of the `group` at this position among the fit's groups."""
-        if self.records is not None and self._has_speeds:
-            sizes = {dim: self.records.sizes[dim] for dim in self.records.group_dims}
-            if all(dim in at or size == 1 for dim, size in sizes.items()):
-                return _one_group(self.records, at)
+        if self._has_speeds and (records := self.records_at(at)) is not None:
+            return records
         coords = group.ds.coords
         own = {name: each.values for name, each in coords.items() if name in self.ds.dims and not each.dims}
         return select_records(self.ds.sel(own), group.first_options, need_speed=True, like=group.ds)

@@ -25,6 +25,7 @@ from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
 from cylgeo.narrative import day, location_sentence, method_title, regimes_title, suppress_warnings
 from cylgeo.plot.frame.style import peak_color, regime_color
+from cylgeo.prepare import Records
 from cylgeo.registry import AVERAGE, LIMIT, Request, call_text, method_of
 from cylgeo.report import _figures, _map, _sentences
 from cylgeo.report._findings import Findings, read_findings, read_result, reported_groups
@@ -161,9 +162,8 @@ def _fit_groups(contents: _PageContents, fit: Fit, level: int) -> Iterator[tuple
             with suppress_warnings():  # the page's cautions cover the quality of the records
                 found.figures = list(_figures.pictures(group, level))
         if group.peaks is not None and found.has_result:
-            _add_through_time(
-                contents, found, group.fit, group.peaks, None if group.data is None else group.data.ds
-            )
+            data, records = (group.data.ds, group.data.records_at(group.at)) if group.data else (None, None)
+            _add_through_time(contents, found, group.fit, group.peaks, data, records)
         yield group.fit, found
 
 
@@ -177,16 +177,21 @@ def _peak_groups(contents: _PageContents, result: Result) -> Iterator[tuple[Resu
         if len(contents.groups) < contents.detail and found.has_result:
             found.answer_figure = _figures.peaks_picture(group.ds)
         if found.has_result:
-            _add_through_time(contents, found, group, group.ds, contents.data)
+            _add_through_time(contents, found, group, group.ds, contents.data, contents.data)
         yield group, found
 
 
 def _add_through_time(
-    contents: _PageContents, found: Findings, group: Result, peaks: xr.Dataset, data: xr.Dataset | None
+    contents: _PageContents,
+    found: Findings,
+    group: Result,
+    peaks: xr.Dataset,
+    data: xr.Dataset | None,
+    records: Records | xr.Dataset | None,
 ) -> None:
     """A detailed group gets its trends. Every group gets any exceedances, and a detailed one their figure."""
     is_detailed = len(contents.groups) < contents.detail
-    if is_detailed and (trend := trend_of(group, peaks, data)) is not None:
+    if is_detailed and (trend := trend_of(group, peaks, records)) is not None:
         text = narrative.trend_sentences(trend, found.quantity)
         found.through_time.append(("Trends and steps", text, _figures.trend_picture(trend)))
     if contents.exceedances:

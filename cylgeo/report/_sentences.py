@@ -257,7 +257,7 @@ def _fit_cautions(found: Findings) -> Iterator[Caution]:
 
 def _record_cautions(found: Findings) -> Iterator[Caution]:
     if found.answer is not None and any(peak.may_be_speed for peak in found.answer.peaks):
-        text = "Half or more of it goes when speed is held equal, so it is weak evidence of a source."
+        text = "Half or more of it disappears when speed is held equal, so it is weak evidence of a source."
         yield Caution("Wind speed may explain a peak", text)
     for kind, reading in found.quality_warnings.items():
         title, text = _QUALITY_CAUTIONS[kind]
@@ -286,6 +286,7 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
     level = f"{100 * (1 - tested[0][1].confidence):.2g}%"
     share = f"{_spelt(len(raised)) if raised else 'none'} of the {counted(len(tested), noun)}"
     sentences = f"{capital(depends)} in {share} that could be tested, at the {level} level of significance."
+    sentences += f" About {level} of {noun}s would pass that test by chance."
     if raised and len({each.quantity.units for each, _ in raised}) == 1:
         top, peak = max(raised, key=lambda pair: pair[1].height.value)
         sentences += (

@@ -1,5 +1,6 @@
 """A group's trends and exceedances, for the report."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
@@ -7,29 +8,26 @@ import xarray as xr
 
 from cylgeo import attribution, narrative
 from cylgeo._util.errors import CylgeoError, Message
-from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
-from cylgeo.prepare import DataOptions
+from cylgeo.fit import OK, Result, one_variable
+from cylgeo.prepare import DataOptions, Records
 from cylgeo.registry import EXCEEDANCES, TREND, Request
 
 
-def trend_of(group: Result, peaks: xr.Dataset, data: xr.Dataset | None) -> xr.Dataset | None:
-    """The trends of a group's `peaks`, if its records are at hand and are long enough to tell."""
-    if group.options["window"]:
+def trend_of(group: Result, peaks: xr.Dataset, source: Records | xr.Dataset | None) -> xr.Dataset | None:
+    """The trends of a group's `peaks`, if its records are at hand and are long enough to tell.
+
+    `source` is its clean records, or the data that they came from.
+    """
+    if group.options["window"] or not (source is not None or group.time_name):
         return None
     request = Request(TREND, group.first_options, parts=peaks, adjust=Result(peaks).options.get("adjust"))
-    try:
-        with narrative.suppress_warnings():
-            if data is not None:
-                found = request.run(narrative.select_fitted_places(data, group))
-            elif is_fit(group.ds) and Fit(group.ds).time_name:
-                records = attribution.series_records(one_variable(group.ds), DataOptions())
-                found = attribution.trend(records, request.settings)
-            else:
-                return None
-            found = _one_group(found)
-    except CylgeoError:  # such as records with no dates
-        return None
-    return found if found["status"] == OK else None
+    with narrative.suppress_warnings(), contextlib.suppress(CylgeoError):  # such as records with no dates
+        if isinstance(source, xr.Dataset):
+            source = request.select(narrative.select_fitted_places(source, group))
+        records = source or attribution.series_records(one_variable(group.ds), DataOptions())
+        found = _one_group(attribution.trend(records, request.settings))
+        return found if found["status"] == OK else None
+    return None
 
 
 def exceedances_of(group: Result, peaks: xr.Dataset, data: xr.Dataset | None, **settings: Any) -> xr.Dataset:

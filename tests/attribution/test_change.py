@@ -42,6 +42,7 @@ def test_more_of_the_same_wind_is_wind():
 
 
 @UNLIKE_SEASONS
+@pytest.mark.filterwarnings("ignore:.*no room")
 def test_periods_drawn_alike_seldom_differ():
     periods = {"before": slice(None, "2021-03-31"), "after": slice("2021-04-01", None)}
     found = [
@@ -65,6 +66,7 @@ def test_lazy_and_stored_results_are_the_same_and_account_for_every_record(optio
     assert xr.load_dataset(tmp_path / "change.nc").identical(found)
 
 
+@pytest.mark.filterwarnings("ignore:.*no room")
 def test_lighter_winds_are_wind_even_with_a_speed_missing():
     ds = two_years(plumed([]), plumed([], seed=1))
     ds.ws[8760:] *= 0.7
@@ -170,6 +172,7 @@ def test_a_steady_trend_is_no_intervention_but_a_step_is():
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*no room")
 def test_a_warmer_year_is_weather_with_adjust():
     ds = two_years(plumed([60]), plumed([60], seed=1))
     temp = np.random.default_rng(0).normal(10, 4, 17520) + 3 * (ds.time.dt.year == 2022)
@@ -202,3 +205,29 @@ def test_a_step_at_another_date_is_not_put_down_to_this_one():
     with pytest.warns(CylgeoWarning, match="may not date from"):
         found = ds.cyl.change(linear="nox", before="2022", after="2023")
     assert float(found.nearby_level) == pytest.approx(8, abs=1)
+
+
+def test_gaps_at_other_hours_of_the_day_are_a_warning():
+    ds = plumed([], 2 * 8760)
+    is_gap = xr.where(ds.time.dt.year == 2021, ds.time.dt.hour < 5, abs(ds.time.dt.hour - 10) < 3)
+    with pytest.warns(CylgeoWarning, match="different times of day"):
+        ds.where(~is_gap).cyl.change(linear="nox", before="2021", after="2022")
+
+
+def test_a_modest_change_that_cannot_be_checked_is_a_warning():
+    ds = plumed([], 2 * 8760)
+    ds["nox"] = ds.nox * xr.where(ds.time.dt.year == 2021, 1, 0.8)
+    with pytest.warns(CylgeoWarning, match="no room to compare"):
+        ds.cyl.change(linear="nox", before="2021", after="2022")
+
+
+@pytest.mark.filterwarnings("ignore:.*no room")
+def test_a_slower_stretch_is_the_same_with_its_rows_absent_or_empty():
+    ds = plumed([120], 2 * 8760)
+    is_kept = (ds.time.dt.month > 6) | (ds.time.dt.hour % 3 == 0)
+    absent, empty = (
+        each.cyl.change(linear="nox", before="2021", after="2022")
+        for each in (ds.isel(time=is_kept), ds.where(is_kept))
+    )
+    assert absent.total == pytest.approx(float(empty.total))
+    assert absent.n_speed_bands >= 3

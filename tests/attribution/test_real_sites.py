@@ -168,3 +168,42 @@ def test_port_talbots_steelworks_adds_alike_in_both_years_and_in_each(real_file)
     ds = cylgeo.open_dataset(real_file("sources/port_talbot.rds"))
     peak = ds.cyl.peaks(linear="pm10").isel(peak=0)
     assert 200 < peak.bearing < 250 and 0.12 < peak.contribution < 0.24
+
+
+def active(ds, bearing, is_on, height=30):
+    return ds.assign(nox=ds.nox + plumed([bearing], ds.sizes["time"], height=height).plume * is_on)
+
+
+def test_a_source_of_a_whole_year_is_one_peak_with_its_dates():
+    ds = plumed([], 4 * 8760)
+    found = active(ds, 70, ds.time.dt.year == 2022).cyl.peaks(linear="nox")
+    assert found.n_peaks == 1
+    assert abs(found.active_start[0] - np.datetime64("2022-01-01")) < np.timedelta64(7, "D")
+    assert abs(found.active_end[0] - np.datetime64("2022-12-31")) < np.timedelta64(7, "D")
+
+
+def test_a_strong_brief_source_leaves_no_steady_twin_and_passes_a_strict_test():
+    ds = plumed([200])
+    is_on = (ds.time.dt.month >= 3) & (ds.time.dt.month <= 6)
+    found = (
+        active(ds, 70, is_on, 60).cyl.peaks(linear="nox", confidence=0.99).dropna("peak", subset=["bearing"])
+    )
+    assert sorted(zip(found.bearing.values.round(-1), found.is_brief.values, strict=True)) == [
+        (70, 1),
+        (200, 0),
+    ]
+
+
+def test_the_sentence_allows_only_for_cycles_that_the_times_show():
+    ds = plumed([120])
+    assert "Season and time of day are" in lead(ds.cyl.peaks(linear="nox"))
+    assert "Season is allowed" in lead(ds.cyl.peaks(linear="nox", daily="12:00"))
+    assert "Season" not in lead(ds.drop_vars("time").cyl.peaks(linear="nox"))
+
+
+def test_errors_about_adjust_name_their_cause():
+    ds = plumed([120], 2000)
+    with pytest.raises(CylgeoError, match="'temp', which has no values"):
+        ds.assign(temp=ds.nox * np.nan).cyl.peaks(linear="nox", adjust="temp")
+    with pytest.raises(CylgeoError, match="speed="):
+        ds.drop_vars("ws").cyl.peaks(linear="nox", adjust="speed")

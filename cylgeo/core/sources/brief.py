@@ -20,7 +20,7 @@ from cylgeo.core.sources.significance import trial_bumps
 from cylgeo.core.sources.strata import Series, block_sums, departures_of, run_numbers
 
 _WIDTHS = (8.0, 18.0)
-_RUN_WEEKS = (2, 3, 4, 6, 9, 13, 19, 26)
+_RUN_WEEKS = (2, 3, 4, 6, 9, 13, 19, 26, 38, 52, 76, 104)
 _LONGEST_SHARE = 0.6
 """Of the series. A source that is active for longer counts as steady."""
 _FEWEST_WEEKS = 12
@@ -31,10 +31,11 @@ _LEAST_INFORMATION = 5.0
 """In records. Added to each run's, so that a few hours of a rare wind make no source."""
 _FEWEST_RECORDS = 20
 """With its wind, between its dates."""
-_MOST_CANDIDATES = 3
+_MOST_CANDIDATES = 12
+_MOST_REJECTED = 3
 _SAME_BEARING = 30.0
 _REACH_DAYS = 21
-"""A source's dates are sought up to this far beyond its best run of weeks."""
+"""A source's dates are sought up to this far beyond its best run of weeks, or a third of that run."""
 _EPISODE_DAYS = 2
 _EPISODE_SHARE = 0.6
 """If so much of the evidence is from so few days on end, it is one episode and not a source."""
@@ -70,9 +71,10 @@ def find_brief_sources(
     steady_fit = _SteadyFit(series, steady)
     signal = steady_fit.signal()
     scan = _Scan(series, week, trials.shape, signal, rng)
-    found = []
-    for score, weeks, trial in scan.candidates(trials.bearing):
-        if scan.p_value(score, level, _SHIFTS_AT_ONCE) > level:
+    level = max(level, 1 / (1 + _N_SHIFTS))  # the shifts can show no less
+    found: list[BriefSource] = []
+    for tried, (score, weeks, trial) in enumerate(scan.candidates(trials.bearing)):
+        if tried - len(found) == _MOST_REJECTED or scan.p_value(score, level, _SHIFTS_AT_ONCE) > level:
             break
         records = _active_days(series, signal, trials.shape[trial], slice(*np.searchsorted(week, weeks)))
         source = records and steady_fit.brief_source(records, trials.bearing[trial], trials.width[trial])
@@ -115,7 +117,12 @@ class _SteadyFit:
         return signal - (total[last] - total[first]) / (last - first + 1)
 
     def brief_source(self, records: slice, bearing: float, width: float) -> BriefSource | None:
-        """A bump that is high in some `records` and all but absent in the others; None if it is not."""
+        """A bump that is high in some `records` and all but absent in the others; None if it is not.
+
+        The values are fitted as `height` times the bump in those records, plus a `rise` of the other steady
+        sources in them, plus what is `always` there: the steady sources, the codes and the bump itself.
+        `outside` is that last part's excess at the bump's bearing.
+        """
         bins = self.series.bins
         own = bump(bins.direction, bearing, width)
         # The steady sources elsewhere may be stronger or weaker in that time, and that is no new source.
@@ -133,7 +140,7 @@ class _SteadyFit:
             records
         ].std()
         weeks = np.ptp(self.series.seconds[records]) / (7 * DAY_SECONDS)
-        least = _LEAST_HEIGHT * max(scatter, 1) * np.sqrt(max(weeks / _SEASON_WEEKS, 1))
+        least = _LEAST_HEIGHT * max(scatter, 1) * np.sqrt(np.clip(weeks / _SEASON_WEEKS, 1, 3))
         if height < least / 2 or outside > _QUIET * (outside + height):
             return None
         others = (always + rise * elsewhere)[bins.of_record]
@@ -202,7 +209,8 @@ class _Scan:
         for _ in range(_MOST_CANDIDATES):
             run, trial = np.unravel_index(scores.argmax(), scores.shape)
             yield scores[run, trial], self.runs[run], int(trial)
-            is_near = (starts < ends[run] + _REACH_DAYS / 7) & (starts[run] - _REACH_DAYS / 7 < ends)
+            reach = max(_REACH_DAYS / 7, (ends[run] - starts[run]) / 3)
+            is_near = (starts < ends[run] + reach) & (starts[run] - reach < ends)
             scores[
                 np.ix_(is_near, np.abs(angle_difference(bearings[trial], bearings)) < 1.5 * _SAME_BEARING)
             ] = 0
@@ -270,8 +278,9 @@ def _active_days(series: Series, signal: Floats, shape: Floats, weeks: slice) ->
     days = slice(day[weeks.start], day[weeks.stop - 1] + 1)
     # The most likely run is that in which the days' heights add up to most above half the source's.
     half_height = score[days].sum() / max(information[days].sum(), 1e-9) / 2
-    earliest = max(days.start - _REACH_DAYS, 0)
-    total = np.append(0, np.cumsum((score - half_height * information)[earliest : days.stop + _REACH_DAYS]))
+    reach = max(_REACH_DAYS, (days.stop - days.start) // 3)
+    earliest = max(days.start - reach, 0)
+    total = np.append(0, np.cumsum((score - half_height * information)[earliest : days.stop + reach]))
     end = earliest + int((total - np.minimum.accumulate(total)).argmax())
     start = earliest + int(total[: end - earliest + 1].argmin())
     score = score[start:end]

@@ -19,6 +19,7 @@ _N_BOOT = 1000
 _BLOCK_BIAS = 0.1
 """The share of the variance that blocks may miss. Longer ones leave too few to estimate it well."""
 _RECORDS_PER_CLASS = 25
+_FEWEST_SPEED_CLASSES = 3
 _MOST_SPEED_CLASSES = 10
 _PLACEBO_STEP = 14
 """Days between one placebo comparison and the next."""
@@ -63,21 +64,26 @@ def split_change(before: Days, after: Days) -> dict[str, Floats]:
 
 def wind_classes(
     direction: Floats, speed: Floats | None, bins: Bins, weight: Floats, n_records: float
-) -> Array:
-    """Each record's class: a sector of 10 degrees if `n_records` are enough, and then a band of speed."""
+) -> tuple[Array, int]:
+    """Each record's class, by sector and then by band of speed; and the number of those bands.
+
+    The sectors are of 10 degrees if `n_records` are enough.
+    """
     room = int(n_records) // _RECORDS_PER_CLASS
     choices = [n for n in (36, 24, 18, 16, 12, 8) if round(360 / bins.step) % n == 0 and n <= room]
     sectors = choices[0] if choices else 4
     classes = sector_of(direction, sectors)
-    bands = min(room // sectors, _MOST_SPEED_CLASSES)
-    if speed is not None and bands > 1 and np.isfinite(speed[weight > 0]).any():
+    bands = int(np.clip(room // sectors, _FEWEST_SPEED_CLASSES if choices else 1, _MOST_SPEED_CLASSES))
+    if speed is None or not np.isfinite(speed[weight > 0]).any():
+        return classes, 1
+    if bands > 1:
         edges = weighted_quantiles(speed[weight > 0], np.arange(1, bands) / bands, weight[weight > 0])
         band = np.searchsorted(edges, speed)
         # With no speed a record cannot join a band, and must not make a class that only one period has.
         unknown = np.flatnonzero(~np.isfinite(speed))
         band[unknown] = np.arange(len(unknown)) % bands
         classes = classes + sectors * band
-    return classes
+    return classes, bands
 
 
 class DayBootstrap:
@@ -119,11 +125,11 @@ def _draw_days(n_days: int, block: int, rng: np.random.Generator) -> Floats:
     return np.vstack([np.ones(n_days), counts.reshape(drawn.shape)])
 
 
-def season_mismatch(years: Sequence[Floats], weights: Sequence[Floats]) -> float:
-    """How unlike two periods are in time of year, from their records' times in `years`.
+def cycle_mismatch(years: Sequence[Floats], weights: Sequence[Floats]) -> float:
+    """How unlike two periods are in time of year, from their records' times in `years`; or of day, in days.
 
-    It is the most that a yearly cycle with a range of 1 could add to their difference: 0 for like seasons,
-    and 1 for opposite days. A cycle of half a year counts half.
+    It is the most that a cycle with a range of 1 could add to their difference: 0 for like times, and 1 for
+    opposite ones. A cycle of half the length counts half.
     """
     gaps = []
     for harmonic in (1, 2):

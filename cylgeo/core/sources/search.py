@@ -1,21 +1,39 @@
 """All the sources of one series: the steady ones, and those that were active in only part of it."""
 
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cylgeo._util.arrays import Array, Floats
+from cylgeo.core.sources.bins import bump
 from cylgeo.core.sources.brief import find_brief_sources
-from cylgeo.core.sources.bumps import BumpSearch, shapes_of
+from cylgeo.core.sources.bumps import BumpSearch
 from cylgeo.core.sources.peaks import leading_bumps, peak_shapes
 from cylgeo.core.sources.significance import random_signs
 from cylgeo.core.sources.strata import MIN_TEST_BLOCKS, Series, block_sums
 
 
-def search_steady(series: Series, level: float, most: int, seed: int) -> BumpSearch:
-    """Up to `most` bumps that are there throughout. The p-value is NaN if the series is too short."""
+def search_steady(
+    series: Series, level: float, most: int, seed: int, briefs: Sequence["Spell"] = ()
+) -> BumpSearch:
+    """Up to `most` bumps that are there throughout. The p-value is NaN if the series is too short.
+
+    In and beside its dates, each of the `briefs` has a free height and width in each block, so as to leave
+    no trace.
+    """
     sums = block_sums(series.values, series.bins, series.strata)
+    for spell, widening in itertools.product(briefs, (1, 1.5)):
+        _, bearing, log_width = spell.search.bumps[0]
+        shape = bump(series.bins.direction, bearing, widening * np.exp(log_width))
+        first, last = series.strata.block[spell.records][[0, -1]]
+        for block in range(max(first - 1, 0), min(last + 2, sums.n_blocks)):
+            overlap = sums.gram[block] @ shape
+            information = overlap @ shape + 1e-6
+            sums.contrast[block] -= overlap * (sums.contrast[block] @ shape) / information
+            sums.gram[block] -= np.outer(overlap, overlap) / information
     search = BumpSearch(sums, random_signs(sums.n_blocks, np.random.default_rng([seed, 0])))
     if sums.n_informative < MIN_TEST_BLOCKS:
         search.p_value = np.nan
@@ -73,9 +91,5 @@ def find_sources(series: Series, level: float, most: int, seed: int) -> Sources:
         briefs = find_brief_sources(series, whole, whole.next_level(level), np.random.default_rng([seed, 2]))
         spells = [Spell(brief.search, brief.records, [0]) for brief in briefs]
     if spells:  # they may have passed for steady sources, or hidden some, so those are sought again
-        values = series.values.copy()
-        for spell in spells:
-            excess = shapes_of(spell.search.bumps, series.bins.direction)[0]
-            values[spell.records] -= excess[series.bins.of_record[spell.records]]
-        steady = search_steady(replace(series, values=values), level, most, seed)
+        steady = search_steady(series, level, most, seed, spells)
     return Sources(whole, [Spell(steady, slice(None), leading_bumps(steady.bumps)), *spells])

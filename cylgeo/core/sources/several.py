@@ -30,6 +30,11 @@ _REMAINING_MISFIT = 0.65
 """A further source must cut the misfit of the curves to this share."""
 _STANDARD_ERRORS = 2.7
 """And the cut must be this clear, judged by how it varies between blocks of time."""
+_RIVAL_MISFIT = 0.85
+_RIVAL_STANDARD_ERRORS = 1.5
+"""Short of those, a pair that does this well widens the radius of the one place, so as to hold both."""
+_RIVAL_STRENGTH = 0.4
+"""If the weaker has this share of the stronger's height. A weaker one only draws a plume's skirts."""
 _SEEN_HEIGHT = 0.15
 """A station sees a source that has this share of the height of its highest one."""
 _SEEN_GAIN = 0.02
@@ -121,6 +126,8 @@ class SourceSearch:
         self.curves = [_Curve(*each) for each in zip(sums, stations, strict=True)]
         self.stations = stations
         self.candidates = candidates
+        self.rivals = np.empty(0, complex)
+        """After `run`, the places of a model with one more source that fits better, but is not proved."""
         self.towards = np.rint(np.angle(candidates - stations[:, None], deg=True)).astype(np.intp) % 360
 
     def run(self, first: complex, most: int) -> Model:
@@ -131,7 +138,13 @@ class SourceSearch:
             larger = min(
                 (self._polished(*each) for each in starts[:_POLISHED_STARTS]), key=lambda each: each.misfit
             )
-            if not self._is_better(larger, model):
+            misfit, clearness = larger.misfit / (model.misfit + 1e-300), self._clearness(larger, model)
+            is_better = misfit <= _REMAINING_MISFIT and clearness >= _STANDARD_ERRORS
+            if not (is_better and self._are_distinct(larger, model.places)):
+                if misfit <= _RIVAL_MISFIT and clearness >= _RIVAL_STANDARD_ERRORS:
+                    strength = larger.heights.sum(axis=0)
+                    is_strong = (strength >= _RIVAL_STRENGTH * strength.max()) & larger.is_plume
+                    self.rivals = larger.places[is_strong & (self.is_seen(larger).sum(axis=0) >= 3)]
                 break
             model = larger
         return model
@@ -149,7 +162,7 @@ class SourceSearch:
                 starts.append(np.append(np.delete(model.places, number), [place - step, place + step]))
         for places in (model.places, model.places[:-1], *(each[1:] for each in starts[::3])):
             for _ in range(3 * len(widths)):
-                places = places[len(places) == len(widths) :]
+                places = places[1:] if len(places) == len(widths) else places
                 gains = np.array([curve.gains(places, widths[: len(places)]) for curve in self.curves])
                 score = np.take_along_axis(gains, self.towards, axis=1).sum(axis=0)
                 places = np.append(places, self.candidates[score.argmax()])
@@ -191,15 +204,13 @@ class SourceSearch:
             found.append((excess, curve.sums.contrast - curve.sums.gram @ excess))
         return found
 
-    def _is_better(self, larger: Model, smaller: Model) -> bool:
-        """Whether the further source cuts the misfit by much, and clearly."""
+    def _clearness(self, larger: Model, smaller: Model) -> float:
+        """The cut in the misfit from a further source, in standard errors."""
         gains = np.zeros(len(self.curves[0].sums.contrast))
         for sign, model in ((1, larger), (-1, smaller)):
             for curve, (excess, left) in zip(self.curves, self._remainders(model), strict=True):
                 gains += sign * (curve.sums.contrast + left) @ excess
-        clearness = gains.sum() / max(gains.std(ddof=1) * np.sqrt(len(gains)), 1e-300)
-        is_cut = larger.misfit <= _REMAINING_MISFIT * smaller.misfit and clearness >= _STANDARD_ERRORS
-        return bool(is_cut and self._are_distinct(larger, smaller.places))
+        return float(gains.sum() / max(gains.std(ddof=1) * np.sqrt(len(gains)), 1e-300))
 
     def _are_distinct(self, model: Model, old_places: Array) -> bool:
         """Whether two stations see each source, and two see what the `old_places` cannot give.

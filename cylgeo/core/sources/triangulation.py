@@ -209,6 +209,11 @@ class Triangulation:
                 return found._replace(status=SEVERAL)
             return self._with_several(found, search, model, confidence, rng)
         one = self._with_one(found, place, ranked, confidence, rng)
+        if one.status == LOCATED and len(search.rivals) == 2:
+            radius = np.abs(search.rivals - place).max() + one.radii[0]
+            if radius > np.median(np.abs(place - self.stations)):
+                return found._replace(status=SEVERAL)
+            one = one._replace(radii=np.array([radius]))
         return found._replace(status=DIFFUSE) if one.status == LOCATED and is_diffuse else one
 
     def _scores(self, places: Array) -> Floats:
@@ -227,6 +232,8 @@ class Triangulation:
         if not radius < np.abs(place - self.stations).max():
             return found
         agrees = supports & (np.abs(self._misses(place, self.problem.matches)[0]) <= _LARGEST_MISS)
+        if agrees.sum() < 2:
+            return found._replace(status=DISAGREE if supports.sum() > 1 else found.status)
         return found._replace(
             status=LOCATED, places=np.array([place]), radii=np.array([radius]), agrees=agrees[:, None]
         )

@@ -56,6 +56,8 @@ def draw_location(found: Result, layout: Layout, cmap: Any = None) -> Drawn:
         canvas.legend(_legend_handles(groups.each[0], found), beneath=canvas.axes[0][0], ncols=2)
     canvas.colorbar(scale, "Share of the signal explained")
     canvas.note(f"Distances are from {position(plane.latitude, plane.longitude)}.")
+    if (found.ds.get("n_sources", xr.DataArray(1)) > 1).any():
+        canvas.note("The lines and the shading suppose one source, so they may point between the stars.")
     if canvas.many:
         canvas.note(
             "Lines are the stations' own bearings: solid if they point to the place, which is the star."
