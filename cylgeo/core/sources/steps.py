@@ -1,7 +1,7 @@
 """Abrupt changes in the strength of one part of a series, and their dates.
 
-A yearly cycle, and perhaps a trend, are fitted to the weekly strengths. Steps are added while each explains
-much more than persistent noise could, and more than a smooth curve does.
+A yearly cycle and a trend, where they help, are fitted to the weekly strengths. Steps are added while each
+explains much more than persistent noise could, and more than a smooth curve does.
 """
 
 from typing import NamedTuple
@@ -18,8 +18,9 @@ _SHORTEST_STAGE = 6
 """Weeks between one step and the next, or an end of the series."""
 _PENALTY = 3.5
 """A step must lower the squared error by this many noise variances, times the log of the number of weeks."""
-_RIVAL_PENALTY = 0.4
-"""The share of that by which it must also beat a parabola."""
+_RIVAL_PENALTY = 0.25
+"""The share of that by which it must also beat every smooth shape."""
+_TERM_COST = 3.0
 _SPIKE = 3.0
 """Beyond this many times the usual strength the scale turns logarithmic, so that a spike makes no step."""
 _SMALLEST_STEP = 0.15
@@ -37,10 +38,31 @@ class Step(NamedTuple):
     latest: int
 
 
+class _Shape(NamedTuple):
+    """What is fitted beside the steps: a polynomial of this degree, and perhaps a yearly cycle."""
+
+    degree: int
+    has_cycle: bool
+
+
+_SHAPES = [_Shape(degree, has_cycle) for degree in range(3) for has_cycle in (False, True)]
+
+
+class _Fit(NamedTuple):
+    terms: Array
+    error: float
+    noise: float
+    """The variance of the residuals, raised for their persistence."""
+
+    def cost(self, noise: float) -> float:
+        """An information criterion, by which fits with different terms compare."""
+        return self.error / noise + _TERM_COST * len(self.terms)
+
+
 class _Weeks:
     """The weeks that have a strength, as a problem of weighted least squares.
 
-    `cuts` are the places among them of the first weeks after the steps. `degree` is that of the trend.
+    `cuts` are the places among them of the first weeks after the steps.
     """
 
     def __init__(self, course: Course, year_days: float) -> None:
@@ -53,24 +75,23 @@ class _Weeks:
         self.root = np.sqrt(expected / (expected + np.median(expected))) if len(expected) else expected
         self.values = self.root * _SPIKE * np.arcsinh(weekly.strength[self.number] / self.scale)
 
-    def design(self, cuts: list[int], degree: int) -> Floats:
+    def design(self, cuts: list[int], shape: _Shape) -> Floats:
         """A yearly cycle, a polynomial, and last a column for each step, all weighted."""
-        trend = np.vander((self.years - self.years.mean()) / np.ptp(self.years), degree + 1)
+        trend = np.vander((self.years - self.years.mean()) / np.ptp(self.years), shape.degree + 1)
         steps = np.arange(len(self.years))[:, None] >= np.array(cuts, int)
-        return np.hstack([yearly_cycle(self.years), trend, steps]) * self.root[:, None]
+        return np.hstack([*[yearly_cycle(self.years)] * shape.has_cycle, trend, steps]) * self.root[:, None]
 
-    def fit(self, cuts: list[int], degree: int) -> tuple[Array, float, float]:
-        """The coefficients, the squared error, and the variance of the noise, given its persistence."""
-        design = self.design(cuts, degree)
+    def fit(self, cuts: list[int], shape: _Shape) -> _Fit:
+        design = self.design(cuts, shape)
         terms = np.linalg.lstsq(design, self.values)[0]
         left = self.values - design @ terms
         noise = left @ left / (len(left) - len(terms)) * persistence_factor(left, len(terms))
-        return terms, float(left @ left), max(float(noise), 1e-12)
+        return _Fit(terms, float(left @ left), max(float(noise), 1e-12))
 
-    def best_additions(self, cuts: list[int], degree: int) -> list[list[int]]:
+    def best_additions(self, cuts: list[int], shape: _Shape) -> list[list[int]]:
         """The cuts with the best further step, and with the best further pair that go out and back."""
         n = len(self.years)
-        basis = np.linalg.qr(self.design(cuts, degree))[0]
+        basis = np.linalg.qr(self.design(cuts, shape))[0]
         left = self.values - basis @ (self.values @ basis)
         sums = (np.column_stack([left, self.root, basis]) * self.root[:, None]).cumsum(axis=0)
         is_free = (np.abs(np.arange(1, n + 1)[:, None] - [0, *cuts, n]) >= _SHORTEST_STAGE).all(axis=1)
@@ -110,18 +131,20 @@ def find_steps(course: Course, year_days: float, confidence: float) -> list[Step
 def _with_next_step(weeks: _Weeks, cuts: list[int]) -> list[int]:
     """The cuts with the best further step or pair, or an empty list if none is significant."""
     penalty = _PENALTY * np.log(len(weeks.years))
-    _, error_of_curve, noise_of_curve = weeks.fit(cuts, 2)
+    so_far = {shape: weeks.fit(cuts, shape) for shape in _SHAPES}
     scored = []
-    for degree in (0, 1):
-        error_so_far = weeks.fit(cuts, degree)[1]
-        for trial in weeks.best_additions(cuts, degree):
-            terms, error, noise = weeks.fit(trial, degree)
+    for shape in (each for each in _SHAPES if each.degree < 2):
+        for trial in weeks.best_additions(cuts, shape):
+            fit = weeks.fit(trial, shape)
             n_new = len(trial) - len(cuts)
+            gain = (so_far[shape].error - fit.error) / fit.noise
+            lead = min(each.cost(fit.noise) for each in so_far.values()) - fit.cost(fit.noise)
             # A pair that returns to the old level has one size between them, so costs less than two steps.
-            is_significant = (error_so_far - error) / noise > penalty * (0.25 + 0.75 * n_new)
-            beats_curve = (error_of_curve - error) / noise > penalty * _RIVAL_PENALTY * n_new
-            if is_significant and beats_curve and np.abs(terms[-len(trial) :]).min() >= _SMALLEST_STEP:
-                scored.append((error / noise_of_curve + penalty * (0.4 * n_new + 0.3 * degree), trial))
+            is_significant = (
+                gain > penalty * (0.25 + 0.75 * n_new) and lead > penalty * _RIVAL_PENALTY * n_new
+            )
+            if is_significant and np.abs(fit.terms[-len(trial) :]).min() >= _SMALLEST_STEP:
+                scored.append((fit.cost(so_far[_SHAPES[-1]].noise) + penalty * _RIVAL_PENALTY * n_new, trial))
     return min(scored)[1] if scored else []
 
 
