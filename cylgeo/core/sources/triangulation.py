@@ -209,7 +209,7 @@ class Triangulation:
                 return found._replace(status=SEVERAL)
             return self._with_several(found, search, model, confidence, rng)
         one = self._with_one(found, place, ranked, confidence, rng)
-        if one.status == LOCATED and len(search.rivals) == 2:
+        if one.status == LOCATED and len(search.rivals) == 2 and self.evidence.is_long:
             radius = np.abs(search.rivals - place).max() + one.radii[0]
             if radius > np.median(np.abs(place - self.stations)):
                 return found._replace(status=SEVERAL)
