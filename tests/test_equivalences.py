@@ -224,10 +224,6 @@ REFUSED = {
 MEANS_OVER_TIME = {"fit", "change"}
 """These weigh records by the time that they cover. The others count records, and must say so."""
 
-NOT_YET = {
-    "wind with a range": "a Dataset given as wind= is not checked",
-}
-
 
 def outcome(analysis, make_input):
     """An analysis's result in memory, and its warnings."""
@@ -278,20 +274,13 @@ def assert_same_numbers(first, second, differing="", rtol=1e-6, degrees=1e-4, st
             np.testing.assert_allclose(found, expected, rtol, rtol * scale, err_msg=name)
 
 
-def cases(pairs, analyses):
-    for pair in pairs:
-        for name in analyses:
-            reason = NOT_YET.get((pair, name)) or NOT_YET.get(pair)
-            marks = [pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)] if reason else []
-            yield pytest.param(pair, name, marks=marks, id=f"{pair}-{name}")
-
-
 def test_every_public_analysis_is_here():
     public = {name for name, _ in inspect.getmembers(CylAccessor, inspect.isfunction) if name[0] != "_"}
     assert public == {*OF_DATA, *OF_FIT}
 
 
-@pytest.mark.parametrize(("pair", "name"), list(cases(DATA_PAIRS, OF_DATA)))
+@pytest.mark.parametrize("name", OF_DATA)
+@pytest.mark.parametrize("pair", DATA_PAIRS)
 def test_of_data(pair, name):
     make_first, make_second = DATA_PAIRS[pair]
     if (pair, name) in REFUSED:
@@ -317,7 +306,8 @@ def outcome_of_fit(name, handle):
     return outcome(OF_FIT[name], lambda: handle(fit()))
 
 
-@pytest.mark.parametrize(("pair", "name"), list(cases(FIT_PAIRS, OF_FIT)))
+@pytest.mark.parametrize("name", OF_FIT)
+@pytest.mark.parametrize("pair", FIT_PAIRS)
 def test_of_a_fit(pair, name):
     handle_first, handle_second = FIT_PAIRS[pair]
     if (pair, name) in REFUSED:

@@ -19,6 +19,10 @@ COMPASS_POINTS = (
 
 _BEARINGS = {point: 22.5 * index for index, point in enumerate(COMPASS_POINTS)}
 _SPELT_OUT = (("NORTH", "N"), ("EAST", "E"), ("SOUTH", "S"), ("WEST", "W"), ("-", ""), (" ", ""))
+_BEFORE_POINT = re.compile(r"^(WINDS? )?((BLOWING|COMING) )?FROM (THE )?")
+# Japanese and Chinese, Korean, and Cyrillic. The marks for "by", "wind" and a doubtful value are dropped.
+_OTHER_SCRIPTS = str.maketrans("北東东南西북동남서\u0421\u0412\u042e\u0417", "NEESWNESWNESW", "偏风風풍 -)]")
+_BY_LETTERS = {"".join(sorted(point)): bearing for point, bearing in _BEARINGS.items()}
 _BLANK = {"", "NAN", "NA", "N/A", "NONE", "NULL"}
 _RADIANS = {"rad", "rads", "radian", "radians"}
 
@@ -42,11 +46,20 @@ def compass_point(degrees: float) -> str:
 
 
 def compass_bearing(text: str) -> float | None:
-    """Degrees of a compass point such as ``nnw`` or ``North-East``; None for any other text."""
-    letters = unicodedata.normalize("NFKC", text).strip().upper().replace(".", "")
+    """Degrees of a compass point such as ``nnw``, ``wind from the north-east`` or ``北北西``; else None."""
+    letters = _BEFORE_POINT.sub("", unicodedata.normalize("NFKC", text).strip().upper()).replace(".", "")
+    if not letters.isascii():  # the order differs between languages: 东北 and 北東 are both north-east
+        return _BY_LETTERS.get("".join(sorted(letters.translate(_OTHER_SCRIPTS))))
     for word, letter in _SPELT_OUT:
         letters = letters.replace(word, letter)
     return _BEARINGS.get(letters)
+
+
+def covers_circle(values: NDArray[Any]) -> bool:
+    """Whether numbers fall as degrees round a compass do: nearly all in one turn, and over half of it."""
+    known = values[np.isfinite(values)]
+    angles = known[(known >= -180) & (known <= 360)]
+    return len(angles) > 0.8 * len(known) and np.ptp(angles) > 180 and len(np.unique(angles // 45)) >= 3
 
 
 def parse_compass(text: ArrayLike) -> NDArray[np.float64]:

@@ -178,8 +178,15 @@ def _from_positions(ds: xr.Dataset, u: xr.Variable, *, has_projection: bool) -> 
     index = np.arange(ds.sizes[x])
     ahead = {x: np.minimum(index + 1, index[-1])}
     behind = {x: np.maximum(index - 1, 0)}
-    north = latitude[ahead] - latitude[behind]
-    east = ((longitude[ahead] - longitude[behind] + np.pi) % (2 * np.pi) - np.pi) * np.cos(latitude)
+    # The step along x, seen from each place itself. Differences of latitude and longitude fail near a pole.
+    east = north = 0.0
+    for sign, other in ((1, ahead), (-1, behind)):
+        apart = longitude[other] - longitude
+        across = np.cos(latitude[other])
+        east = east + sign * across * np.sin(apart)
+        north = north + sign * (
+            np.cos(latitude) * np.sin(latitude[other]) - np.sin(latitude) * across * np.cos(apart)
+        )
     descends = x in ds.indexes and ds.indexes[x].is_monotonic_decreasing
     backwards = descends or u.attrs.get("GRIB_iScansNegatively") == 1
     return np.arctan2(north, east) + np.pi * backwards

@@ -1,20 +1,26 @@
-"""Telling which variable is a direction, a speed or a component, from its name and attributes."""
+"""Telling which variable is a direction, a speed or a component, from its name, attributes and values."""
 
 import enum
 import functools
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import xarray as xr
 
+from cylgeo._conventions.directions import covers_circle
 from cylgeo._util.names import name_key, words
 
 Direction = str | tuple[str, str]
+T = TypeVar("T", bound=Direction)
 AttrsByName = Mapping[str, Mapping[Any, Any]]
 
-# Set to "direction" or "speed" by a catalog entry or by wind=; it outranks every guess.
+# Set to "direction" or "speed" by a catalog entry or by wind=, or to "none" by a reader. It outranks guesses.
 ROLE_ATTRIBUTE = "cylgeo_role"
+_FEWEST_JUDGED = 30
+_RARELY = 0.05
+"""A candidate that shares under this share of the best one's records with the value is of other records."""
 
 
 class _Basis(enum.IntEnum):
@@ -40,7 +46,7 @@ _SPEED = _any_of(
 )
 _WIND_DIRECTION = _any_of(
     "wd[rvs]? v?wdi?r wdirn wdirection drct ddd? dv dvv ddvec dirv wi?ndd(ir|irection)? winddeg windbearing "
-    "windricht(ung|ing) vind(retning|riktning) [风風]向"
+    "windricht(ung|ing) vind(retning|riktning) (最多)?[风風]向"
 )
 _WIND_SPEED = _any_of(
     "ws[rvs]? wns v?wspd? wspm wspeed wdsp sknt sped ff ffvec wi?nds(p|pd|peed) windvel(ocity)? "
@@ -57,6 +63,7 @@ _STATISTIC_OR_FLAG = _any_of(
     "qc qa flags? status quality count num samples valid calm time code bnds bounds shear "
     "source src flg qual qflag qcode uncert unc method indicator validity stdv sigmatheta offset"
 )
+_AT_PEAK = _any_of("peak max maximum highest strongest")
 # Letters that mark a flag when they start or end a longer name: F_Wdir, wdir_q.
 _FLAG_LETTERS = {"f", "q"}
 # A long name that describes a flag or a statistic, whatever the variable is called.
@@ -137,6 +144,12 @@ def role_of(name: str) -> str:
     return _read_name(name).role
 
 
+def may_be_wind(name: str) -> bool:
+    """Whether a name suggests a direction, a speed or a component, which an analysis may use unasked."""
+    is_component = _is_eastward(re.sub("(?i)north", "east", re.sub("[vV]", "u", name)))
+    return bool(role_of(name) or is_component or _has(words(name), _DIRECTION))
+
+
 def direction_candidates(ds: xr.Dataset) -> list[Direction]:
     """The variables, or pairs of components, most likely to be the direction.
 
@@ -146,7 +159,7 @@ def direction_candidates(ds: xr.Dataset) -> list[Direction]:
     found = []
     for name, attrs in variables.items():
         evidence, meaning = _classify(name, attrs)
-        if meaning.role == "direction":
+        if meaning.role == "direction" and not is_false_direction(name, attrs, _in_memory(ds, name)):
             found.append(_Candidate(name, evidence, meaning.subject))
     if stated := [each.direction for each in found if each.evidence == _Basis.STATED]:
         return stated
@@ -157,7 +170,71 @@ def direction_candidates(ds: xr.Dataset) -> list[Direction]:
         # A file that uses standard names would have said so if a bare "direction" were of a flow.
         found = [each for each in found if each.subject]
     found += [_Candidate(pair, _Basis.COMPONENTS, "wind") for pair in component_pairs(variables, "wind")]
-    return _best_of_each_flow(found) or [*component_pairs(variables, "current")]
+    at_peak: list[Direction] = [
+        name for name, attrs in variables.items() if _is_direction_at_peak(name, attrs)
+    ]
+    return _best_of_each_flow(found) or [*component_pairs(variables, "current")] or at_peak
+
+
+def is_false_direction(name: str, attrs: Mapping[Any, Any], values: np.ndarray | None) -> bool:
+    """Whether only an abbreviation among unknown words, as in `smd_wd`, suggests a direction, and wrongly.
+
+    That shows in its description, or in `values` that do not go round the compass.
+    """
+    evidence, meaning = _classify(name, attrs)
+    is_spelt_out = _has(words(name), _DIRECTION, _WIND) or not _INSTRUMENTS.keys().isdisjoint(words(name))
+    is_spelt_out = is_spelt_out or str(attrs.get("units")).startswith(("deg", "rad"))
+    if evidence != _Basis.NAME or is_spelt_out or all(map(_QUALIFIER.fullmatch, meaning.qualifiers)):
+        return False
+    described = words(str(attrs.get("long_name", "")))
+    if len(described) > 2 and not _has(described, _DIRECTION, _WIND, _WIND_DIRECTION, _OTHER_FLOW):
+        return True
+    return values is not None and np.isfinite(values).sum() >= _FEWEST_JUDGED and not covers_circle(values)
+
+
+def _is_direction_at_peak(name: str, attrs: Mapping[Any, Any]) -> bool:
+    """Such as "Peak Direction", or a column that is described as "wind direction at the highest speed"."""
+    for text in (name, attrs.get("long_name", "")):
+        parts = words(_without_units(text))
+        rest = tuple(word for word in parts if not _AT_PEAK.fullmatch(word))
+        is_bare = all(_has((word,), _DIRECTION, _QUALIFIER) for word in rest) and _has(rest, _DIRECTION)
+        is_described = rest[:2] in (("wind", "direction"), ("wave", "direction")) and rest[2:3] == ("at",)
+        if rest != parts and (is_bare or is_described):
+            return True
+    return False
+
+
+def _in_memory(ds: xr.Dataset, name: Direction) -> np.ndarray | None:
+    """A variable's numbers; None for text or a pair, or if they would have to be read or computed."""
+    data = getattr(ds.variables.get(name), "_data", None)
+    return data if isinstance(data, np.ndarray) and data.dtype.kind in "iuf" else None
+
+
+def best_by_values(
+    ds: xr.Dataset, candidates: list[T], linear: str | None, *, are_directions: bool
+) -> list[T]:
+    """The candidates that share records with the value and, if directions, vary as directions do."""
+    values = {name: _in_memory(ds, name) for name in candidates}
+    if len(candidates) < 2 or any(each is None for each in values.values()):
+        return candidates
+    if linear is not None and _in_memory(ds, linear) is not None:
+        shared = {
+            name: int((ds.variables[name].notnull() & ds.variables[linear].notnull()).sum())
+            for name in values
+        }
+        candidates = [name for name in candidates if shared[name] >= _RARELY * max(shared.values())]
+    varied = [name for name in candidates if not are_directions or covers_circle(np.ravel(values[name]))]  # type: ignore[arg-type]
+    return varied or candidates
+
+
+def suggested_directions(ds: xr.Dataset) -> list[str]:
+    """The variables whose values could be directions, with any whose names hint at that first."""
+    circular = [
+        name
+        for name in measured_variables(ds)
+        if (values := _in_memory(ds, name)) is not None and covers_circle(values.ravel()[:100_000])
+    ]
+    return sorted(circular, key=lambda name: not re.search("wd|dir|deg|°", name.lower()))
 
 
 def _short_names(variables: AttrsByName) -> list[_Candidate]:
@@ -204,6 +281,8 @@ def is_wind(ds: xr.Dataset, direction: Direction) -> bool:
     for text in (attrs.get("standard_name"), name, attrs.get("long_name")):
         if subject := _read_name(str(text or "")).subject:
             return subject == "wind"
+    if _is_direction_at_peak(name, {}):
+        return not any(_WAVE_HEIGHT.fullmatch(name_key(_without_units(each))) for each in ds.variables)
     return name not in {"uo", "ucur", "Dp", "dp", "DP"}
 
 
@@ -251,8 +330,8 @@ def measured_variables(ds: xr.Dataset) -> AttrsByName:
 def _classify(name: str, attrs: Mapping[Any, Any]) -> tuple[_Basis, _Meaning]:
     """What a variable is, by the strongest evidence among its attributes and its name."""
     meaning = _read_name(name)
-    if (stated := attrs.get(ROLE_ATTRIBUTE)) in ("direction", "speed"):
-        return _Basis.STATED, meaning._replace(role=stated)
+    if (stated := attrs.get(ROLE_ATTRIBUTE)) in ("direction", "speed", "none"):
+        return _Basis.STATED, meaning._replace(role=stated.replace("none", ""))
     standard = str(attrs.get("standard_name", "")).strip()
     if "flag_meanings" in attrs or " " in standard or _has_statistic_cell_method(attrs):
         return _Basis.NAME, _Meaning("", "")

@@ -28,7 +28,7 @@ from cylgeo.batch._netcdf import save
 from cylgeo.batch._options import RunOptions
 from cylgeo.batch._stack import pack, view_of
 from cylgeo.fit import Result, is_result
-from cylgeo.io import Notes, Options, format_of, open_dataset, open_wind, station_names
+from cylgeo.io import Notes, Options, format_of, open_dataset, open_wind, station_names, using_columns
 from cylgeo.prepare import DataOptions
 from cylgeo.registry import Request
 
@@ -211,7 +211,7 @@ def _open(scratch: str, sources: Sequence[str]) -> xr.Dataset:
     seconds = 0.0  # no limit for a catalog entry, whose size is not known here
     if os.path.isabs(sources[0]):
         seconds = 6 * _HEADER_SECONDS + Input("", tuple(sources)).size() / 1e4
-    with _processor_time(seconds):
+    with _processor_time(seconds), using_columns(options.request.arguments):
         ds = open_dataset(list(sources), catalog=options.catalog, wind=wind, **options.overrides)
     if is_result(ds.attrs):
         raise CylgeoError(f"{Path(sources[0]).name} is a saved fit, not data. Leave it out of the sources.")

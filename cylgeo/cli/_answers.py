@@ -31,7 +31,7 @@ def print_fit(ds: xr.Dataset) -> None:
     out.print(_table(fit, frame.head(_MOST_ROWS)))
     if len(frame) > _MOST_ROWS:
         out.print(f"{len(frame) - _MOST_ROWS:,} more rows are not shown: save the fit with -o to keep them.")
-    out.print(counts_sentence(fit), soft_wrap=True)
+    out.print(f"{narrative.columns_sentence(fit)}\n{counts_sentence(fit)}", soft_wrap=True)
 
 
 def _heading(fit: Fit) -> str:
@@ -153,7 +153,7 @@ def _print_groups(result: Result, describe: Callable[[xr.Dataset], str]) -> None
         _print_paragraph(name + describe(result.ds.isel(at)))
     if (more := _count_groups(result) - _MOST_PRINTED_GROUPS) > 0:
         _print_paragraph(f"{more:,} more groups are not shown: save the result with -o to keep them.")
-    console().print(counts_sentence(result), soft_wrap=True)
+    console().print(f"{narrative.columns_sentence(result)}\n{counts_sentence(result)}", soft_wrap=True)
 
 
 def print_sources(ds: xr.Dataset) -> None:

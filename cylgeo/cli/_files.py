@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -68,6 +68,9 @@ class Reading:
     ] = None
     names: Annotated[str | None, flag("Column names for a table that has none.", "A,B,C")] = None
     group: Annotated[str | None, flag("The group to read in a netCDF file.", "NAME")] = None
+    direction_units: Annotated[
+        str | None, flag("What directions are written in.", "degrees|tens|radians|points")
+    ] = None
 
     def options(self) -> dict[str, Any]:
         """The flags that were given, as picklable keyword arguments for `open_dataset`."""
@@ -88,6 +91,13 @@ class Reading:
         from cylgeo.io import open_dataset
 
         return open_dataset(sources, **self.options() | more)
+
+    def open_for(self, sources: Sequence[str], arguments: Mapping[str, Any]) -> xr.Dataset:
+        """The same, with warnings about only the columns that an analysis with these arguments may use."""
+        from cylgeo.io import using_columns
+
+        with using_columns(arguments):
+            return self.open(sources)
 
 
 def protect_inputs(outputs: Sequence[Path | None], sources: Sequence[str], reading: Reading) -> None:

@@ -50,8 +50,13 @@ def batch(
 
 
 def _print_outcome(result: "BatchResult", output: Path) -> None:
+    import xarray as xr
+
+    from cylgeo._util.files import netcdf_source
     from cylgeo._util.names import quoted_names
     from cylgeo.batch import printable
+    from cylgeo.fit import Result
+    from cylgeo.narrative import columns_sentence
 
     def line(title: str, names: list[str]) -> None:
         if names:
@@ -72,4 +77,7 @@ def _print_outcome(result: "BatchResult", output: Path) -> None:
         typer.echo(printable(f"  {quoted_names(names, 10)}: {in_flags(reason, flags)}"))
     if len(sharing) > _MOST_REASONS:
         typer.echo(f"  {len(sharing) - _MOST_REASONS:,} more reasons are in summary.csv.")
+    if result.succeeded or result.skipped:
+        with xr.open_dataset(netcdf_source(output / "summary.nc"), engine="netcdf4") as combined:
+            typer.echo(printable(columns_sentence(Result(combined))))
     typer.echo(printable(f"Wrote {output / 'summary.csv'}"))

@@ -24,7 +24,7 @@ def fit(
 
     request = fitting.request(reading.tz)
     check_outputs(output, plot, source, reading)
-    data = reading.open(source)
+    data = reading.open_for(source, request.arguments)
     result = request.run(data).compute()
     if is_fit(result):
         print_lead(result, data)

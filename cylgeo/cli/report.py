@@ -11,7 +11,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import netcdf_source
 from cylgeo.cli._files import Reading, protect_inputs
 from cylgeo.cli._flags import Fitting, flag, with_flag_sets
-from cylgeo.fit import is_result
+from cylgeo.fit import Result, is_result
 from cylgeo.registry import DEFAULT_METHOD, METHODS
 
 
@@ -31,6 +31,7 @@ def report(
 ) -> None:
     """Write the peaks, trends and regimes as one HTML page. --limit adds the exceedances."""
     from cylgeo.batch import is_batch, open_batch
+    from cylgeo.narrative import columns_sentence
 
     if output.suffix.lower() not in (".html", ".htm"):
         raise typer.BadParameter("give a name that ends in .html.", param_hint="--output")
@@ -62,8 +63,9 @@ def report(
     else:
         request = fitting.request(reading.tz)
         protect_inputs([output], source, reading)
-        data = reading.open(source)
+        data = reading.open_for(source, request.arguments)
         fits = request.run(data).compute()
+        typer.echo(columns_sentence(Result(fits)))
         more = {"data": data, "opened_with": (source[0] if len(source) == 1 else source, reading.options())}
 
     from cylgeo.report import write_report

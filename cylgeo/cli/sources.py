@@ -68,7 +68,7 @@ def _run(
     with as_bad_usage():
         request = Request.by_name(method, flags.given_with(reading.tz))
     check_outputs(output, plot, source, reading)
-    found = request.run(reading.open(source)).compute()
+    found = request.run(reading.open_for(source, request.arguments)).compute()
     print_sources(found)
     write_outputs(found, output, plot)
 
@@ -106,7 +106,7 @@ def locate(
 
     arguments = _checked(flags, reading)
     check_outputs(output, plot, source, reading)
-    found = reading.open(source).cyl.locate(**arguments).compute()
+    found = reading.open_for(source, arguments).cyl.locate(**arguments).compute()
     print_location(found)
     write_outputs(found, output, plot)
 
@@ -129,7 +129,7 @@ def change(
         "after": _period(after, "--after"),
     }
     check_outputs(output, plot, source, reading)
-    found = reading.open(source).cyl.change(**arguments).compute()
+    found = reading.open_for(source, arguments).cyl.change(**arguments).compute()
     print_change(found)
     write_outputs(found, output, plot)
 

@@ -12,6 +12,7 @@ from cylgeo._util.errors import Message, warn
 from cylgeo.engine._task import COUNTS, Group, Row, Task
 from cylgeo.prepare import (
     CLEAN_VARIABLES,
+    GRAVEST_FIRST,
     NORTH,
     QUALITY_WARNINGS,
     SUSPECT_READINGS,
@@ -19,6 +20,7 @@ from cylgeo.prepare import (
     CleanRecords,
     Members,
     Records,
+    further_role,
     mark_as_missing,
     merge_evidence,
     split_records,
@@ -53,6 +55,11 @@ class BlockRunner:
         self.n_group_dims = len(records.group_dims)
         self.single = not records.group_dims and not records.cells.sizes
         self.warned = records.warned
+        self.prefix = records.attrs.get("warning_prefix", "")
+        self.places = {
+            dim: records.coords[dim].values if dim in records.coords else np.arange(records.sizes[dim])
+            for dim in records.group_dims
+        }
         self.blank = task.blank()
 
     def new_table(self, groups: tuple[int, ...], given: Mapping[str, Array]) -> Array:
@@ -155,34 +162,49 @@ class BlockRunner:
 
     def warn_about(self, table: Array) -> Array:
         """Warn about finished rows: once per kind for the whole call, however many blocks it has."""
-        problems: dict[str, str] = {}
+        problems = {} if self.cleaner.rules is None else self._quality_warnings(table, self.cleaner.names)
         sampled = sum(table[name] for name in COUNTS) - table["n_not_sampled"]
         bad = table["n_invalid"] > _MANY_INVALID * sampled
         if self.cleaner.rules is not None and bad.any():
             worst = (table["n_invalid"][bad] / sampled[bad]).max()
-            share = f"{worst:.1%} of the" if self.single else f"Up to {worst:.1%} of a group's"
+            share = (
+                f"{worst:.1%} of the"
+                if self.single
+                else f"{self._where(table, bad)}Up to {worst:.1%} of a group's"
+            )
             problems["invalid"] = Message(
                 "{} records are invalid and were left out: directions outside 0 to 360, infinities or "
                 "negative speeds. If directions run from -180, pass {wrap}; if a code such as 999 means "
                 "missing, {}.",
                 share, mark_as_missing(999), wrap=True,
             )  # fmt: skip
-        if self.cleaner.rules is not None:
-            problems |= self._quality_warnings(table, self.cleaner.names)
         for kind, message in (problems | self.task.problems(table, self.single)).items():
             if kind not in self.warned:
                 self.warned.add(kind)
-                warn(message)
+                warn(self.prefix + message)
         return table
 
     def _quality_warnings(self, table: Array, names: Mapping[str, str]) -> dict[str, str]:
-        """Each kind of quality warning, from the first series that has it."""
+        """Each kind of quality warning, gravest first, with the readings of the first series to have it."""
         evidence = merge_evidence(table["evidence"])
-        return {
-            QUALITY_WARNINGS[kind]: warning_message(kind, reading, amount, names)
-            for kind, (reading, amount) in enumerate(evidence.tolist())
-            if not math.isnan(reading)
-        }
+        problems = {}
+        for kind in (kind for kind in GRAVEST_FIRST if not math.isnan(evidence[kind, 0])):
+            reading, amount, place = evidence[kind].tolist()
+            role = "linear" if math.isnan(place) else further_role(int(place))
+            where = self._where(table, ~np.isnan(table["evidence"][..., kind, 0]))
+            problems[QUALITY_WARNINGS[kind]] = where + warning_message(kind, reading, amount, names, role)
+        return problems
+
+    def _where(self, table: Array, is_affected: Array) -> str:
+        """Such as "At station 'Elm Road': ", for the first of some rows; empty if there is one series."""
+        if not self.places:
+            return ""
+        series = np.unique(table["series"][is_affected])
+        at = np.unravel_index(series[0], [len(each) for each in self.places.values()])
+        names = [
+            f"{dim} {labels.item(i)!r}" for (dim, labels), i in zip(self.places.items(), at, strict=True)
+        ]
+        return f"At {', '.join(names)}{' and elsewhere' * (len(series) > 1)}: "
 
 
 def _by_series(array: Array, shape: tuple[int, ...], n_series: int) -> Array:

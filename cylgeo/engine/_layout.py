@@ -31,13 +31,13 @@ def whole_block(records: Records, task: Task, given: Mapping[str, xr.Variable]) 
     """All the data as one block, whose arrays may be lazy."""
     dims = (*records.group_dims, *records.dims)
     cells = records.cells
-    known = {}
+    groups = [records.sizes[dim] for dim in records.group_dims]
+    known = {"series": np.arange(math.prod(groups)).reshape(*groups, 1)}  # to name it in a warning
     for name, variable in given.items():
         own = task.columns[name].dims
         data = _with_axes(variable, (*records.group_dims, *cells.sizes, *own))
-        groups = data.shape[: len(records.group_dims)]
         rest = data.shape[data.ndim - len(own) :]
-        known[name] = data.reshape(*groups, -1, *rest)
+        known[name] = data.reshape(*data.shape[: len(groups)], -1, *rest)
     return Block(
         {role: _with_axes(variable, dims) for role, variable in records.inputs.items()},
         None if cells.key is None else _with_axes(cells.key, dims),

@@ -156,7 +156,8 @@ class Task:
 
     def blank(self) -> Array:
         """A row before anything is known, as an array of no dimensions."""
-        fields: list[Any] = [(name, np.int64) for name in COUNTS] + [("evidence", np.float64, EVIDENCE_SHAPE)]
+        fields: list[Any] = [(name, np.int64) for name in (*COUNTS, "series")]
+        fields += [("evidence", np.float64, EVIDENCE_SHAPE)]
         fields += [(name, *kind) for name, kind in self.scratch_fields.items()]
         fields += [
             (name, column.dtype, self.shape(column))

@@ -51,7 +51,7 @@ def attributes(records: Records, method: str, /, **settings: Any) -> dict[str, A
         "source": records.attrs["source"],
         **{
             name: records.attrs[name]
-            for name in ("is_wind", "is_simulated", "references")
+            for name in ("is_wind", "is_simulated", "is_turned", "references")
             if name in records.attrs
         },
         **{name: _storable(value) for name, value in options.items()},

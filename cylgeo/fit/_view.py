@@ -76,6 +76,13 @@ class Result:
         return bool(self.ds.attrs.get("is_simulated")) or (self.version, self.source) == ("0.1.0", "demo")
 
     @property
+    def turned_note(self) -> str:
+        """That the direction was turned on the word of an attribute; empty if it was not."""
+        name = self.options["direction"]
+        said = f"{name!r} says that it points where the flow goes, so it was turned by 180°."
+        return said if self.ds.attrs.get("is_turned") else ""
+
+    @property
     def linear_names(self) -> tuple[str, ...]:
         """The variables that were paired with the direction. Several make a `variable` dimension."""
         if "variable" in self.ds.coords and not isinstance(self.options["linear"], str):

@@ -5,6 +5,7 @@ from ._inventory import Inventory as Inventory
 from ._inventory import take_inventory as take_inventory
 from ._labels import unit_key as unit_key
 from ._notes import Notes as Notes
+from ._notes import using_columns as using_columns
 from ._open import from_dataframe as from_dataframe
 from ._open import open_dataset as open_dataset
 from ._open import open_wind as open_wind

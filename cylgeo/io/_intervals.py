@@ -46,7 +46,9 @@ def find_intervals(ds: xr.Dataset, wind_times: np.ndarray, notes: Notes) -> Reco
     step = _step_of(starts)
     if INTERVAL_ATTRIBUTE in ds["time"].attrs:
         step = ds["time"].attrs[INTERVAL_ATTRIBUTE] * _ONE_SECOND
-    ends = np.array([np.fmin(row + step, _next_times(row)) for row in starts])
+    following = np.array([_next_times(row) for row in starts])
+    is_long_day = (step >= _ONE_DAY) & (following == starts + step + HOUR)  # on which the clocks go back
+    ends = np.where(is_long_day, following, np.fmin(starts + step, following))
     ends[np.isnat(starts)] = NAT
     lengths = _stated_lengths(ds, timestamps, notes)
     if lengths is None or not (starts + lengths != ends)[~np.isnat(lengths)].any():

@@ -66,7 +66,7 @@ _UNIT = re.compile(
 )
 # The spellings of one unit, by its key.
 _SAME = {
-    "degree": r"°[nt]?|on|deg(ree)?s?[nt]?|deg(ree)?s?(true|compass|north)",
+    "degree": r"°[nt]?|on|deg(ree)?s?[nt]?|deg(ree)?s?(true|compass|(from)?north)",
     "ms": r"met(er|re)s?(per)?second|mps",
     "knot": r"kn|kts?|knots",
     "degc": r"°c|oc|c|deg(ree)?s?c(elsius)?|celsius",

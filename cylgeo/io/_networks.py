@@ -57,6 +57,7 @@ class NetworkRules:
     missing: tuple[float, ...] = ()  # codes for a missing value, in any column
     trace: str | None = None  # text for too little to measure, read as 0
     units_in_status: bool = False  # a status column has cells such as "V ugm-3"
+    grades_quality: bool = False  # its QC columns grade the values, and the user chooses a limit
     short_rows: bool = False  # columns were added on the right in mid-file
     rejected: tuple[str, tuple[str, ...]] | None = None  # a column of flags, and its codes for a bad value
     # Columns that hold several values between commas: each value's name and place. Its quality code is next.
@@ -141,7 +142,7 @@ NETWORKS = {
             "directionmaxgust": ColumnRules("degree", scale=10),
         },
     ),
-    # The zone is chosen at download and is not in the file, so UTC is an assumption.
+    # The zone is chosen at download and is not in the file. IEM's documentation of asos.py defaults to UTC.
     "iem": NetworkRules(
         "Iowa Environmental Mesonet",
         headings=("station", "valid(utc)?", "drct"),
@@ -274,7 +275,9 @@ NETWORKS = {
         first_line=("", "station"),
     ),
     # EddyPro's help on its full output: the date and time are those of the end of the averaging period.
-    "eddypro": NetworkRules("EddyPro", preamble=r"^file_info\b", stamp="end", missing=(-9999,)),
+    "eddypro": NetworkRules(
+        "EddyPro", preamble=r"^file_info\b", stamp="end", missing=(-9999,), grades_quality=True
+    ),
     # The first line as pvlib.iotools.read_tmy3 documents it. Hours run from 01:00 to 24:00.
     "tmy3": NetworkRules(
         "NREL TMY3",
@@ -285,13 +288,16 @@ NETWORKS = {
         missing=(-9900,),
     ),
     # The monitor writes its full scale in place of a concentration when an alarm stops it from sampling.
+    # That is 1,000 less an offset of 15 or 5. It logs each hour when the hour is over, as PWFSLSmoke reads
+    # it.
     "bam": NetworkRules(
         "Met One BAM",
         headings=("conc[umμ]gm3", "qtotm3"),
+        stamp="end",
         dayfirst=False,
         columns={
-            **_for_columns("concugm3 concμgm3", ColumnRules(missing=(985,))),
-            "concmgm3": ColumnRules(missing=(0.985,)),
+            **_for_columns("concugm3 concμgm3", ColumnRules(missing=(985, 995))),
+            "concmgm3": ColumnRules(missing=(0.985, 0.995)),
         },
     ),
     "madrid": NetworkRules(

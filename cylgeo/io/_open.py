@@ -14,11 +14,13 @@ from cylgeo._conventions.time import parse_zone, zone_name
 from cylgeo._util.errors import Argument, CylgeoError, Message, message_of
 from cylgeo.io._catalog import Entry, apply_entry, find_by_checksum, is_built_in, load_catalog, locate
 from cylgeo.io._demo import SIMULATIONS
+from cylgeo.io._direction_notes import in_degrees
 from cylgeo.io._labels import stations_of
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import (
     BelowDetection,
     DecimalMark,
+    DirectionUnits,
     JoinAlong,
     MissingMarks,
     Options,
@@ -67,6 +69,7 @@ def open_dataset(
     below_detection: BelowDetection | None = None,
     names: str | Sequence[str] | None = None,
     group: str | None = None,
+    direction_units: DirectionUnits | None = None,
     **overrides: Any,
 ) -> xr.Dataset:
     """Open station or gridded data as it was downloaded.
@@ -137,6 +140,8 @@ def open_dataset(
         A name for each column of a table that has none. With `header`, they replace the names on that line.
     group : str
         The group to read in a netCDF file.
+    direction_units : {"degrees", "tens", "radians", "points"}
+        What the directions are written in: tens of degrees, or 16 numbered points with 1 for NNE.
     **overrides
         The same names in another case, such as ``TZ``. Any other name is an error that offers the nearest.
 
@@ -178,6 +183,7 @@ def open_dataset(
         "below_detection": below_detection,
         "names": names,
         "group": group,
+        "direction_units": direction_units,
         **overrides,
     }
     return _open(source, given, chunks=chunks, catalog=catalog, wind=wind)
@@ -202,6 +208,7 @@ def from_dataframe(
     quality_flags: bool | None = None,
     wind_station: str | int | None = None,
     below_detection: BelowDetection | None = None,
+    direction_units: DirectionUnits | None = None,
     **overrides: Any,
 ) -> xr.Dataset:
     """Turn a pandas DataFrame into a Dataset, by the rules for a table in a file.
@@ -212,7 +219,7 @@ def from_dataframe(
         Wide or long, with the time and any station in columns or in the index. It is not modified.
     wind, wind_station, time, time_format, dayfirst, tz, default_tz, stamp
         As for `open_dataset`.
-    station, parameter, value, na_values, decimal, network, quality_flags, below_detection
+    station, parameter, value, na_values, decimal, network, quality_flags, below_detection, direction_units
         As for `open_dataset`.
     **overrides
         The other overrides of `open_dataset` concern files. They have no effect, and draw a warning.
@@ -249,6 +256,7 @@ def from_dataframe(
         "quality_flags": quality_flags,
         "wind_station": wind_station,
         "below_detection": below_detection,
+        "direction_units": direction_units,
         **overrides,
     }
     options = Options.parse(given)
@@ -256,6 +264,7 @@ def from_dataframe(
     _check_wind_station_applies(options, wind)
     _warn_unused_options(given, {"dataframe"}, notes)
     ds = join_rows(interpret_table(RawTable.of(frame), options, notes, needs_time=False), notes)
+    ds = in_degrees(ds, options, notes)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, None, options), options, notes)
     if "time" in ds.coords and (zone := _zone_of(frame)):
@@ -348,7 +357,7 @@ def _open(
         if wind is None and entry.wind:
             wind = entry.wind if entry.wind in entries else entry.folder / entry.wind
     _check_wind_station_applies(options, wind)
-    ds = apply_chunks(ds, chunks, natural_chunks)
+    ds = in_degrees(apply_chunks(ds, chunks, natural_chunks), options, notes)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, catalog, options, within), options, notes)
         ds = apply_chunks(ds, chunks, natural_chunks)

@@ -18,6 +18,7 @@ StampEnd = Literal["start", "end"]
 DecimalMark = Literal[".", ","]
 JoinAlong = Literal["time", "station"]
 BelowDetection = Literal["half", "limit", "zero", "missing"]
+DirectionUnits = Literal["degrees", "tens", "radians", "points"]
 Marks = str | float | Iterable[str | float]
 MissingMarks = Marks | Mapping[str, Marks]
 
@@ -27,6 +28,7 @@ NONE = ("none",)
 STATION_COLUMNS = ("columns",)
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " ", "comma": ",", "semicolon": ";"}
 _CHOICES = {
+    "direction_units": get_args(DirectionUnits),
     "stamp": get_args(StampEnd),
     "decimal": get_args(DecimalMark),
     "join": get_args(JoinAlong),
@@ -81,6 +83,7 @@ class Options:
     below_detection: BelowDetection | None = None
     names: tuple[str, ...] | None = None
     group: str | None = None
+    direction_units: DirectionUnits | None = None
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":

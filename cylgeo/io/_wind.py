@@ -1,12 +1,17 @@
 """Taking the wind from another source, such as a nearby airport."""
 
+import dataclasses
+import math
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from cylgeo._conventions.components import checked_inputs
-from cylgeo._conventions.directions import clean_directions, convention, from_components, parse_compass
+from cylgeo._conventions.directions import convention
+from cylgeo._conventions.stations import position_name
+from cylgeo._conventions.time import usual_step
 from cylgeo._conventions.variables import (
     ROLE_ATTRIBUTE,
     Direction,
@@ -15,17 +20,20 @@ from cylgeo._conventions.variables import (
     speed_candidates,
 )
 from cylgeo._util.arrays import resultant_direction
-from cylgeo._util.errors import CylgeoError
+from cylgeo._util.errors import CylgeoError, message_of
 from cylgeo._util.names import match_name, quoted_names
+from cylgeo.engine import Task, run
 from cylgeo.io._intervals import RecordIntervals, find_intervals
 from cylgeo.io._labels import stations_of
-from cylgeo.io._notes import Notes, count, with_options
+from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 from cylgeo.io._parts import CALM_ATTRS
-from cylgeo.io.times import ZONE_ATTRIBUTE, as_nanoseconds, show_time
+from cylgeo.io.times import HOUR, ZONE_ATTRIBUTE, as_nanoseconds, show_time
+from cylgeo.prepare import DataOptions, dataset_records, find_time, in_utc, no_evidence
 
 _LOW_SHARE = 0.5  # A smaller share of records with a wind draws a warning.
 _EARTH_RADIUS_KM = 6371
+_FAR_KM = 50
 
 
 class _WindArrays(NamedTuple):
@@ -39,6 +47,7 @@ class _WindArrays(NamedTuple):
 def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes) -> xr.Dataset:
     """`ds` with the direction and speed of `wind`, averaged over each of its own intervals."""
     source = str(wind.attrs.get("source", "the wind's dataset"))
+    wind = _with_plain_time(wind)
     for which, each in (("the data", ds), (source, wind)):
         if "time" not in each.variables or each["time"].dtype.kind != "M":
             raise notes.error(
@@ -48,8 +57,12 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
     _warn_unknown_zone(ds, wind, source, notes)
     intervals = find_intervals(ds, as_nanoseconds(wind["time"].to_numpy()), notes)
     starts = intervals.starts
-    chosen = _match_wind_stations(ds, wind, source, options, notes)
-    series = {index: _station_wind(wind, index, direction, speed, source, notes) for index in set(chosen)}
+    dims = _place_dims(wind, direction)
+    chosen = _match_wind_stations(ds, wind, dims, source, options, notes)
+    series = {}
+    for index in dict.fromkeys(chosen):
+        at = dict(zip(dims, np.unravel_index(index, [wind.sizes[dim] for dim in dims]), strict=True))
+        series[index] = _station_wind(wind, at, direction, speed, source, notes)
     # There is one wind for all stations, or one for each; and likewise one row of times.
     n_rows = max(len(chosen), len(starts))
     rows = [
@@ -73,6 +86,18 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
     ds = _rename_own_wind(ds, list(new), notes)
     ds = ds.assign({name: _broadcast_to_stations(values, attrs, ds) for name, (values, attrs) in new.items()})
     return ds.assign_attrs(wind_source=source, wind_matched=float(share))
+
+
+def _with_plain_time(wind: xr.Dataset) -> xr.Dataset:
+    """The Dataset with its time under that name, and in UTC if it carries a zone."""
+    name = find_time(wind, wind.dims)
+    if name is None or (name != "time" and "time" in wind.dims):
+        return wind
+    time = in_utc(wind.variables[name])
+    if time is not wind.variables[name]:
+        time.attrs = time.attrs | {ZONE_ATTRIBUTE: "UTC"}
+    wind = wind.assign_coords({name: time})
+    return wind if name == "time" else wind.drop_vars("time", errors="ignore").rename({name: "time"})
 
 
 def _warn_unknown_zone(ds: xr.Dataset, wind: xr.Dataset, source: str, notes: Notes) -> None:
@@ -126,84 +151,139 @@ def _find_wind(wind: xr.Dataset, source: str, notes: Notes) -> tuple[Direction, 
     return directions[0], next(iter(speeds), None)
 
 
+def _positions(ds: xr.Dataset) -> list[xr.Variable]:
+    """The latitude and longitude, on the same dimensions; an empty list if either is unknown."""
+    found = {
+        position_name(str(name)): each for name, each in ds.variables.items() if each.dtype.kind in "iuf"
+    }
+    if not {"latitude", "longitude"} <= found.keys():
+        return []
+    both = xr.broadcast(*(xr.DataArray(found[axis].to_base_variable()) for axis in ("latitude", "longitude")))
+    along = ds["time"].dims[-1:]
+    return [each.mean(along).variable if set(along) & set(each.dims) else each.variable for each in both]
+
+
+def _place_dims(wind: xr.Dataset, direction: Direction) -> tuple[Hashable, ...]:
+    """The dimensions of the wind's stations, or of its grid."""
+    if "station" in wind.dims:
+        return ("station",)
+    main = wind[direction if isinstance(direction, str) else direction[0]]
+    return next((each.dims for each in _positions(wind) if set(each.dims) <= set(main.dims)), ())
+
+
 def _match_wind_stations(
-    ds: xr.Dataset, wind: xr.Dataset, source: str, options: Options, notes: Notes
+    ds: xr.Dataset, wind: xr.Dataset, dims: tuple[Hashable, ...], source: str, options: Options, notes: Notes
 ) -> list[int]:
-    """The wind's station for each of the data's stations, or one for them all."""
-    offered = stations_of(wind)
+    """The wind's station or grid point for each of the data's stations, or one for them all."""
+    offered, ours = stations_of(wind), stations_of(ds)
+    n_places = math.prod(wind.sizes[dim] for dim in dims)
+    distances = _kilometres(ds, wind, n_places)
     if options.wind_station is not None:
-        chosen = match_name(offered, options.wind_station, "wind_station", f"station in {source}")
-        return [offered.index(chosen)]
-    if wind.sizes.get("station", 1) == 1:
-        return [0]
-    ours = stations_of(ds)
-    if ours and set(ours) <= set(offered):
+        chosen = [
+            offered.index(match_name(offered, options.wind_station, "wind_station", f"station in {source}"))
+        ]
+    elif n_places == 1:
+        chosen = [0]
+    elif ours and set(ours) <= set(offered):
         notes.add("Matched each station to the wind of the same name.")
-        return [offered.index(name) for name in ours]
-    if offered and (cosines := _arc_cosines(ds, wind)) is not None:
-        nearest = np.nanargmax(cosines, axis=1).tolist()
-        furthest = _EARTH_RADIUS_KM * np.arccos(min(np.nanmax(cosines, axis=1).min(), 1))
-        used = quoted_names(dict.fromkeys(offered[index] for index in nearest), 10)
-        notes.add(f"Gave each station the nearest wind, at most {furthest:.0f} km away: {used}.")
-        return nearest
-    raise notes.error(
-        f"{source} holds the stations {quoted_names(offered, 30)}.",
-        with_options("Choose one with {wind_station}."),
-    )
+        chosen = [offered.index(name) for name in ours]
+    elif not np.isnan(distances).all(axis=1).any():
+        chosen = np.nanargmin(distances, axis=1).tolist()
+        used = (
+            quoted_names(dict.fromkeys(offered[index] for index in chosen), 10) if offered else "a grid point"
+        )
+        notes.add(
+            f"Gave each station the nearest wind, at most {np.nanmin(distances, 1).max():.0f} km "
+            f"away: {used}."
+        )
+    elif "station" in dims:
+        raise notes.error(
+            f"{source} holds the stations {quoted_names(offered, 30)}.",
+            with_options("Choose one with {wind_station}."),
+        )
+    else:
+        raise notes.error(
+            f"the wind in {source} has the dimensions {quoted_names(dims)}, and the data have no position.",
+            with_options("Select one point with xarray's sel, and pass that Dataset as {wind}."),
+        )
+    apart = np.nan_to_num(distances[np.arange(len(distances)), chosen])
+    if apart.max() > _FAR_KM:
+        name = repr(ours[apart.argmax()]) if ours else "the data"
+        notes.warn(
+            f"The wind for {name} is from {apart.max():,.0f} km away, and may differ much from its own.",
+            "Check the signs of the positions, or give a nearer wind.",
+        )
+    return chosen
 
 
-def _arc_cosines(ds: xr.Dataset, wind: xr.Dataset) -> np.ndarray | None:
-    """The cosine of the great-circle arc from each of the data's stations to each of the wind's.
-
-    It is `sin(lat1) sin(lat2) + cos(lat1) cos(lat2) cos(lon1 - lon2)`, so the nearest has the largest.
-    None unless every one of the data's stations, and some of the wind's, have a position.
-    """
-    if not all({"latitude", "longitude"} <= set(each.coords) for each in (ds, wind)):
-        return None
-    lat = np.radians(np.ravel(ds["latitude"]))[:, None]
-    lon = np.radians(np.ravel(ds["longitude"]))[:, None]
-    if not len(lat) == len(lon) == ds.sizes.get("station", 1):
-        return None
-    wind_lat = np.radians(np.ravel(wind["latitude"]))
-    wind_lon = np.radians(np.ravel(wind["longitude"]))
+def _kilometres(ds: xr.Dataset, wind: xr.Dataset, n_places: int) -> np.ndarray:
+    """The great-circle distance from each of the data's stations to each of the wind's places; or NaN."""
+    shape = (ds.sizes.get("station", 1), n_places)
+    both = [np.radians(np.ravel(each).astype(float)) for each in (*_positions(ds), *_positions(wind))]
+    if [len(each) for each in both] != [shape[0]] * 2 + [n_places] * 2:
+        return np.full(shape, np.nan)
+    lat, lon, wind_lat, wind_lon = both[0][:, None], both[1][:, None], both[2], both[3]
     cosines = np.sin(lat) * np.sin(wind_lat) + np.cos(lat) * np.cos(wind_lat) * np.cos(lon - wind_lon)
-    return None if np.isnan(cosines).all(axis=1).any() else cosines
+    return _EARTH_RADIUS_KM * np.arccos(cosines.clip(-1, 1))
 
 
 def _station_wind(
-    wind: xr.Dataset, wind_station: int, direction: Direction, speed: str | None, source: str, notes: Notes
+    wind: xr.Dataset,
+    at: dict[Hashable, Any],
+    direction: Direction,
+    speed: str | None,
+    source: str,
+    notes: Notes,
 ) -> tuple[np.ndarray, _WindArrays]:
-    """The times and winds of one of the wind's stations."""
-    one = wind.isel(station=wind_station) if "station" in wind.dims else wind
+    """The times and winds at one of the wind's places, with every check that an analysis of it would make."""
+    one = wind.isel(at).compute()
     main = one[direction if isinstance(direction, str) else direction[0]]
     if main.ndim != 1:
         raise notes.error(
             f"the wind in {source} has the dimensions {quoted_names(main.dims)}.",
             with_options("Select one point with xarray's sel, and pass that Dataset as {wind}."),
         )
-    calm = np.zeros(main.size, bool)
-    names = {"direction": direction} if isinstance(direction, str) else {"u": direction[0], "v": direction[1]}
-    try:
-        inputs = {role: each.to_numpy() for role, each in checked_inputs(one, names, named=False).items()}
-    except CylgeoError as error:
-        remedy = with_options("Pass as {wind} a Dataset with just a true wind.")
-        raise notes.error(f"in {source}, " + error.cause, remedy) from None
-    if isinstance(direction, str):
-        degrees = main.to_numpy().astype(float) if main.dtype.kind in "iuf" else parse_compass(main)
-        radians, towards = convention(main.attrs, direction)
-        if signed := _is_signed(np.degrees(degrees) if radians else degrees):
+    signed = False
+    if isinstance(direction, str) and main.dtype.kind in "iuf":
+        degrees = np.degrees(main.values) if convention(main.attrs)[0] else main.values
+        if signed := _is_signed(degrees):
             notes.add(f"The directions in {source} run from -180 to 180, and now run from 0 to 360.")
-        invalid = clean_directions(degrees, radians=radians, towards=towards, wrap=signed, slack=0.001)
-        if n_negative := int((invalid & (degrees < 0) & (degrees >= -180)).sum()):
-            notes.add(f"Left out {count(n_negative, 'negative direction')} in {source}, as invalid.")
-        degrees[invalid] = np.nan
-        speeds = one[speed].to_numpy().astype(float) if speed else np.full(main.size, np.nan)
-        if main.attrs.get("calm_flag") in one:
-            calm = one[main.attrs["calm_flag"]].to_numpy() == 1
-    else:
-        degrees, speeds = from_components(inputs["u"], inputs["v"])
-    speeds = np.where(np.isfinite(speeds) & (speeds >= 0), speeds, np.nan)
-    return as_nanoseconds(one["time"].to_numpy()), _WindArrays(degrees, speeds, calm)
+        one[direction] = main.where(~((main > 360) & (main < 360.001)), 360)  # a rounded north
+    has_speed = bool(speed) or not isinstance(direction, str)
+    try:
+        if not isinstance(direction, str):  # a grid's turn is told from its neighbouring points
+            turned = checked_inputs(wind, {"u": direction[0], "v": direction[1]}, named=False)
+            for name, role, side in zip(direction, "uv", ("eastward", "northward"), strict=True):
+                attrs = {key: value for key, value in wind[name].attrs.items() if not key.startswith("GRIB")}
+                values = turned[role].isel(at, missing_dims="ignore").values
+                one[name] = (
+                    one[name].copy(data=values).drop_attrs().assign_attrs(attrs, standard_name=f"{side}_wind")
+                )
+        else:
+            checked_inputs(one, {"direction": direction}, named=False)
+        options = DataOptions(
+            direction, speed or "speed", wrap=signed, dim=str(main.dims[0]), calm=0.0 if has_speed else None
+        )
+        records = dataset_records(
+            one if has_speed else one.assign(speed=xr.ones_like(main, float).drop_attrs()),
+            options,
+            weighs_time=True,
+        )
+        place = f"{one['station'].item()!r} in " if at and "station" in one.coords else ""
+        records.attrs["warning_prefix"] = f"{notes.name}: in the wind from {place}{source}: "
+        run(records, Task())
+    except CylgeoError as error:
+        remedy = with_options("Open the wind's source and mend it, and pass that Dataset as {wind}.")
+        raise notes.error(f"in {source}, " + message_of(error), remedy) from None
+    rules = dataclasses.replace(records.cleaner.rules, calm=None)  # type: ignore[type-var]
+    assert rules is not None
+    given = rules.read({role: each.values for role, each in records.inputs.items()}, no_evidence(main.shape))
+    degrees = rules.clean(given | {"linear": np.zeros(1)}, main.shape).direction
+    speeds = given["linear"].astype(float) if has_speed else np.full(main.size, np.nan)
+    calm = given.get("calm_flag", np.zeros(main.size)) == 1
+    return as_nanoseconds(one["time"].values), _WindArrays(
+        degrees, np.where((speeds >= 0) & (speeds < np.inf), speeds, np.nan), calm
+    )
 
 
 def _is_signed(degrees: np.ndarray) -> bool:
@@ -222,6 +302,16 @@ def _average(times: np.ndarray, wind: _WindArrays, intervals: RecordIntervals, r
     degrees, speeds, calm = (values[order] for values in wind)
     first = np.searchsorted(times[order], intervals.starts[row])
     past_last = np.searchsorted(times[order], intervals.ends[row])
+    # A record that is shorter than the wind's step takes the wind whose step, of up to an hour, holds it.
+    step = usual_step(times[order])
+    if step is not None and step <= HOUR:
+        since = intervals.starts[row] - times[order][first - 1]
+        first = first - (
+            (first == past_last)
+            & (first > 0)
+            & (since < step)
+            & (intervals.ends[row] - intervals.starts[row] < step)
+        )
     limits = np.column_stack([first, past_last]).ravel()
 
     def total(values: np.ndarray) -> np.ndarray:

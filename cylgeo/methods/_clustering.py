@@ -328,7 +328,7 @@ class Clustering(Task):
             farthest = np.abs(z).argmax()
             evidence = table["evidence"][at[:-1]]
             if abs(z[farthest]) > _OUTLIER_DEVIATIONS and np.isnan(evidence[[VALUE_CODE, OUTLIER], 0]).all():
-                evidence[OUTLIER] = mean[farthest], scaling.undo(z / 2)[farthest]
+                evidence[OUTLIER, :2] = mean[farthest], scaling.undo(z / 2)[farthest]
 
     def label(self, group: Group, row: Row) -> Mapping[str, Array]:
         if not row["k"]:

@@ -10,6 +10,7 @@ from ._names import MONTHS as MONTHS
 from ._names import WEEKDAYS as WEEKDAYS
 from ._names import Quantity as Quantity
 from ._names import capital as capital
+from ._names import columns_sentence as columns_sentence
 from ._names import day as day
 from ._names import group_name as group_name
 from ._names import local_date as local_date

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cylgeo._util.names import quoted_names
 from cylgeo.fit import Fit, Result, is_fit
 from cylgeo.methods import Score
 from cylgeo.narrative._numbers import number
@@ -201,3 +202,19 @@ def selection_name(ds: xr.Dataset) -> str:
     by = str(Result(ds).options["by"])
     second = [str(name) for name, coord in ds.coords.items() if "by" in coord.attrs]
     return group_name(ds, dict.fromkeys(["station", by, by.rpartition(".")[2], *second, "window"]))
+
+
+def columns_sentence(result: Result) -> str:
+    """Which variables were used for what."""
+    options = result.options
+    used = {
+        "the direction": options["direction"],
+        "the value": options["linear"],
+        "the speed": options["speed"],
+    }
+    named = [
+        f"{quoted_names(np.atleast_1d(names).tolist())} as {role}" for role, names in used.items() if names
+    ]
+    if not options["direction"]:  # the stations of a batch differ in it
+        named.append("each station's own direction, which its file names")
+    return f"Took {', '.join(named)}. {result.turned_note}".strip()

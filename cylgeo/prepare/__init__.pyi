@@ -17,6 +17,7 @@ from ._clock import DAY_MICROSECONDS as DAY_MICROSECONDS
 from ._clock import HOUR_MICROSECONDS as HOUR_MICROSECONDS
 from ._clock import MISSING_TIME as MISSING_TIME
 from ._clock import Clock as Clock
+from ._clock import in_utc as in_utc
 from ._clock import record_durations as record_durations
 from ._daily import DailyMeans as DailyMeans
 from ._declared import valid_values as valid_values
@@ -25,6 +26,7 @@ from ._options import DataOptions as DataOptions
 from ._options import time_zone as time_zone
 from ._quality import EVIDENCE_SHAPE as EVIDENCE_SHAPE
 from ._quality import FEW_RECORDS as FEW_RECORDS
+from ._quality import GRAVEST_FIRST as GRAVEST_FIRST
 from ._quality import NORTH as NORTH
 from ._quality import OUTLIER as OUTLIER
 from ._quality import QUALITY_WARNINGS as QUALITY_WARNINGS
@@ -33,6 +35,7 @@ from ._quality import VALUE_CODE as VALUE_CODE
 from ._quality import find_suspect_value as find_suspect_value
 from ._quality import mark_as_missing as mark_as_missing
 from ._quality import merge_evidence as merge_evidence
+from ._quality import no_evidence as no_evidence
 from ._quality import warning_bits as warning_bits
 from ._quality import warning_message as warning_message
 from ._records import Records as Records

@@ -62,6 +62,8 @@ class CleaningRules:
     """If so, a negative value is invalid."""
     validity: Mapping[str, Validity] = field(default_factory=dict)
     """What the Dataset calls bad, for the roles of which it says anything."""
+    has_units: bool = True
+    """Whether the direction states its units."""
 
     def read(self, inputs: Mapping[str, Array], evidence: Floats) -> dict[str, Array]:
         """The inputs as numbers by role, NaN where declared bad. Components also give "length"."""
@@ -141,7 +143,7 @@ class CleaningRules:
         if values.dtype.kind in "iuf":
             return values
         if role == "direction":
-            return parse_compass(values)
+            return _directions_from_text(values, self.names[role])
         if values.dtype.kind == "b":
             return values.astype(np.float64)
         return _numbers_from_text(values, self.names[role])
@@ -152,6 +154,18 @@ def _cache_sized_parts(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
     axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= 2 * CACHE_RECORDS)
     parts = slices(shape[axis], 2 * CACHE_RECORDS // max(math.prod(shape[axis + 1 :]), 1))
     return [(*(slice(i, i + 1) for i in at), part) for at in np.ndindex(shape[:axis]) for part in parts]
+
+
+def _directions_from_text(values: Array, name: str) -> Floats:
+    """Degrees of compass points. A few other texts are invalid, and many are refused."""
+    degrees = parse_compass(values)
+    if np.isinf(degrees).sum() > max(np.isfinite(degrees).sum(), 2):
+        example = str(values[np.isinf(degrees)][0])[:40]
+        raise CylgeoError(
+            f"{name!r} is text that does not read as compass points, such as {example!r}.",
+            "Write it in degrees, or as N, NNE and so on, or name another direction.",
+        )
+    return degrees
 
 
 def _numbers_from_text(values: Array, name: str) -> Floats:

@@ -59,6 +59,7 @@ class Cleaner:
             )
             clean.exclude(outranks, other.exclusion)
             if clean.evidence is not None and other.evidence is not None:
+                other.evidence[..., 2] = place
                 np.copyto(clean.evidence, other.evidence, where=np.isnan(clean.evidence[..., :1]))
         return clean
 
@@ -94,7 +95,9 @@ class Cleaner:
         if "length" not in given and self.rules.radians:
             _quality.check_radians(written, names["direction"])
         elif "length" not in given:
-            _quality.detect_wrong_units(evidence, written)
+            _quality.detect_wrong_units(
+                evidence, written, None if self.rules.has_units else names["direction"]
+            )
             checks.append(
                 partial(_quality.detect_code_at_north, evidence, clean.direction, clean.linear, written)
             )

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._conventions import validity
-from cylgeo._conventions.variables import role_of
-from cylgeo._util.arrays import Array
+from cylgeo._conventions.directions import POINTS_ATTRIBUTE, convention
+from cylgeo._conventions.variables import direction_candidates, flow_of, is_wind, role_of, speed_candidates
+from cylgeo._util.arrays import Array, angle_difference
 from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo._util.names import name_key
 from cylgeo.prepare._quality import set_units
@@ -59,6 +60,34 @@ def check_direction(name: str, attrs: Mapping[str, object]) -> None:
         raise CylgeoError(
             f"{name!r} {evidence}, so it cannot be the direction.",
             Message(remedy, name, relabel, linear=name),
+        )
+
+
+def warn_of_waves_against_wind(ds: xr.Dataset, name: str) -> None:
+    """Warn if waves that are said to point where they go would, once turned, oppose the strongest winds."""
+    winds = [each for each in direction_candidates(ds) if isinstance(each, str) and is_wind(ds, each)]
+    speeds = speed_candidates(ds, winds[0]) if winds else []
+    if not speeds or flow_of(name, ds[name].attrs) == "current":
+        return
+    waves, wind, speed = variables = [ds.variables[each] for each in (name, winds[0], speeds[0])]
+    if any(
+        each.chunks is not None or each.dims != waves.dims or each.dtype.kind not in "iuf"
+        for each in variables
+    ):
+        return
+    is_known = np.isfinite(waves.values + wind.values + speed.values)
+    if is_known.sum() < 200 or any(convention(wind.attrs, winds[0])) or convention(waves.attrs)[0]:
+        return
+    is_strong = is_known & (speed.values >= np.quantile(speed.values[is_known], 0.9))
+    apart = np.median(np.abs(angle_difference(waves.values[is_strong] + 180, wind.values[is_strong])))
+    if apart > 120:
+        warn(
+            f"{name!r} says that it points where the waves go, so it was turned by 180 degrees. In "
+            "the strongest "
+            f"winds the waves then come from {apart:.0f} degrees away from {winds[0]!r}, so its label is "
+            "probably wrong.",
+            f"To keep it as written, set ds[{name!r}].attrs[{POINTS_ATTRIBUTE!r}] = 'from', or that "
+            "attribute in the file.",
         )
 
 

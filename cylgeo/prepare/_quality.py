@@ -1,8 +1,9 @@
 """Quality checks: signs of a stuck vane, wrong units, missing-value codes and outliers.
 
-The checks only warn, and leave no record out. Their evidence for a block is an array of shape
-(series..., kind, 2), which is NaN where nothing was found. Its two numbers are the suspect reading, and a
-count or a limit. Each check first screens all series at once, so that clean data cost only a few passes.
+The checks leave no record out, and but for wrong units they only warn. Their evidence for a block is an array
+of shape (series..., kind, 3), which is NaN where nothing was found. Its numbers are the suspect reading, a
+count or a limit, and the variable's place in a list, if it is not the first.
+ Each check first screens all series at once, so that clean data cost only a few passes.
 """
 
 import math
@@ -30,7 +31,8 @@ QUALITY_WARNINGS = (
 RADIANS, TENS, STUCK, NORTH, VALUE_CODE, WIND_CODE, OUTLIER, DECLARED = range(len(QUALITY_WARNINGS))
 SUSPECT_READINGS = {"doubted_direction": (STUCK, NORTH), "doubted_value": (VALUE_CODE, OUTLIER, WIND_CODE)}
 """The variables in which a result keeps suspect readings. Each holds that of the first kind that applies."""
-EVIDENCE_SHAPE = (len(QUALITY_WARNINGS), 2)
+EVIDENCE_SHAPE = (len(QUALITY_WARNINGS), 3)
+GRAVEST_FIRST = (RADIANS, TENS, VALUE_CODE, OUTLIER, STUCK, NORTH, WIND_CODE, DECLARED)
 
 Finding = tuple[float, float] | None
 
@@ -77,7 +79,7 @@ def _search(
         places = map(tuple, np.argwhere(np.broadcast_to(suspects, series)))
     for at in places:
         if (finding := find(*(array[at] for array in arrays))) is not None:
-            evidence[(*at, kind)] = finding
+            evidence[(*at, kind)][:2] = finding
 
 
 def _are_many_and_short(records: Array) -> bool:
@@ -97,12 +99,27 @@ def check_radians(written: Array, name: str) -> None:
         )
 
 
-def detect_wrong_units(evidence: Floats, written: Array) -> None:
-    """Look for directions, taken to be in degrees, that are in radians or in tens of degrees."""
+def detect_wrong_units(evidence: Floats, written: Array, name_without_units: str | None) -> None:
+    """Look for directions, taken to be in degrees, that are in radians or in tens of degrees.
+
+    Tens give a confident wrong bearing, so they are refused in a variable that states no units.
+    """
     start = written[..., :64]  # the first few records clear nearly every series that is in degrees
     suspects = ~((start > 36) & (start <= 360) & (start != 99)).any(axis=-1)
     _search(evidence, RADIANS, suspects, _find_radians, written)
     _search(evidence, TENS, suspects, _find_tens, written)
+    if name_without_units and not np.isnan(largest := np.fmax.reduce(evidence[..., TENS, 0], axis=None)):
+        raise CylgeoError(
+            f"All directions of a series in {name_without_units!r} are whole numbers up to {largest:g}, like "
+            "tens of degrees or the numbers of 16 compass points.",
+            Message(
+                "{} {direction_units} for tens, or 'points' or 'degrees'.{}",
+                Alternatives("Open the file with", "Give"),
+                Alternatives(" In a Dataset, convert them to degrees and set their units to 'degree'.", ""),
+                direction_units="tens",
+            ),
+        )
+    evidence[..., TENS, :][evidence[..., TENS, 1] < _MIN_RECORDS] = np.nan  # a short spell of northerlies
 
 
 def _find_radians(written: Array) -> Finding:
@@ -116,12 +133,8 @@ def _find_radians(written: Array) -> Finding:
 def _find_tens(written: Array) -> Finding:
     """Whole numbers up to 36 are tens of degrees, or the numbers of compass points. 99 is "variable"."""
     values = written[(written >= 0) & (written <= 360) & (written != 99)]
-    if (
-        len(values) >= _MIN_RECORDS
-        and values.max() <= 36
-        and not (values % 1).any()
-        and len(np.unique(values)) >= 8
-    ):
+    # Degrees that are all near north are mostly written in steps of 5 or 10.
+    if len(np.unique(values)) >= 4 and values.max() <= 36 and not (values % 1).any() and (values % 5).any():
         return values.max(), len(values)
     return None
 
@@ -330,11 +343,13 @@ def warning_bits(evidence: Floats) -> Array:
     return ~np.isnan(evidence[..., 0]) @ (1 << np.arange(len(QUALITY_WARNINGS)))
 
 
-def warning_message(kind: int, reading: float, amount: float, names: Mapping[str, str]) -> str:
-    """The text of one quality warning, with its remedy. `names` gives the variable in each role."""
+def warning_message(
+    kind: int, reading: float, amount: float, names: Mapping[str, str], role: str = "linear"
+) -> str:
+    """The text of one quality warning. `names` gives the variable in each role, and `role` is the value's."""
     wind = [names[role] for role in ("u", "v", "speed") if role in names]
     vane = [names["direction"]] if "direction" in names else wind[:2]
-    value = [name for role, name in names.items() if role.startswith("linear")] or wind
+    value = [names[role]] if role in names else wind
     number = _exact_text(reading)
     if kind == RADIANS:
         return (
@@ -439,5 +454,5 @@ def find_suspect_value(values: xr.DataArray) -> SuspectValue | None:
         detect_bad_values(evidence, np.asarray(block).ravel(), {})
         for kind in (VALUE_CODE, OUTLIER):
             if not np.isnan(evidence[kind, 0]):
-                return SuspectValue(kind, *evidence[kind].tolist())
+                return SuspectValue(kind, *evidence[kind, :2].tolist())
     return None

@@ -3,14 +3,29 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from cylgeo._conventions.directions import convention
-from cylgeo._conventions.variables import Direction, direction_candidates, is_wind, speed_candidates
+from cylgeo._conventions.variables import (
+    Direction,
+    best_by_values,
+    direction_candidates,
+    is_wind,
+    speed_candidates,
+    suggested_directions,
+)
 from cylgeo._util.errors import Alternatives, Argument, CylgeoError, Message, warn
 from cylgeo._util.names import find_variable, normalize_name, quoted_names
 from cylgeo.prepare._clean import CleaningRules
-from cylgeo.prepare._declared import Validity, check_components, check_direction, check_speed, flag_role
+from cylgeo.prepare._declared import (
+    Validity,
+    check_components,
+    check_direction,
+    check_speed,
+    flag_role,
+    warn_of_waves_against_wind,
+)
 from cylgeo.prepare._options import DataOptions
 
 UNKNOWN_UNITS = "unknown"
@@ -34,7 +49,7 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
     """Resolve the names that the user gave, and find the direction and speed where none was given."""
     if options.linear is None:
         raise CylgeoError(f"linear is required: name the quantity to use, from {quoted_names(ds.data_vars)}.")
-    direction = _direction(ds, options.direction)
+    direction = _direction(ds, options)
     if isinstance(direction, str):
         names = {"direction": direction}
         direction_attrs = ds.variables[direction].attrs
@@ -64,6 +79,8 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
 
     wind = is_wind(ds, direction)
     radians, towards = convention(direction_attrs, direction)
+    if towards and not wind:
+        warn_of_waves_against_wind(ds, str(direction))
     rules = CleaningRules(
         names=names,
         calm=options.calm,
@@ -72,6 +89,7 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
         towards=towards,
         linear_is_speed=means_speed or names["linear"] == speed,
         validity=validity,
+        has_units=bool(direction_attrs.get("units")),
     )
     return Roles(
         direction=direction,
@@ -108,7 +126,7 @@ def _no_speed(
 
 def roles_of_each(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -> list[Roles]:
     """The roles for each name of a list for `linear`, all with the same speed."""
-    speeds = speed_candidates(ds, _direction(ds, options.direction))
+    speeds = speed_candidates(ds, _direction(ds, options))
     listed = [find_variable(ds, name, "linear") for name in options.linear if name != "speed"]
     speed = options.speed or next((name for name in listed if name in speeds), None)
     each = [find_roles(ds, replace(options, linear=name, speed=speed), need_speed) for name in options.linear]
@@ -134,6 +152,7 @@ def _speed(
         return linear
     if not (search and candidates):
         return None
+    candidates = best_by_values(ds, candidates, linear, are_directions=False)
     if len(candidates) > 1:
         raise CylgeoError(
             f"The wind speed could be any of {quoted_names(candidates)}.",
@@ -155,13 +174,16 @@ def _describe_roles(ds: xr.Dataset, names: dict[str, str], wind: bool) -> dict[s
     return described
 
 
-def _direction(ds: xr.Dataset, given: Any) -> Direction:
-    """The direction or pair of components that was named, else the only one that the Dataset has."""
+def _direction(ds: xr.Dataset, options: DataOptions) -> Direction:
+    """The direction or pair of components that was named, else the only one that goes with the value."""
+    given: Any = options.direction
     if isinstance(given, str):
         return find_variable(ds, given, "direction")
     if given is not None:
         return find_variable(ds, given[0], "direction"), find_variable(ds, given[1], "direction")
-    candidates = direction_candidates(ds)
+    wanted = normalize_name(np.atleast_1d(options.linear)[0])
+    linear = next((str(name) for name in ds.variables if normalize_name(name) == wanted), None)
+    candidates = best_by_values(ds, direction_candidates(ds), linear, are_directions=True)
     if len(candidates) > 1:
         raise CylgeoError(
             f"The direction could be any of {', '.join(map(repr, candidates))}.",
@@ -171,6 +193,11 @@ def _direction(ds: xr.Dataset, given: Any) -> Direction:
         raise CylgeoError(
             "The Dataset is empty.",
             Message("If its file has netCDF groups, open one with {group}.", group=...),
+        )
+    if not candidates and (suggested := [name for name in suggested_directions(ds) if name != linear]):
+        raise CylgeoError(
+            f"No variable is named as a direction. By its values, it could be {quoted_names(suggested, 4)}.",
+            Message("If so, name it, as in {direction}.", direction=suggested[0]),
         )
     if not candidates:
         with_wind = Alternatives("open_dataset(source, wind=other)", "--wind FILE")

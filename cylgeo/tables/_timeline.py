@@ -146,6 +146,7 @@ _COPIED_ATTRIBUTES = (
     "source",
     "is_wind",
     "is_simulated",
+    "is_turned",
     "references",
 )
 

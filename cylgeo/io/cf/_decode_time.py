@@ -14,7 +14,8 @@ from cylgeo.io.times import NAT
 
 _SINCE = re.compile(
     r"\s*(?P<unit>[a-z]+)\s+(?:since|after|from)\s+(?P<year>\d{1,4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
-    r"(?:[ T]+(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?"
+    r"(?:[ T]+(?P<hour>\d\d?)(?:(?::|(?<=\d\d)(?=\d\d))(?P<minute>\d\d?)"
+    r"(?::?(?P<second>\d\d?(?:\.\d*)?))?)?)?"
     r"\s*(?:Z|UTC|GMT)?\s*(?:(?P<sign>[-+]?)(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?\s*(?:UTC)?\s*",
     re.IGNORECASE,
 )

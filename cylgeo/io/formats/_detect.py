@@ -36,7 +36,11 @@ _NOT_DATA = (
     (rb"%PDF", "a PDF document, not a data file"),
     (rb"\x89PNG|\xff\xd8\xff", "an image, not a data file"),
     (rb"(?i)\s*<(!doctype|html|\?xml)", "a web page or XML, not a table. Download the data file itself"),
-    (rb'\s*(\[\s*)?\{\s*"', "JSON. Load it with pandas and pass the frame to cylgeo.from_dataframe"),
+    (
+        rb'\s*(\[\s*)?\{\s*"',
+        "JSON. Make a pandas frame with its times as a column or the index, and pass that to "
+        "cylgeo.from_dataframe",
+    ),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data. Fetch the file with git lfs pull"),
 )
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}

@@ -34,6 +34,7 @@ def table_in_grid(rows: CellRows, options: Options, notes: Notes) -> RawTable | 
     body, header = found
     if header.above and not options.names:
         notes.add(f"Took the column names from row {len(header.above) + 1}.")
+        header.join_upper_names(header.above[-1], notes)
     starts = [] if options.names else _block_starts(rows, body, header, notes)
     if not starts:
         return _table(rows, body, header, notes)

@@ -107,6 +107,8 @@ def _parse_table(
     end = len(data) - sum(map(len, itertools.islice(_lines_backwards(data, start), n_footer)))
 
     ragged = sep != " " or identify_network(header.names, "", options.network).short_rows
+    if header.above and not options.names:
+        header.join_upper_names(_aligned_above(data, header) if sep == " " else header.above[-1], notes)
     _align_names(header, body, sep, ragged, notes)
     first = next(_whole_lines(data, start), b"")
     seen = [
@@ -117,6 +119,17 @@ def _parse_table(
     frame = rows.parse(_column_types(seen, body, header.names, sep, options, notes))
     rows.check_widths(len(frame), body, ragged, named=len(header.names))
     return header.table(frame)
+
+
+def _aligned_above(data: bytes, header: TableHeader) -> TextRow:
+    """In a table that is laid out with spaces, the words of the line above the names, by the name below."""
+    lines = itertools.islice(_whole_lines(data), len(header.above) - 1, len(header.above) + 1)
+    upper, lower = (list(re.finditer(r"\S+", line.decode(errors="replace"))) for line in lines)
+    cells = [""] * len(lower)
+    for word in upper if lower else ():
+        below = max(lower, key=lambda name: min(name.end(), word.end()) - max(name.start(), word.start()))
+        cells[lower.index(below)] += f" {word[0]}"
+    return [cell.strip() for cell in cells]
 
 
 def _strip_spreadsheet_padding(data: bytes, notes: Notes) -> bytes:

@@ -1,6 +1,9 @@
 """A workbook (xlsx, xlsb, xls or ods) to a raw table."""
 
+import contextlib
+import io
 import re
+import zipfile
 from collections.abc import Callable
 from typing import Any
 
@@ -49,7 +52,17 @@ def read_workbook(file: RawFile) -> RawTable:
     if len(titles) > 1:
         notes.add(f"Read the sheet {best[0]!r}, of {quoted_names(titles, 10)}.")
     notes.sentences += sheet_notes[best[0]].sentences
-    return tables[best[0]]
+    table = tables[best[0]]
+    for block in (table, *table.blocks):
+        block.counts_from_1904 = _counts_from_1904(file.data)
+    return table
+
+
+def _counts_from_1904(data: bytes) -> bool:
+    """Whether a workbook says so: by `date1904` in xlsx, or by its Date1904 record in xls."""
+    with contextlib.suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(io.BytesIO(data)) as book:
+        return bool(re.search(rb'date1904="(1|true)"', book.open("xl/workbook.xml").read(100_000)))
+    return bool(re.match(_XLS, data)) and b"\x22\x00\x02\x00\x01\x00" in data[:8192]
 
 
 def _parse(function: Callable[..., Any], file: RawFile, *arguments: Any) -> Any:

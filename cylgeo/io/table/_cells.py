@@ -23,9 +23,9 @@ _MISSING_CELL = re.compile(
     r"n[./]?a\.?|#n/a|<na>|-?nan|nat|null|none|nil|no[ _]?data|n[./]?d\.?|missing|not available|m|mm|"
     r"[-–—.*/?]+|<samp|invld|invalid|down|zero|span|calib|purge|offscan|failpwr|pwrfail|rs232|maint(ain|enance)?|s/d"
 )
-_CALM_WORDS = {"calm", "calma", "calme", "windstil", "windstille", "静风"}
+_CALM_WORDS = {"calm", "calma", "calme", "windstil", "windstille", "静风", "静穏", "штиль", "calm, no wind"}
 # A wind too variable to have a direction.
-_VARIABLE_WIND_WORDS = {"vrb", "var", "variable", "cv"}
+_VARIABLE_WIND_WORDS = {"vrb", "var", "variable", "variable wind direction", "cv"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 # By decimal mark: a number whose thousands may be set apart by the other mark, a space or an apostrophe.
 _GROUPED = {
@@ -210,10 +210,11 @@ def _note_below(
         became = {"half": "half the limit", "limit": "the limit"}.get(str(rule), rule)
         notes.add(f"Read {count(n_replaced, 'cell')} of {name!r} below the detection limit as {became}.")
     if lost and rule is None:
-        notes.warn(
-            "Values below the detection limit are low, not unknown, so leaving them out raises every mean.",
-            with_options("Choose 'half', 'limit', 'zero' or 'missing' with {below_detection}."),
+        advice = with_options(
+            "Values below the detection limit are low, not unknown, so leaving them out raises every mean. "
+            "Choose 'half', 'limit', 'zero' or 'missing' with {below_detection}."
         )
+        notes.warn_of([name], advice)
 
 
 def _choose_mark(

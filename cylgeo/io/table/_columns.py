@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._conventions.variables import role_of
+from cylgeo._conventions.directions import covers_circle
+from cylgeo._conventions.variables import ROLE_ATTRIBUTE, is_false_direction, role_of
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._labels import unbracket, unit_in_name, unit_key
 from cylgeo.io._networks import ColumnRules, NetworkRules
@@ -103,7 +104,11 @@ class ColumnConverter:
             self._unreadable.setdefault(name, Counter()).update(parsed.unreadable)
         if _SIXTEEN_POINTS.search(f"{name} {raw.units}") and not parsed.attrs:
             self._from_sixteen_points(name, parsed)
-        if units := unbracket(raw.units) or unit_in_name(name):
+        if described := self.notes.legend.get(name, ""):
+            parsed.attrs["long_name"] = (
+                re.sub(r"\s*\([^()]*\)$", "", described) if unit_in_name(described) else described
+            )
+        if units := _plain_units(raw.units) or unit_in_name(name) or unit_in_name(described):
             is_bearing = unit_key(units) == "degree" and role_of(name) == "direction"
             parsed.attrs.setdefault("units", "degree" if is_bearing else units)
         if codes := self.options.codes(name):
@@ -116,8 +121,8 @@ class ColumnConverter:
         if rules is None and _TENS_OF_DEGREES.search(f"{name} {raw.units}"):
             rules = ColumnRules("degree", missing=(99,), scale=10)
         self._apply_rules(name, parsed, rules or ColumnRules())
-        if rules is None:
-            self.usual_codes.check_column(parsed.values, name)
+        if role_of(name) == "direction":
+            _judge_direction(name, parsed)
         return parsed
 
     def _from_sixteen_points(self, name: str, parsed: ParsedColumn) -> None:
@@ -131,15 +136,16 @@ class ColumnConverter:
 
     def report_unreadable(self) -> None:
         """Warn of the cells that were lost, once for all columns."""
-        if not self._unreadable:
-            return
-        cells = sum(self._unreadable.values(), Counter[str]())
-        examples = quoted_names(dict.fromkeys(text[:30] for text in cells), 6)
-        self.notes.warn(
-            f"{count(cells.total(), 'cell')} of {quoted_names(self._unreadable, 5)} could not be read as a "
-            f"number and became missing: {examples}.",
-            with_options("List them in {na_values} if that is right."),
-        )
+
+        def say(columns: list[str]) -> str:
+            cells = sum((self._unreadable[name] for name in columns), Counter[str]())
+            return (
+                f"{count(cells.total(), 'cell')} of {quoted_names(columns, 5)} could not be read as a "
+                "number and "
+                f"became missing: {quoted_names(dict.fromkeys(text[:30] for text in cells), 6)}. "
+            ) + with_options("List them in {na_values} if that is right.")
+
+        self.notes.warn_of(self._unreadable, say)
 
     def _remove_declared(self, name: str, values: np.ndarray) -> None:
         """Make the file's own codes missing, in place."""
@@ -158,6 +164,7 @@ class ColumnConverter:
             values[np.isin(values, codes)] = np.nan
             where = f" in {name!r}" if rules.missing else ""
             self.notes.add(f"Read {' and '.join(f'{code:g}' for code in codes)}{where} as missing.")
+        self.usual_codes.check_column(values, name)  # a network's own codes add to the usual ones
         if rules.trace is not None:
             values[values == rules.trace] = 0
         if rules.calm is not None:
@@ -175,6 +182,23 @@ class ColumnConverter:
             parsed.attrs.setdefault("units", rules.units)
         if rules.standard_name:
             parsed.attrs["standard_name"] = rules.standard_name
+
+
+def _plain_units(text: str) -> str:
+    """Units without their brackets, and with powers as others write them: ``[m+1s-1]`` is m s-1."""
+    units = unbracket(text)
+    if re.fullmatch(r"([^\W\d]+[-+]\d)+", units) and "+" in units:
+        units = " ".join(re.findall(r"[^\W\d]+[-+]\d", units)).replace("+1", "").replace("+", "")
+    return units
+
+
+def _judge_direction(name: str, parsed: ParsedColumn) -> None:
+    """Record what the whole column shows, which an analysis of a selection or of lazy data cannot see."""
+    sample = parsed.values[:: 1 + len(parsed.values) // 5000]
+    if is_false_direction(name, parsed.attrs, sample):
+        parsed.attrs[ROLE_ATTRIBUTE] = "none"
+    elif covers_circle(sample):
+        parsed.attrs.setdefault("units", "degree")
 
 
 def unpack_fields(frame: pd.DataFrame, network: NetworkRules, options: Options, notes: Notes) -> pd.DataFrame:

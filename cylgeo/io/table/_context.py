@@ -54,6 +54,8 @@ class TableContext:
             notes.format = notes.format.removesuffix(layout) + layout
             notes.add(f"Followed the format rules of {network.title} files; network='none' turns them off.")
         names = unique_names(headings)
+        if network is UNKNOWN_NETWORK:  # a network's rules may scale what its legend describes
+            notes.legend |= _legend(raw.above, names)
         return cls(
             raw=raw,
             frame=raw.frame.set_axis(names, axis=1),
@@ -70,6 +72,17 @@ class TableContext:
     def heading_of(self, name: str) -> str:
         """A column's heading in the file; empty if it has none, or was unpacked from another column."""
         return self.headings[self.positions[name]] if name in self.positions else ""
+
+
+def _legend(above: list[TextRow], names: list[str]) -> dict[str, str]:
+    """Columns' descriptions from lines above the table, such as ``ddhm: - Wind direction (deg)``."""
+    lines = (re.fullmatch(r"[#\s]*([^:=]{1,40}?)\s*[:=][-\s]*(.{4,120}?)\s*", " ".join(row)) for row in above)
+    legend = {
+        found[1]: found[2]
+        for found in lines
+        if found and found[1] in names and re.search(r"[^\W\d]{3}", found[2])
+    }
+    return legend if len(legend) > 1 else {}
 
 
 def _on_one_line(heading: str) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -143,7 +144,7 @@ def rejected_rows(table: TableContext, flag: str, owners: list[str]) -> np.ndarr
     n_lost = int(table.frame.loc[rejected, owners].notna().sum().sum()) if rejected.any() else 0
     if not n_lost:
         return None
-    report = table.notes.warn if verdict.is_guess or len(owners) > 1 else table.notes.add
+    report = partial(table.notes.warn_of, owners) if verdict.is_guess or len(owners) > 1 else table.notes.add
     report(
         f"Left out {count(n_lost, 'value')} of {quoted_names(owners, 5)} that {flag!r} marks as not valid "
         f"({quoted_names(sorted(verdict.bad), 5)}); "
@@ -178,6 +179,8 @@ def _bad_codes(table: TableContext, flag: str, counts: dict[str, int]) -> _BadCo
     if codes == {"V", "I"} or (codes == {"V", "N"} and "flag" in keywords):
         return _BadCodes(codes - {"V"}, is_guess=True)
     if keywords & {"qc", "qartod", "qcflag"} and all(re.fullmatch(r"\d", code) for code in codes):
+        if table.network.grades_quality or codes & {"6", "7"}:  # grades from best to worst, and no verdicts
+            return _BadCodes(set())
         # Where 1 is good, as in QARTOD (ioos_qc's QartodFlags), 4 fails and 9 is missing. Where 0 is good,
         # 9 is taken as invalid: that is how AirNow-Tech's files use it, though they have no legend.
         one_is_good = counts.get("1", 0) >= counts.get("0", 0) and ("1" in codes or codes <= {"4", "9"})
@@ -209,7 +212,8 @@ def _report_unexplained(
     in_python = f"na_values={{{flag!r}: [{rare[-1]!r}]}}"
     in_shell = Message("{na_values}", na_values=f"{flag}={rare[-1]}")
     remedy = Alternatives(in_python, in_shell) if rare[-1].isdigit() else in_python  # the flag takes numbers
-    report = table.notes.warn if is_raised or (far.mean() > 0.5 and usual.size > 2) else table.notes.add
+    is_grave = is_raised or (far.mean() > 0.5 and usual.size > 2)
+    report = partial(table.notes.warn_of, [owner]) if is_grave else table.notes.add
     report(
         f"Kept {count(int(marked.sum()), 'value')} of {owner!r} that {flag!r} marks with "
         f"{quoted_names(rare, 5)}, whose meaning is not known. "

@@ -19,7 +19,7 @@ from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
 from cylgeo.io.table._cells import is_missing, read_limit, read_number
 from cylgeo.io.table._hours_across import hour_columns
-from cylgeo.io.table._raw import RawTable, TextRow, score_as_names
+from cylgeo.io.table._raw import RawTable, TextRow, is_quantity_name, score_as_names
 from cylgeo.io.times import is_clock_time, is_date, is_time_name
 
 HEADER_ROWS = 6  # the most rows between the column names and the data
@@ -95,6 +95,17 @@ class TableHeader:
     units: list[str]
     above: list[TextRow]
     below: list[TextRow]
+
+    def join_upper_names(self, upper: TextRow, notes: Notes) -> None:
+        """Names that take two rows, as ``Wind`` over ``Dir``. `upper` has a cell for each column."""
+        named = [name for name in self.names if name]
+        joined = [" ".join(filter(None, pair)) for pair in zip(upper, self.names, strict=False)]
+        says_what = any(is_quantity_name(cell) or cell.lower() == "wind" for cell in upper)
+        is_clearer = len(set(named)) < len(named) and len(set(joined) - {""}) > len(set(named))
+        if says_what and is_clearer and len(joined) == len(self.names):
+            self.names = joined
+            self.above = self.above[:-1]
+            notes.add("Joined the two rows of the column names.")
 
     def table(self, frame: pd.DataFrame) -> RawTable:
         """The raw table of these names over a frame of the data."""
@@ -234,11 +245,12 @@ def _may_be_names(row: TextRow, used: int) -> bool:
 def _is_units(row: TextRow) -> bool:
     """Whether a row of the header gives units."""
     cells = [cell for cell in row if cell]
-    starts_with_time = bool(cells) and is_time_name(cells[0]) and len(cells[0]) < 10
-    if starts_with_time or "direction" in map(role_of, cells):
+    bare = [cell for cell in cells if cell[0] + cell[-1] != "[]"]
+    starts_with_time = bool(bare) and is_time_name(bare[0]) and len(bare[0]) < 10
+    if starts_with_time or "direction" in map(role_of, bare):
         # This looks like the names, so only plain units in every other cell outweigh that.
         return len(cells) > 1 and all(map(is_unit, cells[1:])) and max(map(len, cells[1:])) > 2
-    return bool(cells) and 2 * sum(map(is_unit, cells)) >= len(cells)
+    return bool(cells) and 2 * sum(not is_unit(cell) for cell in bare) <= len(cells)
 
 
 def count_footer(last_rows: Iterable[TextRow], body: RowPattern, notes: Notes) -> int:

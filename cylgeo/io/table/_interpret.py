@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from cylgeo._conventions.time import usual_step
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import NONE, Options
@@ -63,6 +64,8 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
 
     layout = detect_layout(table, time_columns.timestamps.wall)
     times, time_attrs = convert_times(table, time_columns, layout.series)
+    if not layout.is_long and table.options.station != NONE:
+        times = _with_lost_seconds(times, layout.series, table.notes)
     groups = layout.groups(times)
     converter.scan([column for group in groups for column in group.columns.values()])
     stations = layout.stations
@@ -84,10 +87,25 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
     return parts
 
 
+def _with_lost_seconds(times: np.ndarray, series: np.ndarray, notes: Notes) -> np.ndarray:
+    """Spread each minute's rows evenly through it, if their timestamps have lost the seconds."""
+    is_repeat = (times[1:] == times[:-1]) & (series[1:] == series[:-1])
+    minute = np.timedelta64(60, "s")
+    if is_repeat.sum() < max(0.3 * len(times), 10) or usual_step(times, series) != minute:
+        return times
+    run = np.append(0, np.cumsum(~is_repeat))
+    share = (np.arange(len(run)) - np.searchsorted(run, run)) / np.bincount(run)[run]
+    notes.add("Several rows share each minute, so its seconds were lost. They were spread evenly through it.")
+    return times + (60_000 * share).astype("m8[ms]")
+
+
 def _find_time(table: TableContext, needs_time: bool) -> TimeColumns | None:
     if table.options.time == NONE:
         return None
     found = read_time_columns(table.frame, table.units, table.network, table.options, table.notes)
+    if found is not None and found.timestamps.is_serial and table.raw.counts_from_1904:
+        found.timestamps.wall = found.timestamps.wall + np.timedelta64(1462, "D")
+        table.notes.add("This workbook counts its days from 1 January 1904 instead, so they were read so.")
     if found is None and needs_time:
         raise table.notes.error(
             f"no column holds dates, among {quoted_names(table.frame.columns, 20)}.",

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -50,22 +51,28 @@ class MissingCodeDetector:
                 self._kept.setdefault(code, {})[name] = int(at.sum())
 
     def report(self, notes: Notes) -> None:
-        for code, columns in self._removed.items():
-            notes.warn(
-                f"Read {code:.10g} as missing in {count(sum(columns.values()), 'value')} of "
-                f"{quoted_names(columns, 5)}.",
-                Message(
-                    "{na_values} confirms it, and {} keeps it.", turned_off("quality_flags"), na_values=[code]
-                ),
-            )
-        for code, columns in self._kept.items():
-            option = Alternatives(f"na_values=[{code:.10g}]", f"--na-values={code:.10g}")
-            notes.warn(
-                f"{quoted_names(columns, 5)} {'holds' if len(columns) == 1 else 'hold'} {code:.10g} in "
-                f"{count(sum(columns.values()), 'record')}, which looks like a code for a missing value and "
-                "was kept as a number.",
-                Message("If it is one, give {}.", option),
-            )
+        for code, counts in self._removed.items():
+            notes.warn_of(counts, partial(_removed_sentence, code, counts))
+        for code, counts in self._kept.items():
+            notes.warn_of(counts, partial(_kept_sentence, code, counts), gravity=1)
+
+
+def _removed_sentence(code: float, counts: dict[str, int], columns: list[str]) -> str:
+    n_values = count(sum(counts[name] for name in columns), "value")
+    return f"Read {code:.10g} as missing in {n_values} of {quoted_names(columns, 5)}. " + Message(
+        "{na_values} confirms it, and {} keeps it.", turned_off("quality_flags"), na_values=[code]
+    )
+
+
+def _kept_sentence(code: float, counts: dict[str, int], columns: list[str]) -> str:
+    return (
+        f"{quoted_names(columns, 5)} {'holds' if len(columns) == 1 else 'hold'} {code:.10g} in "
+        f"{count(sum(counts[name] for name in columns), 'record')}, which looks like a code for a "
+        "missing value "
+        "and was kept as a number. "
+    ) + Message(
+        "If it is one, give {}.", Alternatives(f"na_values=[{code:.10g}]", f"--na-values={code:.10g}")
+    )
 
 
 def _classify_code(code: float, n_records: int, values: np.ndarray, name: str) -> str:

@@ -14,6 +14,7 @@ from cylgeo.io.times import is_date, is_time_name
 TextRow = Sequence[str]
 
 _QUANTITY = re.compile(r"(no|nox|o|so|co|pm|bc|ozone|temp|temperature|rh|value|ws|speed)")
+_UNIX_TIME = re.compile(r"[12]\d{9}(000)?")  # as the keys of a JSON file
 
 
 @dataclass
@@ -28,6 +29,7 @@ class RawTable:
     utc: bool = False  # the format stores instants, so its naive datetimes are UTC
     network: str | None = None  # where the format, not the header, tells it
     time: str | None = None  # the time's column, where the format defines it
+    counts_from_1904: bool = False  # a workbook's day numbers do, where most count from 1900
     station: str = ""  # where the title of a block tells it
     blocks: list["RawTable"] = field(default_factory=list)  # further tables, each under its own header
 
@@ -68,7 +70,7 @@ def _meaningful_levels(frame: pd.DataFrame) -> dict[str, pd.Index]:
     levels = {}
     for number in range(frame.index.nlevels):
         level = frame.index.get_level_values(number)
-        dated = len(level) > 0 and is_date(str(level[0]))
+        dated = len(level) > 0 and (is_date(str(level[0])) or bool(_UNIX_TIME.fullmatch(str(level[0]))))
         if (dated or level.name or frame.index.nlevels > 1) and level.name not in frame.columns:
             levels[str(level.name or ("time" if dated else f"level {number}"))] = level
     return levels

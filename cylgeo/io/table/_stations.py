@@ -50,10 +50,13 @@ def find_stations(frame: pd.DataFrame, network: NetworkRules, options: Options, 
 
 def _best_station_column(frame: pd.DataFrame) -> list[str]:
     """The one column whose heading best says that it names stations, or none. Empty ones come last."""
-    ranks = {name: rank for name in frame if (rank := station_rank(name)) is not None}
+    ranks: dict[str, float] = {name: rank for name in frame if (rank := station_rank(name)) is not None}
     # openair's tables have the site's name in "site" and its id in "code".
     if "site" in map(name_key, ranks):
         ranks |= {name: 0 for name in frame if name_key(name) == "code"}
+    # Values that were joined to a weather station's table name both. The monitor usually comes first.
+    if len(both := [name for name in ranks if name_key(name) in ("site", "station")]) == 2:
+        ranks[max(both, key=lambda name: frame[name].nunique())] = min(ranks[name] for name in both) - 0.5
     filled = [name for name in ranks if any(labels(frame[name].iloc[::97])[1])]
     return [min(filled or ranks, key=ranks.__getitem__)] if ranks else []
 
@@ -79,6 +82,11 @@ def stations_from_columns(
         if len(names) == 2:
             codes = np.zeros_like(codes)
             names = [max(names)]
+        elif not blank[0] and (~blank).sum() == len(names) - 1:  # as in merged cells, or a pivot table
+            codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
+            codes = codes - (codes > names.index(""))
+            names.remove("")
+            notes.add("Each station is named once, so the rows under its name were taken as its own.")
         else:
             names[names.index("")] = "unnamed"
             notes.warn(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import match_name, name_key, quoted_names, words
 from cylgeo.io._networks import NetworkRules
 from cylgeo.io._notes import Notes, with_options
@@ -62,10 +63,42 @@ def guess_time_columns(frame: pd.DataFrame, *, has_format: bool) -> list[str]:
     if has_format and not dates:
         dates = [name for name in frame if DATE_NAME.search(name_key(name))][:1]
     if not dates:
-        return _columns_of_parts(parts, clocks)
+        if from_parts := _columns_of_parts(parts, clocks):
+            return from_parts
+        dates = [name for name in frame if _holds_compact_dates(frame[name])][:1]
+    if not dates:
+        return []
     clocks = [name for name in clocks if name not in dates]
     choices = [[date, *_clock_for(date, frame, clocks, parts)] for date in dates]
+    # In a table of days, a time under another name that wanders about is that of the day's maximum or the
+    # like.
+    days = [[date] for date in dates if not has_time_of_day(frame[date]) and _is_regular(frame, [date])]
+    if days and not any(
+        _is_named_time(each[-1]) or _is_regular(frame, each) for each in choices if each not in days
+    ):
+        choices = days
     return max(_without_ends(frame, choices), key=lambda columns: _score_time(frame, columns))
+
+
+def _is_named_time(name: str) -> bool:
+    return is_time_name(name) or bool(_CLOCK_NAME.fullmatch(_without_zone(name)))
+
+
+def _is_regular(frame: pd.DataFrame, columns: list[str]) -> bool:
+    """Whether the first rows' times mostly advance by one step."""
+    try:
+        times = _read_timestamps(frame.head(60), columns, True, Options(), Notes("")).wall
+    except CylgeoError:
+        return False
+    gaps = pd.Series(np.diff(times))
+    return len(gaps) > 3 and bool(gaps[gaps != pd.Timedelta(0)].value_counts().max() > 0.7 * len(gaps))
+
+
+def _holds_compact_dates(column: pd.Series) -> bool:
+    """Whether numbers under any name are dates run together, as 201801020000 is: each one valid, and many."""
+    sample = as_numbers(column.iloc[:: max(1, len(column) // 40)]) if is_numeric(column) else np.zeros(1)
+    is_compact = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d\d){0,3}").fullmatch
+    return len(np.unique(sample)) > len(sample) / 2 > 1 and all(is_compact(f"{each:.0f}") for each in sample)
 
 
 def _without_ends(frame: pd.DataFrame, choices: list[list[str]]) -> list[list[str]]:
@@ -86,6 +119,10 @@ def _plausible_parts(frame: pd.DataFrame, clocks: list[str]) -> dict[str, str]:
     names = list(frame.columns)
     not_hours = {name for name in names if re.fullmatch(PART_PATTERNS["hour"], name_key(name))} - set(clocks)
     parts = time_parts([name for name in names if name not in not_hours])
+    if "year" in parts and not {"month", "day", "ordinal"} & parts.keys():
+        after = names[names.index(parts["year"]) + 1 :][:2]
+        if [name_key(name) for name in after] == ["m", "d"] and _are_whole(frame[after[0]], 12):
+            parts |= {"month": after[0], "day": after[1]}
     for coarse, fine in (("hour", "minute"), ("minute", "second")):
         if fine not in parts or len(name_key(parts[fine])) > 3:
             continue
@@ -300,7 +337,7 @@ def _read_timestamps(
     dates = timestamps.wall.astype("M8[D]")
     days = np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
     timed = combine_date_and_time(days, _read_clocks(frame, others, notes))
-    timed.dayfirst = timestamps.dayfirst
+    timed.dayfirst, timed.is_serial = timestamps.dayfirst, timestamps.is_serial
     return timed
 
 

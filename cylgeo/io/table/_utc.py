@@ -104,7 +104,8 @@ def _shift_from_end(table: TableContext, time_columns: TimeColumns, series: np.n
     step = usual_step(timestamps.wall, series) or (HOUR if timestamps.has_clock else 24 * HOUR)
     if not timestamps.has_clock:
         return step
-    if table.network.tz or "hour" in table.preamble.lower():
+    # A logger's first line names its program and table, which say nothing of the step.
+    if table.network.tz or ("hour" in table.preamble.lower() and not table.network.midnight_ends_day):
         return min(step, HOUR)  # A selection of hours is still of hourly values.
     return step
 

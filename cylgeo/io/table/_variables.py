@@ -46,11 +46,13 @@ def wide_columns(table: TableContext, names: list[str] | None = None) -> dict[st
         if not COMPANION.fullmatch(heading):
             owner = variable
             if variable != heading:
-                table.notes.warn(f"Two columns are named {heading!r}; the later one is now {variable!r}.")
+                said = f"Two columns are named {heading!r}; the later one is now {variable!r}."
+                table.notes.warn_of([heading], said, gravity=-1)
         elif owner and (is_unit_column or table.network.units_in_status):
             units = _units_in(cells, after_status=not is_unit_column)
             if len(units) > 1:
-                table.notes.warn(f"{owner!r} mixes the units {quoted_names(units)}; nothing was converted.")
+                said = f"{owner!r} mixes the units {quoted_names(units)}; nothing was converted."
+                table.notes.warn_of([owner], said, gravity=1)
             elif units:
                 columns[owner].units = units[0]
                 if is_unit_column:

@@ -28,7 +28,7 @@ _MONTH_NAMES = (
 )  # fmt: skip
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(
-    r"(\d{1,4})([-/.年] ?)(\d\d?)(?:\2|月)(\d{1,4})[.日]?(?:[ T_](\d\d?|\d{4}|\d\d?(?:\.\d\d){1,2})h?)?"
+    r"(\d{1,4})([-/.年] ?| )(\d\d?)(?:\2|月)(\d{1,4})[.日]?(?:[ T_](\d\d?|\d{4}|\d\d?(?:\.\d\d){1,2})h?)?"
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[ T_]?(\d\d(?:\d\d){0,2}))?")
 _CLOCK = re.compile(

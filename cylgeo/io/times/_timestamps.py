@@ -24,6 +24,7 @@ class Timestamps:
     has_clock: bool = True  # False for dates alone
     ends_at_24: bool = False  # days run to 24:00 and none starts at 00:00
     dayfirst: bool | None = None  # None where the year is first
+    is_serial: bool = False  # they were a spreadsheet's day numbers
 
 
 @dataclass
@@ -100,7 +101,7 @@ def timestamps_from_numbers(numbers: np.ndarray, name: str, notes: Notes) -> Tim
         # Serial numbers are often saved with five decimals or fewer, which blurs the seconds.
         minutes = np.round(seconds / 60) * 60
         seconds = minutes if np.nanmax(np.abs(seconds - minutes)) <= 5 else seconds
-        return Timestamps(from_days(days, seconds), has_clock=bool(np.nanmax(seconds) > 0))
+        return Timestamps(from_days(days, seconds), has_clock=bool(np.nanmax(seconds) > 0), is_serial=True)
     for per_second, unit in ((1, "seconds"), (1000, "milliseconds")):
         if 1e8 <= middle / per_second < 4.2e9:
             notes.add(f"Read {name!r} as {unit} since 1970.")

@@ -241,6 +241,7 @@ class Canvas:
                 ax.set_ylabel("")
         if Result(self.groups.each[0]).is_simulated:
             self.note(SIMULATED_NOTE)
+        self.note(Result(self.groups.each[0]).turned_note)
         if self.layout.on_map:
             return self.layout.parent.finish(self)
         if not self.layout.bare:
