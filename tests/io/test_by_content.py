@@ -1,0 +1,226 @@
+"""Columns are chosen by what they hold. The values in misleading/ are invented."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.text import Text
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
+from typer.testing import CliRunner
+
+import cylgeo
+from cylgeo import CylgeoError, CylgeoWarning, narrative
+from cylgeo._conventions.directions import compass_bearing
+from cylgeo.cli import app
+from cylgeo.fit import Result
+
+FOLDER = Path(__file__).with_name("misleading")
+REAL = [
+    "davis_downld02.txt",
+    "fmi_waves_suomenlahti.csv",
+    "jma_tokyo_daily.csv",
+    "kma_2018_seoul.csv",
+    "meteireann_dly575.csv",
+    "noaa_lcd_v1.csv",
+    "sensit_spod.csv",
+]
+
+
+def outcome(ds, linear, direction=None):
+    """The count, mean and mean direction of the used records."""
+    records = ds.cyl.prepare(direction=direction, linear=linear, calm=None)
+    bearing = np.angle(np.nanmean(np.exp(1j * np.radians(records.direction.values))), deg=True) % 360
+    return int(records.n_used), float(records.linear.mean()), bearing
+
+
+@pytest.mark.filterwarnings("ignore::cylgeo.CylgeoWarning")
+@pytest.mark.parametrize(
+    ("name", "linear", "expected"),
+    [
+        ("wrong_column_as_direction.csv", "dust", (90, 13.1, 218.23)),
+        ("direction_in_phrases.csv", "T", (63, 13.7635, 244.48)),
+        ("direction_in_kanji.csv", "value", (60, 13.8933, 241.41)),
+        ("time_of_maximum.csv", "mean", (60, 13.93, 247.62)),
+        ("two_row_names.txt", "Temp Out", (60, 14.1233, 238.26)),
+        ("time_year_m_d.csv", "hs", (60, 14.0083, 256.19)),
+        ("time_compact_unknown_name.csv", "pm10", (60, 13.3733, 252.14)),
+        ("time_with_spaces.csv", "power", (60, 13.675, 235.11)),
+        ("peak_direction.csv", "Hs", (60, 14.3417, 238.02)),
+        ("direction_never_beside_value.csv", "HourlyTemp", (60, 14.3283, 239.85)),
+        ("seconds_cut_off.csv", "voc", (120, 14.2108, 228.31)),
+        ("noise_about_other_columns.csv", "pm10", (60, 13.7417, 237.33)),
+    ],
+)
+def test_a_file_whose_names_mislead_opens_unaided(name, linear, expected):
+    ds = cylgeo.open_dataset(FOLDER / name)
+    assert outcome(ds, linear) == pytest.approx(expected, abs=0.006)
+    assert ds.time.values[0] == np.datetime64("2031-03-19" if name.endswith(".txt") else "2031-03-10")
+
+
+@pytest.mark.filterwarnings("ignore::cylgeo.CylgeoWarning")
+@pytest.mark.parametrize("name", REAL)
+def test_real_files_whose_names_mislead(real_file, name):
+    expected = json.loads(real_file("by_content/expected.json").read_text(encoding="utf-8"))[name]
+    ds = cylgeo.open_dataset(real_file(f"by_content/{name}"), **expected.get("options", {}))
+    wanted = (expected["n_used"], expected["mean"], expected["mean_direction"])
+    assert outcome(ds, expected["linear"], expected["direction"]) == pytest.approx(wanted, abs=1e-3)
+    assert ds.time.values[0] == np.datetime64(expected["first_time"])
+
+
+def test_a_direction_under_an_unknown_name_is_suggested():
+    ds = cylgeo.open_dataset(FOLDER / "direction_name_unknown.csv")
+    with pytest.raises(CylgeoError, match="direction='MASTWD_DEG'"):
+        outcome(ds, "so2_ppm")
+
+
+def test_a_vane_that_never_moves_is_still_the_direction(frame):
+    ds = cylgeo.from_dataframe(frame.drop(columns="wd").assign(Ch7_Vane_10m_SSE_Avg=345.0))
+    assert outcome(ds, "nox")[2] == pytest.approx(345)
+
+
+def test_json_by_columns_keeps_its_time_through_pandas():
+    with pytest.raises(CylgeoError, match="from_dataframe"):
+        cylgeo.open_dataset(FOLDER / "columns.json")
+    with pytest.warns(CylgeoWarning, match="no readable time"):  # the row of identifiers
+        ds = cylgeo.from_dataframe(pd.read_json(FOLDER / "columns.json"))
+    assert outcome(ds, "speed") == pytest.approx((60, 14.245, 240.75), abs=0.006)
+    assert ds.time.values[0] == np.datetime64("2031-03-10")
+
+
+@pytest.mark.parametrize("n", [12, 60])
+def test_tens_of_degrees_are_refused_at_any_length(n):
+    ds = cylgeo.open_dataset(FOLDER / "tens_of_degrees.csv").isel(time=slice(n))
+    with pytest.raises(CylgeoError, match="direction_units='tens'"):
+        ds.cyl.kmeans(linear="pm10", k=1)
+
+
+def test_direction_units_convert(frame):
+    tens = cylgeo.open_dataset(FOLDER / "tens_of_degrees.csv", direction_units="tens")
+    assert outcome(tens, "pm10") == pytest.approx((60, 14.1, 247.32), abs=0.006)
+    expected = outcome(cylgeo.from_dataframe(frame), "nox")
+    for units, size in (("points", 22.5), ("radians", 180 / np.pi)):
+        ds = cylgeo.from_dataframe(frame.assign(wd=frame.wd / size), direction_units=units)
+        assert outcome(ds, "nox") == pytest.approx(expected)
+
+
+def test_a_short_spell_of_northerlies_is_not_taken_for_tens(frame):
+    ds = cylgeo.from_dataframe(frame.assign(wd=np.where(frame.index < 20, frame.index + 3, frame.wd)))
+    assert outcome(ds.isel(time=slice(20)), "nox")[2] == pytest.approx(12.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "bearing"),
+    [("Wind blowing from the north-east", 45), ("北北西", 337.5), ("东南", 135), ("남서", 225), ("雨", None)],
+)
+def test_compass_points_in_phrases_and_other_scripts(text, bearing):
+    assert compass_bearing(text) == bearing
+
+
+def test_a_direction_in_unknown_words_is_called_text():
+    ds = xr.Dataset({"wd": ("time", ["pohjoinen", "etelä"] * 5), "nox": ("time", np.arange(10.0))})
+    with pytest.raises(CylgeoError, match=r"is text .* such as 'pohjoinen'"):
+        ds.cyl.kmeans("wd", "nox", k=1)
+
+
+@pytest.mark.parametrize("command", ["fit", "peaks", "batch"])
+def test_a_command_names_its_columns_and_warns_of_no_others(command, tmp_path):
+    more = ["-o", str(tmp_path / "out"), "--workers", "1", "-k", "2"] if command == "batch" else []
+    file = str(FOLDER / "noise_about_other_columns.csv")
+    output = CliRunner().invoke(app, [command, file, "--linear", "pm10", *more]).output
+    assert "as the direction, 'pm10' as the value" in output
+    assert "'ind'" not in output
+    assert "'rain'" not in output
+
+
+def test_a_warning_names_its_station_and_its_variable(frame):
+    stuck = frame.assign(site="Mill", wd=np.where(frame.index < 120, 200, frame.wd))
+    ds = cylgeo.from_dataframe(pd.concat([frame.assign(site="Farm"), stuck]))
+    with pytest.warns(CylgeoWarning, match="Mill") as said:
+        ds.cyl.kmeans(linear="nox", k=2)
+    assert "Farm" not in str(said[0].message)
+    ds = cylgeo.from_dataframe(frame.assign(so2=frame.ws)).copy(deep=True)
+    ds["so2"][::20] = -999
+    with pytest.warns(CylgeoWarning, match="'so2'") as said:
+        ds.cyl.kmeans(linear=["nox", "so2"], k=2)
+    assert "'nox'" not in str(said[0].message)
+
+
+def test_a_bam_stamps_the_end_and_has_two_error_values(read, times):
+    rows = "".join(f"03/15/21 {10 + i}:00,{value},0.701,30\n" for i, value in enumerate([7, 985, 9, 995]))
+    ds = read("Time,Conc(ug/m3),Qtot(m3),RH(%)\n" + rows)
+    assert times(ds)[0] == "2021-03-15 09:00"
+    np.testing.assert_array_equal(ds["Conc(ug/m3)"], [7, np.nan, 9, np.nan])
+
+
+def test_a_known_network_still_gets_the_general_checks(read):
+    rows = "".join(f"03/15/21 {i}:00,{-9999 if i == 3 else 5 + i},0.701,30\n" for i in range(20))
+    with pytest.warns(CylgeoWarning, match="-9999"):
+        assert read("Time,Conc(ug/m3),Qtot(m3),RH(%)\n" + rows)["Conc(ug/m3)"].min() == 5
+
+
+def test_eddypro_keeps_its_units_and_every_grade(read):
+    head = (
+        "file_info,,,fluxes,,rotated_wind,\nfilename,date,time,co2_flux,qc_co2_flux,wind_speed,wind_dir\n"
+        ",[yyyy-mm-dd],[HH:MM],[umol+1s-1m-2],[#],[m+1s-1],[deg_from_north]\n"
+    )
+    ds = read(head + "".join(f"f{g}.ghg,2020-01-01,0{g}:30,{g}.5,{g},2.{g},1{g}0\n" for g in range(1, 10)))
+    assert ds["co2_flux"].count() == 9
+    assert (ds["co2_flux"].units, ds["wind_speed"].units) == ("umol s-1 m-2", "m s-1")
+
+
+def test_the_name_of_a_loggers_program_does_not_set_its_step(read, times):
+    head = '"TOA5","Farm","CR1000","1","OS","CPU:hourly.CR1","1","Daily"\n"TIMESTAMP","RECORD","WindDir"\n'
+    head += '"TS","RN","Deg"\n"","","WVc"\n'
+    ds = read(head + "".join(f'"2020-01-0{i + 2} 09:00:00",{i},{100 + i}\n' for i in range(5)))
+    assert times(ds)[0] == "2020-01-01 09:00"
+
+
+def test_a_station_named_once_holds_the_rows_under_it(read):
+    rows = [f"{site if h == 0 else ''},2020-03-15 0{h}:00,{100 * h},{h}\n" for site in "AB" for h in range(3)]
+    ds = read("site,time,wd,no2\n" + "".join(rows))
+    assert ds.no2.count("time").to_series().to_dict() == {"A": 3, "B": 3}
+
+
+def test_a_monitor_joined_to_an_airport_keeps_its_name(frame):
+    ds = cylgeo.from_dataframe(frame.assign(site="Elm Road", station="AIRPORT"))
+    assert ds.station.item() == "Elm Road"
+
+
+def test_day_numbers_in_a_workbook_of_1904(tmp_path, times):
+    book = openpyxl.Workbook()
+    book.epoch = CALENDAR_MAC_1904
+    for row in (["date", "wd", "no2"], *([42443 + hour / 24, 100 * hour, hour] for hour in range(4))):
+        book.active.append(row)
+    book.save(tmp_path / "old.xlsx")
+    assert times(cylgeo.open_dataset(tmp_path / "old.xlsx"))[0] == "2020-03-15 00:00"
+
+
+def test_an_origin_written_without_colons(tmp_path, times):
+    time = ("time", np.arange(3), {"units": "hours since 2020-01-01T063000"})
+    xr.Dataset({"wd": ("time", [10.0, 100, 200])}, {"time": time}).to_netcdf(tmp_path / "a.nc")
+    assert times(cylgeo.open_dataset(tmp_path / "a.nc"))[0] == "2020-01-01 06:30"
+
+
+@pytest.mark.parametrize("is_mislabelled", [False, True])
+def test_turned_waves_are_compared_with_the_wind(is_mislabelled):
+    rng = np.random.default_rng(0)
+    wind = rng.uniform(0, 360, 400)
+    waves = (wind + rng.normal(0, 20, 400) + (0 if is_mislabelled else 180)) % 360
+    ds = xr.Dataset(
+        {
+            "wd": ("time", wind),
+            "ws": ("time", rng.gamma(3, 2, 400)),
+            "waves": ("time", waves, {"standard_name": "sea_surface_wave_to_direction"}),
+            "hs": ("time", rng.gamma(3, 0.5, 400)),
+        }
+    )
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found = ds.cyl.kmeans("waves", "hs", k=1)
+    assert ["probably wrong" in str(each.message) for each in said] == [True] * is_mislabelled
+    assert "turned by 180" in narrative.columns_sentence(Result(found))
+    assert "turned by 180" in " ".join(text.get_text() for text in found.cyl.plot.rose().figure.findobj(Text))
