@@ -61,7 +61,7 @@ def one_plume(ds, rng):
     planted = plume(ds, bearing, rng.uniform(8, 20), rng)
     found = search(ds, planted)
     increment = float(planted.where(ds["value"].notnull() & (ds["ws"] > 0)).mean())
-    top = {name: float(values[0]) for name, values in found.items() if "peak" in values.dims}
+    top = {name: float(values[0]) for name, values in found.items() if values.dims == ("peak",)}
     return (
         abs(turn(bearing, top["bearing"])) <= 5,
         abs(top["increment"] / increment - 1) <= 0.25,
