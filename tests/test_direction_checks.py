@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning
 from cylgeo._conventions.directions import convention
+from cylgeo._conventions.true_north import grid_angle
 from cylgeo._conventions.variables import direction_candidates, role_of, speed_candidates
 
 TIME = {"time": pd.date_range("2021", periods=24, freq="h")}
@@ -246,3 +247,15 @@ def test_descriptions_that_say_going_or_grid_relative():
     grid = xr.Dataset({name: ("time", ones, {"long_name": f"grid-relative {name} wind"}) for name in "uv"})
     with pytest.raises(cylgeo.CylgeoError, match="along the axes of a model's grid"):
         grid.assign(x=("time", ones)).cyl.prepare(linear="x")
+
+
+def test_positions_give_the_angle_beside_a_pole():
+    x, y = np.meshgrid(np.arange(-3, 4) * 25e3 + 3e3, np.arange(-3, 4) * 25e3 + 3e3)
+    lon = np.degrees(np.arctan2(x, -y))
+    lat = 90 - 2 * np.degrees(np.arctan(np.hypot(x, y) / (2 * 6371e3)))
+    ds = xr.Dataset(
+        {"x_wind": (("y", "x"), np.ones(x.shape))}, {"lat": (("y", "x"), lat), "lon": (("y", "x"), lon)}
+    )
+    assert_allclose(
+        np.exp(1j * grid_angle(ds, ds["x_wind"].variable).values), np.exp(-1j * np.radians(lon)), atol=0.02
+    )

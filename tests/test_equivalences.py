@@ -298,7 +298,10 @@ def test_of_data(pair, name):
         )
     else:
         assert_same_numbers(first, second, DIFFERING.get(pair, ""))
-    assert first_warnings == second_warnings
+    if pair == "wind with a range":  # the check warns of a Dataset's range, and the reader of a file's
+        assert ["range" in each for each in first_warnings ^ second_warnings] == [True, True]
+    else:
+        assert first_warnings == second_warnings
 
 
 @functools.cache

@@ -83,7 +83,8 @@ def users_of(name):
 
 
 def test_there_is_one_way_to_records():
-    assert users_of("dataset_records") == {"cylgeo.analysis._select"}
+    # A borrowed wind is checked as it is read, which is below any analysis.
+    assert users_of("dataset_records") == {"cylgeo.analysis._select", "cylgeo.io._wind"}
     assert users_of("records_in_result") == {"cylgeo.analysis._stored"}
 
 

@@ -37,7 +37,8 @@ def test_every_argument_is_spelt_out(name):
 def test_a_method_takes_the_registered_options(name):
     own = {option.name: option.default for option in METHODS[name].options}
     data = {key: default for key, default in DATA.items() if METHODS[name].scales or key not in SCALING}
-    assert defaults(name) == data | own
+    left_out = {"trend": {"window", "step"}, "exceedances": {"daily"}}.get(name, ())  # for period and average
+    assert defaults(name) == {key: default for key, default in data.items() if key not in left_out} | own
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 from ._change import change as change
 from ._change import change_doubts as change_doubts
-from ._exceedances import WINDLESS_PARTS as WINDLESS_PARTS
 from ._exceedances import exceedance_records as exceedance_records
 from ._exceedances import exceedances as exceedances
 from ._labels import labelled_records as labelled_records

@@ -11,24 +11,14 @@ from cylgeo._conventions.time import DAY_SECONDS, HOUR_SECONDS
 from cylgeo._util.arrays import LARGEST, Array, Floats, is_above
 from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.attribution._parts import PART, PartsTask, part_records
-from cylgeo.attribution._peaks import untested_groups
+from cylgeo.attribution._peaks import is_code, untested_groups
 from cylgeo.attribution._series import as_times, durations, in_time_order, members_of
 from cylgeo.engine import Column, Group, Row, Stream, Task
 from cylgeo.fit import OK, TOO_SHORT, flag_attributes
-from cylgeo.prepare import (
-    CALM,
-    MISSING,
-    MISSING_TIME,
-    USED,
-    Cleaner,
-    CleanRecords,
-    DataOptions,
-    Records,
-    windows,
-)
+from cylgeo.prepare import CALM, MISSING, USED, Cleaner, CleanRecords, Clock, DataOptions, Records
 
 MOST_EPISODES = 500
-WINDLESS_PARTS = ("calm", "no wind")
+_WINDLESS_PARTS = ("calm", "no wind")
 _FEWEST_BACKGROUND = 100
 
 
@@ -55,7 +45,7 @@ class _Averages:
 
     def __init__(self, group: Group, periods: tuple[Floats, Floats] | None, min_capture: float) -> None:
         """`periods` are the start of each and its true length, in seconds."""
-        seconds, covered = group.extras["seconds"], durations(group)
+        seconds, covered = group.extras["seconds"], durations(group, longest_step=HOUR_SECONDS)
         member = members_of(group)
         member = np.zeros(len(seconds), int) if member is None else member
         self.of_record = np.argsort(np.argsort(member, kind="stable"))
@@ -84,18 +74,26 @@ class _Averages:
         return np.bincount(cell, amounts, (len(which) + 1) * n_parts).reshape(-1, n_parts)[:-1].argmax(axis=1)
 
 
+def _periods(records: Records, average: str) -> tuple[Floats, Floats]:
+    """The start of each period on the local clock, and its true length, in seconds."""
+    starts, ends = records.periods(average)
+    options, clock = records.options, records.clock
+    if (ends - starts).max() / 1e6 < np.median(records.inputs["duration"].values):
+        cause = Message("{average} is shorter than the records' step:", average=average)
+        raise CylgeoError(cause, "leave it out, to count the records themselves.")
+    if options.window and not np.isin(records.periods(options.window, options.step)[0][1:], starts).all():
+        cause = Message("{window} cuts the periods of {average}:", window=options.window, average=average)
+        raise CylgeoError(cause, "give windows that hold whole periods.")
+    return starts / 1e6, (clock.utc(ends) - clock.utc(starts)) / 1e6
+
+
 class _Exceedances(PartsTask):
     def __init__(self, records: Records, settings: Mapping[str, Any]) -> None:
-        super().__init__(records, settings, WINDLESS_PARTS)
+        super().__init__(records, settings, _WINDLESS_PARTS)
         self.limit = settings["limit"]
         self.min_capture = records.options.min_capture
-        self.year_days = records.clock.year_days
-        self.periods = None
-        if settings["average"]:
-            local = records.local_time("average").values
-            first, last = int(local[local != MISSING_TIME].min()), int(local.max())
-            starts, ends = windows(first, last, settings["average"], None, records.clock)
-            self.periods = (starts / 1e6, (records.clock.utc(ends) - records.clock.utc(starts)) / 1e6)
+        self.clock = records.clock
+        self.periods = _periods(records, settings["average"]) if settings["average"] else None
         self.coords = {**self.coords, "episode": np.arange(MOST_EPISODES)}
         self.columns = {**_columns(records, self.coords["part"]), **self.columns}
 
@@ -111,19 +109,21 @@ class _Exceedances(PartsTask):
         if not len(group.linear):
             return
         label = self.divide(group, row).astype(np.intp)
-        label[(label < 0) | (group.extras["wind"] != USED)] = self.n_parts + 1
+        has_code = is_code(group, row) if self.kind == "peaks" else False
+        label[(label < 0) | has_code | (group.extras["wind"] != USED)] = self.n_parts + 1
         label[group.extras["wind"] == CALM] = self.n_parts
         averages = _Averages(group, self.periods, self.min_capture)
         means = averages.means(group.linear)
         over = np.flatnonzero(self._is_over(means))
         parts = averages.main_parts(group.linear, label, over, len(self.coords["part"]))
         row["count"] = np.bincount(parts, minlength=len(self.coords["part"]))
+        row["share"] = np.bincount(label, minlength=len(self.coords["part"])) / len(label)
         row["n_values"] = averages.is_valid.sum()
         row["value_seconds"] = np.median(averages.length)
         row["first_time"], row["last_time"] = group.extras["seconds"][[0, -1]]
         row["highest"] = np.fmax.reduce(means)
         row["status"] = TOO_SHORT if self.kind == "peaks" and np.isnan(row["p_direction"]) else OK
-        _store_episodes(averages, means[over], over, parts, row)
+        _store_episodes(averages, means[over], over, parts, self.clock, row)
         for number in np.flatnonzero(np.isfinite(row["bearing"])).tolist() if self.kind == "peaks" else ():
             without = self._without(group, label, number, self.excess(group, row, number))
             row["count_without"][number] = self._is_over(averages.means(without)).sum()
@@ -139,7 +139,7 @@ class _Exceedances(PartsTask):
         lowered = (values - excess)[own]
         if own.any() and others.sum() >= _FEWEST_BACKGROUND:
             seconds = group.extras["seconds"]
-            season = (seconds / DAY_SECONDS / self.year_days % 1 * 6).astype(int)
+            season = (seconds / DAY_SECONDS / self.clock.year_days % 1 * 6).astype(int)
             kind = season * 4 + seconds // (6 * HOUR_SECONDS) % 4
             weight = (np.bincount(kind[own], minlength=24) + 1e-6) / np.bincount(
                 kind[others], minlength=24
@@ -160,12 +160,15 @@ class _Exceedances(PartsTask):
         return problems
 
 
-def _store_episodes(averages: _Averages, values: Floats, over: Array, parts: Array, row: Row) -> None:
+def _store_episodes(
+    averages: _Averages, values: Floats, over: Array, parts: Array, clock: Clock, row: Row
+) -> None:
     """Runs of the `values` that are `over` the limit, with no time between. The highest are kept, by time."""
     if not len(over):
         return
     start = averages.start[over]
-    follows = (np.diff(over) == 1) & (np.diff(start) < 1.5 * averages.length[over][:-1])
+    in_utc = clock.utc(start.astype(np.int64) * 10**6) / 1e6  # the clocks' change is no gap
+    follows = (np.diff(over) == 1) & (np.diff([start, in_utc]).min(axis=0) < 1.5 * averages.length[over][:-1])
     follows &= np.diff(averages.member[over]) == 0
     first = np.flatnonzero(np.append(True, ~follows))
     last = np.append(first[1:], len(over)) - 1
@@ -183,6 +186,7 @@ def _columns(records: Records, parts: Array) -> dict[str, Column]:
     names = flag_attributes(["none", *("_".join(name.split()) for name in parts)], np.int16, first=-1)
     return {
         "count": Column("number of values above the limit", "1", PART, np.int64, 0),
+        "share": Column("fraction of the records that are the part's", "1", PART),
         "count_without": Column("number of all the values above the limit, without this peak", "1", PART),
         "n_values": Column(
             "number of values or means that were compared with the limit", dtype=np.int64, fill=0

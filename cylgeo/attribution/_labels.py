@@ -20,7 +20,7 @@ from cylgeo.prepare import MISSING, USED, DataOptions, Records
 
 _MODEL = (
     "bearing", "sector_start", "sector_end", "is_brief", "active_start", "active_end", "is_code", "excess",
-    "from_speed", "p_direction", "n_set_aside",
+    "is_ongoing", "from_speed", "p_direction", "n_set_aside",
 )  # fmt: skip
 
 
@@ -45,9 +45,12 @@ class StoredPeaks:
 def _whole(found: xr.Dataset) -> xr.Dataset:
     found = complete_peaks(restore_form(found))
     Result(found).variables(_MODEL)
-    own = {"peak": np.arange(Result(found).options["max_peaks"]), "direction": DIRECTIONS}
-    if not all(np.array_equal(found[dim], values) for dim, values in own.items()):
-        raise CylgeoError("All the peaks are needed here:", "use the whole result, and select afterwards.")
+    is_whole = found["peak"].shape == (Result(found).options["max_peaks"],)
+    is_in_order = is_whole and (found["peak"].dtype.kind != "i" or (np.diff(found["peak"]) > 0).all())
+    if not (is_in_order and np.array_equal(found["direction"], DIRECTIONS)):
+        raise CylgeoError(
+            "All the peaks are needed here, in their order:", "use the whole result, and select afterwards."
+        )
     return found
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from cylgeo._conventions.directions import compass_point
 from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, to_degrees
-from cylgeo._util.errors import CylgeoError, Message
+from cylgeo._util.errors import CylgeoError, Message, message_of
 from cylgeo.attribution._labels import StoredPeaks, predict
 from cylgeo.attribution._peaks import is_code, peak_labels, peaks
 from cylgeo.attribution._series import SeriesTask, series_records, with_durations
@@ -32,17 +32,27 @@ PART = ("part",)
 BACKGROUND = "background"
 
 
+def with_peaks_adjust(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Peaks that were found at equal weather are followed at equal weather, unless told otherwise."""
+    if settings.get("adjust", ()) is None and isinstance(settings["parts"], xr.Dataset):
+        return {**settings, "adjust": Result(settings["parts"]).options.get("adjust")}
+    return settings
+
+
 def part_records(ds: xr.Dataset, options: DataOptions, settings: Mapping[str, Any]) -> Records:
     """`series_records` that are dated, with the extra `duration`, and `label` if the parts are a fit's."""
+    settings = with_peaks_adjust(settings)
     parts = settings["parts"]
     like = None
-    if isinstance(parts, xr.Dataset) and (options.window or options.by):
-        own = Result(parts).options
-        like = (
-            parts if all(own[name] == getattr(options, name) for name in ("window", "step", "by")) else None
-        )
-    # The search for peaks counts records, and so does a count of exceedances. Those warn if the step changes.
-    weighs_time = parts is not None and settings.get("average", True) is not None
+    own = Result(parts).options if isinstance(parts, xr.Dataset) else {}
+    if own.get("window") or own.get("by"):
+        is_one = not {"window", str(own["by"]).rpartition(".")[2]} & set(parts.dims)  # it was selected
+        if not is_one and any(own[name] != getattr(options, name) for name in ("window", "step", "by")):
+            cause = Message("{parts} was found by window or category, and differs in each:", parts=...)
+            raise CylgeoError(cause, "group this call alike, or find them for the whole series.")
+        like = None if is_one else parts
+    # A count of records warns if their step changes, and so does the search for peaks in a trend.
+    weighs_time = bool(settings["average"]) if "average" in settings else parts is not None
     records = series_records(
         ds, options, like, allow_stored=False, adjust=settings.get("adjust"), weighs_time=weighs_time
     )
@@ -90,7 +100,11 @@ class PartsTask(SeriesTask):
             self.kind = "peaks"
             if parts is None:
                 usual = {"max_peaks": 4, "confidence": 0.95, "seed": 0, "records": False}
-                parts = peaks(records, {name: settings.get(name, each) for name, each in usual.items()})
+                try:
+                    parts = peaks(records, {name: settings.get(name, each) for name, each in usual.items()})
+                except CylgeoError as error:
+                    remedy = Message("To do without peaks, give {parts}.", parts=1)
+                    raise CylgeoError(message_of(error), remedy) from None
             self.stored = StoredPeaks(parts, records)
             names = [*(f"peak {number}" for number in self.stored.coords["peak"]), BACKGROUND]
         self.n_parts = len(names)

@@ -150,6 +150,7 @@ class _Peaks(SeriesTask):
             ("active_start", seconds[0]),
             ("active_end", seconds[-1]),
             ("is_brief", spell.is_brief),
+            ("is_ongoing", seconds[-1] == series.seconds[-1]),
         ):
             table[name] = np.full(len(leaders), value)
         if "speed" in group.extras:
@@ -195,7 +196,7 @@ class _Peaks(SeriesTask):
             problems["speed"] = Message(
                 "Wind speed may explain {} of {!r}: half or more of the increment disappears when "
                 "speed is held "
-                "equal, as `from_speed` shows. For the peaks at equal speed, give {adjust}.",
+                "equal, as `from_speed` shows. To hold it equal, find the peaks with {adjust}.",
                 "a peak" if count == 1 else "some peaks", self.linear_name, adjust=["speed"],
             )  # fmt: skip
         return problems
@@ -217,11 +218,10 @@ def peak_labels(group: Group, peaks: Row) -> Array:
 
 
 def is_active(group: Group, peaks: Row, number: int) -> Array | bool:
-    """Whether each record is within a peak's dates. A steady peak is active at any time."""
+    """Whether each record is within a peak's dates. A steady peak has none, and an ongoing one no end."""
     seconds = group.extras["seconds"]
-    return not peaks["is_brief"][number] or (
-        (seconds >= peaks["active_start"][number]) & (seconds <= peaks["active_end"][number])
-    )
+    end = np.inf if peaks["is_ongoing"][number] else peaks["active_end"][number]
+    return not peaks["is_brief"][number] or (seconds >= peaks["active_start"][number]) & (seconds <= end)
 
 
 def is_code(group: Group, peaks: Row) -> Array:
@@ -288,6 +288,7 @@ def peak_columns(records: Records, confidence: float) -> dict[str, Column]:
         "from_speed": Column("fraction of the increment that goes at equal wind speed", "1", PEAK),
         "sector_start": Column("start of the peak's sector, which runs clockwise", "degree", PEAK),
         "sector_end": Column("end of the peak's sector, excluded", "degree", PEAK),
+        "is_ongoing": Column("whether the peak lasts to the end of the series", "1", PEAK, np.int8, 0),
         "is_brief": Column("whether the peak is seen in only part of the series", "1", PEAK, np.int8, 0),
         "active_start": Column("first time at which the peak is seen", "s", PEAK),
         "active_end": Column("last time at which the peak is seen", "s", PEAK),
@@ -332,6 +333,7 @@ def complete_peaks(found: xr.Dataset) -> xr.Dataset:
         sector_start=(found["bearing"] - half) % 360,
         sector_end=(found["bearing"] + half) % 360,
         is_brief=xr.zeros_like(unknown, np.int8),
+        is_ongoing=unknown.copy(data=found["bearing"].notnull()).astype(np.int8),
         active_start=no_time,
         active_end=no_time,
         active_height=found["height"],

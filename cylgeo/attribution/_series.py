@@ -22,7 +22,6 @@ from cylgeo.engine import Group, Row, Stream, Task, join_groups
 from cylgeo.prepare import MISSING_TIME, Clock, DataOptions, Records, further_role, record_durations
 
 _MOST_GATHERED = 10_000_000
-_LONGEST_OWN_STEP = 6 * HOUR_SECONDS
 
 
 def series_records(
@@ -105,17 +104,17 @@ def with_durations(records: Records) -> Records:
     return records.with_extra("duration", xr.Variable(local.dims, seconds))
 
 
-def durations(series: Group) -> Floats:
+def durations(series: Group, longest_step: int = 6 * HOUR_SECONDS) -> Floats:
     """The seconds that each record stands for.
 
-    On an axis that it shares with faster ones, a series may keep a step of its own, up to six hours.
+    On an axis that it shares with faster ones, a series may keep a step of its own, up to `longest_step`.
     """
     seconds = np.array(series.extras["duration"], float)
     member = members_of(series)
     for own in [slice(None)] if member is None else [member == each for each in np.unique(member)]:
         if len(times := series.extras["seconds"][own]) > 1:
             step = record_durations(times * 10**6) / 1e6
-            seconds[own] = np.maximum(seconds[own], np.where(step <= _LONGEST_OWN_STEP, step, 0))
+            seconds[own] = np.maximum(seconds[own], np.where(step <= longest_step, step, 0))
     return seconds
 
 

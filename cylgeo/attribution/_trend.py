@@ -11,7 +11,7 @@ from scipy import special
 from cylgeo._conventions.time import DAY_SECONDS
 from cylgeo._runtime.threads import one_blas_thread
 from cylgeo._util.arrays import Array
-from cylgeo.attribution._parts import PART, PartsTask
+from cylgeo.attribution._parts import PART, PartsTask, with_peaks_adjust
 from cylgeo.attribution._peaks import untested_groups
 from cylgeo.attribution._series import Weather, as_times, binned, durations, in_time_order, with_durations
 from cylgeo.core.sources import course as courses
@@ -21,9 +21,9 @@ from cylgeo.core.sources.steps import MOST_STEPS, find_steps, step_sizes
 from cylgeo.core.sources.weather import is_mostly_positive
 from cylgeo.engine import Column, Group, Row, with_interval_columns
 from cylgeo.fit import OK, TOO_SHORT
-from cylgeo.prepare import DAY_MICROSECONDS, MISSING_TIME, Records, period_coordinates, windows
+from cylgeo.prepare import DAY_MICROSECONDS, Records, period_coordinates
 
-SHORT_TREND = f"It takes {12 * SEASONAL_YEARS:g} months to tell a trend or a step from the yearly cycle."
+SHORT_TREND = f"It takes over {12 * SEASONAL_YEARS:g} months to tell a trend or a step from the yearly cycle."
 _FEWEST_MONTHS = 6
 _FEWEST_TESTED_MONTHS = 12
 
@@ -35,16 +35,14 @@ class _Trend(PartsTask):
         self.seed = settings["seed"]
         self.weather = Weather(records)
         self.year_days = records.clock.year_days
-        local = records.local_time("trend").values
-        first, last = int(local[local != MISSING_TIME].min()), int(local.max())
-        self.periods = windows(first, last, settings["period"], None, records.clock)
-        self.month_starts = windows(first, last, "MS", None, records.clock)[0]
+        self.periods = records.periods(settings["period"])
+        self.month_starts = records.periods("MS")[0]
         self.coords = {**self.coords, "period": self.periods[0], "step": np.arange(MOST_STEPS)}
         self.columns = {**_columns(records, self.confidence), **self.columns}
 
     @one_blas_thread
     def fit(self, group: Group, row: Row) -> None:
-        group = in_time_order(group)
+        group = in_time_order(group.only(group.extras["label"] >= 0) if self.kind == "regimes" else group)
         if not len(group.linear):
             return
         weight = durations(group)
@@ -59,18 +57,19 @@ class _Trend(PartsTask):
         if self.kind == "peaks":
             numbers = np.flatnonzero(np.isfinite(row["bearing"])).tolist()
             excess = np.reshape([self.excess(group, row, each) for each in numbers], (-1, len(weight)))
-            levels, steadier = courses.courses_of_peaks(series, excess, weight)
+            levels, for_dating = courses.courses_of_peaks(series, excess, weight)
             numbers.append(self.n_parts - 1)
         else:
-            numbers = np.unique(label[label >= 0]).tolist()
+            numbers = np.unique(label).tolist()
             is_amount = is_mostly_positive(series.values)
             levels = [courses.course_of_members(series, label == each, weight, is_amount) for each in numbers]
-            steadier = levels
-        days = np.arange(series.seconds[0] // DAY_SECONDS, series.seconds[-1] // DAY_SECONDS + 1)
-        row["status"] = OK if len(days) >= (SEASONAL_YEARS + 1 / 12) * self.year_days else TOO_SHORT
-        for part, course, for_steps in zip(numbers, levels, steadier, strict=True):
+            for_dating = levels
+        days = courses.days_of(series.seconds)
+        months = np.unique(_period_of_days(self.month_starts, series.seconds // DAY_SECONDS))
+        row["status"] = OK if _shows_cycle(months) else TOO_SHORT
+        for part, course, for_steps in zip(numbers, levels, for_dating, strict=True):
             if course.expected.sum() > 0:
-                row["mean_level"][part] = course.unit * course.observed.sum() / course.expected.sum()
+                row["mean_level"][part] = course.mean
                 self._store_levels(course, days, row, part)
                 self._store_slope(course, days, row, part)
                 self._store_steps(course, for_steps, days, row, part)
@@ -92,25 +91,35 @@ class _Trend(PartsTask):
         slope, error, n_blocks = courses.seasonal_slope(
             known / 12, levels[known], np.random.default_rng(self.seed)
         )
-        if np.ptp(known) / 12 < SEASONAL_YEARS or len(known) < _FEWEST_TESTED_MONTHS:
+        if not _shows_cycle(known):
             error = np.nan
         _store(row, "slope", part, slope, error * t_multiplier(n_blocks, self.confidence))
         ratio = abs(slope) * np.sqrt(1 - 1 / n_blocks) / (error + 1e-9 * np.abs(levels[known]).max() + 1e-300)
         row["p_value"][part] = 2 * special.stdtr(n_blocks - 1, -ratio)
 
     def _store_steps(self, course: Course, for_steps: Course, days: Array, row: Row, part: int) -> None:
-        if not (steps := find_steps(for_steps, self.year_days, self.confidence)):
+        steps, has_trend = find_steps(for_steps, self.year_days, self.confidence)
+        if not steps:
             return
         where = (part, slice(len(steps)))
         row["n_steps"][part] = len(steps)
         for end, dates in zip(("", "_low", "_high"), np.transpose(steps), strict=True):
             row["step_time" + end][where] = days[dates] * DAY_SECONDS
-        sizes, margins = step_sizes(course, [each.day for each in steps], self.year_days, self.confidence)
-        row["first_level"][part] = course.unit * sizes[0]
+        sizes, margins, drift = step_sizes(
+            course, [each.day for each in steps], has_trend, self.year_days, self.confidence
+        )
+        years_before = (days[0] - self.periods[0][0] / DAY_MICROSECONDS) / self.year_days
+        row["first_level"][part] = course.unit * (sizes[0] - drift * years_before)
+        row["slope_between_steps"][part] = course.unit * drift
         _store(row, "step_size", where, course.unit * sizes[1:], course.unit * margins[1:])
 
     def problems(self, table: Array, single: bool) -> dict[str, str]:
         return untested_groups(table, single, self.linear_name, SHORT_TREND)
+
+
+def _shows_cycle(months: Array) -> bool:
+    """Whether levels in these months, by number, can tell a trend from the yearly cycle."""
+    return bool(np.ptp(months) >= 12 * SEASONAL_YEARS and len(months) >= _FEWEST_TESTED_MONTHS)
 
 
 def _period_of_days(starts: Array, days: Array) -> Array:
@@ -125,11 +134,10 @@ def _store(row: Row, name: str, where: Any, value: Any, margin: Any) -> None:
 
 def _columns(records: Records, confidence: float) -> dict[str, Column]:
     name, units = (records.described["linear"][key] for key in ("long_name", "units"))
+    per_year = f"{units} year-1".replace("unknown year-1", "unknown")
     estimates = {
         "level": Column(f"what the part adds to the mean {name}, at fixed winds", units, (*PART, "period")),
-        "slope": Column(
-            "change of the level in a year", f"{units} year-1".replace("unknown year-1", "unknown"), PART
-        ),
+        "slope": Column("change of the level in a year", per_year, PART),
         "step_time": Column("first day at the new level", "s", (*PART, "step")),
         "step_size": Column("change of the level at the step", units, (*PART, "step")),
     }
@@ -137,13 +145,15 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         **with_interval_columns(estimates, confidence),
         "p_value": Column("chance of so steep a slope with no trend", "1", PART),
         "n_steps": Column("number of abrupt changes", "1", PART, np.int32, 0),
-        "mean_level": Column("level over the whole series", units, PART),
-        "first_level": Column("level before the first step", units, PART),
+        "mean_level": Column("what the part adds to the mean of the whole series", units, PART),
+        "first_level": Column("level at the start of the first period, if there are steps", units, PART),
+        "slope_between_steps": Column("change of the level in a year, apart from its steps", per_year, PART),
     }
 
 
 def trend(records: Records, settings: Mapping[str, Any]) -> xr.Dataset:
     """See `ds.cyl.trend`. The records are those of `part_records`, or those that a fit stores."""
+    settings = with_peaks_adjust(settings)
     records = records if "duration" in records.cleaner.extras else with_durations(records)
     task = _Trend(records, settings)
     found = task.result(records, "trend", settings).drop_vars("p_direction", errors="ignore")

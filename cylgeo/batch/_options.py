@@ -106,6 +106,9 @@ def station_request(request: Request) -> Request:
             "To pool stations, give that dim to {}cylgeo fit.", Alternatives("ds.cyl.kmeans or ", "")
         )
         raise CylgeoError("A batch fits each station alone.", remedy)
+    if isinstance(request.settings.get("parts"), xr.Dataset):
+        cause = Message("A batch cannot take a result as {parts}:", parts=...)
+        raise CylgeoError(cause, "leave it out, so that each station has its own peaks, or give a number.")
     if normalize_name(data.by or "") == "station":  # which a batch does anyway
         return Request(request.method, dataclasses.replace(data, by=None), **request.settings)
     return request

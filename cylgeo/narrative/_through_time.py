@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import xarray as xr
 
 from cylgeo import attribution
@@ -45,38 +46,51 @@ def trend_sentences(found: xr.Dataset, quantity: Quantity) -> str:
     if found["status"] == TOO_FEW:
         return "There is no record that can be used."
     options = Result(found).options
-    sentences = [] if found["status"] == OK else [f"The series is short. {attribution.SHORT_TREND}"]
+    sentences = (
+        []
+        if found["status"] == OK
+        else [f"The series is short, so a step may only be the season's. {attribution.SHORT_TREND}"]
+    )
     steady: list[str] = []
     untested: list[str] = []
     for part in (found.isel(part=at) for at in present_parts(found)):
         if part["n_steps"] or part["p_value"] <= 1 - options["confidence"]:
             sentences.append(_course_sentences(part, quantity))
+        elif found["status"] != OK:
+            sentences.append(_mean_sentence(part, quantity))
         else:
             (steady if math.isfinite(part["p_value"]) else untested).append(part_name(part))
     if steady:
         sentences.append(f"There is no statistically significant trend or step in {listed(steady)}.")
-    if untested and found["status"] == OK:
+    if untested:
         sentences.append(f"There are too few months to test {listed(untested)}.")
     held = listed(["direction", *["season"] * bool(found["status"] == OK), *(options["adjust"] or [])])
-    sentences.append(
-        f"Only {held} {'are' if ' and ' in held else 'is'} allowed for: a change in other weather, or in the "
-        f"instrument, shows as one of level. Ranges are {percent(options['confidence'])} intervals."
-    )
+    if found["status"] == OK or found["n_steps"].any():
+        sentences.append(
+            f"Only {held} {'are' if ' and ' in held else 'is'} allowed for: a change in other weather, or in "
+            f"the instrument, shows as one of level. Ranges are {percent(options['confidence'])} intervals."
+        )
     return " ".join(sentences)
 
 
-def _course_sentences(part: xr.Dataset, quantity: Quantity) -> str:
+def _mean_sentence(part: xr.Dataset, quantity: Quantity) -> str:
+    if not part["mean_level"] > 0:
+        return f"{capital(part_name(part))} adds nothing to the mean {quantity.name} overall."
     level = quantity.amount(float(part["mean_level"]))
-    said = [
-        f"{capital(part_name(part))} accounts for {level} of the mean {quantity.name}.{_speed_caution(part)}"
-    ]
+    said = f"Taken week by week, {part_name(part)} adds {level} to the mean {quantity.name}."
+    return said + _speed_caution(part)
+
+
+def _course_sentences(part: xr.Dataset, quantity: Quantity) -> str:
+    said = [_mean_sentence(part, quantity)]
     steps = []
     for step in (part.isel(step=at) for at in range(int(part["n_steps"]))):
         size = Estimate.of(step, "step_size")
         when = (
             f"{_date(step, 'step_time')} ({_date(step, 'step_time_low')} to {_date(step, 'step_time_high')})"
         )
-        steps.append(f"{'up' if size.value > 0 else 'down'} on about {when}, by {size.size.text(quantity)}")
+        way = ("perhaps " if size.low < 0 < size.high else "") + ("up" if size.value > 0 else "down")
+        steps.append(f"{way} on about {when}, by {size.size.text(quantity)}")
     if steps:
         said.append(f"It stepped {'; and '.join(steps)}.")
     if part["p_value"] <= 1 - Result(part).options["confidence"]:
@@ -93,7 +107,9 @@ def values_noun(found: xr.Dataset) -> str:
     seconds = float(found["value_seconds"])
     kind = "means" if Result(found).options["average"] else "values"
     if seconds > 27 * DAY_SECONDS or math.isnan(seconds):
-        return kind
+        return {1: "monthly ", 3: "quarterly ", 12: "yearly "}.get(
+            np.rint(seconds / DAY_SECONDS / 30.4), ""
+        ) + kind
     unit, name = next(
         each for each in ((DAY_SECONDS, "day"), (HOUR_SECONDS, "hour"), (60, "minute"), (1, "second"))
         if seconds >= each[0] or each[0] == 1
@@ -120,31 +136,33 @@ def exceedance_sentences(found: xr.Dataset, quantity: Quantity) -> str:
     top = found.isel(episode=int(found["episode_highest"].argmax("episode")))
     sentences.append(f"{highest}, in an episode that began on {_date(top, 'episode_start')}.")
     parts = sorted((found.isel(part=at) for at in present_parts(found)), key=lambda part: -int(part["count"]))
-    counts = [f"{int(part['count']):,} with {_wind_of(part)}" for part in parts if part["count"]]
+    counts = [f"{int(part['count']):,} with {_wind_of(part, quantity)}" for part in parts if part["count"]]
     if len(counts) > _MOST_NAMED + 1:
         counts[_MOST_NAMED:] = [f"{sum(int(part['count']) for part in parts[_MOST_NAMED:]):,} with the rest"]
     sentences.append(f"There {'was' if total == 1 else 'were'} {listed(counts)}.")
-    estimates = [
-        f"Without {part_name(part)}, about {int(part['count_without']):,} would be left."
-        + _speed_caution(part)
-        for part in parts
-        if part["count"] and math.isfinite(part["count_without"])
-    ]
-    if estimates:
-        sentences += [
-            *estimates,
-            "That supposes that the peak's winds would be as clean as the background's.",
-        ]
+    if lessening := [part for part in parts if part["count_without"] < total]:
+        sentences.append("If a peak's directions were as clean as the background's, fewer would be left.")
+    for part in lessening:
+        sentences.append(f"Without {part_name(part)}, about {int(part['count_without']):,}.")
+        if part["share"] > 0.5:
+            sentences.append(
+                f"Its sector is broad, and holds {percent(float(part['share']))} of the records."
+            )
+        sentences[-1] += _speed_caution(part)
     if found["status"] != OK:
-        sentences.append("The series is too short to seek sources.")
+        sentences.append("The series is too short, or has too few directions, to seek sources.")
+    if len(options["dim"] or ()) > 1 and not isinstance(options["dim"], str):
+        sentences.append("The series were pooled, so a time counts once for each.")
     if options["average"]:
         sentences.append("Each mean is of a fixed period, and goes to the winds that gave most of it.")
     return " ".join(sentences)
 
 
-def _wind_of(part: xr.Dataset) -> str:
-    if part["part"] == attribution.BACKGROUND:
-        return "winds from no peak"
-    return {"calm": "calms", "no wind": "no record of the wind"}.get(str(part["part"].values)) or part_name(
-        part
-    )
+def _wind_of(part: xr.Dataset, quantity: Quantity) -> str:
+    unusable = "no usable direction or speed" if quantity.is_wind else "no usable direction"
+    words = {
+        attribution.BACKGROUND: f"{'winds' if quantity.is_wind else 'directions'} outside every peak",
+        "calm": "calms",
+        "no wind": "no regime" if part.attrs["part_kind"] == "regimes" else unusable,
+    }
+    return words.get(str(part["part"].values)) or part_name(part)

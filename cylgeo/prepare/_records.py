@@ -68,6 +68,11 @@ class Records:
         """Whether each record has a time."""
         return self.time is not None and self.dims[-1] in self.coords[self.time].dims
 
+    def periods(self, length: str, step: str | None = None) -> tuple[Array, Array]:
+        """The starts and ends, on the local clock, of periods of this length that cover the records."""
+        local = self.local_time("This analysis").values
+        return windows(int(local[local != MISSING_TIME].min()), int(local.max()), length, step, self.clock)
+
     def local_time(self, needed_by: str | Argument) -> xr.Variable:
         """Microseconds on the local clock, for the analysis or argument that needs them."""
         if not self.is_dated:

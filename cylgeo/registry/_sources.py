@@ -72,7 +72,7 @@ def _summary(result: Result) -> pd.DataFrame:
     frame = flat_table(Result(attribution.complete_peaks(result.ds)), "peak", _COLUMNS)
     is_first = np.arange(len(frame)) % result.ds.sizes["peak"] == 0
     frame = frame[frame["bearing"].notna() | (is_first & (frame["n_peaks"] == 0))].reset_index(drop=True)
-    frame["peak"] = frame["peak"].astype("Int64").where(frame["bearing"].notna())
+    frame["peak"] = frame["peak"].convert_dtypes().where(frame["bearing"].notna())
     return _with_words(frame, "peak")
 
 
@@ -87,9 +87,9 @@ def _with_words(frame: pd.DataFrame, item: str) -> pd.DataFrame:
 def _summary_of_parts(result: Result, names: list[str]) -> pd.DataFrame:
     """A row for each group and part, but for spare peaks and regimes."""
     frame = flat_table(result, "part", ["bearing", *names, "from_speed", "n_used", "status"])
-    is_spare = (
-        frame["bearing"].isna() & frame["part"].str.match("peak|regime") & (frame["part"] != "regime 0")
-    )
+    is_spare = frame["bearing"].isna() & frame["part"].str.match("peak|regime")
+    if result.ds.attrs["part_kind"] == "regimes":  # a group that has none keeps a row, for its status
+        is_spare &= frame["part"] != frame["part"][0]
     return _with_words(frame[~is_spare].reset_index(drop=True), "part")
 
 
@@ -97,7 +97,7 @@ def _summary_of_trend(result: Result) -> pd.DataFrame:
     """With the date and size of each step that any part has, as `step_time_0`, `step_size_0` and so on."""
     ds = result.ds.compute()
     steps = {
-        f"{name}_{step}": ds[name].isel(step=step, drop=True)
+        f"{name}_{step}": ds[name].isel(step=step, drop=True).where(ds["n_steps"] > step)
         for step in range(int(ds["n_steps"].max()))
         for name in ("step_time", "step_size")
     }

@@ -1,6 +1,7 @@
 """Trends, steps and exceedances, and peaks as labels."""
 
 import html
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -275,6 +276,7 @@ def test_commands_batches_and_the_report(cut, tmp_path):
 
 def test_liberty_dates_the_fire_and_counts_its_hours(liberty):
     steps = at(liberty.cyl.trend(linear="so2"), 205).dropna("step", subset=["step_size"])
+    steps = steps.isel(step=[0, 1])  # it falls again in 2020
     assert np.sign(steps.step_size).values.tolist() == [1, -1]
     assert abs(steps.step_time[0] - np.datetime64("2018-12-24")) <= 14 * DAY
     assert str(steps.step_time.values[1]).startswith("2019-04")
@@ -292,3 +294,99 @@ def test_marylebone_days_and_sectors(marylebone):
         slope = stats.theilslopes(monthly, np.arange(len(monthly)) / 12, nan_policy="omit").slope
         part = found.isel(part=int(sector))
         assert abs(slope * len(own) / len(frame) - part.slope) < (part.slope_high - part.slope_low) / 4
+
+
+def test_a_step_is_sized_apart_from_a_trend():
+    ds = scaled(lambda years: 1 + 0.5 * years - 0.6 * (years > 1.4))
+    part = at(ds.cyl.trend(linear="nox"), 120)
+    usual = float(plumed([120], 3 * 8760, 1).plume.mean())
+    assert part.n_steps == 1
+    assert part.step_size[0] == pytest.approx(-0.6 * usual, rel=0.2)
+    assert part.slope_between_steps == pytest.approx(0.5 * usual, rel=0.2)
+
+
+def test_a_step_in_a_gap_may_be_anywhere_in_it():
+    ds = scaled(lambda years: 1 - 0.6 * (years > 1.2))
+    step = at(ds.where(abs(years_of(ds) - 1.5) > 0.5).cyl.trend(linear="nox"), 120).isel(step=0)
+    assert step.step_time_high - step.step_time_low > np.timedelta64(330, "D")
+
+
+def test_the_first_day_does_not_matter(cut, cut_trend):
+    later = cut.isel(time=slice(4 * 24, None)).cyl.trend(linear="nox")
+    assert abs(at(later, 120).step_time[0] - at(cut_trend, 120).step_time[0]) <= np.timedelta64(1, "D")
+
+
+def test_a_shrinking_yearly_cycle_is_no_step():
+    ds = plumed([], 4 * 8760, 1)
+    by_day = np.random.default_rng(0).lognormal(0, 0.5, 4 * 365).repeat(24)
+    nox = by_day * np.exp(np.cos(2 * np.pi * years_of(ds)) - 0.3 * years_of(ds))
+    assert ds.assign(nox=nox).cyl.trend(linear="nox", parts=1).n_steps == 0
+
+
+def test_the_parts_mean_levels_add_up(cut, cut_trend):
+    assert cut_trend.mean_level.sum() == pytest.approx(cut.nox.mean())
+
+
+def test_steps_and_slopes_are_the_same_however_the_records_are_held(cut, cut_trend):
+    shuffled = cut.isel(time=np.random.default_rng(0).permutation(cut.sizes["time"])).chunk(time=9000)
+    names = ["slope", "slope_low", "step_size", "step_time", "step_time_low"]
+    xr.testing.assert_allclose(shuffled.cyl.trend(linear="nox")[names].compute(), cut_trend[names], rtol=1e-4)
+
+
+def test_records_with_no_regime_make_no_step():
+    ds = plumed([120], 3 * 8760, 1)
+    ds = ds.assign(pm=2 * ds.nox, nox=ds.nox.where(years_of(ds) < 1.7))
+    assert not ds.cyl.trend(linear="pm", parts=ds.cyl.kmeans(linear="nox", k=3)).n_steps.any()
+
+
+def test_given_peaks_bring_their_adjustment_and_names(cut):
+    peaks = cut.cyl.peaks(linear="nox", adjust="speed").assign_coords(peak=list("abcd"))
+    found = cut.cyl.trend(linear="nox", parts=peaks)
+    xr.testing.assert_allclose(
+        found.slope.variable, cut.cyl.trend(linear="nox", adjust="speed").slope.variable
+    )
+    assert (found.part[0], peaks.cyl.summary()["peak"][0]) == ("peak a", "a")
+
+
+def test_a_source_that_is_still_running_labels_later_records():
+    ds = scaled(lambda years: 1.0 * (years > 1.7))
+    peaks = ds.isel(time=slice(2 * 8760)).cyl.peaks(linear="nox")
+    assert peaks.is_brief[0]
+    assert (ds.isel(time=slice(2 * 8760, None)).cyl.predict(peaks) == 0).mean() > 0.05
+
+
+def test_a_few_regular_hours_make_no_day(cut):
+    sparse = cut.assign(nox=cut.nox.where(cut.time.dt.hour % 6 == 0))
+    with pytest.warns(CylgeoWarning, match="No period has enough"):
+        assert sparse.cyl.exceedances(linear="nox", limit=1, average="D", parts=1).n_values == 0
+
+
+def test_the_clocks_change_breaks_no_episode(cut):
+    assert cut.cyl.exceedances(linear="nox", limit=-99, tz="America/New_York", parts=1).n_episodes == 1
+
+
+def test_a_code_for_the_direction_is_no_background(cut):
+    is_coded = np.arange(cut.sizes["time"]) % 25 == 0
+    coded = cut.assign(wd=cut.wd.where(~is_coded, 0), nox=cut.nox + 100 * is_coded)
+    with warnings.catch_warnings(action="ignore"):
+        count = coded.cyl.exceedances(linear="nox", limit=100)["count"]
+    assert count.sel(part="no wind") >= is_coded.sum()
+
+
+def test_what_cannot_be_counted_rightly_is_refused(cut, tmp_path):
+    given = {"linear": "nox", "limit": 10}
+    with pytest.raises(CylgeoError, match="shorter than the records' step"):
+        cut.cyl.exceedances(**given, average="15min", parts=1)
+    with pytest.raises(CylgeoError, match="cuts the periods"):
+        cut.cyl.exceedances(**given, average="W", window="MS", parts=1)
+    by_season = cut.cyl.kmeans(linear="nox", k=2, by="time.season")
+    with pytest.raises(CylgeoError, match="differs in each"):
+        cut.cyl.exceedances(**given, parts=by_season)
+    with pytest.raises(CylgeoError, match="cannot take a result"):
+        cylgeo.run_batch("demo", tmp_path, method="exceedances", **given, parts=by_season)
+
+
+def test_some_of_the_parts_can_be_drawn(cut):
+    found = cut.cyl.exceedances(linear="nox", limit=15).sel(part=["background", "calm"])
+    bars = found.cyl.plot.exceedances().figure.axes[0].patches
+    assert [each.get_width() for each in bars] == found["count"].values.tolist()

@@ -22,7 +22,11 @@ def test_it_keeps_progress_out_of_a_log_says_what_succeeded_and_resumes(tmp_path
     flags = ["-o", out, "--na-values", "40", "--tz", "Asia/Tokyo", "--daily", "12:00"]
     first = batch(source, *flags)
     assert (first.exit_code, first.stderr) == (0, "")
-    assert first.stdout.splitlines() == ["Succeeded (3): 'a', 'b', 'c'", f"Wrote {out / 'summary.csv'}"]
+    assert first.stdout.splitlines() == [
+        "Succeeded (3): 'a', 'b', 'c'",
+        "Took 'wd' as the direction, 'nox' as the value, 'ws' as the speed.",
+        f"Wrote {out / 'summary.csv'}",
+    ]
     ds = cylgeo.open_dataset(source / "001.nc", na_values=["40"], default_tz="Asia/Tokyo")
     assert_as_accessor(out, "b", ds, tz="Asia/Tokyo", daily="12:00")
     second = batch(source, *flags, "--no-progress")

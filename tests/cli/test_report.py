@@ -24,7 +24,8 @@ def page(path):
 
 def test_a_csv_becomes_a_report_in_one_command(folder):
     result = run("report", "site.csv", "--linear", "nox", "-k", 2, "--sep", ",", "--title", "My site", *QUICK)
-    assert (result.exit_code, result.stdout) == (0, "Wrote report.html\n")
+    assert (result.exit_code, result.stdout.splitlines()[1:]) == (0, ["Wrote report.html"])
+    assert result.stdout.startswith("Took 'wd' as the direction")
     for phrase in (
         "<h1>My site</h1>",
         "falls into two regimes",

@@ -196,7 +196,7 @@ def test_long_tables_and_ragged_arrays_are_not_pooled_by_accident():
 
 def test_stations_with_their_own_times():
     time = np.array([pd.date_range(start, periods=48, freq="h") for start in ("2020-01-01", "2021-01-01")])
-    time[1, 24:] = np.datetime64("NaT")
+    time[1, 24:] = np.datetime64("NaT", "ns")
     wd = (("station", "obs"), np.where(np.isnat(time), nan, 10))
     ds = xr.Dataset({"wd": wd, "nox": wd}, {"time": (("station", "obs"), time)})
     assert prepare(ds, window="YS").n_used.values.tolist() == [[48, 0], [0, 24]]

@@ -261,7 +261,7 @@ def test_panels_say_when_their_kernels_differ_and_can_share_one(ds):
     own = flat_later.cyl.polar(linear="nox", by="time.year")
     assert "smoothed more" in words(own.cyl.plot.polar().figure)
     shared = flat_later.cyl.polar(linear="nox", by="time.year", widths=(10, 0.5))
-    np.testing.assert_allclose(shared[["width_direction", "width_radial"]].to_array().T, [[10, 0.5]] * 2)
+    np.testing.assert_allclose(shared[["width_direction", "width_radial"]].to_dataarray().T, [[10, 0.5]] * 2)
     assert "smoothed more" not in words(shared.cyl.plot.polar().figure)
     for refused in ({"widths": 10}, {"widths": (10, 0)}, {"widths": (10, 1), "smooth": False}):
         with pytest.raises(CylgeoError, match="widths="):

@@ -30,15 +30,19 @@ class Course(NamedTuple):
     observed: Array
     expected: Array
     unit: float = 1.0
+    mean: float = np.nan
+    """What it adds to the mean of the whole series. The parts' means add up to that."""
 
     def summed(self, period: Array, n_periods: int = 0) -> "Course":
         """By period, given each day's `period`."""
         observed, expected = (np.bincount(period, each, n_periods) for each in (self.observed, self.expected))
-        return Course(observed, expected, self.unit)
+        return self._replace(observed=observed, expected=expected)
 
     @property
     def weekly(self) -> "Course":
-        return self.summed(np.arange(len(self.observed)) // 7)
+        """By the week around each day, so that it does not matter on which day a week starts."""
+        observed, expected = (np.convolve(each, np.ones(7))[3:-3] for each in (self.observed, self.expected))
+        return self._replace(observed=observed, expected=expected)
 
     @property
     def strength(self) -> Floats:
@@ -47,28 +51,29 @@ class Course(NamedTuple):
         return self.observed / np.where(self.expected > _LEAST_EXPECTED * usual, self.expected, np.nan)
 
 
-def day_numbers(seconds: Array) -> Array:
-    """Days from the first of some sorted times."""
-    return seconds // DAY_SECONDS - seconds[0] // DAY_SECONDS
+def days_of(seconds: Array) -> Array:
+    """The days of a course, counted from 1970. They start on a Thursday, as that count does."""
+    return np.arange(seconds[0] // DAY_SECONDS // 7 * 7, seconds[-1] // DAY_SECONDS + 1)
 
 
 def course_of_members(series: Series, is_member: Array, weight: Floats, is_amount: bool) -> Course:
     """The part of a sector or a regime. An amount is expected at its own mean for each direction."""
-    day, place = day_numbers(series.seconds), series.bins.of_record
+    day, place = series.seconds // DAY_SECONDS - days_of(series.seconds)[0], series.bins.of_record
     own = weight * is_member
     total = np.bincount(place, own * series.values.clip(0) if is_amount else own)
     expected = np.bincount(day, weight * (total / np.maximum(np.bincount(place, weight), 1e-300))[place])
-    return Course(np.bincount(day, own * series.values), expected, expected.sum() / weight.sum())
+    observed = np.bincount(day, own * series.values)
+    return Course(observed, expected, expected.sum() / weight.sum(), observed.sum() / weight.sum())
 
 
 def courses_of_peaks(series: Series, excess: Floats, weight: Floats) -> tuple[list[Course], list[Course]]:
     """Each peak's course, from its (peak, record) `excess` at its usual strength; and last the background's.
 
-    The second list is for dating steps. Its courses are steadier, and only roughly in proportion.
+    The second list is for dating steps. Its courses have less noise, but are only roughly in proportion.
     """
-    day = day_numbers(series.seconds)
     # Hourly means give the same answer however often the records were logged.
-    hour = series.seconds // HOUR_SECONDS - series.seconds[0] // DAY_SECONDS * 24
+    hour = series.seconds // HOUR_SECONDS - days_of(series.seconds)[0] * 24
+    day = hour // 24
     n_members = 1 if series.member is None else series.member.max() + 1
     key = hour * n_members + (0 if series.member is None else series.member)
     covered = np.bincount(key, weight)
@@ -80,13 +85,17 @@ def courses_of_peaks(series: Series, excess: Floats, weight: Floats) -> tuple[li
     strata = find_strata(hour * HOUR_SECONDS, member)
     departures = np.array([departures_of(each, strata) for each in hourly])
     peaks, strengths, _ = _weekly_regression(departures, hour // 24, 1.0)
+    added = strengths[:, day // 7] * excess
     peaks = [
-        each._replace(unit=np.average(own, weights=weight)) for each, own in zip(peaks, excess, strict=True)
+        each._replace(unit=np.average(usual, weights=weight), mean=np.average(actual, weights=weight))
+        for each, usual, actual in zip(peaks, excess, added, strict=True)
     ]
-    left = series.values - (strengths[:, day // 7] * excess).sum(axis=0)
-    background = Course(np.bincount(day, weight * left), np.bincount(day, weight))
+    left = series.values - added.sum(axis=0)
+    background = Course(
+        np.bincount(day, weight * left), np.bincount(day, weight), mean=np.average(left, weights=weight)
+    )
     quick = _courses_from_quick_changes(hourly, strengths, hour, member)
-    return [*peaks, background], [*map(_blended, peaks, quick), background]
+    return [*peaks, background], [*map(_weighted_mean, peaks, quick), background]
 
 
 def _weekly_regression(
@@ -94,6 +103,7 @@ def _weekly_regression(
 ) -> tuple[list[Course], Floats, Floats]:
     """Each week, regress the last of the (row, record) `rows` on all the others, which are the peaks' terms.
 
+    The model is value = sum over peaks of strength[peak, week] * term[peak] + noise, with a weak ridge.
     Returns the peaks' courses, their (peak, week) strengths, and the residuals.
     """
     terms, week = rows[:-1], day // 7
@@ -148,27 +158,28 @@ def _nearby_means(values: Floats, hour: Array, reach: int) -> Floats:
     return (total[hour + 2 * reach + 1] - total[hour]) / (count[hour + 2 * reach + 1] - count[hour])
 
 
-def _blended(*courses: Course) -> Course:
+def _weighted_mean(*courses: Course) -> Course:
     """Estimates of one course, on one scale, each weighted by how steady it is from week to week."""
     observed, expected = np.zeros((2, len(courses[0].observed)))
     for course in courses:
         weekly = course.weekly.strength
         weekly = weekly[np.isfinite(weekly)]
-        if len(weekly) > 1 and (mean := weekly.mean()) > 0:
-            weight = 1 / (np.square(np.diff(weekly) / mean).mean() + 1e-9) / course.expected.sum()
+        if len(weekly) > 7 and (mean := weekly.mean()) > 0:
+            weight = 1 / (np.square((weekly[7:] - weekly[:-7]) / mean).mean() + 1e-9) / course.expected.sum()
             observed += weight * course.observed / mean
             expected += weight * course.expected
     return Course(observed, expected)
 
 
-def persistence_factor(residuals: Floats, n_fitted: float) -> float:
+def persistence_factor(residuals: Floats, n_fitted: float, lag: int = 1) -> float:
     """How much more the mean of a long run varies than if the residuals were independent.
 
-    Fitting `n_fitted` parameters hides some of their persistence, which is put back.
+    That is (1 + r) / (1 - r), for the correlation r of residuals that are `lag` apart. Fitting `n_fitted`
+    parameters hides some of their persistence, which is put back.
     """
-    lag_one = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300) + n_fitted / len(residuals)
-    lag_one = np.clip(lag_one, 0, 0.8)
-    return float((1 + lag_one) / (1 - lag_one))
+    correlation = residuals[lag:] @ residuals[:-lag] / (residuals @ residuals + 1e-300)
+    correlation = np.clip(correlation + lag * n_fitted / len(residuals), 0, 0.8)
+    return float((1 + correlation) / (1 - correlation))
 
 
 def period_errors(course: Course, period: Array, n_periods: int) -> tuple[Floats, Floats]:

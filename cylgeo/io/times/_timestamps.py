@@ -62,7 +62,9 @@ def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
     good = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
     good &= (np.floor(year) == year) & (np.floor(month) == month) & (np.floor(day) == day)
     months = np.where(good, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
-    first, following = ((months + step).astype("M8[D]").astype(np.int64) for step in (0, 1))
+    first, following = (
+        (months + np.timedelta64(step, "M")).astype("M8[D]").astype(np.int64) for step in (0, 1)
+    )
     return np.where(good & (day <= following - first), first + day - 1, np.nan)
 
 

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cylgeo._conventions.directions import compass_point
 from cylgeo._util.arrays import Floats
+from cylgeo._util.errors import CylgeoError
 from cylgeo.attribution import BACKGROUND, MOSTLY_SPEED, SHORT_TREND
 from cylgeo.fit import TOO_SHORT, Result
 from cylgeo.narrative import (
@@ -59,7 +60,7 @@ def _color(part: xr.Dataset) -> str:
     return (peak_color if name.startswith("peak") else regime_color)(int(part["place"]))
 
 
-class _TimeAxis:
+class _LocalAxis:
     """Places stored times on the local clock."""
 
     def __init__(self, found: Result, times: xr.DataArray) -> None:
@@ -84,7 +85,7 @@ def draw_trend(found: Result, layout: Layout) -> Drawn:
         groups = groups._replace(columns=1 + (len(groups.each) > 4))
     groups = groups._replace(dims=tuple(dim for dim in groups.dims if dim != "part"))
     canvas = Canvas(layout, groups, [View("rectilinear", 9.4 / groups.columns**0.6, 2.3)])
-    place = _TimeAxis(found, ds["period"])
+    place = _LocalAxis(found, ds["period"])
     for part, (ax,) in canvas:
         _draw_course(ax, part, place, quantity)
         ax.set_ylabel(wrapped(quantity.with_units(f"Increment of {quantity.name}"), 18), **text_style())
@@ -100,25 +101,28 @@ def draw_trend(found: Result, layout: Layout) -> Drawn:
     return canvas.finish()
 
 
-def _draw_course(ax: Any, part: xr.Dataset, place: _TimeAxis, quantity: Quantity) -> None:
+def _draw_course(ax: Any, part: xr.Dataset, place: _LocalAxis, quantity: Quantity) -> None:
     starts, ends = place(part["period"]), place(part["period_end"])
     x = (starts + ends) / 2
     level, low, high = (part["level" + end].values for end in ("", "_low", "_high"))
     axes.plain_axes(ax)
+    has_level = np.isfinite(level)
+    first, last = (starts[has_level][0], ends[has_level][-1]) if has_level.any() else (starts[0], ends[-1])
     axes.set_time_axis(ax, place.clock, starts[0], ends[-1], ticks=8)
-    if not np.isfinite(level).any():
+    if not has_level.any():
         axes.label_empty_panel(ax, "No such peak" if part["n_used"] else "No usable records")
         return
     ax.vlines(x, low, high, color=_color(part), alpha=0.4, linewidth=1, gid="interval")
     ax.plot(x, level, "o", color=_color(part), markersize=3, gid="level")
     bottom, top = extent(np.hstack([0, level, np.nanquantile(np.fmax(high, level), 0.9)]), pad=0.06)
     ax.set_ylim(bottom, top + 0.2 * (top - bottom))
-    first, last = x[np.isfinite(level)][[0, -1]]
+    year = 1 if place.clock.calendar else place.clock.year_days
     steps = part.isel(step=slice(int(part["n_steps"])))
     if part["n_steps"]:
         stages = float(part["first_level"]) + np.append(0, steps["step_size"].values.cumsum())
-        edges = [starts[0], *place(steps["step_time"]), ends[-1]]
-        ax.stairs(stages, edges, baseline=None, color=FOREGROUND, linewidth=1.3, gid="steps")
+        edges = np.array([first, *place(steps["step_time"]), last]).repeat(2)[1:-1]
+        line = stages.repeat(2) + float(part["slope_between_steps"]) * (edges - starts[0]) / year
+        ax.plot(edges, line, color=FOREGROUND, linewidth=1.3, gid="steps")
         for earliest, latest in zip(
             place(steps["step_time_low"]), place(steps["step_time_high"]), strict=True
         ):
@@ -126,7 +130,7 @@ def _draw_course(ax: Any, part: xr.Dataset, place: _TimeAxis, quantity: Quantity
         dates = [day(local_date(each, part)) for each in steps["step_time"].values]
         said = f"{'steps' if len(dates) > 1 else 'step'} on {listed(dates)}"
     elif np.isfinite(slope := float(part["slope"])):
-        rise = slope * (x - (first + last) / 2) / (1 if place.clock.calendar else place.clock.year_days)
+        rise = np.where((x > first) & (x < last), slope * x / year, np.nan)
         style = "-" if part["slope_low"] > 0 or part["slope_high"] < 0 else "--"
         ax.plot(x, np.nanmean(level - rise) + rise, style, color=FOREGROUND, linewidth=1.1, gid="slope")
         said = f"{'+' * (slope > 0)}{quantity.amount(slope)} a year"
@@ -139,7 +143,13 @@ def _draw_course(ax: Any, part: xr.Dataset, place: _TimeAxis, quantity: Quantity
 def draw_exceedances(found: Result, layout: Layout) -> Drawn:
     """For each group: the count of each part, and the episodes through time."""
     quantity = Quantity.of(found.ds)
-    ds = found.ds.assign_coords(place=("part", np.arange(found.ds.sizes["part"])))
+    ds = found.ds
+    if "part" not in ds.dims:
+        raise CylgeoError("This figure compares parts:", "select a list of them, as in sel(part=[...]).")
+    stored = ds["episode_part"].attrs["flag_meanings"].split()[1:]  # the user may have selected among them
+    ds = ds.assign_coords(
+        place=("part", [stored.index("_".join(name.split())) for name in ds["part"].values])
+    )
     groups = layout.split(ds, found.group_dims)
     canvas = Canvas(layout, groups, [View("rectilinear", 3.2, 3.0), View("rectilinear", 5.6, 3.0)])
     limit = found.options["limit"]
@@ -149,7 +159,7 @@ def draw_exceedances(found: Result, layout: Layout) -> Drawn:
         if not group["n_values"]:
             axes.label_empty_panel(timeline)
             continue
-        parts = {at: group.isel(part=at) for at in present_parts(group)}
+        parts = {int(group["place"][at]): group.isel(part=at) for at in present_parts(group)}
         drawn = bars.barh(
             range(len(parts)),
             [int(each["count"]) for each in parts.values()],
@@ -162,8 +172,8 @@ def draw_exceedances(found: Result, layout: Layout) -> Drawn:
         bars.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         bars.set(xlim=(0, 1.25 * max(int(group["count"].max()), 1)), ylim=(len(parts) - 0.4, -0.6))
         bars.set_xlabel(f"{capital(values_noun(group))} above {limit:g} {quantity.units}", **text_style())
-        episodes = group.isel(episode=group["episode_part"].values >= 0)
-        place = _TimeAxis(found, group["first_time"])
+        episodes = group.isel(episode=np.isin(group["episode_part"], list(parts)))
+        place = _LocalAxis(found, group["first_time"])
         x, highest = place(episodes["episode_start"]), episodes["episode_highest"].values
         colors = [_color(parts[at]) for at in episodes["episode_part"].values.tolist()]
         timeline.vlines(x, limit, highest, colors=colors, linewidth=0.9)
@@ -173,10 +183,10 @@ def draw_exceedances(found: Result, layout: Layout) -> Drawn:
         margin = (last - first) / 100 or 1
         axes.set_time_axis(timeline, place.clock, first - margin, last + margin, ticks=7)
         timeline.set_ylabel(wrapped(quantity.label, 26), **text_style())
-        if not len(x):
+        if not group["n_episodes"]:
             axes.label_empty_panel(timeline, f"The highest value is {number(float(group['highest']))}")
-        if group["n_episodes"] > len(x):
-            canvas.note(f"Only the {len(x)} highest episodes are drawn.")
+        if group["n_episodes"] > group.sizes["episode"]:
+            canvas.note(f"Only the {group.sizes['episode']} highest episodes are drawn.")
     canvas.note(
         "Each stem is an episode, from the limit to its highest value, in the colour of that value's part."
     )
