@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
@@ -12,6 +12,7 @@ from cylgeo._util.options import suggests_keywords
 from cylgeo.accessor._base import AS_FITTED, AsFitted, Base, Direction
 
 if TYPE_CHECKING:
+    import folium
     import pandas as pd
 
 
@@ -116,13 +117,49 @@ class FitMethods(Base):
         """
         return analysis.bootstrap(self._ds, n_boot, confidence, block, seed)
 
-    def align(self, dim: str) -> xr.Dataset:
+    def align(self, dim: str | Sequence[str]) -> xr.Dataset:
         """Renumber a fit's clusters so that one regime keeps one number along `dim`.
 
         Scaled centres are paired optimally under the fit's metric: each window with where the
-        regimes were last seen, and each station with the regimes' average positions.
+        regimes were last seen, and each station with the regimes' average positions. For a grid, give
+        both its dimensions, as in `["latitude", "longitude"]`.
         """
         return analysis.align(self._ds, dim)
+
+    def to_geojson(self, path: str | os.PathLike[str], *, length: float | None = None) -> Path:
+        """Write a result's stations, wedges and located sources as GeoJSON (RFC 7946), for a GIS.
+
+        Each feature has a `kind`: station, regime, peak, part, bearing, source or uncertainty. A wedge
+        points to where its regime or peak comes from, and has its row of `summary` as properties.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        length
+            Metres from a station to the end of its longest wedge. It is no distance to a source. By default
+            it suits the spacing of the stations.
+        """
+        from cylgeo.gis import write_geojson
+
+        return write_geojson(self._ds, path, length)
+
+    def explore(self, *, tiles: Any = "OpenStreetMap", length: float | None = None) -> "folium.Map":
+        """An interactive map of what `to_geojson` writes, with pop-ups. It needs `cylgeo[map]`.
+
+        It shows in a notebook, and `.save("map.html")` writes it. The page needs a network connection.
+        Each window or category has a layer.
+
+        Parameters
+        ----------
+        tiles
+            The base map, as in `folium.Map`; None for a blank one.
+        length
+            As in `to_geojson`.
+        """
+        from cylgeo.gis import explore
+
+        return explore(self._ds, tiles, length)
 
     def report(
         self,

@@ -1,4 +1,5 @@
 from ._align import align as align
+from ._align import comparable_places as comparable_places
 from ._bootstrap import bootstrap as bootstrap
 from ._members import classify as classify
 from ._members import members as members
@@ -8,6 +9,7 @@ from ._other_variables import averageable as averageable
 from ._predict import matching_groups as matching_groups
 from ._predict import predict as predict
 from ._predict import warn_of_differences as warn_of_differences
+from ._recount import unpooled as unpooled
 from ._recount import validate_and_recount as validate_and_recount
 from ._recount import validate_result as validate_result
 from ._select import check_no_arguments as check_no_arguments

@@ -1,6 +1,6 @@
 """Renumbering clusters, so that one regime keeps one number along a dimension."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,7 @@ import xarray as xr
 from cylgeo._util.arrays import RADIAN, Array, Floats, resultant_direction, wrap_angle
 from cylgeo._util.errors import CylgeoError, warn
 from cylgeo._util.names import match_name
+from cylgeo.analysis._recount import unpooled
 from cylgeo.analysis._stored import OTHER_LABELS, gives_other_labels, stored_records
 from cylgeo.core.geometry import squared_distance
 from cylgeo.engine import Column, Group, Row, Task, run
@@ -18,17 +19,20 @@ from cylgeo.prepare import Scaling, stacked_indexes, with_stacked
 _MOST_ROUNDS = 10
 
 
-def align(ds: xr.Dataset, dim: str) -> xr.Dataset:
+def align(ds: xr.Dataset, dim: str | Sequence[str]) -> xr.Dataset:
     """See `ds.cyl.align`."""
     stacked = stacked_indexes(ds)
     ds = in_stored_order(ds)
     if "cluster_name" in ds.coords:
         raise CylgeoError("Aligning changes which regime has which name: align first, and then name them.")
     fit = Fit(ds)
-    dim = match_name(fit.group_dims, dim, "dim", "dimension of groups")
+    given = dim if isinstance(dim, list | tuple) and dim else [dim]
+    dims = list(
+        dict.fromkeys(match_name(fit.group_dims, each, "dim", "dimension of groups") for each in given)
+    )
     if gives_other_labels(fit):
         warn(OTHER_LABELS)
-    order = _old_numbers(fit, dim)
+    order = _old_numbers(fit, dims)
     aligned = ds.copy()
     for name, variable in ds.data_vars.variables.items():
         if "cluster" in variable.dims and name not in ("probability", "cluster_label"):
@@ -37,10 +41,17 @@ def align(ds: xr.Dataset, dim: str) -> xr.Dataset:
         for name, variable in _renumber_records(fit, order).data_vars.variables.items():
             if name in ds:
                 aligned[name] = ds.variables[name].copy(data=variable.transpose(*ds[name].dims).data)
-    return with_stacked(aligned, stacked).assign_attrs(aligned_along=dim)
+    return with_stacked(aligned, stacked).assign_attrs(aligned_along=" ".join(dims))
 
 
-def _old_numbers(fit: Fit, dim: str) -> xr.Variable:
+def comparable_places(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+    """A fit with a group for each place along `dims`, in all of which a regime has the same number."""
+    ds = unpooled(ds, dims)
+    is_done = "cluster_name" in ds.coords or set(dims) <= set(ds.attrs.get("aligned_along", "").split())
+    return ds if is_done else align(ds, dims)
+
+
+def _old_numbers(fit: Fit, dims: list[str]) -> xr.Variable:
     """For each group and new cluster number, the number that the cluster has now."""
     ds = fit.ds
     z = xr.apply_ufunc(
@@ -61,9 +72,9 @@ def _old_numbers(fit: Fit, dim: str) -> xr.Variable:
         ds["center_direction"] * RADIAN,
         z,
         ds["radius"],
-        kwargs={"metric": fit.options.get("metric", "geodesic"), "in_sequence": dim == "window"},
-        input_core_dims=[[dim, "cluster"], [dim, "cluster", "fitted"], [dim]],
-        output_core_dims=[[dim, "cluster"]],
+        kwargs={"metric": fit.options.get("metric", "geodesic"), "in_sequence": dims == ["window"]},
+        input_core_dims=[[*dims, "cluster"], [*dims, "cluster", "fitted"], dims],
+        output_core_dims=[[*dims, "cluster"]],
         vectorize=True,
         dask="parallelized",
         output_dtypes=[np.int64],
@@ -113,20 +124,21 @@ def cheapest_pairing(cost: Array) -> Array:
 def _orders(theta: Floats, z: Floats, radius: Floats, metric: str, in_sequence: bool) -> Array:
     """For each group, the old number of each new cluster.
 
-    `theta` is (group, cluster), and `z` adds the variables.
+    `theta` is (groups..., cluster), and `z` adds the variables.
     """
-    centers = np.concatenate([theta[..., None], z], axis=-1)
-    orders = np.tile(np.arange(z.shape[1]), (len(z), 1))
-    counts = np.isfinite(theta).sum(axis=1)
+    centers = np.concatenate([theta[..., None], z], axis=-1).reshape(-1, z.shape[-2], 1 + z.shape[-1])
+    radius = radius.ravel()
+    orders = np.tile(np.arange(z.shape[-2]), (len(centers), 1))
+    counts = np.isfinite(centers[..., 0]).sum(axis=1)
     fitted = np.flatnonzero(counts)
     if not len(fitted):
-        return orders
+        return orders.reshape(theta.shape)
     if in_sequence:  # each regime is compared with where it was last seen, so it may drift
         reference = centers[fitted[0]].copy()
         for i in fitted[1:]:
             orders[i] = match(reference, centers[i], metric, radius[i])
             np.copyto(reference, centers[i, orders[i]], where=np.isfinite(centers[i, orders[i]]))
-        return orders
+        return orders.reshape(theta.shape)
     # Stations have no order: match each to the regimes' average positions, until those settle.
     reference = centers[counts.argmax()]
     for round_number in range(_MOST_ROUNDS):
@@ -136,7 +148,7 @@ def _orders(theta: Floats, z: Floats, radius: Floats, metric: str, in_sequence: 
         reference = _average(np.take_along_axis(centers, orders[..., None], axis=1), metric)
         if round_number > 0 and (orders == before).all():
             break
-    return orders[:, np.argsort(-reference[:, 1], kind="stable")]
+    return orders[:, np.argsort(-reference[:, 1], kind="stable")].reshape(theta.shape)
 
 
 def _average(centers: Floats, metric: str) -> Floats:

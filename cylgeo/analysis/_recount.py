@@ -1,6 +1,7 @@
 """A fit's table, made to describe the records that the fit still holds after slicing or masking."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -206,3 +207,21 @@ def validate_result(ds: xr.Dataset) -> xr.Dataset:
             "of all. Select the records first, and run it again on those."
         )
     return ds
+
+
+def unpooled(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+    """A fit that pooled its places along `dims`, with each place's own counts and means of those regimes."""
+    fit = Fit(ds)
+    sizes = {dim: ds.sizes[dim] for dim in dims if dim not in fit.group_dims}
+    if not sizes:
+        return ds
+    if not fit.has_records:
+        raise CylgeoError("A pooled fit needs its records to tell its places apart: fit with records=True.")
+    table = {
+        name: each.set_dims({**sizes, **each.sizes}).copy()
+        for name, each in fit.table.data_vars.variables.items()
+    }
+    options = fit.options | {"dim": [dim for dim in fit.options["dim"] if dim not in sizes]}
+    return recount(
+        ds.assign(table).assign_attrs(cylgeo_options=json.dumps(options), aligned_along=" ".join(dims))
+    )

@@ -168,6 +168,9 @@ class PolarCells:
         for shift in range(1, min(max(1, round(widths.depth)), (rings - 1) // 2) + 1):
             join(along[:, shift:], values[:, :-shift], out=along[:, shift:])
             join(along[:, :-shift], values[:, shift:], out=along[:, :-shift])
+            if self.grid.is_cyclic:
+                join(along[:, :shift], values[:, -shift:], out=along[:, :shift])
+                join(along[:, -shift:], values[:, :shift], out=along[:, -shift:])
         # Near the centre, where sectors are narrow, neighbours reach as far across as along.
         angles = self.angles(Widths(widths.angle, 2 * max(1, widths.depth)))
         reach = np.clip(np.rint(angles * sectors / (2 * np.pi)), 1, (sectors - 1) // 2)

@@ -81,5 +81,7 @@ def position(latitude: float, longitude: float, metres: float = 0) -> str:
 
 def graticule(value: float, letters: str, gap: str = "") -> str:
     """A longitude or latitude on a map's edge: "0.5°W". `letters` are those for below and above zero."""
+    if letters == "SN" and abs(value) > 90:
+        return ""
     value = round((value + 180) % 360 - 180, 8)
     return f"{plain(abs(value))}°" + (gap + letters[int(value > 0)] if value % 180 else "")

@@ -1,5 +1,7 @@
 """A map with a small round figure, a glyph, at each station's position."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,16 +19,16 @@ from cylgeo.attribution import find_positions
 from cylgeo.fit import Result
 from cylgeo.narrative import capital, graticule, group_name, plain
 from cylgeo.plot.frame.axes import plain_axes, set_title
-from cylgeo.plot.frame.canvas import Canvas, footnote, notes_beneath, strip
+from cylgeo.plot.frame.canvas import Canvas, Panels, footnote, headline, notes_beneath, strip
 from cylgeo.plot.frame.colors import colors_on, inner_background, recolor_axes
 from cylgeo.plot.frame.layout import Groups, Layout, ParentFigure
-from cylgeo.plot.frame.style import FOREGROUND, MUTED, Halo, text_style, wrapped
+from cylgeo.plot.frame.style import MUTED, Halo, text_style, wrapped
 from cylgeo.plot.frame.user_axes import shrink_to_fit
 from cylgeo.tables import group_positions
 
 _MAP_INCHES = 6.2
 """The longer side of a map that has a figure to itself."""
-_MOST_GLYPHS = 200
+MOST_GLYPHS = 200
 _GLYPH_SPACING = 1.22
 """Glyphs stand this many diameters apart, which leaves room for their names."""
 
@@ -48,6 +50,15 @@ def _push_apart(places: Array, distance: float) -> Array:
             break
         moved = moved + 0.3 * (overlap * np.exp(1j * np.angle(apart))).sum(axis=1)
     return moved
+
+
+def in_degrees(ax: Any) -> None:
+    """Give a map its frame, and label its longitudes and latitudes."""
+    plain_axes(ax, grid=False)
+    ax.spines[:].set(visible=True, color=colors_on(inner_background(ax))[MUTED], linewidth=0.7)
+    for axis, letters in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(lambda value, _, letters=letters: graticule(value, letters, gap=" "))
 
 
 class StationMap(ParentFigure):
@@ -72,35 +83,52 @@ class StationMap(ParentFigure):
         self._user_artists = [] if self.ax is None else self.ax.get_children()
 
     def split(self, source: xr.Dataset, dims: Sequence[str]) -> Groups:
-        """A group for each place. Those with no position are left off, with a warning."""
+        """A group for each place in each panel. Those with no position are left off, with a warning."""
         if "latitude" not in source.coords or not set(source["latitude"].dims) <= set(dims):
             raise CylgeoError(
                 "A map needs one fixed position for each station, and here they vary by record."
             )
         along = tuple(map(str, source["latitude"].dims))
-        for dim in dims:
-            if dim not in along and source.sizes[dim] != 1:
-                raise CylgeoError(
-                    f"A map has one glyph for each place: select one {dim}, as in .isel({dim}=0)."
-                )
-        source = source.isel({dim: 0 for dim in dims if dim not in along})
-        if (count := source["latitude"].size) > _MOST_GLYPHS:
-            raise CylgeoError(f"There are {count:,} places, and a map holds {_MOST_GLYPHS}: select some.")
-        source = source.assign_coords({dim: source[dim] for dim in along}).compute()
-        each = [source.isel(at) for at in group_positions(source, along)]
-        placed = [group for group in each if np.isfinite(group["latitude"] + group["longitude"])]
-        if not placed:
+        if (count := source["latitude"].size) > MOST_GLYPHS:
+            remedy = "select some, or draw a fit of a grid with kind='field'."
+            raise CylgeoError(f"There are {count:,} places, and a map holds {MOST_GLYPHS}:", remedy)
+        source = source.assign_coords({dim: source[dim] for dim in along})
+        self.panels = self.layout.split(source, [dim for dim in dims if dim not in along])
+        first = self.panels.each[0]
+        everywhere = group_positions(first, along)
+        known = np.isfinite(first["latitude"] + first["longitude"]).transpose(*along).values.ravel()
+        if not known.any():
             raise CylgeoError("No station has a known position: give them a latitude and a longitude.")
-        if lost := [group_name(group, along) for group in each if not any(group is kept for kept in placed)]:
+        if lost := [group_name(first.isel(everywhere[index]), along) for index in np.flatnonzero(~known)]:
             warn(f"Left off the map, as no position is known: {quoted_names(lost)}.")
-        self.latitude = np.array([float(group["latitude"]) for group in placed])
-        self.longitude = np.array([float(group["longitude"]) for group in placed])
-        return Groups(placed, dims=along, columns=1, heading="")
+        self.latitude, self.longitude = (
+            first[name].values.ravel()[known] for name in ("latitude", "longitude")
+        )
+        places = list(itertools.compress(everywhere, known))
+        each = [panel.isel(at) for panel in self.panels.each for at in places]
+        return Groups(each, dims=along, columns=1, heading="")
 
     def glyphs_for(self, groups: Groups) -> list[Any]:
-        """Polar axes for each group, at its position or as near as the others allow."""
+        """Polar axes for each group, in a map for each panel."""
+        count, across = len(self.panels.each), self.panels.columns
+        down = math.ceil(count / across)
+        self.grid = np.array([[self.ax]], object)
         if self.ax is None:
-            self.ax = self.layout.new_figure(_MAP_INCHES + 2, _MAP_INCHES + 0.8).add_subplot()
+            side = _MAP_INCHES * (0.75 if count > 1 or self.layout.parent else 1)
+            figure = self.layout.new_figure(across * side + 2, down * side + 0.8)
+            self.grid = figure.subplots(down, across, squeeze=False)
+        for ax in self.grid.flat[count:]:
+            ax.set_visible(False)
+        n = len(self.latitude)
+        for index, ax in enumerate(self.grid.flat[:count]):
+            self.ax = ax
+            self._add_glyphs(groups._replace(each=groups.each[index * n : (index + 1) * n]))
+            if self.panels.dims:
+                set_title(self.ax, wrapped(group_name(self.panels.each[index], self.panels.dims), 50))
+        return self.glyphs
+
+    def _add_glyphs(self, groups: Groups) -> None:
+        """Put each group at its position on the current map, or as near as the others allow."""
         ax = self.ax
         is_projected = hasattr(ax, "projection")
         has_no_extent = not ax.has_data() and ax.get_autoscale_on()
@@ -116,7 +144,7 @@ class StationMap(ParentFigure):
             self._set_limits(places, size, 1.0)
         ax.apply_aspect()
         inches = self._inches(places)
-        self._norths = list(np.angle(self._inches(a_little_north) - inches) if is_projected else [])
+        self._norths += list(np.angle(self._inches(a_little_north) - inches) if is_projected else [])
         inside = [ax.bbox.padded(1).contains(*xy) for xy in ax.transData.transform(_xy(places))]
         if not all(inside):
             warn(
@@ -128,7 +156,6 @@ class StationMap(ParentFigure):
             self.glyphs.append(
                 self._add_glyph(place, shift, size, group_name(group, named) if is_inside else None)
             )
-        return self.glyphs
 
     def _projected(self, longitude: Floats, latitude: Floats, is_blank: bool) -> Array:
         """Positions in the map's own coordinates, as x + iy."""
@@ -163,11 +190,7 @@ class StationMap(ParentFigure):
         stretch = 1 / max(np.cos(np.radians(self.latitude.mean())), 0.05)
         self._set_limits(places, size, stretch)
         self.ax.set_aspect(stretch)
-        plain_axes(self.ax, grid=False)
-        self.ax.spines[:].set(visible=True, color=colors_on(inner_background(self.ax))[MUTED], linewidth=0.7)
-        for axis, letters in ((self.ax.xaxis, "WE"), (self.ax.yaxis, "SN")):
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(lambda value, _, letters=letters: graticule(value, letters, gap=" "))
+        in_degrees(self.ax)
 
     def _add_glyph(self, place: complex, shift: complex, size: float, name: str | None) -> Any:
         """Polar axes of a fixed size that follow a place on the map. With no `name` they are hidden."""
@@ -178,9 +201,10 @@ class StationMap(ParentFigure):
         glyph.set(visible=name is not None, in_layout=False, gid=name, facecolor=inner_background(ax))
         if name is None:
             return glyph
-        if abs(shift) > 0.05 * size:  # moved aside, so a dot marks the station and a line leads to it
-            look = {"color": FOREGROUND, "linewidth": 0.7, "marker": "o", "markersize": 3.5, "markevery": [0]}
-            placing = {"transform": at_place, "zorder": 6, "scalex": False, "scaley": False}
+        if abs(shift) > 0.05 * size:
+            # A cross marks the station. It is beneath the glyphs, as on one it would read as a high value.
+            look = {"color": MUTED, "linewidth": 0.7, "marker": "+", "markersize": 5, "markevery": [0]}
+            placing = {"transform": at_place, "zorder": 2, "scalex": False, "scaley": False}
             ax.plot([0, shift.real], [0, shift.imag], gid="leader", **look, **placing)
         if self.labels and name:
             is_above = shift.imag > max(0.3 * size, abs(shift.real))  # as the line comes from beneath
@@ -206,17 +230,22 @@ class StationMap(ParentFigure):
                 text.set(fontsize="xx-small", text=wrapped(text.get_text(), 13))
             if self.layout.bare:
                 strip(glyph)
-        if self.layout.title:
-            set_title(self.ax, str(self.layout.title))
+        # A part of a figure of several variables is headed with its own.
+        title = self.panels.heading if self.layout.parent else str(self.layout.title or "")
+        if title and self.grid.size > 1:
+            headline(self.ax.figure, title)
+        elif title:
+            set_title(self.ax, title)
             self._user_artists = [each for each in self._user_artists if each is not self.ax.title]
         if self.layout.ax is None and not self.layout.bare:
             footnote(self.ax.figure, notes)
         elif not self.layout.bare:
             notes_beneath(self.ax, notes)
-        recolor_axes(self.ax, canvas.user_colors, self._user_artists)
+        for ax in self.grid.flat:
+            recolor_axes(ax, canvas.user_colors, self._user_artists)
         if self.layout.ax is not None and not self.layout.bare:
             shrink_to_fit(self.ax)
-        return self.ax
+        return self.ax if self.grid.size == 1 else Panels(self.ax.figure, self.grid)
 
     def _scale_note(self, table: xr.Dataset) -> str:
         first = self.glyphs[0]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Literal, cast, get_args
+from typing import Literal, get_args
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -11,18 +11,21 @@ from matplotlib.colors import Colormap
 from cylgeo._util import checks
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.options import suggests_keywords
-from cylgeo.analysis import validate_and_recount
-from cylgeo.fit import is_fit, kind_of, one_variable
+from cylgeo.analysis import unpooled, validate_and_recount
+from cylgeo.fit import Result, is_fit, kind_of, one_variable
+from cylgeo.plot._field import draw_field
 from cylgeo.plot._fit_methods import FitFigures
-from cylgeo.plot._maps import StationMap, with_positions
+from cylgeo.plot._maps import MOST_GLYPHS, StationMap, with_positions
 from cylgeo.plot._record_methods import Direction, RecordFigures
 from cylgeo.plot._source_methods import SourceFigures
+from cylgeo.plot.frame.canvas import Panels
 from cylgeo.plot.frame.layout import Colors, Layout
+from cylgeo.plot.frame.side_by_side import side_by_side
 from cylgeo.prepare import DataOptions
 from cylgeo.registry import Request
-from cylgeo.tables import given_arguments
+from cylgeo.tables import given_arguments, single_variable_table
 
-MapKind = Literal["rose", "polar", "peaks"]
+MapKind = Literal["rose", "polar", "peaks", "change", "field"]
 
 _GLYPH_ARGUMENTS = {
     "rose": ("statistic", "sectors", "bins", "cmap", "colors", "rmax"),
@@ -30,6 +33,8 @@ _GLYPH_ARGUMENTS = {
         "statistic", "percentile", "threshold", "radial", "cmap", "colors", "levels", "vmin", "vmax", "rmax"
     ),
     "peaks": ("colors", "rmax"),
+    "change": ("rmax",),
+    "field": ("cmap", "colors", "levels", "vmin", "vmax"),
 }  # fmt: skip
 """The arguments that each kind of glyph on a map takes, besides those that choose the records."""
 
@@ -82,7 +87,7 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
     def map(
         self,
         direction: Direction = None,
-        linear: str | None = None,
+        linear: str | Sequence[str] | None = None,
         *,
         kind: MapKind | None = None,
         size: float | None = None,
@@ -100,7 +105,10 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
         vmax: float | None = None,
         rmax: float | None = None,
         bare: bool = False,
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
+        row: str | None = None,
+        col: str | None = None,
+        col_wrap: int | None = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
         add_legend: bool = True,
@@ -115,17 +123,20 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
         tz: str | None = None,
         wrap: bool = False,
         memory: int | str = "1GiB",
-    ) -> Axes:
-        """A rose, a polar plot or the peaks at each station's position, all on one scale.
+    ) -> Axes | Panels:
+        """A rose, a polar plot, the peaks or a change at each station's position, all on one scale.
 
-        It draws records, a fit, or the table of one of those figures. Nothing is downloaded.
+        It draws records, a fit, or the table of one of those figures. Each window, category and listed
+        variable gets a map. Nothing is downloaded: for a base map, see `ds.cyl.explore`.
 
         Parameters
         ----------
         direction, linear
             As in `ds.cyl.kmeans`.
         kind
-            `"rose"`, `"polar"` or `"peaks"`. By default a table's own kind, and otherwise a rose.
+            `"rose"`, `"polar"`, `"peaks"` or `"change"`. By default a result's own kind, or a rose.
+            `"field"` is for a fit of a grid, and is the default beyond 200 cells: each regime gets a panel,
+            with its share shaded and its mean direction as arrows. The regimes are aligned first.
         size
             The diameter of a glyph in inches. Glyphs that would overlap are moved apart, and a line leads
             from each to its station.
@@ -139,11 +150,14 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
 
         Returns
         -------
-        Axes
+        Axes or Panels
             The map. The glyphs are its `child_axes`.
         """
         own_kind = kind_of(self._ds)
+        ds = with_positions(self._ds)
         usual_kind = own_kind if own_kind in _GLYPH_ARGUMENTS else "rose"
+        if is_fit(ds) and ds["latitude"].ndim == 2 and ds["latitude"].size > MOST_GLYPHS:
+            usual_kind = "field"
         chosen = checks.choice("kind", kind or usual_kind, get_args(MapKind))
         options = given_arguments({
             "statistic": statistic, "sectors": sectors, "bins": bins, "cmap": cmap, "colors": colors,
@@ -152,22 +166,39 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
         })  # fmt: skip
         if unused := [name for name in options if name not in _GLYPH_ARGUMENTS[chosen]]:
             raise CylgeoError(f"{unused[0]}= does not apply to kind={chosen!r}: leave it out.")
-        station_map = StationMap(Layout(ax=ax, figsize=figsize, title=title, bare=bare), size, labels)
-        options |= {"ax": station_map, "add_legend": add_legend, "bare": bare}
-        ds = with_positions(self._ds)
         data = DataOptions(
             direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim,
             window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
         ).given()  # fmt: skip
-        if chosen == "rose":
-            drawn = PlotMethods(ds).rose(**options, **data)
-        elif chosen == "polar":
-            drawn = PlotMethods(ds).polar(**options, **data)
-        else:
+        if data and (chosen == "field" or own_kind in ("peaks", "change")):
+            raise CylgeoError(f"This map is of a finished result: give {next(iter(data))}= to its analysis.")
+        layout = Layout(
+            ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
+            bare=bare, vmin=vmin, vmax=vmax, levels=levels, colors=colors,
+        )  # fmt: skip
+        if chosen == "field":
+            return draw_field(ds, layout, cmap)
+        if is_fit(ds) and Result(ds).time_name not in ds["latitude"].dims:
+            ds = unpooled(validate_and_recount(ds), list(map(str, ds["latitude"].dims)))
+        options |= {"add_legend": add_legend, "bare": bare} | given_arguments({"row": row, "col": col})
+        is_listed_table = "variable_units" in ds.coords and "variable" in ds.dims and not is_fit(ds)
+
+        def draw(name: str | None, part: Layout) -> Axes | Panels:
+            own = single_variable_table(ds.sel(variable=name)) if is_listed_table and name else ds
+            given = data | ({} if is_listed_table or name is None else {"linear": name})
+            drawing = options | {"ax": StationMap(part, size, labels)}
+            if chosen == "rose":
+                return PlotMethods(own).rose(**drawing, **given)
+            if chosen == "polar":
+                return PlotMethods(own).polar(**drawing, **given)
+            if chosen == "change":
+                return PlotMethods(own).change(**drawing)
             if own_kind != "peaks":
-                ds = Request.by_name("peaks", data | {"records": False}).run(ds)
-            elif data:
-                name = next(iter(data))
-                raise CylgeoError(f"These peaks are found already: give {name}= to ds.cyl.peaks instead.")
-            drawn = PlotMethods(ds).peaks(view="polar", **options)
-        return cast(Axes, drawn)
+                groups = [each for each in (row, col) if each and each not in ds.dims and each != "window"]
+                given = dict(zip(["by"], groups, strict=False)) | given
+                own = Request.by_name("peaks", given | {"records": False}).run(own)
+            return PlotMethods(own).peaks(view="polar", **drawing)
+
+        names = ds["variable"].values.tolist() if is_listed_table and linear is None else linear
+        data.pop("linear", None)
+        return side_by_side(draw, names, layout)

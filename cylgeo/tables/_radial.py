@@ -175,4 +175,7 @@ def _surveyed_edges(found: Mapping[str, Floats], is_speed: bool, rings: int) -> 
         return np.array([0.0, 1.0])
     extremes = (0.0 if is_speed else found["least"].min(), found["greatest"].max())
     bulk = (0.0 if is_speed else found["p01"].min(), found["p99"].max())
+    middle = (found["p05"].min(), found["p95"].max())
+    if not is_speed and 0 < 4 * np.ptp(middle) < np.ptp(bulk):  # long tails, as an Obukhov length has
+        bulk = middle
     return ring_edges(extremes, bulk, found["gap"].max(), rings)

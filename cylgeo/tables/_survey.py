@@ -11,7 +11,7 @@ from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, run
 from cylgeo.prepare import Records
 from cylgeo.tables._shared import StreamedTask
 
-PERCENTILES = {"p01": 1, "p95": 95, "p99": 99}
+PERCENTILES = {"p01": 1, "p05": 5, "p95": 95, "p99": 99}
 SURVEYED = ("least", "greatest", "step", *PERCENTILES)
 """The columns of a survey. `step` is that in which directions are reported."""
 

@@ -115,7 +115,7 @@ class Canvas:
     def _use_map_glyphs(self) -> None:
         """Draw on a map's small polar axes. The legend goes on the map's own axes."""
         self.axes = [[glyph] for glyph in self.layout.parent.glyphs_for(self.groups)]
-        self.grid = np.array([[self.layout.parent.ax]], object)
+        self.grid = self.layout.parent.grid
         self.figure = self.layout.parent.ax.figure
 
     def _use_given_axes(self) -> None:

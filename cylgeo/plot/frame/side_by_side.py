@@ -56,9 +56,9 @@ def side_by_side(draw: Callable[[str | None, Layout], Drawn], names: Any, layout
         raise checks.invalid_argument(
             "linear", names, f"a variable's name, or a list of up to {_MOST_VARIABLES}"
         )
-    if layout.ax is not None or layout.on_map:
+    if layout.ax is not None:
         axs = np.ravel(np.array(layout.ax, dtype=object))
-        if layout.on_map or len(axs) != len(names):
+        if len(axs) != len(names):
             raise CylgeoError(f"ax= must be {len(names)} matplotlib Axes here, one for each variable.")
         for name, ax in zip(names, axs, strict=True):
             draw(name, replace(layout, ax=ax))

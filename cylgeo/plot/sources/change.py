@@ -14,7 +14,17 @@ from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import POLAR, UNROLLED, Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import ColorScale, ValueRange, color_scale, extent
-from cylgeo.plot.frame.style import FALL, FOREGROUND, MUTED, RISE, colormap_part, text_style, wrapped
+from cylgeo.plot.frame.style import (
+    FALL,
+    FOREGROUND,
+    MUTED,
+    NO_PEAK_COLOR,
+    RISE,
+    colormap_part,
+    swatch,
+    text_style,
+    wrapped,
+)
 from cylgeo.tables import given_arguments
 
 ChangeView = Literal["parts", "direction", "surface"]
@@ -28,7 +38,7 @@ def draw_change(
     """The result of `change`, in one view or several."""
     quantity = Quantity.of(found.ds)
     groups = layout.split(found.ds, found.group_dims)
-    names = _view_names(found, layout, view, len(groups.each))
+    names = ["petals"] if layout.on_map else _view_names(found, layout, view, len(groups.each))
     label = quantity.with_units(f"Change in mean {quantity.name}")
     parts = _range(groups.each, list(_part_labels(found.ds, quantity)))
     by_direction = _range(groups.each, ["difference"])
@@ -40,20 +50,28 @@ def draw_change(
         has_value = np.any([each["surface"].notnull().any("direction") for each in groups.each], axis=0)
         fastest = found.ds["speed"].values[has_value].max(initial=0) or 1
         top = layout.rim(fastest)
-    else:
+    elif not layout.on_map:
         scaling = {"vmin": layout.vmin, "vmax": layout.vmax, "levels": layout.levels, "colors": layout.colors}
         for name in given_arguments(scaling | {"rmax": layout.rmax, "cmap": cmap}):
             raise CylgeoError(
                 f"{name}= applies to the surface, which is not drawn: add view='surface', or leave it out."
             )
-    canvas = Canvas(layout, groups, [_VIEWS[name] for name in names], side=1.0 * ("surface" in names))
+    canvas = Canvas(
+        layout, groups, [_VIEWS.get(name, POLAR) for name in names], side=1.0 * ("surface" in names)
+    )
     if "surface" in names:
         canvas.colorbar(scale, label)
         canvas.note(f"Speeds above {top:g} are not shown." if top < fastest else "")
+    if layout.on_map:
+        largest = layout.rim(extent(np.hstack([0, *(abs(each["difference"]) for each in groups.each)]))[1])
+        keys = {"Rise": RISE, "Fall": FALL, "Not statistically\nsignificant": NO_PEAK_COLOR}
+        canvas.legend([swatch(color, text) for text, color in keys.items()])
     for group, axs in canvas:
         for name, ax in zip(names, axs, strict=True):
             if name == "parts":
                 _draw_parts(ax, group, parts, label, quantity)
+            elif name == "petals":
+                _draw_petals(ax, group, largest, label)
             elif name == "direction":
                 _draw_difference(ax, group, by_direction, label, quantity)
             else:
@@ -63,12 +81,16 @@ def draw_change(
         if group["status"] == TOO_SHORT:
             canvas.note("A period is too short for intervals.")
         for caution in change_cautions(group):
-            canvas.note(f"In some panels: {caution}" if len(groups.each) > 1 else caution)
+            canvas.note(
+                f"{'At some stations' if layout.on_map else 'In some panels'}: {caution}"
+                if len(groups.each) > 1
+                else caution
+            )
     if adjusted_for := found.options.get("adjust"):
         canvas.note(f"Changes by direction are at equal {listed(adjusted_for)}.")
     before, after = (" to ".join(end[:10] for end in found.options[name]) for name in ("before", "after"))
     canvas.note(f"{after}, less {before}.")
-    if names != ["surface"] and any(np.isfinite(group["total_low"]) for group in groups.each):
+    if {"parts", "direction"} & set(names) and any(np.isfinite(group["total_low"]) for group in groups.each):
         canvas.note(f"Bars and bands are {percent(found.options['confidence'])} intervals.")
     return canvas.finish()
 
@@ -127,6 +149,23 @@ def _draw_difference(ax: Any, group: xr.Dataset, shown: ValueRange, label: str, 
     ax.plot(x, value, color=FOREGROUND, linewidth=1.3, gid="difference")
     ax.axhline(0, color=FOREGROUND, linewidth=0.8)
     axes.unrolled_axes(ax, shown, quantity, label)
+
+
+def _draw_petals(ax: Any, group: xr.Dataset, largest: float, label: str) -> None:
+    """The size of the change in each direction, coloured by its sign where that is sure."""
+    value, low, high = (group["difference" + end].values for end in _INTERVAL_SUFFIXES)
+    colors = np.select([low > 0, high < 0], [RISE, FALL], NO_PEAK_COLOR)
+    theta = np.radians(group["direction"].values)
+    ax.bar(
+        theta,
+        np.abs(np.nan_to_num(value)),
+        2.1 * np.pi / len(theta),
+        color=colors,
+        linewidth=0,
+        gid="difference",
+    )
+    axes.compass_axes(ax, 0, largest)
+    axes.ring_label(ax, f"Rings: size of the {label[0].lower()}{label[1:]}")
 
 
 def _draw_surface(ax: Any, group: xr.Dataset, scale: ColorScale, top: float, quantity: Quantity) -> None:

@@ -19,6 +19,7 @@ from cylgeo.plot.frame.style import FOREGROUND, MUTED, Halo, colormap_part, peak
 
 _LOCATION_VIEW = View("rectilinear", 4.9, 4.9)
 _MOST_NAMES = 25
+_MAP_POINTS = 260
 _DASHES = (0, (3, 2))
 
 
@@ -76,6 +77,8 @@ def _frame(places: Array) -> tuple[complex, float]:
 
 
 def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, named: bool) -> None:
+    points = 2 * _MAP_POINTS / length  # the lines are twice as long as the map is wide
+    taken = [(each * points, 7.0) for each in places]
     for place, name, bearing, agrees in zip(
         places, group["station"].values, group["bearing"].values, _agrees(group), strict=True
     ):
@@ -84,11 +87,24 @@ def _draw_stations(ax: Any, group: xr.Dataset, places: Array, length: float, nam
             style = {"color": FOREGROUND} if agrees else {"color": MUTED, "linestyle": _DASHES}
             ax.plot(ray.imag, ray.real, linewidth=0.8, gid="bearing", **style)
         if named and len(places) <= _MOST_NAMES and np.isfinite(place):
-            text = text_style(fontsize="x-small", ha="center", va="top", path_effects=[Halo()], zorder=7)
+            text = text_style(fontsize="x-small", ha="center", va="center", path_effects=[Halo()], zorder=7)
             label = wrapped(str(name), 24, 1)
-            ax.annotate(label, (place.imag, place.real), (0, -6), textcoords="offset points", **text)
+            line = _free_line(place * points, 4.2 * len(label), taken)
+            ax.annotate(label, (place.imag, place.real), (0, line), textcoords="offset points", **text)
     marker = {"color": FOREGROUND, "markeredgecolor": "white", "markersize": 7.5}
     ax.plot(places.imag, places.real, "^", zorder=5, gid="stations", **marker)
+
+
+def _free_line(place: complex, width: float, taken: list[tuple[complex, float]]) -> int:
+    """The points above a station at which its name covers nothing that is `taken`. It is then taken too."""
+
+    def is_free(line: int) -> bool:
+        gaps = ((place + line - other, (width + its_width) / 2) for other, its_width in taken)
+        return not any(abs(gap.real) < 8 and abs(gap.imag) < reach for gap, reach in gaps)
+
+    line = next(filter(is_free, (-10, 10, -19, 19, -28, 28)), -10)
+    taken.append((place + line, width))
+    return line
 
 
 def _agrees(group: xr.Dataset) -> Any:

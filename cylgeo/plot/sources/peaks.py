@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from cylgeo._util.arrays import RADIAN
 from cylgeo.attribution import MOSTLY_SPEED, complete_peaks
 from cylgeo.fit import TOO_FEW, TOO_SHORT, Result
-from cylgeo.narrative import Quantity, bearing, degrees, listed, ordinal, percent, read_answer
+from cylgeo.narrative import Quantity, bearing, degrees, listed, ordinal, percent, read_answer, vane_bearing
 from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import UNROLLED, Canvas, Drawn, choose_views
 from cylgeo.plot.frame.layout import Layout
@@ -90,6 +90,7 @@ def _draw_curve(ax: Any, group: xr.Dataset, quantity: Quantity, shown: ValueRang
         axes.ring_label(ax, wrapped(quantity.with_units(f"Rings: mean {quantity.name}"), 42))
     else:
         axes.unrolled_axes(ax, shown, quantity, quantity.with_units(f"Mean {quantity.name}"))
+        ax.set_xlim(0, 360)  # with no repeats, in which a peak would read as a second one
     if group["status"] == TOO_FEW:
         axes.label_empty_panel(ax)
     elif not group["n_peaks"]:
@@ -122,6 +123,19 @@ def _draw_peak(ax: Any, peak: xr.Dataset) -> None:
             linewidth=2.2,
             solid_capstyle="butt",
             zorder=5,
+        )
+    if (
+        not is_polar and sector[0] < 355 and sector[-1] > 365
+    ):  # the axis cuts it in two, so the lesser part says whose it is
+        style = text_style(fontsize="x-small", va="bottom", path_effects=[Halo(2.5)], zorder=7, gid="wraps")
+        x, side = (0.99, "right") if middle < 180 else (0.01, "left")
+        ax.text(
+            x,
+            background,
+            f"Same peak\nas at {degrees(vane_bearing(middle).value)}",
+            ha=side,
+            transform=ax.get_yaxis_transform(),
+            **style,
         )
     ax.plot([unit * middle] * 2, [background, level], color=color, linewidth=0.8, zorder=2)
     ax.plot(unit * middle, level, "o", color=color, markersize=4.5, zorder=5, gid=f"peak {int(peak['peak'])}")
