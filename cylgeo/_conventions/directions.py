@@ -17,6 +17,10 @@ COMPASS_POINTS = (
     "N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW",
 )  # fmt: skip
 
+LIKE_TENS = "tens of degrees?"
+"""The units that a reader gives such directions. Analyses refuse them, and so does a join with degrees."""
+TURNED_ATTRIBUTE = "cylgeo_turned"
+"""Marks a borrowed direction that was turned as it was read."""
 _BEARINGS = {point: 22.5 * index for index, point in enumerate(COMPASS_POINTS)}
 _SPELT_OUT = (("NORTH", "N"), ("EAST", "E"), ("SOUTH", "S"), ("WEST", "W"), ("-", ""), (" ", ""))
 _BEFORE_POINT = re.compile(r"^(WINDS? )?((BLOWING|COMING) )?FROM (THE )?")
@@ -60,6 +64,31 @@ def covers_circle(values: NDArray[Any]) -> bool:
     known = values[np.isfinite(values)]
     angles = known[(known >= -180) & (known <= 360)]
     return len(angles) > 0.8 * len(known) and np.ptp(angles) > 180 and len(np.unique(angles // 45)) >= 3
+
+
+def is_like_amount(values: NDArray[Any]) -> bool:
+    """Whether numbers cannot be degrees: many are beyond a turn, or they pile up above 0 and never below 360.
+
+    A steady wind is neither, however narrow. Codes such as 999 and calms of 0 are not counted.
+    """
+    known = values[np.isfinite(values) & (values != 0)]
+    if len(known) < 30 or is_like_tens(known):
+        return False
+    beyond = known[(known < -180) | (known > 360)]
+    stops_at_north = (
+        np.mean(np.abs(known) <= 10) > 0.02 and not ((known < -30) | (abs(known - 330) <= 30)).any()
+    )
+    return bool(stops_at_north or (len(beyond) > 0.2 * len(known) and len(np.unique(beyond)) > 5))
+
+
+def is_like_tens(values: NDArray[Any]) -> bool:
+    """Whether directions are whole numbers up to 36, as tens of degrees are, but for a code or two."""
+    known = values[(values >= 0) & (values <= 360) & (values != 99)]  # 99 is the WMO's "variable"
+    low, codes = known[known <= 36], known[known > 36]
+    if len(codes) > 0.3 * len(known) or len(np.unique(codes)) > 2 or (low % 1).any():
+        return False
+    # Degrees that are all near north are mostly written in steps of 5 or 10.
+    return len(np.unique(low)) >= (12 if len(codes) else 4) and bool((low % 5).any())
 
 
 def parse_compass(text: ArrayLike) -> NDArray[np.float64]:

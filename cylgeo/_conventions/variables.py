@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from cylgeo._conventions.directions import covers_circle
+from cylgeo._conventions.directions import covers_circle, is_like_amount
 from cylgeo._util.names import name_key, words
 
 Direction = str | tuple[str, str]
@@ -18,7 +18,7 @@ AttrsByName = Mapping[str, Mapping[Any, Any]]
 
 # Set to "direction" or "speed" by a catalog entry or by wind=, or to "none" by a reader. It outranks guesses.
 ROLE_ATTRIBUTE = "cylgeo_role"
-_FEWEST_JUDGED = 30
+_MOST_JUDGED = 5000
 _RARELY = 0.05
 """A candidate that shares under this share of the best one's records with the value is of other records."""
 
@@ -85,6 +85,7 @@ _SPELT_OUT = {
 _INSTRUMENTS = {"vane": "direction", "windvane": "direction", "anem": "speed", "anemometer": "speed"}
 _CHANNEL = _any_of("ch channel wind [nesw]{1,3} mps")
 _SPEED_UNITS = _any_of("ms1? mps kmh1? kph mph knots? kts?")  # as a key
+_LINEAR_UNITS = _any_of("[mck]?m wm2 [hk]?pa [uμm]gm3 pp[bm]")
 _WAVE_HEIGHT = _any_of("(wave)?(hs|hm0|hsig)")
 _MADE_BY_WIND = _any_of("gusts? gst waves? swell wvht swh hs hm0 hsig hmax vhm0 dpd apd mwp")
 _STANDARD_DIRECTION = re.compile(
@@ -147,7 +148,8 @@ def role_of(name: str) -> str:
 def may_be_wind(name: str) -> bool:
     """Whether a name suggests a direction, a speed or a component, which an analysis may use unasked."""
     is_component = _is_eastward(re.sub("(?i)north", "east", re.sub("[vV]", "u", name)))
-    return bool(role_of(name) or is_component or _has(words(name), _DIRECTION))
+    is_short_name = name_key(name) in ("wnd", "dp", "wavedp")
+    return bool(role_of(name) or is_component or is_short_name or _has(words(name), _DIRECTION))
 
 
 def direction_candidates(ds: xr.Dataset) -> list[Direction]:
@@ -159,7 +161,7 @@ def direction_candidates(ds: xr.Dataset) -> list[Direction]:
     found = []
     for name, attrs in variables.items():
         evidence, meaning = _classify(name, attrs)
-        if meaning.role == "direction" and not is_false_direction(name, attrs, _in_memory(ds, name)):
+        if meaning.role == "direction" and not is_false_direction(name, attrs, ds.variables[name]):
             found.append(_Candidate(name, evidence, meaning.subject))
     if stated := [each.direction for each in found if each.evidence == _Basis.STATED]:
         return stated
@@ -176,20 +178,27 @@ def direction_candidates(ds: xr.Dataset) -> list[Direction]:
     return _best_of_each_flow(found) or [*component_pairs(variables, "current")] or at_peak
 
 
-def is_false_direction(name: str, attrs: Mapping[Any, Any], values: np.ndarray | None) -> bool:
-    """Whether only an abbreviation among unknown words, as in `smd_wd`, suggests a direction, and wrongly.
+def is_false_direction(name: str, attrs: Mapping[Any, Any], values: Any) -> bool:
+    """Whether only an abbreviation, as in `smd_wd`, suggests a direction, and wrongly.
 
-    That shows in its description, or in `values` that do not go round the compass.
+    That shows in its description or, if the name has unknown words too, in its `values`. Those may be lazy:
+    only a sample is read, and only for such a name.
     """
     evidence, meaning = _classify(name, attrs)
-    is_spelt_out = _has(words(name), _DIRECTION, _WIND) or not _INSTRUMENTS.keys().isdisjoint(words(name))
-    is_spelt_out = is_spelt_out or str(attrs.get("units")).startswith(("deg", "rad"))
-    if evidence != _Basis.NAME or is_spelt_out or all(map(_QUALIFIER.fullmatch, meaning.qualifiers)):
+    units = str(attrs.get("units", ""))
+    is_spelt_out = _has(words(name), _WIND) or not _INSTRUMENTS.keys().isdisjoint(words(name))
+    if evidence != _Basis.NAME or is_spelt_out or units.startswith(("deg", "rad")):
         return False
+    is_plain = _has(words(name), _DIRECTION) or all(map(_QUALIFIER.fullmatch, meaning.qualifiers))
     described = words(str(attrs.get("long_name", "")))
-    if len(described) > 2 and not _has(described, _DIRECTION, _WIND, _WIND_DIRECTION, _OTHER_FLOW):
+    says_other = len(described) > 1 and not _has(described, _DIRECTION, _WIND, _WIND_DIRECTION)
+    is_sentence = len(described) > 2 and not _has(described, _OTHER_FLOW)
+    if says_other and (_LINEAR_UNITS.fullmatch(name_key(units)) or (is_sentence and not is_plain)):
         return True
-    return values is not None and np.isfinite(values).sum() >= _FEWEST_JUDGED and not covers_circle(values)
+    if is_plain or values.dtype.kind not in "iuf":
+        return False
+    sample = values[tuple(slice(_MOST_JUDGED if size == max(values.shape) else 2) for size in values.shape)]
+    return is_like_amount(np.ravel(sample))
 
 
 def _is_direction_at_peak(name: str, attrs: Mapping[Any, Any]) -> bool:
@@ -210,21 +219,17 @@ def _in_memory(ds: xr.Dataset, name: Direction) -> np.ndarray | None:
     return data if isinstance(data, np.ndarray) and data.dtype.kind in "iuf" else None
 
 
-def best_by_values(
-    ds: xr.Dataset, candidates: list[T], linear: str | None, *, are_directions: bool
-) -> list[T]:
-    """The candidates that share records with the value and, if directions, vary as directions do."""
-    values = {name: _in_memory(ds, name) for name in candidates}
-    if len(candidates) < 2 or any(each is None for each in values.values()):
+def beside_value(ds: xr.Dataset, candidates: list[T], linear: str | None) -> list[T]:
+    """The candidates that share records with the value; all of them if that would have to be computed."""
+    if (
+        len(candidates) < 2
+        or linear is None
+        or any(_in_memory(ds, name) is None for name in (*candidates, linear))
+    ):
         return candidates
-    if linear is not None and _in_memory(ds, linear) is not None:
-        shared = {
-            name: int((ds.variables[name].notnull() & ds.variables[linear].notnull()).sum())
-            for name in values
-        }
-        candidates = [name for name in candidates if shared[name] >= _RARELY * max(shared.values())]
-    varied = [name for name in candidates if not are_directions or covers_circle(np.ravel(values[name]))]  # type: ignore[arg-type]
-    return varied or candidates
+    has_value = ds.variables[linear].notnull()
+    shared = {name: int((ds.variables[name].notnull() & has_value).sum()) for name in candidates}
+    return [name for name in candidates if shared[name] >= _RARELY * max(shared.values())]
 
 
 def suggested_directions(ds: xr.Dataset) -> list[str]:

@@ -280,6 +280,8 @@ def _agreed_attrs(so_far: dict[str, Any], result: PackedResult) -> dict[str, Any
         options = json.loads(so_far["cylgeo_options"])
         common = _agreed(options, json.loads(result.attrs["cylgeo_options"]))
         agreed["cylgeo_options"] = json.dumps(common | {"linear": options["linear"]}, ensure_ascii=False)
+    if turned := max(each.get("is_turned") or 0 for each in (so_far, result.attrs)):
+        agreed["is_turned"] = turned
     return agreed | {"linear": so_far["linear"], "is_wind": min(so_far["is_wind"], result.attrs["is_wind"])}
 
 

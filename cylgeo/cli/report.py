@@ -60,6 +60,7 @@ def report(
             more = {"failures": fits.failures}
         else:
             fits = xr.load_dataset(netcdf_source(paths[0]), engine="netcdf4")
+            typer.echo(columns_sentence(Result(fits)))
     else:
         request = fitting.request(reading.tz)
         protect_inputs([output], source, reading)

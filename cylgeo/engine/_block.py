@@ -55,7 +55,6 @@ class BlockRunner:
         self.n_group_dims = len(records.group_dims)
         self.single = not records.group_dims and not records.cells.sizes
         self.warned = records.warned
-        self.prefix = records.attrs.get("warning_prefix", "")
         self.places = {
             dim: records.coords[dim].values if dim in records.coords else np.arange(records.sizes[dim])
             for dim in records.group_dims
@@ -181,7 +180,7 @@ class BlockRunner:
         for kind, message in (problems | self.task.problems(table, self.single)).items():
             if kind not in self.warned:
                 self.warned.add(kind)
-                warn(self.prefix + message)
+                warn(message)
         return table
 
     def _quality_warnings(self, table: Array, names: Mapping[str, str]) -> dict[str, str]:
@@ -202,7 +201,8 @@ class BlockRunner:
         series = np.unique(table["series"][is_affected])
         at = np.unravel_index(series[0], [len(each) for each in self.places.values()])
         names = [
-            f"{dim} {labels.item(i)!r}" for (dim, labels), i in zip(self.places.items(), at, strict=True)
+            f"{dim} {str(labels[i]).removesuffix('.000000000')!r}"
+            for (dim, labels), i in zip(self.places.items(), at, strict=True)
         ]
         return f"At {', '.join(names)}{' and elsewhere' * (len(series) > 1)}: "
 

@@ -78,9 +78,10 @@ class Result:
     @property
     def turned_note(self) -> str:
         """That the direction was turned on the word of an attribute; empty if it was not."""
-        name = self.options["direction"]
-        said = f"{name!r} says that it points where the flow goes, so it was turned by 180°."
-        return said if self.ds.attrs.get("is_turned") else ""
+        name = repr(self.options["direction"]) if self.options["direction"] else "A direction"
+        said = f"{name} says that it points where the flow goes, so it was turned by 180°."
+        doubt = " The waves then oppose the file's strongest winds, so that label is probably wrong."
+        return ["", said, said + doubt][self.ds.attrs.get("is_turned") or 0]
 
     @property
     def linear_names(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""A file's directions on opening it: their units, and notes of how analyses will reverse or rotate them."""
+"""Notes, made on opening a file, of how analyses will reverse or rotate its directions."""
 
 from typing import Any
 
@@ -6,54 +6,14 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._conventions.components import agreement, matching_components, sample_with_components
-from cylgeo._conventions.directions import POINTS_ATTRIBUTE, covers_circle, declared_sense
+from cylgeo._conventions.directions import POINTS_ATTRIBUTE, declared_sense
 from cylgeo._conventions.true_north import is_along_grid
-from cylgeo._conventions.variables import (
-    ROLE_ATTRIBUTE,
-    AttrsByName,
-    component_pairs,
-    direction_candidates,
-    flow_of,
-    measured_variables,
-    role_of,
-)
+from cylgeo._conventions.variables import AttrsByName, component_pairs, flow_of, role_of
 from cylgeo._util.names import quoted_names
-from cylgeo.io._notes import Notes, with_options
-from cylgeo.io._options import Options
+from cylgeo.io._notes import Notes
 from cylgeo.io._parts import FilePart, Tile
 
 _TIMES_COMPARED = 2000
-_DEGREES_IN = {"tens": 10.0, "points": 22.5}
-_VARIABLE_WIND = 99  # the WMO's code
-
-
-def in_degrees(ds: xr.Dataset, options: Options, notes: Notes) -> xr.Dataset:
-    """The Dataset with `direction_units` applied to each variable that is named as a direction."""
-    units = options.direction_units
-    if units is None:
-        return ds
-    names = [name for name in direction_candidates(ds) if isinstance(name, str)]
-    names = names or [name for name in measured_variables(ds) if role_of(name) == "direction"]
-    if not names:
-        raise notes.error(
-            with_options("{direction_units} applies to a direction, and no column is named as one."),
-            "Rename it, as to wind_direction.",
-        )
-    for name in names:
-        variable = ds.variables[name]
-        attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("valid_")}
-        attrs["units"] = "radian" if units == "radians" else "degree"
-        if attrs.get(ROLE_ATTRIBUTE) == "none":  # for values that did not go round the compass
-            del attrs[ROLE_ATTRIBUTE]
-        if units in _DEGREES_IN:
-            is_text = variable.dtype.kind not in "iuf"
-            if is_text or (variable.chunks is None and covers_circle(variable.values)):
-                notes.warn(f"{name!r} is in degrees already, and was left so.")
-                continue
-            variable = variable.where(variable != _VARIABLE_WIND) * _DEGREES_IN[units]
-            notes.add(f"Multiplied {name!r} by {_DEGREES_IN[units]:g}, to give degrees.")
-        ds = ds.assign({name: (variable.dims, variable.data, attrs)})
-    return ds
 
 
 def describe_directions(part: FilePart, file_attrs: dict[str, Any], notes: Notes) -> None:

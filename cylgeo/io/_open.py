@@ -14,7 +14,7 @@ from cylgeo._conventions.time import parse_zone, zone_name
 from cylgeo._util.errors import Argument, CylgeoError, Message, message_of
 from cylgeo.io._catalog import Entry, apply_entry, find_by_checksum, is_built_in, load_catalog, locate
 from cylgeo.io._demo import SIMULATIONS
-from cylgeo.io._direction_notes import in_degrees
+from cylgeo.io._direction_units import with_direction_units
 from cylgeo.io._labels import stations_of
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import (
@@ -186,7 +186,30 @@ def open_dataset(
         "direction_units": direction_units,
         **overrides,
     }
-    return _open(source, given, chunks=chunks, catalog=catalog, wind=wind)
+    ds = _open(source, given, chunks=chunks, catalog=catalog, wind=wind)
+    # For a report's code. The encoding follows selections, and is not saved.
+    usual = {"valid_range": True, "quality_flags": True}
+    arguments = given | {"catalog": catalog, "wind": wind}
+    ds.encoding["cylgeo_opened"] = {
+        "source": _plain(source),
+        "options": {
+            name: _plain(each)
+            for name, each in arguments.items()
+            if each is not None and each is not usual.get(name)
+        },
+        "sizes": dict(ds.sizes),
+        "names": list(ds.variables),
+    }
+    return ds
+
+
+def _plain(argument: Any) -> Any:
+    """An argument with its paths as text, and `...` for data in memory."""
+    if isinstance(argument, list | tuple):
+        return list(map(_plain, argument))
+    if isinstance(argument, xr.Dataset | pd.DataFrame):
+        return ...
+    return os.fspath(argument) if isinstance(argument, os.PathLike) else argument
 
 
 def from_dataframe(
@@ -264,7 +287,7 @@ def from_dataframe(
     _check_wind_station_applies(options, wind)
     _warn_unused_options(given, {"dataframe"}, notes)
     ds = join_rows(interpret_table(RawTable.of(frame), options, notes, needs_time=False), notes)
-    ds = in_degrees(ds, options, notes)
+    ds = with_direction_units(ds, options.direction_units, notes)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, None, options), options, notes)
     if "time" in ds.coords and (zone := _zone_of(frame)):
@@ -357,7 +380,7 @@ def _open(
         if wind is None and entry.wind:
             wind = entry.wind if entry.wind in entries else entry.folder / entry.wind
     _check_wind_station_applies(options, wind)
-    ds = in_degrees(apply_chunks(ds, chunks, natural_chunks), options, notes)
+    ds = apply_chunks(with_direction_units(ds, options.direction_units, notes), chunks, natural_chunks)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, catalog, options, within), options, notes)
         ds = apply_chunks(ds, chunks, natural_chunks)

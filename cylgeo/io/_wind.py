@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._conventions.components import checked_inputs
-from cylgeo._conventions.directions import convention
+from cylgeo._conventions.directions import TURNED_ATTRIBUTE, convention
 from cylgeo._conventions.stations import position_name
 from cylgeo._conventions.time import usual_step
 from cylgeo._conventions.variables import (
@@ -20,7 +21,7 @@ from cylgeo._conventions.variables import (
     speed_candidates,
 )
 from cylgeo._util.arrays import resultant_direction
-from cylgeo._util.errors import CylgeoError, message_of
+from cylgeo._util.errors import CylgeoError, CylgeoWarning, message_of
 from cylgeo._util.names import match_name, quoted_names
 from cylgeo.engine import Task, run
 from cylgeo.io._intervals import RecordIntervals, find_intervals
@@ -34,6 +35,7 @@ from cylgeo.prepare import DataOptions, dataset_records, find_time, in_utc, no_e
 _LOW_SHARE = 0.5  # A smaller share of records with a wind draws a warning.
 _EARTH_RADIUS_KM = 6371
 _FAR_KM = 50
+_OWN_OPTIONS = "Options for the wind's file go in its own catalog entry or open_dataset call."
 
 
 class _WindArrays(NamedTuple):
@@ -125,6 +127,8 @@ def _wind_variables(
         if units := wind[speed or direction[0]].attrs.get("units"):
             speed_attrs["units"] = units
         new[speed_name] = (mean.speeds, speed_attrs)
+    if isinstance(direction, str) and convention(wind[direction].attrs, direction)[1]:
+        direction_attrs[TURNED_ATTRIBUTE] = "by 180 degrees"
     if mean.calm.any():
         direction_attrs["calm_flag"] = "calm"
         new["calm"] = (mean.calm.astype(np.int8), dict(CALM_ATTRS))
@@ -138,6 +142,8 @@ def _period(times: np.ndarray) -> str:
 def _find_wind(wind: xr.Dataset, source: str, notes: Notes) -> tuple[Direction, str | None]:
     """The wind's one direction, or pair of components, and its speed if it has one."""
     directions = [each for each in direction_candidates(wind) if is_wind(wind, each)]
+    if len(directions) > 1:
+        directions = [each for each in directions if not isinstance(each, str) or wind[each].notnull().any()]
     speeds = speed_candidates(wind, directions[0]) if len(directions) == 1 else []
     if len(directions) != 1 or len(speeds) > 1:
         found = f"could be any of {quoted_names(speeds or directions)}" if directions else "was not found"
@@ -208,9 +214,14 @@ def _match_wind_stations(
         )
     apart = np.nan_to_num(distances[np.arange(len(distances)), chosen])
     if apart.max() > _FAR_KM:
-        name = repr(ours[apart.argmax()]) if ours else "the data"
+        name = (
+            quoted_names(np.array(ours)[apart > _FAR_KM].tolist(), 5)
+            if len(ours) == len(apart)
+            else "the data"
+        )
         notes.warn(
-            f"The wind for {name} is from {apart.max():,.0f} km away, and may differ much from its own.",
+            f"The wind for {name} is from as far as {apart.max():,.0f} km away, and may differ much "
+            "from its own.",
             "Check the signs of the positions, or give a nearer wind.",
         )
     return chosen
@@ -270,11 +281,12 @@ def _station_wind(
             weighs_time=True,
         )
         place = f"{one['station'].item()!r} in " if at and "station" in one.coords else ""
-        records.attrs["warning_prefix"] = f"{notes.name}: in the wind from {place}{source}: "
-        run(records, Task())
+        with warnings.catch_warnings(record=True, action="always", category=CylgeoWarning) as caught:
+            run(records, Task())
     except CylgeoError as error:
-        remedy = with_options("Open the wind's source and mend it, and pass that Dataset as {wind}.")
-        raise notes.error(f"in {source}, " + message_of(error), remedy) from None
+        raise notes.error(f"in {source}, " + message_of(error), _OWN_OPTIONS) from None
+    for each in caught:
+        notes.warn(f"The wind from {place}{source}: " + message_of(each.message), _OWN_OPTIONS)
     rules = dataclasses.replace(records.cleaner.rules, calm=None)  # type: ignore[type-var]
     assert rules is not None
     given = rules.read({role: each.values for role, each in records.inputs.items()}, no_evidence(main.shape))

@@ -63,21 +63,24 @@ def check_direction(name: str, attrs: Mapping[str, object]) -> None:
         )
 
 
-def warn_of_waves_against_wind(ds: xr.Dataset, name: str) -> None:
-    """Warn if waves that are said to point where they go would, once turned, oppose the strongest winds."""
+def warn_of_waves_against_wind(ds: xr.Dataset, name: str) -> bool:
+    """Warn if waves that are said to point where they go would, once turned, oppose the strongest winds.
+
+    Returns whether they would. Data on dask are not compared.
+    """
     winds = [each for each in direction_candidates(ds) if isinstance(each, str) and is_wind(ds, each)]
     speeds = speed_candidates(ds, winds[0]) if winds else []
     if not speeds or flow_of(name, ds[name].attrs) == "current":
-        return
+        return False
     waves, wind, speed = variables = [ds.variables[each] for each in (name, winds[0], speeds[0])]
     if any(
         each.chunks is not None or each.dims != waves.dims or each.dtype.kind not in "iuf"
         for each in variables
     ):
-        return
+        return False
     is_known = np.isfinite(waves.values + wind.values + speed.values)
     if is_known.sum() < 200 or any(convention(wind.attrs, winds[0])) or convention(waves.attrs)[0]:
-        return
+        return False
     is_strong = is_known & (speed.values >= np.quantile(speed.values[is_known], 0.9))
     apart = np.median(np.abs(angle_difference(waves.values[is_strong] + 180, wind.values[is_strong])))
     if apart > 120:
@@ -89,6 +92,7 @@ def warn_of_waves_against_wind(ds: xr.Dataset, name: str) -> None:
             f"To keep it as written, set ds[{name!r}].attrs[{POINTS_ATTRIBUTE!r}] = 'from', or that "
             "attribute in the file.",
         )
+    return bool(apart > 120)
 
 
 def check_speed(name: str, attrs: Mapping[str, object], direction: object) -> None:

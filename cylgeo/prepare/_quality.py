@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from cylgeo._conventions.directions import is_like_tens
 from cylgeo._conventions.validity import COMMON_CODES, is_common_code, is_outlying_code
 from cylgeo._util.arrays import TURN, Array, Floats
 from cylgeo._util.errors import Alternatives, CylgeoError, Message
@@ -105,12 +106,14 @@ def detect_wrong_units(evidence: Floats, written: Array, name_without_units: str
     Tens give a confident wrong bearing, so they are refused in a variable that states no units.
     """
     start = written[..., :64]  # the first few records clear nearly every series that is in degrees
-    suspects = ~((start > 36) & (start <= 360) & (start != 99)).any(axis=-1)
+    suspects = ((start > 36) & (start <= 360) & (start != 99)).sum(axis=-1) <= 0.5 * (start <= 360).sum(
+        axis=-1
+    )
     _search(evidence, RADIANS, suspects, _find_radians, written)
     _search(evidence, TENS, suspects, _find_tens, written)
     if name_without_units and not np.isnan(largest := np.fmax.reduce(evidence[..., TENS, 0], axis=None)):
         raise CylgeoError(
-            f"All directions of a series in {name_without_units!r} are whole numbers up to {largest:g}, like "
+            f"The directions of a series in {name_without_units!r} are whole numbers up to {largest:g}, like "
             "tens of degrees or the numbers of 16 compass points.",
             Message(
                 "{} {direction_units} for tens, or 'points' or 'degrees'.{}",
@@ -119,7 +122,7 @@ def detect_wrong_units(evidence: Floats, written: Array, name_without_units: str
                 direction_units="tens",
             ),
         )
-    evidence[..., TENS, :][evidence[..., TENS, 1] < _MIN_RECORDS] = np.nan  # a short spell of northerlies
+    evidence[..., TENS, :][evidence[..., TENS, 1] < 24] = np.nan  # a short spell of northerlies
 
 
 def _find_radians(written: Array) -> Finding:
@@ -131,12 +134,8 @@ def _find_radians(written: Array) -> Finding:
 
 
 def _find_tens(written: Array) -> Finding:
-    """Whole numbers up to 36 are tens of degrees, or the numbers of compass points. 99 is "variable"."""
-    values = written[(written >= 0) & (written <= 360) & (written != 99)]
-    # Degrees that are all near north are mostly written in steps of 5 or 10.
-    if len(np.unique(values)) >= 4 and values.max() <= 36 and not (values % 1).any() and (values % 5).any():
-        return values.max(), len(values)
-    return None
+    low = written[(written >= 0) & (written <= 36)]
+    return (low.max(), len(low)) if is_like_tens(written) else None
 
 
 def detect_stuck_vane(

@@ -180,8 +180,8 @@ def dataset_records(
     options = replace(options, direction=roles.direction, linear=linear, speed=roles.speed, tz=tz)
     further = {further_role(place): other.described["linear"] for place, other in enumerate(each[1:], 1)}
     attrs = {"source": str(ds.attrs.get("source", "")), "is_wind": int(roles.wind)}
-    if roles.rules.towards and isinstance(roles.direction, str):
-        attrs["is_turned"] = 1
+    if roles.turn is not None:
+        attrs["is_turned"] = roles.turn
     if ds.attrs.get("source_format") == "simulated":
         attrs["is_simulated"] = 1
     if ds.attrs.get("references"):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cylgeo._conventions.directions import convention
+from cylgeo._conventions.directions import LIKE_TENS, POINTS_ATTRIBUTE, TURNED_ATTRIBUTE, convention
 from cylgeo._conventions.variables import (
     Direction,
-    best_by_values,
+    beside_value,
     direction_candidates,
     is_wind,
     speed_candidates,
@@ -42,6 +42,9 @@ class Roles:
     described: dict[str, dict[str, Any]]
     """`long_name` and `units` of the value and, where there is one, of the speed."""
     wind: bool
+    turn: int | None
+    """1 if the direction is turned on the word of a label, 2 if the wind contradicts that, and 0 if the user
+    overrode the label."""
     """Whether the direction is the wind's, and not that of waves or a current."""
 
 
@@ -79,8 +82,9 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
 
     wind = is_wind(ds, direction)
     radians, towards = convention(direction_attrs, direction)
-    if towards and not wind:
-        warn_of_waves_against_wind(ds, str(direction))
+    turn = int(towards or bool(direction_attrs.get(TURNED_ATTRIBUTE))) if isinstance(direction, str) else 0
+    if towards and not wind and warn_of_waves_against_wind(ds, str(direction)):
+        turn = 2
     rules = CleaningRules(
         names=names,
         calm=options.calm,
@@ -89,7 +93,7 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
         towards=towards,
         linear_is_speed=means_speed or names["linear"] == speed,
         validity=validity,
-        has_units=bool(direction_attrs.get("units")),
+        has_units=direction_attrs.get("units") not in (None, "", LIKE_TENS),
     )
     return Roles(
         direction=direction,
@@ -98,6 +102,7 @@ def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -
         rules=rules,
         described=_describe_roles(ds, names, wind),
         wind=wind,
+        turn=turn if turn or POINTS_ATTRIBUTE in direction_attrs else None,
     )
 
 
@@ -152,7 +157,7 @@ def _speed(
         return linear
     if not (search and candidates):
         return None
-    candidates = best_by_values(ds, candidates, linear, are_directions=False)
+    candidates = beside_value(ds, candidates, linear)
     if len(candidates) > 1:
         raise CylgeoError(
             f"The wind speed could be any of {quoted_names(candidates)}.",
@@ -183,7 +188,7 @@ def _direction(ds: xr.Dataset, options: DataOptions) -> Direction:
         return find_variable(ds, given[0], "direction"), find_variable(ds, given[1], "direction")
     wanted = normalize_name(np.atleast_1d(options.linear)[0])
     linear = next((str(name) for name in ds.variables if normalize_name(name) == wanted), None)
-    candidates = best_by_values(ds, direction_candidates(ds), linear, are_directions=True)
+    candidates = beside_value(ds, direction_candidates(ds), linear)
     if len(candidates) > 1:
         raise CylgeoError(
             f"The direction could be any of {', '.join(map(repr, candidates))}.",

@@ -18,6 +18,7 @@ from cylgeo import CylgeoError, CylgeoWarning, narrative
 from cylgeo._conventions.directions import compass_bearing
 from cylgeo.cli import app
 from cylgeo.fit import Result
+from cylgeo.io import using_columns
 
 FOLDER = Path(__file__).with_name("misleading")
 REAL = [
@@ -224,3 +225,103 @@ def test_turned_waves_are_compared_with_the_wind(is_mislabelled):
     assert ["probably wrong" in str(each.message) for each in said] == [True] * is_mislabelled
     assert "turned by 180" in narrative.columns_sentence(Result(found))
     assert "turned by 180" in " ".join(text.get_text() for text in found.cyl.plot.rose().figure.findobj(Text))
+
+
+def steady(n=200):
+    return np.random.default_rng(0).normal(80, 20, n).round()
+
+
+def test_a_narrow_direction_is_still_a_candidate(frame):
+    with pytest.raises(CylgeoError, match="wave_direction"):
+        outcome(cylgeo.from_dataframe(frame.assign(wave_direction=steady())), "nox")
+    ds = cylgeo.from_dataframe(frame.rename(columns={"wd": "peak_dir"}).assign(hilo_wd=steady()))
+    assert outcome(ds, "nox")[2] == pytest.approx(80, abs=4)
+
+
+@pytest.mark.parametrize("handle", [lambda ds: ds, xr.Dataset.chunk])
+@pytest.mark.parametrize("top", [60, 220])
+def test_an_amount_is_no_direction_in_any_dataset(frame, handle, top):
+    ds = frame.drop(columns="wd").assign(smd_wd=np.linspace(0, top, 200)).to_xarray()
+    with pytest.raises(CylgeoError, match=r"No (direction|variable)"):
+        outcome(handle(ds), "nox")
+
+
+@pytest.mark.parametrize("gap", [": ", " - ", "\t", ",", "   "])
+def test_a_legend_outranks_a_name(read, frame, gap):
+    legend = f"wd{gap}Water depth (cm)\nX7{gap}Wind direction (degrees)\n\n"
+    ds = read(legend + frame.assign(X7=steady()).to_csv(index=False))
+    assert outcome(ds, "nox")[2] == pytest.approx(80, abs=4)
+
+
+@pytest.mark.parametrize(("name", "stray"), [("wd (deg)", 7), ("wd", 88), ("wd", 270), ("roof_wd", 7)])
+def test_tens_are_refused_under_any_heading_and_with_a_code(frame, name, stray):
+    tens = (frame.wd / 10).where(frame.index != 5, stray)
+    with pytest.raises(CylgeoError, match="direction_units"):
+        outcome(cylgeo.from_dataframe(frame.drop(columns="wd").assign(**{name: tens})[:60]), "nox")
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_one_file_of_several_in_tens(frame, tmp_path, chunks):
+    frame[:100].to_csv(tmp_path / "a.csv", index=False)
+    frame[100:].eval("wd = wd / 10").to_csv(tmp_path / "b.csv", index=False)
+    with pytest.raises(CylgeoError, match="tens of degrees"):
+        cylgeo.open_dataset(tmp_path)
+    ds = cylgeo.open_dataset(tmp_path, direction_units="tens", chunks=chunks)
+    np.testing.assert_array_equal(ds.wd, frame.wd)
+
+
+def test_direction_units_reach_only_what_fits_them(frame):
+    tens = frame.assign(wd=frame.wd / 10, wave_direction=steady() + 150)
+    ds = cylgeo.from_dataframe(tens, direction_units="tens")
+    np.testing.assert_array_equal([ds.wd, ds.wave_direction], [frame.wd, tens.wave_direction])
+    unnamed = tens.drop(columns="wave_direction").rename(columns={"wd": "kierunek"})
+    ds = cylgeo.from_dataframe(unnamed, direction_units="tens")
+    np.testing.assert_array_equal(ds.kierunek, frame.wd)
+
+
+@pytest.mark.filterwarnings("ignore:.*looks like a code")
+def test_99_among_tens_is_a_variable_wind(frame):
+    ds = cylgeo.from_dataframe(
+        frame.assign(wd=(frame.wd / 10).where(frame.index > 0, 99)), direction_units="tens"
+    )
+    np.testing.assert_array_equal(ds.wd, frame.wd.where(frame.index > 0))
+
+
+def test_one_odd_flag_does_not_excuse_the_failed_values(frame):
+    flags = np.select([frame.index == 0, frame.index < 41], [7, 4], 1)
+    with pytest.warns(CylgeoWarning, match="nox_qc"):
+        assert cylgeo.from_dataframe(frame.assign(nox_qc=flags)).nox.count() == 160
+
+
+def test_rows_that_are_written_twice_lost_no_seconds(frame):
+    minutes = frame.assign(date=pd.date_range("2021", periods=200, freq="min"))
+    with pytest.warns(CylgeoWarning, match="duplicate|repeat"):
+        assert cylgeo.from_dataframe(minutes.loc[minutes.index.repeat(2)]).sizes["time"] == 200
+
+
+@pytest.mark.parametrize("clock", ["%H:%M", "%Y-%m-%d %H:%M"])
+def test_the_time_of_a_gust_is_not_the_records(read, frame, clock):
+    days = pd.date_range("2021-03-10", periods=200)
+    gusts = (days + pd.to_timedelta(frame.nox % 1400, "min")).dt.strftime(clock)
+    table = pd.concat([gusts.rename("gust_time"), frame.assign(date=days)], axis=1)
+    np.testing.assert_array_equal(read(table.to_csv(index=False)).time, days)
+
+
+def test_which_rows_above_the_names_are_joined(read):
+    rows = "".join(f"2021-03-10 0{hour}:00,30,{100 * hour},1\n" for hour in range(4))
+    ds = read("Date,Solar,Wind,PM10\nTime,Direction,Bearing,Conc\n" + rows)
+    assert list(ds) == ["Solar Direction", "Wind Bearing", "PM10 Conc"]
+    rows = "".join(f"2021-03-10 0{hour}:00 {100 * hour} V 3 V\n" for hour in range(4))
+    with warnings.catch_warnings(action="ignore"):
+        assert "wd" in read("Elm Road: NO2 and wind in March\ndate time wd flag no2 flag\n" + rows)
+
+
+def test_a_command_warns_of_its_own_column_gravest_first(write, frame):
+    low = frame.nox.astype(str).where(frame.index % 9 > 0, "<0.5")
+    table = frame.assign(so2=low, no2=low, ws=frame.ws.where(frame.index % 20 > 0, 99))
+    path = write(table.to_csv(index=False))
+    with warnings.catch_warnings(record=True, action="always") as said, using_columns({"linear": "no2"}):
+        cylgeo.open_dataset(path)
+    text = str(said[0].message)
+    assert "'so2'" not in text
+    assert text.index("99") < text.index("Values of 'no2' below the detection limit")

@@ -100,4 +100,6 @@ def test_tables_from_the_rest_of_the_world(real_file, name):
         values = records.linear.where(records.exclusion == 0)
     assert values.count() == expected["n_used"]
     assert float(values.mean()) == pytest.approx(expected["mean"], abs=1e-5)
-    assert ds.time.values[0] == np.datetime64(expected["first_time"])
+    # The list gives the BAM's first timestamp as written, which ends its hour.
+    hours = np.timedelta64(int(name == "metone_bam.csv"), "h")
+    assert ds.time.values[0] == np.datetime64(expected["first_time"]) - hours

@@ -59,8 +59,10 @@ def test_among_several_winds_the_nearest_or_the_named(read, write):
         for hour in range(4)
     )
     path = write(table, "winds.csv")
-    assert read(MONITORS, wind=path).wd[:, 0].values.tolist() == [49, 56]
-    assert read(MONITORS, wind=path, wind_station="n").wd[:, 0].values.tolist() == [56, 56]
+    with pytest.warns(CylgeoWarning, match="km away"):
+        assert read(MONITORS, wind=path).wd[:, 0].values.tolist() == [49, 56]
+    with pytest.warns(CylgeoWarning, match="km away"):
+        assert read(MONITORS, wind=path, wind_station="n").wd[:, 0].values.tolist() == [56, 56]
     with pytest.raises(CylgeoError, match=r"'N', 'S'.*wind_station="):
         read(MONITORS.replace("lat", "x"), wind=path)
 

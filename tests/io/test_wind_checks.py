@@ -31,7 +31,7 @@ def made_wind(step="h"):
 def test_a_code_is_seen_before_averaging_hides_it(borrow):
     wind = made_wind("20min")
     wind.loc[wind.index[::7], "wd"] = 0
-    with pytest.warns(CylgeoWarning, match="in the wind from.*code"):
+    with pytest.warns(CylgeoWarning, match="The wind from.*code"):
         borrow(wind.to_xarray())
 
 
@@ -82,3 +82,11 @@ def test_a_day_of_25_hours_takes_them_all(borrow):
     hours = pd.date_range("2022-10-26", periods=240, freq="h", name="time")
     wind = pd.DataFrame({"wd": 90.0, "ws": np.where(hours == "2022-10-30 23:00", 4.5, 2)}, hours)
     assert borrow(wind.to_xarray(), days).ws[3] == pytest.approx(2.1)
+
+
+def test_a_wind_that_was_turned_says_so_in_the_answer(borrow):
+    wind = made_wind()
+    ds = borrow(wind.rename(columns={"wd": "wind_to_direction"}).to_xarray())
+    fit = ds.cyl.kmeans(linear="so2", k=1)
+    assert_allclose(fit.direction, (wind.wd + 180) % 360, atol=1e-4)
+    assert fit.is_turned == 1

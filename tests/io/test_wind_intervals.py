@@ -67,6 +67,7 @@ def test_a_few_seconds_do_not_move_the_wind_by_an_hour(ours, theirs):
     assert_allclose(cylgeo.from_dataframe(frame, wind=wind).wd, [10, 20, 190, 200])
 
 
+@pytest.mark.filterwarnings("ignore:.*of the records are invalid")
 @pytest.mark.parametrize(
     ("given", "taken"),
     [([-90.0, -80, 80, 90], [270, 280, 80, 90]), ([-99.0, 10, 80, 90], [np.nan, 10, 80, 90])],

@@ -211,8 +211,9 @@ def _note_below(
         notes.add(f"Read {count(n_replaced, 'cell')} of {name!r} below the detection limit as {became}.")
     if lost and rule is None:
         advice = with_options(
-            "Values below the detection limit are low, not unknown, so leaving them out raises every mean. "
-            "Choose 'half', 'limit', 'zero' or 'missing' with {below_detection}."
+            "Values of {!r} below the detection limit are low, not unknown, so leaving them out raises every "
+            "mean. Choose 'half', 'limit', 'zero' or 'missing' with {below_detection}.",
+            name,
         )
         notes.warn_of([name], advice)
 

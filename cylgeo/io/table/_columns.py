@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._conventions.directions import covers_circle
+from cylgeo._conventions.directions import LIKE_TENS, covers_circle, is_like_tens
 from cylgeo._conventions.variables import ROLE_ATTRIBUTE, is_false_direction, role_of
 from cylgeo._util.names import name_key, quoted_names
+from cylgeo.io._direction_units import IS_CONVERTED, in_given_units
 from cylgeo.io._labels import unbracket, unit_in_name, unit_key
 from cylgeo.io._networks import ColumnRules, NetworkRules
 from cylgeo.io._notes import Notes, count, with_options
@@ -21,7 +22,9 @@ from cylgeo.io.table._missing_codes import MissingCodeDetector
 from cylgeo.io.times import as_nanoseconds
 
 _SIXTEEN_POINTS = re.compile(r"(?i)\b16 ?(dir|方位)")
-_TENS_OF_DEGREES = re.compile(r"(?i)\b(10\W?s|tens)( of)? deg")
+_TENS_OF_DEGREES = re.compile(
+    r"(?i)\b(10\W?s|tens)( of)? deg|\b10 ?(deg|°)|(deg\w*|°) ?[x*] ?10\b|\b36 ?points"
+)
 
 
 @dataclass
@@ -122,7 +125,7 @@ class ColumnConverter:
             rules = ColumnRules("degree", missing=(99,), scale=10)
         self._apply_rules(name, parsed, rules or ColumnRules())
         if role_of(name) == "direction":
-            _judge_direction(name, parsed)
+            _judge_direction(name, parsed, self.options.direction_units, self.notes)
         return parsed
 
     def _from_sixteen_points(self, name: str, parsed: ParsedColumn) -> None:
@@ -192,11 +195,16 @@ def _plain_units(text: str) -> str:
     return units
 
 
-def _judge_direction(name: str, parsed: ParsedColumn) -> None:
-    """Record what the whole column shows, which an analysis of a selection or of lazy data cannot see."""
+def _judge_direction(name: str, parsed: ParsedColumn, given_units: str | None, notes: Notes) -> None:
+    """Record what the whole column shows, which an analysis of a selection or of many files cannot see."""
     sample = parsed.values[:: 1 + len(parsed.values) // 5000]
-    if is_false_direction(name, parsed.attrs, sample):
+    if is_false_direction(name, parsed.attrs, sample) and given_units in (None, "tens", "points"):
         parsed.attrs[ROLE_ATTRIBUTE] = "none"
+    elif given_units is not None:
+        parsed.values, attrs = in_given_units(name, parsed.values, parsed.attrs, given_units, notes)
+        parsed.attrs = attrs | {IS_CONVERTED: 1}
+    elif is_like_tens(sample):  # whatever its heading says
+        parsed.attrs["units"] = LIKE_TENS
     elif covers_circle(sample):
         parsed.attrs.setdefault("units", "degree")
 

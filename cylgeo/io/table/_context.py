@@ -76,12 +76,13 @@ class TableContext:
 
 def _legend(above: list[TextRow], names: list[str]) -> dict[str, str]:
     """Columns' descriptions from lines above the table, such as ``ddhm: - Wind direction (deg)``."""
-    lines = (re.fullmatch(r"[#\s]*([^:=]{1,40}?)\s*[:=][-\s]*(.{4,120}?)\s*", " ".join(row)) for row in above)
-    legend = {
-        found[1]: found[2]
-        for found in lines
-        if found and found[1] in names and re.search(r"[^\W\d]{3}", found[2])
-    }
+    legend = {}
+    for line in (" ".join(filter(None, row)).lstrip("# ") for row in above):
+        for name in (name for name in names if name and line.startswith(name)):
+            found = re.fullmatch(r"[-:=\s]+(.{4,120}?)\s*", line[len(name) :])
+            is_header = found and len(set(found[1].split()) & set(names)) > 1
+            if found and not is_header and re.search(r"[^\W\d]{3}", found[1]):
+                legend[name] = found[1]
     return legend if len(legend) > 1 else {}
 
 

@@ -179,7 +179,7 @@ def _bad_codes(table: TableContext, flag: str, counts: dict[str, int]) -> _BadCo
     if codes == {"V", "I"} or (codes == {"V", "N"} and "flag" in keywords):
         return _BadCodes(codes - {"V"}, is_guess=True)
     if keywords & {"qc", "qartod", "qcflag"} and all(re.fullmatch(r"\d", code) for code in codes):
-        if table.network.grades_quality or codes & {"6", "7"}:  # grades from best to worst, and no verdicts
+        if table.network.grades_quality or len(codes) > 6:  # grades from best to worst, and no verdicts
             return _BadCodes(set())
         # Where 1 is good, as in QARTOD (ioos_qc's QartodFlags), 4 fails and 9 is missing. Where 0 is good,
         # 9 is taken as invalid: that is how AirNow-Tech's files use it, though they have no legend.

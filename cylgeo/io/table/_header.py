@@ -26,6 +26,7 @@ HEADER_ROWS = 6  # the most rows between the column names and the data
 _RUN_ROWS = 3  # this many rows of data together are taken for the table
 
 _STATISTIC_HEADING = re.compile(r"(?i)avg|smp|tot|min|max|std|wvc|tmx|tmn|mean|average|sample")
+_REPEATED_ANYWAY = re.compile(r"(?i)flags?|status|units?|q[ac]?|f")
 _SUMMARY = re.compile(
     r"(?i)#|(grand |sub)?(totals?|sum(me|mary)?|mean|median|average|avg|min(imum)?|max(imum)?|count|num|std|"
     r"st\w*dev|end|data capture)\b|data ?\["
@@ -98,10 +99,14 @@ class TableHeader:
 
     def join_upper_names(self, upper: TextRow, notes: Notes) -> None:
         """Names that take two rows, as ``Wind`` over ``Dir``. `upper` has a cell for each column."""
-        named = [name for name in self.names if name]
+        named = [name for name in self.names if name and not _REPEATED_ANYWAY.fullmatch(name)]
         joined = [" ".join(filter(None, pair)) for pair in zip(upper, self.names, strict=False)]
         says_what = any(is_quantity_name(cell) or cell.lower() == "wind" for cell in upper)
         is_clearer = len(set(named)) < len(named) and len(set(joined) - {""}) > len(set(named))
+        # A bare "Direction" may be the sun's.
+        is_clearer |= any(
+            top and name.lower() == "direction" for top, name in zip(upper, self.names, strict=False)
+        )
         if says_what and is_clearer and len(joined) == len(self.names):
             self.names = joined
             self.above = self.above[:-1]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._conventions.time import usual_step
+from cylgeo._util.errors import Message
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import NONE, Options
@@ -65,7 +66,7 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
     layout = detect_layout(table, time_columns.timestamps.wall)
     times, time_attrs = convert_times(table, time_columns, layout.series)
     if not layout.is_long and table.options.station != NONE:
-        times = _with_lost_seconds(times, layout.series, table.notes)
+        times = _with_lost_seconds(times, layout.series, table)
     groups = layout.groups(times)
     converter.scan([column for group in groups for column in group.columns.values()])
     stations = layout.stations
@@ -87,15 +88,21 @@ def _rows_of(table: TableContext, converter: ColumnConverter, needs_time: bool) 
     return parts
 
 
-def _with_lost_seconds(times: np.ndarray, series: np.ndarray, notes: Notes) -> np.ndarray:
+def _with_lost_seconds(times: np.ndarray, series: np.ndarray, table: TableContext) -> np.ndarray:
     """Spread each minute's rows evenly through it, if their timestamps have lost the seconds."""
     is_repeat = (times[1:] == times[:-1]) & (series[1:] == series[:-1])
     minute = np.timedelta64(60, "s")
     if is_repeat.sum() < max(0.3 * len(times), 10) or usual_step(times, series) != minute:
         return times
+    if (table.frame.duplicated().to_numpy()[1:] & is_repeat).sum() > 0.9 * is_repeat.sum():
+        return times  # the rows were written twice
     run = np.append(0, np.cumsum(~is_repeat))
     share = (np.arange(len(run)) - np.searchsorted(run, run)) / np.bincount(run)[run]
-    notes.add("Several rows share each minute, so its seconds were lost. They were spread evenly through it.")
+    table.notes.warn(
+        "Most minutes have several rows, as when timestamps lose their seconds, so they were spread evenly "
+        "through each minute.",
+        Message("To keep them as written, give {station}.", station="none"),
+    )
     return times + (60_000 * share).astype("m8[ms]")
 
 

@@ -42,7 +42,7 @@ _START_WORDS = {"start", "begin", "beginning", "from"}
 END_WORDS = {"end", "ending", "to", "stop", "fin", "ende", "he"}
 # Words in the names of columns that hold some other time than the record's.
 _OTHER_DATE = {
-    "change", "modified", "updated", "created", "peak", "max", "min", "exported", "sunrise", "sunset",
+    "change", "modified", "updated", "created", "peak", "max", "min", "exported", "sunrise", "sunset", "gust",
 }  # fmt: skip
 # Words in the names of columns that say when a record reached a computer.
 _RECEIPT = re.compile(
@@ -68,10 +68,11 @@ def guess_time_columns(frame: pd.DataFrame, *, has_format: bool) -> list[str]:
         dates = [name for name in frame if _holds_compact_dates(frame[name])][:1]
     if not dates:
         return []
-    clocks = [name for name in clocks if name not in dates]
+    clocks = [
+        name for name in clocks if name not in dates and (_OTHER_DATE - {"min"}).isdisjoint(words(name))
+    ]
     choices = [[date, *_clock_for(date, frame, clocks, parts)] for date in dates]
-    # In a table of days, a time under another name that wanders about is that of the day's maximum or the
-    # like.
+    # In a table of days, a time under another name that wanders is that of the day's maximum or the like.
     days = [[date] for date in dates if not has_time_of_day(frame[date]) and _is_regular(frame, [date])]
     if days and not any(
         _is_named_time(each[-1]) or _is_regular(frame, each) for each in choices if each not in days

@@ -1,0 +1,49 @@
+"""The override `direction_units`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cylgeo._conventions.directions import is_like_tens
+from cylgeo._conventions.variables import direction_candidates, measured_variables
+from cylgeo.io._notes import Notes, with_options
+
+IS_CONVERTED = "cylgeo_converted"
+"""Marks a table's column until the files are joined. Each file's is converted alone, as they may differ."""
+_STEPS = {"tens": (10.0, 36), "points": (22.5, 16), "radians": (1.0, 7), "degrees": (1.0, 360)}
+"""For each of the units: the degrees in one, where they are converted, and the greatest reading."""
+
+
+def in_given_units(
+    name: str, values: np.ndarray, attrs: dict[Any, Any], units: str, notes: Notes
+) -> tuple[np.ndarray, dict[Any, Any]]:
+    """The values and attributes of a direction in these `units`. One that can only be degrees is left so."""
+    size, greatest = _STEPS[units]
+    if ((values > greatest) & (values <= 360) & (values != 99)).sum() > 0.3 * np.isfinite(values).sum():
+        notes.add(f"{name!r} is in degrees already, and was left so.")
+        return values, attrs | {"units": "degree"}
+    if size > 1:
+        values = np.where(values <= greatest, values * size, np.nan)  # the rest are codes, such as 99
+        attrs = {key: value for key, value in attrs.items() if not key.startswith("valid_")}
+        notes.add(f"Multiplied {name!r} by {size:g}, to give degrees.")
+    return values, attrs | {"units": "radian" if units == "radians" else "degree"}
+
+
+def with_direction_units(ds: xr.Dataset, units: str | None, notes: Notes) -> xr.Dataset:
+    """Apply them to each direction; or, if none is named as one, to the one variable that looks like tens."""
+    if units is None:
+        return ds
+    ds = ds.copy()
+    done = [name for name, each in ds.variables.items() if each.attrs.pop(IS_CONVERTED, 0)]
+    numeric = [name for name in measured_variables(ds) if ds[name].dtype.kind in "iuf"]
+    names = [name for name in direction_candidates(ds) if name in numeric]
+    if not names and not done:
+        names = [name for name in numeric if is_like_tens(ds[name].values.ravel())]
+        if len(names) != 1:
+            cause = with_options("{direction_units} applies to a direction, and no column is named as one.")
+            raise notes.error(cause, "Rename it, as to wind_direction.")
+    for name in (name for name in names if name not in done):
+        variable = ds.variables[name]
+        ds[name] = (variable.dims, *in_given_units(str(name), variable.values, variable.attrs, units, notes))
+    return ds
