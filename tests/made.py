@@ -65,3 +65,22 @@ def plumed(bearings, n=8760, seed=0, *, noise_seed=0, height=20, width=12, freq=
     ds = series(wd, background + plume, 3 * np.abs(wind), freq=freq).assign(plume=("time", plume))
     ds.nox.attrs["units"] = "ppb"
     return ds
+
+
+def grid(n_latitudes=3, n_longitudes=4, n_times=300):
+    """Two winds, from 240 and 60 degrees. The first is the faster in the south, and the commoner in the east."""
+    rng = np.random.default_rng(0)
+    shape = (n_times, n_latitudes, n_longitudes)
+    is_first = rng.random(shape) < np.linspace(0.3, 0.7, n_longitudes)
+    speed = (
+        8 + np.where(is_first, 1, -1) * np.linspace(1, -0.9, n_latitudes)[:, None] + rng.normal(0, 1, shape)
+    )
+    dims = ("time", "latitude", "longitude")
+    return xr.Dataset(
+        {"wd": (dims, np.where(is_first, 240, 60) + rng.normal(0, 10, shape)), "ws": (dims, speed)},
+        {
+            "time": pd.date_range("2020", periods=n_times, freq="6h"),
+            "latitude": 50 + np.arange(n_latitudes) / 4,
+            "longitude": np.arange(n_longitudes) / 4 - 1,
+        },
+    )

@@ -42,6 +42,10 @@ def report(
     paths = [Path(each).expanduser() for each in source]
     fits: Any
     more: dict[str, Any] = {}
+    if fitting.method in ("trend", "exceedances"):
+        raise typer.BadParameter(
+            "leave it out: every report has trends, and --limit adds exceedances.", param_hint="--method"
+        )
     over = {name: fitting.values.pop(name) for name in ("limit", "average")}  # they add a section
     if finished := [path for path in paths if is_batch(path) or _saved_result_attrs(path)]:
         if len(paths) > 1:
@@ -67,7 +71,7 @@ def report(
         data = reading.open_for(source, request.arguments)
         fits = request.run(data).compute()
         typer.echo(columns_sentence(Result(fits)))
-        more = {"data": data, "opened_with": (source[0] if len(source) == 1 else source, reading.options())}
+        more = {"data": data}
 
     from cylgeo.report import write_report
 

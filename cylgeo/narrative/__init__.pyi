@@ -1,4 +1,5 @@
 from ._answer import Answer as Answer
+from ._answer import Peak as Peak
 from ._answer import find_answers as find_answers
 from ._answer import fitted_records as fitted_records
 from ._answer import read_answer as read_answer

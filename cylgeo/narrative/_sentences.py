@@ -60,8 +60,8 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
             return f"The mean {quantity.name} barely varies with {direction} ({p_value})."
         return (
             f"No {direction} stands out for the mean {quantity.name}: the differences are not statistically "
-            f"significant ({p_value}). {_allowed_for(answer, quantity)} A weak or rare source is not ruled "
-            "out."
+            f"significant ({p_value}). {_allowed_for(answer, quantity)} A weak or rare "
+            f"{'source' if quantity.is_amount else 'effect'} is not ruled out."
         )
     steady = [peak for peak in answer.peaks if not peak.dates]
     sentences = []
@@ -76,8 +76,11 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
             f"{p_value_text(min(peak.p_value for peak in steady))}).",
             f"It is {_where_raised(top, answer, quantity)} {top.height.text(quantity)} over a background "
             f"of {quantity.amount(answer.background, answer.mean - answer.background)}.",
-            f"That peak adds {_addition(top, quantity)}",
-            *(f"Another, {_origin(peak, quantity)}, adds {_addition(peak, quantity)}" for peak in others),
+            f"That peak's increment is {_addition(top, quantity)}",
+            *(
+                f"Another, {_origin(peak, quantity)}, has an increment of {_addition(peak, quantity)}"
+                for peak in others
+            ),
         ]
     elif not answer.n_unlisted:
         sentences.append(f"No {direction} stands out for {quantity.name} throughout the period.")
@@ -85,7 +88,7 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
         f"For a time ({peak.dates}), it was raised by about {quantity.amount(peak.active_height)} "
         f"{_origin(peak, quantity)}, which is {'only just ' * (peak.p_value > 0.6 * (1 - answer.confidence))}"
         f"statistically significant (p ≤ {peak.p_value:.2g}). "
-        f"Over the whole period that adds {_addition(peak, quantity)}"
+        f"Over the whole period its increment is {_addition(peak, quantity)}"
         for peak in answer.peaks
         if peak.dates
     ]
@@ -132,9 +135,9 @@ def _origin(peak: Peak, quantity: Quantity) -> str:
 
 
 def _addition(peak: Peak, quantity: Quantity) -> str:
-    text = f"{peak.increment.text(quantity)} to the mean"
+    text = peak.increment.text(quantity)
     if quantity.is_amount and math.isfinite(peak.contribution.value):
-        text += f", or {percent(peak.contribution.value)} of it"
+        text += f", or {percent(peak.contribution.value)} of the mean"
     if peak.may_be_speed:
         gone = percent(peak.from_speed)
         return f"{text}, but wind speed may explain it: {gone} of it disappears at equal speed."

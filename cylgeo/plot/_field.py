@@ -34,12 +34,12 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
     table = table.isel(cluster=table["n_members"].any(fit.group_dims).values)
     others = [dim for dim in fit.group_dims if dim not in along]
     groups = layout.split(table, [*others, "cluster"])
-    if len(groups.each) == 4 and not others and layout.col_wrap is None:
-        groups = groups._replace(columns=2)
     latitude, longitude = (ds[name].transpose(*along).values for name in ("latitude", "longitude"))
     longitude = np.unwrap(np.unwrap(longitude, period=360, axis=0), period=360, axis=1)
     stretch = 1 / max(np.cos(np.radians(latitude.mean())), 0.05)
     shape = np.clip(stretch * (np.ptp(latitude) or 1) / (np.ptp(longitude) or 1), 0.4, 1.6) ** 0.5
+    if len(groups.each) == 4 and not others and layout.col_wrap is None and shape <= 1.1:
+        groups = groups._replace(columns=2)
     usual = colormap_part("YlGnBu", *((1.0, 0.45) if layout.is_dark else (0.0, 0.7)))
     scale = color_scale(layout, cmap, usual, [[0], 100 * table["share"].values])
     canvas = Canvas(layout, groups, [View("rectilinear", 4.9 / shape, 4.3 * shape + 0.4)], side=1.0)
@@ -56,6 +56,7 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
         ax.quiver(longitude[some], latitude[some], east, north, gid="direction", **arrows)
         ax.set_aspect(stretch)
         in_degrees(ax)
+        ax.locator_params("x", nbins=2 if shape > 1.1 else 4)
         if not layout.bare:
             name = fit.names[int(regime["cluster"])]
             set_title(

@@ -17,6 +17,8 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.narrative import Quantity
+from cylgeo.plot._field import draw_field
+from cylgeo.plot._maps import with_positions
 from cylgeo.plot.fits.drift import draw_drift
 from cylgeo.plot.fits.regions import draw_regions
 from cylgeo.plot.fits.rose import draw_fit_rose, draw_wedges
@@ -54,14 +56,14 @@ class Picture(NamedTuple):
 
 
 def _picture(
-    title: str, size: str, draw: Callable[[Layout], Any], legend: bool = False, height: float = 0
+    title: str, size: str, draw: Callable[[Layout], Any], legend: bool = False, height: float = 0, **more: Any
 ) -> Picture:
     """Draw one figure. The page has the legend to the regimes, so only other colours need a `legend`."""
     notes: list[str] = []
-    width, height = _FIGURE_INCHES[size][0], height or _FIGURE_INCHES[size][1]
-    if legend:
-        width += 0.6
-    layout = Layout(figsize=(width, height), title="", add_legend=legend, headless=True, notes=notes)
+    figsize = None  # a map's own shape decides
+    if size in _FIGURE_INCHES:
+        figsize = (_FIGURE_INCHES[size][0] + 0.6 * legend, height or _FIGURE_INCHES[size][1])
+    layout = Layout(figsize=figsize, title="", add_legend=legend, headless=True, notes=notes, **more)
     with style.context("default"):  # the sizes here leave no room for a user's larger fonts
         figure = draw(layout).figure
         figure.set_dpi(_DPI)
@@ -75,7 +77,8 @@ def _picture(
         width=image.width,
         height=image.height,
         title=title,
-        notes=" ".join(note for note in notes if note != SIMULATED_NOTE),
+        # The page says these two once.
+        notes=" ".join(note for note in notes if note != SIMULATED_NOTE and "turned by 180°" not in note),
         size=size,
     )
 
@@ -83,7 +86,7 @@ def _picture(
 def peaks_picture(found: xr.Dataset) -> Picture:
     """The result of `peaks` for one group."""
     title = f"Mean {Quantity.of(found).name} by direction, and its peaks"
-    return _picture(title, "wide", partial(draw_peaks, Result(found), view="unrolled"))
+    return _picture(title, "wide", partial(draw_peaks, Result(found), view="unrolled"), height=3.0)
 
 
 def trend_picture(found: xr.Dataset) -> Picture:
@@ -101,6 +104,15 @@ def exceedances_picture(found: xr.Dataset) -> Picture:
 def location_picture(found: xr.Dataset) -> Picture:
     title = "The stations, their bearings, and how well a source at each place would explain them"
     return _picture(title, "square", partial(draw_location, Result(found)), legend=True)
+
+
+def field_picture(ds: xr.Dataset) -> Picture | None:
+    """The map of a grid's regimes; None if that takes too many panels, or records that the fit lacks."""
+    with contextlib.suppress(CylgeoError):
+        return _picture(
+            "Each regime across the grid", "field", partial(draw_field, with_positions(ds)), legend=True
+        )
+    return None
 
 
 def level_for(n_groups: int) -> int:
@@ -122,7 +134,10 @@ def pictures(group: ReportedGroup, level: int) -> Iterator[Picture]:
         yield _picture("How often each regime comes from each direction", "half", partial(draw_fit_rose, fit))
         for each in () if fit.has_regions else (fit, *further):
             title = f"Records by regime: {Quantity.of(each.ds).name}" if further else "Records by regime"
-            yield _picture(title, "half", partial(draw_scatter, each, view="unrolled"))
+            # The highest waves are what matters, so none is cut off.
+            top = None if fit.is_wind else 1.04 * float(each.ds["linear"].max())
+            whole = {"rmax": top} if top is not None and top > 0 else {}
+            yield _picture(title, "half", partial(draw_scatter, each, view="unrolled"), **whole)
         if level != BRIEF:
             yield from _pictures_of_values(fit, _speed_surface(group), level)
     if level == FULL and fit.chose_k:

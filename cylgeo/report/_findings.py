@@ -15,13 +15,16 @@ from cylgeo._conventions.time import usual_step
 from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError, Message, warn
 from cylgeo.analysis import bootstrap, members, stored_records
+from cylgeo.attribution import series_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.methods import Score
 from cylgeo.narrative import Answer, Quantity
-from cylgeo.prepare import USED
+from cylgeo.prepare import USED, DataOptions
 from cylgeo.registry import method_of
 from cylgeo.report._data import FittedData
+from cylgeo.report._highest import HighValues
 from cylgeo.report._other_variables import OtherVariable, further_fitted, region_speeds, unfitted
+from cylgeo.report._period import months_of_year
 from cylgeo.tables import group_positions, r_squared
 
 NUMBERS = (
@@ -76,6 +79,7 @@ class ReportedGroup(NamedTuple):
     """The result of `peaks` for the group, if its records or the data were available."""
     data: FittedData | None
     """What was fitted, if it was given and does hold the fit's records."""
+    high: HighValues | None
 
 
 @dataclass
@@ -100,6 +104,12 @@ class Findings:
     """The share of the value's variance that direction explains; NaN without records."""
     period: str = ""
     """The first and last day of the used records, in words."""
+    part: str = ""
+    """"Part year" or the like, if the group's window is not all covered."""
+    highest: str = ""
+    """The paragraph on its highest values."""
+    sectors: list[tuple[float, int, list[float]]] = field(default_factory=list)
+    """As `HighValues.sectors` gives them."""
     spacing: Spacing = field(default_factory=Spacing)
     block: int = 0
     """The records in a block of the bootstrap; 0 if there was none."""
@@ -169,13 +179,14 @@ def reported_groups(
     table, *with_records = _computed([_with_r_squared(Fit(ds)), *(ds.isel(at) for at in places[:detailed])])
     fitted = None if data is None else FittedData(Fit(table), data)
     if fitted is not None and fitted.differs_from(Fit(table)):
-        cause = (
-            "{data} does not hold the records of this fit, so the report leaves out what it would draw "
-            "from it, such as the figure by speed."
-        )
-        warn(Message(cause, data=...), "Give the data that was fitted, selected as the fit was.")
+        warn_of_other_data()
         fitted = None
     peaks = narrative.find_answers(Fit(ds), None if fitted is None else fitted.records)
+    records = None if fitted is None or len(fit.linear_names) > 1 else fitted.records
+    if records is None and fit.has_records:
+        records = series_records(one_variable(ds), DataOptions())
+    with narrative.suppress_warnings():
+        high = None if records is None else HighValues(records, Quantity.of(ds))
     for index, at in enumerate(places):
         row = table.isel(at)
         is_detailed = index < detailed
@@ -187,8 +198,17 @@ def reported_groups(
             spacing=_spacing(own if is_detailed else Fit(ds.isel(at))),
             peaks=None if peaks is None else peaks.isel(at),
             data=fitted,
+            high=high,
         )
         yield group, is_detailed
+
+
+def warn_of_other_data() -> None:
+    cause = (
+        "{data} does not hold the records of this fit, so the report leaves out what it would draw "
+        "from it, such as the figure by speed."
+    )
+    warn(Message(cause, data=...), "Give the data that was fitted, selected as the fit was.")
 
 
 def _computed(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
@@ -214,7 +234,9 @@ def full_group_name(group: Result, dims: Sequence[str]) -> str:
     """The name of a group that was selected along `dims`, with any station, category and window last."""
     by = str(group.options["by"])
     others = [dim for dim in dims if dim not in ("station", "window", by, by.rpartition(".")[2])]
-    names = [narrative.group_name(group.ds, others), narrative.selection_name(group.ds)]
+    place = _place(group.ds) if len(others) == 2 else None
+    cell = ", ".join(map(narrative.graticule, np.round(place[::-1], 3), ["SN", "WE"])) if place else ""
+    names = [cell or narrative.group_name(group.ds, others), narrative.selection_name(group.ds)]
     return ", ".join(filter(None, names))
 
 
@@ -327,8 +349,12 @@ def _spacing(fit: Fit) -> Spacing:
         every = max(1, round(_regular_step(times[used]) / step))
     if ds.get("is_cut", 0):  # the gaps may be the user's, as when weekdays are selected
         return Spacing(every=every)
-    skipped = np.maximum(np.rint(_gaps(times[own]) / step) - 1, 0)
-    return Spacing(absent=int(skipped.sum()), every=every)
+    skipped = np.maximum(np.rint(_gaps(times[own]) / step) - 1, 0).sum()
+    # An extract of some months of the year has no gap in the others. The page calls it a part year.
+    months = np.arange(*(end.astype("M8[M]") for end in (times[own].min(), times[own].max())))[1:]
+    left_out = months[~np.isin(months.astype(int) % 12 + 1, months_of_year(times[own]))]
+    lengths = (left_out + np.timedelta64(1, "M")).astype(times.dtype) - left_out.astype(times.dtype)
+    return Spacing(absent=max(int(skipped - lengths.astype(np.int64).sum() // step), 0), every=every)
 
 
 def _gaps(times: Array) -> Array:

@@ -9,7 +9,7 @@ from cylgeo import attribution
 from cylgeo._util.errors import CylgeoError
 from cylgeo._util.names import normalize_name
 from cylgeo.core.sources.triangulation import network_length
-from cylgeo.fit import Fit, Result
+from cylgeo.fit import Result
 from cylgeo.narrative import suppress_warnings
 from cylgeo.prepare import DataOptions
 
@@ -23,7 +23,7 @@ class StationNetwork:
 
     def __init__(self) -> None:
         self._parts: list[xr.Dataset] | None = []
-        self._first: Fit | None = None
+        self._first: Result | None = None
 
     def add(self, fit: Result) -> None:
         """A fit of several stations, or of one. Any that cannot take part ends the attempt."""
@@ -34,12 +34,12 @@ class StationNetwork:
         if (
             part is None
             or stations > _MOST_STATIONS_TO_LOCATE
-            or (self._first and _compatibility_key(self._first) != _compatibility_key(Fit(fit.ds)))
+            or (self._first and _compatibility_key(self._first) != _compatibility_key(fit))
         ):
             self._parts = None
         else:
             self._parts.append(part)
-            self._first = self._first or Fit(fit.ds)
+            self._first = self._first or fit
 
     def locate(self) -> xr.Dataset | None:
         """The result of `locate`; None if these are not the stations of a local network."""
@@ -58,7 +58,7 @@ class StationNetwork:
         return found.assign_attrs({name: attrs[name] for name in ("source", "is_simulated") if name in attrs})
 
 
-def _compatibility_key(fit: Fit) -> tuple[object, ...]:
+def _compatibility_key(fit: Result) -> tuple[object, ...]:
     """What fits must share to be taken together: the quantity, its sampling and the calendar."""
     calendar = getattr(fit.ds[str(fit.time_name)].values.flat[0], "calendar", None)
     return normalize_name(fit.linear_names[0]), fit.units, fit.options["daily"], calendar
@@ -66,7 +66,7 @@ def _compatibility_key(fit: Fit) -> tuple[object, ...]:
 
 def _station_records(fit: Result) -> xr.Dataset | None:
     """A fit's directions and values by station and time, with the stations' positions, if it has all that."""
-    if not (fit.is_wind and fit.time_name and "station" in fit.ds.coords):
+    if not (fit.is_wind and fit.time_name and "direction" in fit.ds.data_vars and "station" in fit.ds.coords):
         return None
     try:
         latitude, longitude = attribution.find_positions(fit.ds)

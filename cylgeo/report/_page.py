@@ -1,7 +1,6 @@
 """Putting the report together."""
 
 import datetime
-import json
 import math
 import os
 import re
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
@@ -18,22 +18,28 @@ from cylgeo import narrative
 from cylgeo._conventions.directions import compass_point
 from cylgeo._runtime import progress
 from cylgeo._util import checks
+from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError, Message, message_of
 from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._version import __version__
-from cylgeo.analysis import validate_and_recount, validate_result
+from cylgeo.analysis import comparable_places, validate_and_recount, validate_result
+from cylgeo.attribution import find_positions
 from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
 from cylgeo.narrative import day, location_sentence, method_title, regimes_title, suppress_warnings
 from cylgeo.plot.frame.style import peak_color, regime_color
 from cylgeo.prepare import Records
-from cylgeo.registry import AVERAGE, LIMIT, Request, call_text, method_of
+from cylgeo.registry import AVERAGE, LIMIT, method_of
 from cylgeo.report import _figures, _map, _sentences
-from cylgeo.report._findings import Findings, read_findings, read_result, reported_groups
+from cylgeo.report._code import literal, repeat_code
+from cylgeo.report._findings import Findings, read_findings, read_result, reported_groups, warn_of_other_data
+from cylgeo.report._highest import HighValues
 from cylgeo.report._network import StationNetwork
-from cylgeo.report._through_time import exceedances_of, trend_of
+from cylgeo.report._period import period_of, record_times
+from cylgeo.report._through_time import exceedances_of, higher_unused, trend_of
 from cylgeo.tables import group_positions
 
 MOST_REPORTED_GROUPS = 1000
+_MOST_CELLS = 200
 _MOST_DRIFTS = 4
 _CREDITS = ("citation", "references", "licence", "license")
 
@@ -62,6 +68,12 @@ class _PageContents:
     location: str = ""
     """Where the stations point to, or why they fix no place; empty if they are no local network."""
     location_figure: _figures.Picture | None = None
+    field_figure: _figures.Picture | None = None
+    """The map of a grid's regimes."""
+    cells_note: str = ""
+    """That only some cells of a large grid are listed."""
+    times: list[Array] = field(default_factory=list)
+    """The distinct times of each fit's records."""
 
 
 def write_report(
@@ -75,12 +87,10 @@ def write_report(
     limit: float | None = None,
     average: str | None = None,
     failures: Mapping[str, str] | None = None,
-    opened_with: tuple[Any, Mapping[str, Any]] | None = None,
 ) -> Path:
     """Write the report of a fit, or of several that are read one at a time.
 
-    `failures` gives the reason for each station that has no fit, and `opened_with` the source and
-    options of `open_dataset`, where they are known.
+    `failures` gives the reason for each station that has no fit.
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (".html", ".htm"):
         raise checks.invalid_argument("path", str(path), "the name of a file that ends in .html")
@@ -94,6 +104,9 @@ def write_report(
     over = (
         {} if limit is average is None else {"limit": LIMIT.check(limit), "average": AVERAGE.check(average)}
     )
+    if over and data is None:
+        cause = Message("{limit} needs the data that was fitted, as a fit has no calms or gaps:", limit=...)
+        raise CylgeoError(cause, "report on that data.")
     contents = _PageContents(data, n_boot, checks.integer("detail", detail, 0), dict(failures or {}), over)
     _gather(contents, fits)
     if contents.first is None:
@@ -101,7 +114,7 @@ def write_report(
         raise CylgeoError(
             "There is no fit to report on.", Message.joined(["Mend what failed, and fit again.", *first])
         )
-    page = _template().render(_page_variables(contents, contents.first, title, opened_with))
+    page = _template().render(_page_variables(contents, contents.first, title))
     with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
     return path
@@ -119,19 +132,25 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
             continue
         try:
             fit = Result(named[name])
-            if method_of(fit).item == "part":  # which also refuses a method that this version lacks
-                cause = f"No report is made from a result of {fit.method}:"
-                raise CylgeoError(cause, "report on the data, a fit or peaks, which gives it as a section.")
+            is_of_parts = method_of(fit).item == "part"  # which also refuses a method that this version lacks
             fit = Fit(validate_and_recount(fit.ds)) if is_fit(fit.ds) else Result(validate_result(fit.ds))
         except CylgeoError as error:  # one damaged file must not cost the report of the others
             if alone:
                 raise
             contents.failures[name] = message_of(error)
             continue
+        if is_of_parts:
+            cause = f"No report is made from a result of {fit.method}:"
+            raise CylgeoError(cause, "report on the data, a fit or peaks, which gives it as a section.")
+        fit = _as_grid(contents, fit) if alone else fit
+        if (times := record_times(fit, contents.data)) is not None and not any(
+            np.array_equal(times, each) for each in contents.times[-1:]
+        ):
+            contents.times.append(times)
         n_groups = math.prod(fit.ds.sizes[dim] for dim in fit.group_dims)
         contents.total += n_groups
         progress.expect(min(max(contents.total, n_groups * len(named)), MOST_REPORTED_GROUPS))
-        if fit.group_dims not in ((), ("station",)):
+        if fit.group_dims not in ((), ("station",)) and contents.noun != "cell":
             contents.noun = "window" if fit.group_dims == ("window",) and alone else "group"
         if isinstance(fit, Fit):
             read = _fit_groups(contents, fit, _figures.level_for(n_groups * len(named)))
@@ -139,13 +158,49 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
             read = _peak_groups(contents, fit)
         for group, found in read:
             contents.first = contents.first or group
+            if group.options["window"]:
+                found.part = period_of(times, group).part
+            found.period = found.period or period_of(times, group).dates
             contents.groups.append(found)
             progress.advance()
-        network.add(Fit(one_variable(fit.ds)) if isinstance(fit, Fit) else fit)
+        network.add(Fit(one_variable(fit.ds)) if isinstance(fit, Fit) else _with_records(fit, contents.data))
     if not contents.unread and (located := network.locate()) is not None:
-        contents.location = location_sentence(located)
-        if located["status"] == OK and contents.detail:
+        is_sure = located["status"] == OK
+        contents.location = location_sentence(located) if is_sure else _sentences.NO_LOCATION
+        if is_sure and contents.detail:
             contents.location_figure = _figures.location_picture(located)
+
+
+def _with_records(peaks: Result, data: xr.Dataset | None) -> Result:
+    """The clean records behind a result of `peaks`, which holds no directions, if they are at hand."""
+    if data is None or peaks.group_dims != ("station",):
+        return peaks
+    with suppress_warnings():
+        return Result(narrative.select_fitted_places(data, peaks).cyl.prepare(**peaks.data_options.given()))
+
+
+def _as_grid(contents: _PageContents, fit: Result) -> Result:
+    """A grid's fit gets its map, and one numbering of regimes. A large grid is thinned for the tables."""
+    try:
+        along = list(map(str, find_positions(fit.ds)[0].dims))
+    except CylgeoError:
+        return fit
+    if len(along) != 2 or fit.time_name in along or min(fit.ds.sizes[dim] for dim in along) < 2:
+        return fit
+    ds = fit.ds
+    is_pooled = not set(along) <= set(fit.group_dims)
+    if isinstance(fit, Fit):
+        ds = ds if is_pooled else comparable_places(ds, along)
+        contents.field_figure = _figures.field_picture(ds)
+    if not is_pooled:
+        contents.noun = "cell" if len(fit.group_dims) == 2 else "group"
+        n_cells = math.prod(ds.sizes[dim] for dim in along)
+        if (stride := math.ceil(math.sqrt(n_cells / _MOST_CELLS))) > 1:
+            ds = ds.isel(dict.fromkeys(along, slice(None, None, stride)))
+            contents.cells_note = (
+                f"The grid has {n_cells:,} cells. The text and tables take one in {stride} each way."
+            )
+    return type(fit)(ds)
 
 
 def _fit_groups(contents: _PageContents, fit: Fit, level: int) -> Iterator[tuple[Result, Findings]]:
@@ -161,6 +216,7 @@ def _fit_groups(contents: _PageContents, fit: Fit, level: int) -> Iterator[tuple
                 found.answer_figure = _figures.peaks_picture(group.peaks)
             with suppress_warnings():  # the page's cautions cover the quality of the records
                 found.figures = list(_figures.pictures(group, level))
+        _add_highest(contents, found, group.fit, group.high, group.at, group.data and group.data.ds)
         if group.peaks is not None and found.has_result:
             data, records = (group.data.ds, group.data.records_at(group.at)) if group.data else (None, None)
             _add_through_time(contents, found, group.fit, group.peaks, data, records)
@@ -171,14 +227,41 @@ def _peak_groups(contents: _PageContents, result: Result) -> Iterator[tuple[Resu
     """Read as many groups of the result of `peaks` as there is room for."""
     dims = result.group_dims
     table = result.table.assign_coords({dim: result.ds[dim] for dim in dims}).compute()
+    high = None
+    if contents.data is not None:
+        records = narrative.fitted_records(result, contents.data)
+        with suppress_warnings():
+            high = None if records is None else HighValues(records, narrative.Quantity.of(result.ds))
+        if high is None or not np.array_equal(high.n_used, np.ravel(table["n_used"])):
+            warn_of_other_data()
+            high = contents.data = None
     for at in group_positions(table, dims, MOST_REPORTED_GROUPS - len(contents.groups)):
         group = Result(table.isel(at))
         found = read_result(group, dims, group.ds)
         if len(contents.groups) < contents.detail and found.has_result:
             found.answer_figure = _figures.peaks_picture(group.ds)
+        _add_highest(contents, found, group, high, at, contents.data)
         if found.has_result:
             _add_through_time(contents, found, group, group.ds, contents.data, contents.data)
         yield group, found
+
+
+def _add_highest(
+    contents: _PageContents,
+    found: Findings,
+    group: Result,
+    high: HighValues | None,
+    at: Mapping[str, int],
+    data: xr.Dataset | None,
+) -> None:
+    """Every group gets the paragraph. A detailed one gets any table, and is searched for higher calms."""
+    if high is None or not found.has_result:
+        return
+    found.highest = high.sentences(at, found.quantity)
+    if len(contents.groups) < contents.detail:
+        found.sectors = high.sectors(at)
+        if data is not None and group.options["daily"] is None:
+            found.highest += higher_unused(group, data, high.maximum(at), found.quantity)
 
 
 def _add_through_time(
@@ -195,6 +278,10 @@ def _add_through_time(
         text = narrative.trend_sentences(trend, found.quantity)
         found.through_time.append(("Trends and steps", text, _figures.trend_picture(trend)))
     if contents.exceedances:
+        if data is None:
+            raise CylgeoError(
+                Message("{limit} needs the data that was fitted:", limit=...), "give that data."
+            )
         over = exceedances_of(group, peaks, data, **contents.exceedances)
         figure = _figures.exceedances_picture(over) if is_detailed and over["count"].any() else None
         found.through_time.append(
@@ -202,9 +289,7 @@ def _add_through_time(
         )
 
 
-def _page_variables(
-    contents: _PageContents, fit: Result, title: str | None, opened_with: Any
-) -> dict[str, Any]:
+def _page_variables(contents: _PageContents, fit: Result, title: str | None) -> dict[str, Any]:
     """What the templates know of the report as a whole, by the names that they use."""
     quantity = contents.groups[0].quantity
     single = contents.total == 1 and not contents.failures
@@ -213,10 +298,20 @@ def _page_variables(
     source = fit.source if len({each.source for each in contents.groups}) == 1 else ""
     peaks_title = f"Peaks of {quantity.name} by {quantity.direction_label.lower()}"
     simulated = fit.is_simulated
+    whole = Result(fit.ds.drop_vars("window_end", errors="ignore")) if not single else fit
+    period = period_of(
+        np.concatenate(contents.times) if len({each.dtype.kind for each in contents.times}) == 1 else None,
+        whole,
+    )
+    reading = str(attrs.get("cylgeo_reading", "")).splitlines()
+    options = {"title": title, "n_boot": contents.n_boot, "detail": contents.detail, **contents.exceedances}
+    usual = {"n_boot": 200, "detail": 12}
     return {
         "contents": contents,
         "groups": contents.groups,
-        "map": _map.station_map_layout(contents.groups),
+        "map": None if contents.field_figure else _map.station_map_layout(contents.groups),
+        "period": period._replace(dates=contents.groups[0].period) if single and not period.part else period,
+        "page_cautions": _sentences.page_cautions(period, fit.turned_note, reading),
         "n_boot": contents.n_boot,
         "detail": contents.detail,
         "single": single,
@@ -228,30 +323,15 @@ def _page_variables(
         "described": "" if simulated else str(attrs.get("title", "")),
         "credits": [f"{key.capitalize()}: {attrs[key]}" for key in _CREDITS if attrs.get(key)],
         "method": method_title(fit),
-        "reading": str(attrs.get("cylgeo_reading", "")).splitlines(),
-        "options": {name: _literal(value) for name, value in fit.options.items()},
-        "code": _code(fit, opened_with or (fit.source or "your file", {})),
+        "reading": reading,
+        "options": {name: literal(value) for name, value in fit.options.items()},
+        "code": repeat_code(
+            fit, contents.data, {key: each for key, each in options.items() if each != usual.get(key)}
+        ),
         "fit_version": fit.version,
         "version": __version__,
         "today": day(datetime.date.today()),
     }
-
-
-def _literal(value: Any) -> str:
-    """A value as Python code."""
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_literal, value)) + "]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
-
-
-def _code(fit: Result, opened_with: tuple[Any, Mapping[str, Any]]) -> str:
-    """Python that repeats the fit, with only the arguments that differ from their defaults."""
-    source, reading = opened_with
-    usual = {name: _literal(value) for name, value in Request.by_name(fit.method, {}).arguments.items()}
-    given = {name: _literal(value) for name, value in fit.options.items()}
-    arguments = ", ".join(f"{name}={value}" for name, value in given.items() if value != usual.get(name))
-    opening = ", ".join([_literal(source), *(f"{name}={_literal(value)}" for name, value in reading.items())])
-    return f"import cylgeo\n\nds = cylgeo.open_dataset({opening})\nfit = {call_text(fit.method, arguments)}"
 
 
 def _keep_amounts_together(text: str, units: str) -> Markup:

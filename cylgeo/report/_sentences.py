@@ -8,6 +8,7 @@ from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import NOT_CONVERGED
 from cylgeo.methods import Score
 from cylgeo.narrative import (
+    Peak,
     Quantity,
     capital,
     climate_sentence,
@@ -19,6 +20,7 @@ from cylgeo.narrative import (
     score_extreme,
 )
 from cylgeo.report._findings import Findings, Regime
+from cylgeo.report._period import Period
 
 LITTLE_EXPLAINED = 0.1
 """The share of the variance below which direction is said to explain little."""
@@ -32,6 +34,7 @@ _SAME_SIDE = 35.0
 """Degrees within which two regimes are said to differ more in level than in direction."""
 _SMALL_SAMPLE = 100
 
+NO_LOCATION = "These stations do not point to any one source, so no place is given."
 _NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _REFIT = "If so, leave those records out and fit again."
 _QUALITY_CAUTIONS = {
@@ -151,10 +154,10 @@ def regime_sentence(found: Findings, regime: Regime) -> str:
         origin += f" at a mean speed of {found.speeds.quantity.amount(found.speeds.means[regime.cluster])},"
     text = (
         f"comes {origin} and holds {percent(regime.share)} of the {unit}. "
-        f"Its mean {quantity.name} is {quantity.amount(regime.mean_linear, found.gap)}"
+        f"The mean {quantity.name} in it is {quantity.amount(regime.mean_linear, found.gap)}"
     )
     if has_meaningful_total(found) and len(found.regimes) > 1:
-        text += f", and it accounts for {percent(regime.contribution)} of the total"
+        text += f", and its contribution, background included, is {percent(regime.contribution)}"
     further = [
         f"{each.quantity.name} averages {each.quantity.amount(each.means[regime.cluster])}"
         for each in found.others
@@ -204,6 +207,41 @@ def cautions(found: Findings) -> list[Caution]:
         return []
     checks = (_direction_cautions, _stability_cautions, _fit_cautions) if found.is_fit else ()
     return [caution for check in (*checks, _record_cautions) for caution in check(found)]
+
+
+def caution_titles(found: Findings) -> list[str]:
+    """For the table of groups: everything in the group's own section that limits what can be concluded."""
+    if not found.has_result:
+        return ["Too few records"]
+    others = {
+        "Do not read the regimes as bearings": climate(found),
+        "Some directions look like a code": found.answer is not None and found.answer.n_set_aside,
+        "A peak was seen only for a time": found.answer is not None
+        and any(each.dates for each in found.answer.peaks),
+        "Another variable needs care": any(each.caution for each in found.others),
+    }
+    return [each.title for each in cautions(found)] + [title for title, applies in others.items() if applies]
+
+
+def page_cautions(period: Period, turned: str, reading: Sequence[str]) -> list[Caution]:
+    """What limits every answer on the page. `reading` holds the notes on how the file was read."""
+    borrowed = " ".join(
+        line.partition(" Options for")[0] for line in reading if line.startswith("The wind f")
+    )
+    part = "The records do not cover every season, so the results may not hold for a whole year."
+    found = {
+        "Part year": part * (period.part == "Part year"),
+        "The direction was reversed": turned,
+        "The wind is borrowed": borrowed,
+    }
+    return [Caution(*each) for each in found.items() if each[1]]
+
+
+def largest_peak(found: Findings) -> Peak | None:
+    """The one with the greatest increment."""
+    return max(
+        found.answer.peaks if found.answer else [], key=lambda peak: peak.increment.value, default=None
+    )
 
 
 def climate(found: Findings) -> str:
@@ -268,6 +306,10 @@ def _record_cautions(found: Findings) -> Iterator[Caution]:
             "whole fit, and there are no intervals. Fit these records afresh to get those."
         )
         yield Caution("This is part of a larger fit", text)
+    if found.part:
+        yield Caution(
+            found.part, f"The records run only from {found.period}, so do not compare it with whole ones."
+        )
     if found.capture < LOW_CAPTURE:
         text = f"Only {percent(found.capture)} of the expected records are there. Gaps can bias the results."
         yield Caution("Data capture is low", text)
@@ -282,17 +324,22 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
     depends = f"{quantity.name} depends on {quantity.direction_label.lower()}"
     if not tested:
         return f"No {noun} has a series long enough to tell whether {depends}." if answers else ""
-    raised = [(each, answer.peaks[0]) for each, answer in tested if answer.peaks]
-    level = f"{100 * (1 - tested[0][1].confidence):.2g}%"
+    raised = [(each, peak) for each, _ in tested if (peak := largest_peak(each))]
+    chance = 1 - tested[0][1].confidence
     share = f"{_spelt(len(raised)) if raised else 'none'} of the {counted(len(tested), noun)}"
-    sentences = f"{capital(depends)} in {share} that could be tested, at the {level} level of significance."
-    sentences += f" About {level} of {noun}s would pass that test by chance."
+    if len(raised) == len(tested) > 2:
+        share = f"all {counted(len(tested), noun)}"
+    sentences = (
+        f"{capital(depends)} in {share} that could be tested (statistically significant, p < {chance:.2g})."
+    )
+    if len(raised) <= 3 * chance * len(tested) + 1 and raised:
+        sentences += f" About {100 * chance:.2g}% of {noun}s would pass that test with no such link."
     if raised and len({each.quantity.units for each, _ in raised}) == 1:
-        top, peak = max(raised, key=lambda pair: pair[1].height.value)
+        top, peak = max(raised, key=lambda pair: pair[1].increment.value)
         sentences += (
-            f" The highest peak is that of {top.name}, from the {compass_words(peak.bearing.value)} "
-            f"({degrees(peak.bearing.value)}). It adds {peak.increment.text(quantity)} to the mean there"
-            + (f" ({peak.note})." if peak.note else ".")
+            f" The peak with the largest increment is at {top.name}, from the "
+            f"{compass_words(peak.bearing.value)} ({degrees(peak.bearing.value)}). It raises the mean there "
+            f"by {peak.increment.text(quantity)}" + (f" ({peak.note})." if peak.note else ".")
         )
     return sentences
 
@@ -317,10 +364,10 @@ def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) 
         greatest = top.quantity.amount(max(means), spread)
         sentences.append(
             f"Mean {quantity.name} ranges from {least} to {greatest}. "
-            f"{top.name} has the highest regime of all: {_origin(regime)}, with a mean of "
+            f"The highest regime of all is at {top.name}: {_origin(regime)}, with a mean of "
             f"{top.quantity.amount(regime.mean_linear, top.gap)} over {percent(regime.share)} of its records."
         )
-    if flagged := sum(bool(cautions(each)) for each in fitted):
+    if flagged := sum(bool(caution_titles(each)) for each in fitted):
         sentences.append(
             f"{counted(flagged, noun).capitalize()} should be read with care, as the table says."
         )

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from cylgeo import attribution, narrative
-from cylgeo._util.errors import CylgeoError, Message
+from cylgeo._util.errors import CylgeoError
 from cylgeo.fit import OK, Result, one_variable
 from cylgeo.prepare import DataOptions, Records
 from cylgeo.registry import EXCEEDANCES, TREND, Request
@@ -30,15 +30,35 @@ def trend_of(group: Result, peaks: xr.Dataset, source: Records | xr.Dataset | No
     return None
 
 
-def exceedances_of(group: Result, peaks: xr.Dataset, data: xr.Dataset | None, **settings: Any) -> xr.Dataset:
+def exceedances_of(group: Result, peaks: xr.Dataset | int, data: xr.Dataset, **settings: Any) -> xr.Dataset:
     """The exceedances of a group, by its `peaks`. `settings` are the limit and the average."""
-    if data is None:
-        cause = Message("{limit} needs the data that was fitted, as a fit has no calms or gaps:", limit=...)
-        raise CylgeoError(cause, "report on that data.")
     options = replace(group.first_options, daily=None, min_capture=DataOptions.min_capture)
     with narrative.suppress_warnings():
         request = Request(EXCEEDANCES, options, parts=peaks, **settings)
-        return _one_group(request.run(narrative.select_fitted_places(data, group)))
+        found = request.run(narrative.select_fitted_places(data, group))
+        return _one_group(
+            found.sel(
+                {
+                    dim: [group.ds[dim].values[()]]
+                    for dim in Result(found).group_dims
+                    if dim in group.ds.coords
+                }
+            )
+        )
+
+
+def higher_unused(group: Result, data: xr.Dataset, maximum: float, quantity: narrative.Quantity) -> str:
+    """That the true maximum came in a calm or with no direction; empty if it did not."""
+    with contextlib.suppress(CylgeoError):  # such as records with no dates
+        over = exceedances_of(group, 1, data, limit=maximum + 1e-6 * abs(maximum))
+        if over["count"].sum():
+            began = over["episode_start"].values[int(over["episode_highest"].argmax("episode"))]
+            return (
+                " A record that was not used, such as a calm, was higher: "
+                f"{quantity.amount(float(over['highest']))}, "
+                f"on about {narrative.day(narrative.local_date(began, over))}."
+            )
+    return ""
 
 
 def _one_group(found: xr.Dataset) -> xr.Dataset:

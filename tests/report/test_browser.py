@@ -1,16 +1,8 @@
-"""The report in headless Chromium, served from this process so that every request is seen."""
-
-import html
-import http.server
-import json
-import os
-import re
-import shutil
-import subprocess
-import threading
+"""The report in headless Chromium."""
 
 import numpy as np
 import pytest
+from browser import read_in_browser
 from made import network
 
 import cylgeo
@@ -18,10 +10,6 @@ import cylgeo
 pytestmark = pytest.mark.slow
 
 NAMES = ["<script>", "Road 10", 'Road 9 "><img src=x onerror=console.error(1)>', "Empty & still"]
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
-)
 # The report sits unchanged in a frame as wide as a phone, and this page uses it as a reader would.
 READER = """<!doctype html><link rel="icon" href="data:,"><pre></pre>
 <iframe src="report.html" width="375" height="700" onload="read(this.contentDocument)"></iframe>
@@ -31,6 +19,7 @@ function read(page) {
   const sortBy = (column) => (page.querySelectorAll(".sortable button")[column].click(), names());
   document.querySelector("pre").textContent = JSON.stringify({
     first: names(), rising: sortBy(2), falling: sortBy(2), named: sortBy(0),
+    cautions: Array.from(page.querySelectorAll("td.cautions:not(:empty)"), (td) => td.getBoundingClientRect().right),
     scripts: page.scripts.length,
     images: Array.from(page.images, (image) => image.naturalWidth),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
@@ -42,9 +31,6 @@ function read(page) {
 
 @pytest.fixture(scope="module")
 def visit(tmp_path_factory):
-    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if browser is None:
-        pytest.skip("Chromium is not on PATH")
     folder = tmp_path_factory.mktemp("browser")
     ds = network(4, 300).assign_coords(
         station=NAMES, lon=("station", [0, 1, 2, 3]), lat=("station", [50] * 4)
@@ -56,25 +42,7 @@ def visit(tmp_path_factory):
         folder / "report.html", title="</title><script>console.error(2)</script>", n_boot=5, detail=1
     )
     (folder / "reader.html").write_text(READER)
-    asked = []
-
-    class Handler(http.server.SimpleHTTPRequestHandler):
-        def log_request(self, *_):
-            asked.append(self.path)
-
-    with http.server.ThreadingHTTPServer(
-        ("127.0.0.1", 0), lambda *a: Handler(*a, directory=folder)
-    ) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-        address = f"http://127.0.0.1:{server.server_port}/reader.html"
-        command = [browser, *FLAGS.split(), *as_root, f"--user-data-dir={folder / 'profile'}", address]
-        try:
-            done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
-        finally:
-            server.shutdown()
-    seen = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", done.stdout)[1]))
-    return seen | {"asked": asked, "console": re.findall(r'CONSOLE[^\]]*\] "(.*?)", source', done.stderr)}
+    return read_in_browser(folder)
 
 
 def test_no_console_error_and_no_request(visit):
@@ -96,3 +64,8 @@ def test_sorting_is_by_number_with_blanks_last(visit):
 def test_images_decode_and_the_page_fits_a_phone(visit):
     assert len(visit["images"]) == 5 and min(visit["images"]) > 500
     assert visit["overflow"] == 0
+
+
+def test_cautions_are_in_view_without_scrolling(visit):
+    assert visit["cautions"]
+    assert 100 < max(visit["cautions"]) <= 375

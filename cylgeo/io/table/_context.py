@@ -78,7 +78,7 @@ def _legend(above: list[TextRow], names: list[str]) -> dict[str, str]:
     """Columns' descriptions from lines above the table, such as ``ddhm: - Wind direction (deg)``."""
     legend = {}
     for line in (" ".join(filter(None, row)).lstrip("# ") for row in above):
-        for name in (name for name in names if name and line.startswith(name)):
+        for name in (name for name in names if name and line.lower().startswith(name.lower())):
             found = re.fullmatch(r"[-:=\s]+(.{4,120}?)\s*", line[len(name) :])
             is_header = found and len(set(found[1].split()) & set(names)) > 1
             if found and not is_header and re.search(r"[^\W\d]{3}", found[1]):

@@ -154,7 +154,7 @@ def unrolled_axes(ax: Any, shown: ValueRange, quantity: Quantity, label: str) ->
         ax.axvline(seam, color=MUTED, linewidth=0.7, linestyle=(0, (4, 3)), zorder=4)
     ax.set(xlim=(-SEAM_MARGIN, 360 + SEAM_MARGIN), ylim=(shown.low, shown.high))
     ax.set_xlabel(quantity.direction_label, **text_style())
-    ax.set_ylabel(wrapped(label), **text_style())
+    ax.set_ylabel(wrapped(label, 26), **text_style())
 
 
 def ring_label(ax: Any, *lines: str) -> None:

@@ -152,7 +152,7 @@ def _peak_style(peak: xr.Dataset) -> dict[str, Any]:
 def _peak_handles(group: xr.Dataset, quantity: Quantity, gap: str) -> Sequence[Patch]:
     keys = []
     for peak in read_answer(group).peaks:
-        label = f"From {bearing(peak.bearing.value)}:{gap}adds {quantity.amount(peak.increment.value)}"
+        label = f"From {bearing(peak.bearing.value)}:{gap}increment {quantity.amount(peak.increment.value)}"
         if quantity.is_amount and np.isfinite(peak.contribution.value):
             label += f" ({percent(peak.contribution.value)})"
         label += f";\n{wrapped(peak.note, 28)}" if peak.note else ""

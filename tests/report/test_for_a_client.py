@@ -1,0 +1,124 @@
+"""What the report must say, and must not, to be sent unedited."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from made import grid, plumed
+
+import cylgeo
+from cylgeo import CylgeoWarning
+
+
+@pytest.fixture
+def page(tmp_path):
+    def write(result, **options):
+        options = {"n_boot": 0, "detail": 0} | options
+        return result.cyl.report(tmp_path / "page.html", **options).read_text(encoding="utf-8")
+
+    return write
+
+
+def text(page):
+    return " ".join(html.unescape(re.sub(r"<(style|svg).*?</\1>|<[^>]+>", " ", page, flags=re.S)).split())
+
+
+def cautions(page):
+    return [html.unescape(each) for each in re.findall(r'<td class="text flag cautions">(.*?)</td>', page)]
+
+
+def waves():
+    rng = np.random.default_rng(0)
+    direction, height = rng.uniform(0, 360, 3000), rng.gamma(4, 0.2, 3000)
+    direction[1000:1030], height[1000:1030] = np.linspace(121, 139, 30), np.linspace(4, 6, 30)
+    time = pd.date_range("2021", periods=3000, freq="3h")
+    return xr.Dataset({"mwd": ("time", direction), "hs": ("time", height, {"units": "m"})}, {"time": time})
+
+
+@pytest.mark.parametrize("method", ["kmeans", "peaks"])
+def test_the_highest_waves_are_told_by_time_and_sector(page, method):
+    ds = waves()
+    ds["mwd"][5], ds["hs"][5] = np.nan, 7
+    said = text(page(ds.cyl.fit(method, "mwd", "hs"), data=ds, detail=1))
+    assert "was 6.00 m on 9 May 2021 at 15:00, from the south-east (139°)" in said
+    assert re.search(r"Of them, [5-7]\d% came from 1[23]\d° to 1[34]\d°, against [3-6]", said)
+    assert "was higher: 7.00 m , on about 1 Jan 2021" in said
+    own = ds.hs.values[abs(ds.mwd.values - 135) < 11.25]
+    assert (
+        f"SE {len(own)} " + " ".join(f"{each:.2f}" for each in np.percentile(own, [50, 90, 99, 100])) in said
+    )
+
+
+def test_a_part_year_is_called_one(page):
+    ds = plumed([120], 8760 + 1500)
+    written = page(ds.cyl.peaks(linear="nox", window="YS"))
+    assert ["Part year" in each for each in cautions(written)] == [False, True]
+    assert "1 Jan 2021 to 4 Mar 2022 ·" in text(written)
+    assert "(part year)" in text(page(ds.isel(time=slice(3000)).cyl.kmeans(linear="nox", k=2)))
+
+
+def test_an_extract_of_some_months_is_complete(page):
+    ds = plumed([120], 2 * 8760)
+    said = text(page(ds.sel(time=ds.time.dt.month.isin([2, 3])).cyl.kmeans(linear="nox", k=2)))
+    assert "in Feb and Mar only (part year)" in said
+    assert "Data capture is 100" in said
+
+
+def test_a_sections_caution_is_in_the_table(page):
+    ds = xr.concat([plumed([], 3000), plumed([120], 3000)], pd.Index(["none", "plume"], name="station"))
+    written = page(ds.cyl.kmeans(linear="nox", k=2))
+    assert "Do not read the regimes as bearings" in cautions(written)[0]
+
+
+@pytest.mark.parametrize("method", ["kmeans", "peaks"])
+def test_a_place_is_given_only_when_it_is_sure(page, method):
+    ds = cylgeo.open_dataset("demo-source").isel(time=slice(2400))
+    assert "The stations point to 53.2" in text(page(ds.cyl.fit(method, linear="so2"), data=ds))
+    turned = ds.assign(wd=(ds.wd + xr.DataArray([0, 90, 200, 40, 300], dims="station")) % 360)
+    assert "no place is given" in text(page(turned.cyl.fit(method, linear="so2"), data=turned))
+
+
+def test_the_code_repeats_the_answer(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    waves().rename(mwd="wave_direction_towards").to_dataframe().to_csv("buoy.csv")
+    ds = cylgeo.open_dataset("buoy.csv", stamp="end").sel(time=slice("2021-03", "2021-10"))
+    ds["wave_direction_towards"].attrs["cylgeo_points"] = "from"
+    fit = ds.cyl.kmeans(linear="hs", k=2)
+    written = page(fit, data=ds, limit=3)
+    assert "was reversed" not in written
+    names = {}
+    exec(html.unescape(re.search("<pre><code>(.*?)</code>", written, re.S)[1]), names)
+    xr.testing.assert_identical(names["fit"], fit)
+    assert text((tmp_path / "report.html").read_text(encoding="utf-8")) == text(written)
+
+
+def test_a_reversed_direction_is_said_first(page):
+    ds = waves().rename(mwd="wave_direction_towards")
+    assert "The direction was reversed" in text(page(ds.cyl.kmeans(linear="hs", k=2)))[:300]
+
+
+def test_peaks_are_not_reported_with_other_data(page):
+    ds = plumed([120], 6000)
+    with pytest.warns(CylgeoWarning, match="does not hold the records"):
+        assert "The highest values" not in page(ds.isel(time=slice(3000)).cyl.peaks(linear="nox"), data=ds)
+
+
+def test_a_grid_has_its_field_and_is_thinned_if_large(page):
+    written = page(grid(16, 16, 40).cyl.kmeans(linear="ws", k=2, n_init=1))
+    assert "Each regime across the grid" in written
+    assert len(cautions(written)) == 64
+    assert "50.5°N, 0.5°W" in written
+    assert "take one in 2 each way" in written
+
+
+@pytest.mark.filterwarnings("ignore::cylgeo.CylgeoWarning")
+def test_the_buoys_hurricane_and_londons_traffic(page, real_file):
+    buoy = cylgeo.open_dataset(real_file("NOAA_NDBC_42035_2008met.nc"))
+    said = text(page(buoy.cyl.kmeans("mean_wv_dir", "sig_wvht", k=2), data=buoy))
+    assert "6.03 m on 13 Sep 2008" in said
+    assert "probably wrong" in said
+    london = cylgeo.open_dataset(real_file("openairmaps_polar_data.rda"))
+    assert "no place is given" in page(london.cyl.kmeans(linear="no2", k=2), data=london)
