@@ -5,6 +5,7 @@ BENCH := build/bench-venv/bin
 .PHONY: demo test quick docs reproduce bench
 
 demo: .venv/.installed
+	$(BIN)/cylgeo fit demo --direction wd --linear nox --plot build/regimes.png
 	$(BIN)/cylgeo peaks demo-source --linear so2 --plot build/demo.png
 	$(BIN)/cylgeo report demo-source --linear so2 -o build/demo.html
 

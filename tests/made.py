@@ -68,7 +68,7 @@ def plumed(bearings, n=8760, seed=0, *, noise_seed=0, height=20, width=12, freq=
 
 
 def grid(n_latitudes=3, n_longitudes=4, n_times=300):
-    """Two winds, from 240 and 60 degrees. The first is the faster in the south, and the commoner in the east."""
+    """Two winds, from 240 and 60 degrees. The first is faster in the south, and commoner in the east."""
     rng = np.random.default_rng(0)
     shape = (n_times, n_latitudes, n_longitudes)
     is_first = rng.random(shape) < np.linspace(0.3, 0.7, n_longitudes)

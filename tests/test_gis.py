@@ -64,7 +64,7 @@ def test_a_wedge_points_along_its_peak(network, tmp_path):
     for wedge in wedges:
         own = found.sel(station=wedge["properties"]["station"], peak=wedge["properties"]["peak"])
         (ring,) = wedge["geometry"]["coordinates"]
-        assert ring[0] == ring[-1] == pytest.approx([own.longitude, own.latitude], abs=1e-6)
+        assert ring[0] == ring[-1] == pytest.approx([float(own.longitude), float(own.latitude)], abs=1e-6)
         assert area(ring) > 0
         arc = Plane(ring[0][1], ring[0][0]).project(*np.transpose(ring[1:-1])[::-1])
         assert np.angle(arc.mean(), deg=True) % 360 == pytest.approx(own.bearing, abs=0.01)
@@ -76,7 +76,9 @@ def test_a_located_source_has_its_circle(network, tmp_path):
     found = network.cyl.locate(linear="so2")
     (source,), (circle,) = (features(found, tmp_path, kind) for kind in ("source", "uncertainty"))
     longitude, latitude = source["geometry"]["coordinates"]
-    assert [latitude, longitude] == pytest.approx([found.source_latitude, found.source_longitude], abs=1e-6)
+    assert [latitude, longitude] == pytest.approx(
+        [float(found.source_latitude), float(found.source_longitude)], abs=1e-6
+    )
     ring = np.transpose(circle["geometry"]["coordinates"][0])
     assert np.abs(Plane(latitude, longitude).project(*ring[::-1])) == pytest.approx(
         float(found.uncertainty), abs=0.1

@@ -13,7 +13,7 @@ def number(value: float, spread: float | None = None) -> str:
     if not np.isfinite(value):
         return "–"
     size = min(abs(value), 10 * spread) if spread and spread > 1e-9 * abs(value) else abs(value)
-    if size and not 1e-4 <= abs(value) < 1e9:
+    if size and not 1e-5 <= abs(value) < 1e9:
         return f"{value:.3g}".replace("-", "−")
     decimals = max(0, 2 - math.floor(math.log10(size))) if size else 0
     return f"{value:,.{decimals}f}".replace("-", "−")

@@ -50,6 +50,9 @@ def exceedances_of(group: Result, peaks: xr.Dataset | int, data: xr.Dataset, **s
 def higher_unused(group: Result, data: xr.Dataset, maximum: float, quantity: narrative.Quantity) -> str:
     """That the true maximum came in a calm or with no direction; empty if it did not."""
     with contextlib.suppress(CylgeoError):  # such as records with no dates
+        written = narrative.select_fitted_places(data, group).get(group.linear_names[0])
+        if written is None or written.dtype.kind not in "iuf" or not written.max() > maximum:
+            return ""
         over = exceedances_of(group, 1, data, limit=maximum + 1e-6 * abs(maximum))
         if over["count"].sum():
             began = over["episode_start"].values[int(over["episode_highest"].argmax("episode"))]

@@ -30,7 +30,7 @@ def test_a_csv_becomes_a_report_in_one_command(folder):
         "<h1>My site</h1>",
         "falls into two regimes",
         "sep=&#34;,&#34;",
-        "How the source was read",
+        "How the data were read",
     ):
         assert phrase in page(folder / "report.html")
 

@@ -82,6 +82,7 @@ def test_each_listed_variable_has_a_map(network):
         ]
 
 
+@pytest.mark.filterwarnings("ignore::cylgeo.CylgeoWarning")
 def test_a_change_is_drawn_at_each_station(network):
     found = network.cyl.change(linear="so2", before="2022-01", after="2022-03")
     glyph = found.cyl.plot.map().child_axes[2]

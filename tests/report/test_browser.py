@@ -19,7 +19,8 @@ function read(page) {
   const sortBy = (column) => (page.querySelectorAll(".sortable button")[column].click(), names());
   document.querySelector("pre").textContent = JSON.stringify({
     first: names(), rising: sortBy(2), falling: sortBy(2), named: sortBy(0),
-    cautions: Array.from(page.querySelectorAll("td.cautions:not(:empty)"), (td) => td.getBoundingClientRect().right),
+    cautions: Array.from(page.querySelectorAll("td.cautions:not(:empty)"))
+      .map((td) => td.getBoundingClientRect().right),
     scripts: page.scripts.length,
     images: Array.from(page.images, (image) => image.naturalWidth),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,

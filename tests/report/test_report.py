@@ -42,7 +42,7 @@ def test_the_sentences_and_table_hold_the_fits_numbers(one):
         in text
     )
     assert f"{high / low:.1f} times the {low:.1f} ppb of the lowest, from the south-west" in text
-    assert f"accounts for {float(fit.contribution[0]):.0%} of the total" in text
+    assert f"contribution, background included, is {float(fit.contribution[0]):.0%}" in text
     assert (
         f"{float(fit.share[1]):.1%} {float(boot.share_low[1]):.1%} to {float(boot.share_high[1]):.1%}" in text
     )
@@ -132,7 +132,7 @@ def test_an_archive_says_what_it_left_out(tmp_path, monkeypatch):
     text, page = text_of(path), path.read_text(encoding="utf-8")
     assert (page.count('<section id="group-'), page.count("<img "), page.count("95% intervals")) == (3, 2, 1)
     for phrase in (
-        "s2 has the highest regime",
+        "The highest regime of all is at s2",
         "One station had too few",
         "leaves out two stations",
         "first 1 of 3",
