@@ -37,8 +37,6 @@ def main():
         ds.cyl.kmeans("wd", "nox", k=3, daily="12:00", metric=each) for each in ("euclidean", "geodesic")
     ]
 
-    cylgeo.plot.save_regimes(fit, FOLDER / "regimes.png")
-    shrink(FOLDER / "regimes.png")
     source = cylgeo.open_dataset("demo-source")
     school = source.sel(station="Eastfold School")
     gallery = {

@@ -194,9 +194,8 @@ class _Peaks(SeriesTask):
         problems = untested_groups(table, single, self.linear_name, f"That takes {SHORTEST_SERIES}.")
         if count := int((table["from_speed"] >= MOSTLY_SPEED).sum()):
             problems["speed"] = Message(
-                "Wind speed may explain {} of {!r}: half or more of the increment disappears when "
-                "speed is held "
-                "equal, as `from_speed` shows. To hold it equal, find the peaks with {adjust}.",
+                "Wind speed may explain {} of {!r}: half or more of the increment disappears when speed is "
+                "held equal, as `from_speed` shows. To hold it equal, find the peaks with {adjust}.",
                 "a peak" if count == 1 else "some peaks", self.linear_name, adjust=["speed"],
             )  # fmt: skip
         return problems

@@ -85,10 +85,9 @@ def warn_of_waves_against_wind(ds: xr.Dataset, name: str) -> bool:
     apart = np.median(np.abs(angle_difference(waves.values[is_strong] + 180, wind.values[is_strong])))
     if apart > 120:
         warn(
-            f"{name!r} says that it points where the waves go, so it was turned by 180 degrees. In "
-            "the strongest "
-            f"winds the waves then come from {apart:.0f} degrees away from {winds[0]!r}, so its label is "
-            "probably wrong.",
+            f"{name!r} says that it points where the waves go, so it was turned by 180 degrees. In the "
+            f"strongest winds the waves then come from {apart:.0f} degrees away from {winds[0]!r}, so its "
+            "label is probably wrong.",
             f"To keep it as written, set ds[{name!r}].attrs[{POINTS_ATTRIBUTE!r}] = 'from', or that "
             "attribute in the file.",
         )

@@ -57,8 +57,7 @@ def test_flags_are_the_options():
 def test_the_manual_lists_every_option():
     manual = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
     table = manual.partition("## Overrides")[2].partition("\n## ")[0]
-    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", table))
-    assert set(re.findall(r"\w+", first_cells)) == set(OPTIONS)
+    assert set(re.findall(r"`(\w+)`", table.partition("describes them")[2])) == set(OPTIONS)
 
 
 @pytest.mark.parametrize("name", [name for name in OPTIONS if name != "na_values"])

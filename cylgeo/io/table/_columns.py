@@ -144,8 +144,7 @@ class ColumnConverter:
             cells = sum((self._unreadable[name] for name in columns), Counter[str]())
             return (
                 f"{count(cells.total(), 'cell')} of {quoted_names(columns, 5)} could not be read as a "
-                "number and "
-                f"became missing: {quoted_names(dict.fromkeys(text[:30] for text in cells), 6)}. "
+                f"number and became missing: {quoted_names(dict.fromkeys(text[:30] for text in cells), 6)}. "
             ) + with_options("List them in {na_values} if that is right.")
 
         self.notes.warn_of(self._unreadable, say)

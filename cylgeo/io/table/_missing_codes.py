@@ -67,9 +67,8 @@ def _removed_sentence(code: float, counts: dict[str, int], columns: list[str]) -
 def _kept_sentence(code: float, counts: dict[str, int], columns: list[str]) -> str:
     return (
         f"{quoted_names(columns, 5)} {'holds' if len(columns) == 1 else 'hold'} {code:.10g} in "
-        f"{count(sum(counts[name] for name in columns), 'record')}, which looks like a code for a "
-        "missing value "
-        "and was kept as a number. "
+        f"{count(sum(counts[name] for name in columns), 'record')}, which looks like a code for a missing "
+        "value and was kept as a number. "
     ) + Message(
         "If it is one, give {}.", Alternatives(f"na_values=[{code:.10g}]", f"--na-values={code:.10g}")
     )

@@ -92,10 +92,9 @@ def draw_trend(found: Result, layout: Layout) -> Drawn:
     held = listed(["winds", *(found.options["adjust"] or [])])
     canvas.note(
         f"Points are what each part adds to the mean at equal {held}, with "
-        f"{percent(found.options['confidence'])} "
-        "intervals. The line is its steps, with a band for each date, or else its slope, dashed if "
-        "that is not "
-        "statistically significant. Each panel has its own scale."
+        f"{percent(found.options['confidence'])} intervals. The line is its steps, with a band for each "
+        "date, or else its slope, dashed if that is not statistically significant. Each panel has its own "
+        "scale."
     )
     canvas.note(SHORT_TREND if (ds["status"] == TOO_SHORT).any() else "")
     return canvas.finish()
