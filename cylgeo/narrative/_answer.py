@@ -167,7 +167,7 @@ def suppress_warnings() -> Iterator[None]:
         yield
 
 
-def fitted_records(fit: Fit, data: xr.Dataset) -> Records | None:
+def fitted_records(fit: Result, data: xr.Dataset) -> Records | None:
     """The records of a fit's first variable, selected from `data`; None if it is not the fit's data."""
     with suppress_warnings(), contextlib.suppress(CylgeoError):
         return attribution.series_records(select_fitted_places(data, fit), fit.first_options, like=fit.ds)

@@ -73,7 +73,9 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
 
 def _title(regime: xr.Dataset, name: str, quantity: Quantity) -> str:
     weight = regime["n_members"]
-    sums = (float((weight * part(regime["mean_direction"] * RADIAN)).sum()) for part in (np.sin, np.cos))
-    direction = float(to_degrees(resultant_direction(*sums, float(weight.sum()))))
+    east, north = (
+        float((weight * part(regime["mean_direction"] * RADIAN)).sum()) for part in (np.sin, np.cos)
+    )
+    direction = float(to_degrees(resultant_direction(east, north, float(weight.sum()))))
     mean = float(regime["mean_linear"].weighted(weight).mean())
     return f"{wrapped(f'Regime {name}', 34, 1)}\nfrom {bearing(direction)}, {quantity.amount(mean)}"

@@ -96,7 +96,7 @@ class StationMap(ParentFigure):
         self.panels = self.layout.split(source, [dim for dim in dims if dim not in along])
         first = self.panels.each[0]
         everywhere = group_positions(first, along)
-        known = np.isfinite(first["latitude"] + first["longitude"]).transpose(*along).values.ravel()
+        known = (first["latitude"] + first["longitude"]).notnull().transpose(*along).values.ravel()
         if not known.any():
             raise CylgeoError("No station has a known position: give them a latitude and a longitude.")
         if lost := [group_name(first.isel(everywhere[index]), along) for index in np.flatnonzero(~known)]:

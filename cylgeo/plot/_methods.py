@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -185,8 +185,8 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
 
         def draw(name: str | None, part: Layout) -> Axes | Panels:
             own = single_variable_table(ds.sel(variable=name)) if is_listed_table and name else ds
-            given = data | ({} if is_listed_table or name is None else {"linear": name})
-            drawing = options | {"ax": StationMap(part, size, labels)}
+            given: dict[str, Any] = data | ({} if is_listed_table or name is None else {"linear": name})
+            drawing: dict[str, Any] = options | {"ax": StationMap(part, size, labels)}
             if chosen == "rose":
                 return PlotMethods(own).rose(**drawing, **given)
             if chosen == "polar":

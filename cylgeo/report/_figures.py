@@ -135,9 +135,10 @@ def pictures(group: ReportedGroup, level: int) -> Iterator[Picture]:
         for each in () if fit.has_regions else (fit, *further):
             title = f"Records by regime: {Quantity.of(each.ds).name}" if further else "Records by regime"
             # The highest waves are what matters, so none is cut off.
-            top = None if fit.is_wind else 1.04 * float(each.ds["linear"].max())
-            whole = {"rmax": top} if top is not None and top > 0 else {}
-            yield _picture(title, "half", partial(draw_scatter, each, view="unrolled"), **whole)
+            top = 0 if fit.is_wind else 1.04 * float(each.ds["linear"].max())
+            yield _picture(
+                title, "half", partial(draw_scatter, each, view="unrolled"), rmax=max(top, 0) or None
+            )
         if level != BRIEF:
             yield from _pictures_of_values(fit, _speed_surface(group), level)
     if level == FULL and fit.chose_k:

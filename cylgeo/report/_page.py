@@ -216,7 +216,7 @@ def _fit_groups(contents: _PageContents, fit: Fit, level: int) -> Iterator[tuple
                 found.answer_figure = _figures.peaks_picture(group.peaks)
             with suppress_warnings():  # the page's cautions cover the quality of the records
                 found.figures = list(_figures.pictures(group, level))
-        _add_highest(contents, found, group.fit, group.high, group.at, group.data and group.data.ds)
+        _add_highest(contents, found, group.fit, group.high, group.at, group.data.ds if group.data else None)
         if group.peaks is not None and found.has_result:
             data, records = (group.data.ds, group.data.records_at(group.at)) if group.data else (None, None)
             _add_through_time(contents, found, group.fit, group.peaks, data, records)
