@@ -6,6 +6,7 @@ A new analysis is covered by adding it to `OF_DATA` or `OF_FIT`, and a test here
 import contextlib
 import functools
 import inspect
+import json
 import re
 import tempfile
 import warnings
@@ -55,6 +56,10 @@ OF_FIT = {
     "bootstrap": lambda fit: fit.cyl.bootstrap(5),
     "align": lambda fit: fit.cyl.align("station").cyl.summary().select_dtypes("number").to_xarray(),
     "report": lambda fit: report_numbers(fit),
+    "to_geojson": lambda fit: wedge_corners(fit),
+    "explore": lambda fit: xr.Dataset(
+        {"bounds": (("end", "axis"), fit.cyl.explore(tiles=None).get_bounds())}
+    ),
     "describe": lambda fit: fit.cyl.describe(),
     "rose": lambda fit: fit.cyl.rose(),
     "kde": lambda fit: fit.cyl.kde(),
@@ -66,6 +71,15 @@ OF_FIT = {
 
 def fitted(ds):
     return ds.cyl.kmeans(**SEARCH)
+
+
+def wedge_corners(fit):
+    with tempfile.TemporaryDirectory() as folder:
+        features = json.loads(fit.cyl.to_geojson(Path(folder, "a.geojson")).read_text("utf-8"))["features"]
+    rings = [
+        each["geometry"]["coordinates"][0] for each in features if each["properties"]["kind"] == "regime"
+    ]
+    return xr.Dataset({"corner": (("wedge", "axis"), sorted(ring[1] for ring in rings))})
 
 
 def report_numbers(fit):
@@ -213,7 +227,8 @@ TIED_TO_NORTH = "wrap_ratio|slope_cos|slope_sin|surface|scale_east|scale_north|s
 DIFFERING = {
     "masked": LEFT_OUT + "|calm",
     "rows of NaN": LEFT_OUT,
-    "logged faster": "n_(before|after|used|calm|missing|invalid)",
+    # Four quarters of an hour lie a little closer to the middle of the day's circle than its own middle does.
+    "logged faster": "n_(before|after|used|calm|missing|invalid)|hour_mismatch",
 }
 
 # The only refusals that are accepted in place of the same numbers, with the cause that each must name.
@@ -299,7 +314,8 @@ def test_of_data(pair, name):
     else:
         assert_same_numbers(first, second, DIFFERING.get(pair, ""))
     if pair == "wind with a range":  # the check warns of a Dataset's range, and the reader of a file's
-        assert ["range" in each for each in first_warnings ^ second_warnings] == [True, True]
+        for own in (first_warnings - second_warnings, second_warnings - first_warnings):
+            assert {"range" in each for each in own} == {True}
     else:
         assert first_warnings == second_warnings
 
@@ -357,10 +373,7 @@ def test_a_result_survives_netcdf(name):
     ("table", "name", "dim"),
     [
         (lambda ds: fitted(ds).cyl.profile("hour"), "contribution", "hour"),
-        pytest.param(
-            lambda ds: ds.cyl.polar(**SO2, radial="time.hour", widths=(20, 2), min_days=1), "value", "radial",
-            marks=pytest.mark.xfail(reason="days are counted on a line", strict=True, raises=AssertionError),
-        ),
+        (lambda ds: ds.cyl.polar(**SO2, radial="time.hour", widths=(20, 2), min_days=1), "value", "radial"),
     ],
 )  # fmt: skip
 def test_hours_shifted_round(table, name, dim):

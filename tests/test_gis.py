@@ -67,9 +67,9 @@ def test_a_wedge_points_along_its_peak(network, tmp_path):
         assert ring[0] == ring[-1] == pytest.approx([float(own.longitude), float(own.latitude)], abs=1e-6)
         assert area(ring) > 0
         arc = Plane(ring[0][1], ring[0][0]).project(*np.transpose(ring[1:-1])[::-1])
-        assert np.angle(arc.mean(), deg=True) % 360 == pytest.approx(own.bearing, abs=0.01)
+        assert np.angle(arc.mean(), deg=True) % 360 == pytest.approx(float(own.bearing), abs=0.01)
         assert np.abs(arc) == pytest.approx(1500, abs=0.1)
-        assert wedge["properties"]["increment"] == pytest.approx(own.increment)
+        assert wedge["properties"]["increment"] == pytest.approx(float(own.increment))
 
 
 def test_a_located_source_has_its_circle(network, tmp_path):

@@ -257,7 +257,7 @@ class SourceMethods(Base):
         Examples
         --------
         >>> import cylgeo
-        >>> ds = cylgeo.open_dataset("demo-source").isel(station=0)  # simulated, and cut in 2023
+        >>> ds = cylgeo.open_dataset("demo-source").isel(station=-1)  # simulated, and cut in 2023
         >>> int(ds.cyl.trend(linear="so2").n_steps[0])
         1
         """

@@ -41,14 +41,22 @@ def align(ds: xr.Dataset, dim: str | Sequence[str]) -> xr.Dataset:
         for name, variable in _renumber_records(fit, order).data_vars.variables.items():
             if name in ds:
                 aligned[name] = ds.variables[name].copy(data=variable.transpose(*ds[name].dims).data)
-    return with_stacked(aligned, stacked).assign_attrs(aligned_along=" ".join(dims))
+    return with_stacked(aligned, stacked).assign_attrs(aligned_along=", ".join(dims))
 
 
 def comparable_places(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """A fit with a group for each place along `dims`, in all of which a regime has the same number."""
     ds = unpooled(ds, dims)
-    is_done = "cluster_name" in ds.coords or set(dims) <= set(ds.attrs.get("aligned_along", "").split())
-    return ds if is_done else align(ds, dims)
+    dims = Fit(ds).group_dims  # windows and categories are compared too
+    if set(dims) <= set(ds.attrs.get("aligned_along", "").split(", ")):
+        return ds
+    if "cluster_name" not in ds.coords:
+        return align(ds, list(dims))
+    warn(
+        "These regimes were named without aligning them, so a name may mean another in each cell:",
+        "align first.",
+    )
+    return ds
 
 
 def _old_numbers(fit: Fit, dims: list[str]) -> xr.Variable:

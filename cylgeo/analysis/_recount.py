@@ -223,5 +223,5 @@ def unpooled(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     }
     options = fit.options | {"dim": [dim for dim in fit.options["dim"] if dim not in sizes]}
     return recount(
-        ds.assign(table).assign_attrs(cylgeo_options=json.dumps(options), aligned_along=" ".join(dims))
+        ds.assign(table).assign_attrs(cylgeo_options=json.dumps(options), aligned_along=", ".join(dims))
     )

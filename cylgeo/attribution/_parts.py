@@ -51,8 +51,8 @@ def part_records(ds: xr.Dataset, options: DataOptions, settings: Mapping[str, An
             cause = Message("{parts} was found by window or category, and differs in each:", parts=...)
             raise CylgeoError(cause, "group this call alike, or find them for the whole series.")
         like = None if is_one else parts
-    # A count of records warns if their step changes, and so does the search for peaks in a trend.
-    weighs_time = bool(settings["average"]) if "average" in settings else parts is not None
+    # The search for peaks counts records, and so does a count of exceedances. Those warn if the step changes.
+    weighs_time = parts is not None and settings.get("average", True) is not None
     records = series_records(
         ds, options, like, allow_stored=False, adjust=settings.get("adjust"), weighs_time=weighs_time
     )

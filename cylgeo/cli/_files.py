@@ -68,6 +68,7 @@ class Reading:
     ] = None
     names: Annotated[str | None, flag("Column names for a table that has none.", "A,B,C")] = None
     group: Annotated[str | None, flag("The group to read in a netCDF file.", "NAME")] = None
+    turn_directions: Annotated[bool | None, flag("Turn a direction labelled 'towards' (the default).")] = None
     direction_units: Annotated[
         str | None, flag("What directions are written in.", "degrees|tens|radians|points")
     ] = None

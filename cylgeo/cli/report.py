@@ -71,6 +71,7 @@ def report(
         data = reading.open_for(source, request.arguments)
         fits = request.run(data).compute()
         typer.echo(columns_sentence(Result(fits)))
+        data.encoding["cylgeo_opened"]["source"] = source[0] if len(source) == 1 else source  # as typed
         more = {"data": data}
 
     from cylgeo.report import write_report

@@ -14,7 +14,7 @@ from cylgeo.plot.frame.style import FOREGROUND
 _MOST_FEATURES = 20_000
 _NOT_SHOWN = ("kind", "name", "group", "fill", "station")
 _CAPTION = (
-    '<div style="position: absolute; left: 8px; bottom: 24px; z-index: 900; max-width: 22em;'
+    '<div style="position: absolute; left: 8px; bottom: 52px; z-index: 900; max-width: 22em;'
     ' padding: 4px 8px; font: 12px sans-serif; background: #fffd">{}'
     " Wedges and lines point to where the flow comes from. Their length is no distance to a source."
     " Click one for its numbers.</div>"
@@ -31,6 +31,13 @@ def explore(ds: xr.Dataset, tiles: Any, length: float | None) -> Any:
     if len(found) > _MOST_FEATURES:
         cause = f"That is {len(found):,} shapes, and a page holds {_MOST_FEATURES:,}:"
         raise CylgeoError(cause, "select some places, or use to_geojson.")
+    corners = np.vstack([np.reshape(_points(each["geometry"]["coordinates"]), (-1, 2)) for each in found])
+    if (
+        np.ptp(corners[:, 0] % 360) < np.ptp(corners[:, 0]) - 1
+    ):  # it lies across 180°, and Leaflet goes beyond
+        corners[:, 0] %= 360
+        for each in found:
+            each["geometry"]["coordinates"] = _eastward(each["geometry"]["coordinates"])
     layers: dict[str, list[Feature]] = {}
     for feature in found:
         layers.setdefault(feature["properties"]["group"], []).append(_for_page(feature))
@@ -47,9 +54,12 @@ def explore(ds: xr.Dataset, tiles: Any, length: float | None) -> Any:
             popup=folium.GeoJsonPopup(["table"], labels=False, localize=False, max_height=300),
         ).add_to(page)
     folium.LayerControl(collapsed=len(layers) == 1).add_to(page)
-    caption = _CAPTION.format(_as_text(f"{about['variable']}. {about.get('note', '')}"))
+    caption = _CAPTION.format(
+        _as_text(
+            f"{about['variable']}. {about.get('note', '')} {about.get('verdict', '') * (len(layers) == 1)}"
+        )
+    )
     page.get_root().html.add_child(folium.Element(caption))  # type: ignore[attr-defined]
-    corners = np.vstack([np.reshape(_points(each["geometry"]["coordinates"]), (-1, 2)) for each in found])
     page.fit_bounds([corners.min(axis=0)[::-1].tolist(), corners.max(axis=0)[::-1].tolist()], max_zoom=18)
     return page
 
@@ -57,6 +67,14 @@ def explore(ds: xr.Dataset, tiles: Any, length: float | None) -> Any:
 def _points(coordinates: Any) -> list[float]:
     return (
         [x for each in coordinates for x in _points(each)] if isinstance(coordinates, list) else [coordinates]
+    )
+
+
+def _eastward(coordinates: list[Any]) -> list[Any]:
+    return (
+        list(map(_eastward, coordinates))
+        if isinstance(coordinates[0], list)
+        else [coordinates[0] % 360, coordinates[1]]
     )
 
 

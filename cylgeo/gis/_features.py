@@ -65,6 +65,8 @@ def _of_stations(result: Result, length: float | None) -> Iterator[Feature]:
     dims = list(Result(ds).group_dims)
     if not set(along) <= set(dims):
         raise CylgeoError("A map needs a result for each fixed position, and this one pools several.")
+    if repeated := [dim for dim in dims if not ds.get_index(dim).is_unique]:
+        raise CylgeoError(f"Some names along {repeated[0]!r} occur twice: give each its own.")
     table = registry.summary(ds, None)
     labels = Result(ds).table.assign_coords({dim: ds[dim] for dim in dims}).coords.to_dataset()
     labels.attrs = ds.attrs
@@ -167,7 +169,10 @@ def _feature(kind: str, plane: Plane, places: Array, properties: dict[str, Any])
     middle = (plane.longitude + 180) % 360 - 180
     points = np.column_stack([middle + angle_difference(plane.longitude, longitude), latitude])
     shifted = (_within_world(points + np.array([turn, 0])) for turn in (-360, 0, 360))
-    parts = [part.round(7).tolist() for part in shifted if len(part) >= min(len(points), 3)]
+    # A shape that only touches 180° has no part beyond it.
+    parts = [
+        part.round(7).tolist() for part in shifted if len(np.unique(part, axis=0)) >= min(len(points), 3)
+    ]
     if len(points) == 1:
         shape, coordinates = "Point", [parts[0][0]]
     elif len(points) == 2:

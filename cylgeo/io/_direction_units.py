@@ -1,13 +1,14 @@
-"""The override `direction_units`."""
+"""The overrides `direction_units` and `turn_directions`."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from cylgeo._conventions.directions import is_like_tens
+from cylgeo._conventions.directions import POINTS_ATTRIBUTE, convention, is_like_tens
 from cylgeo._conventions.variables import direction_candidates, measured_variables
 from cylgeo.io._notes import Notes, with_options
+from cylgeo.io._options import Options
 
 IS_CONVERTED = "cylgeo_converted"
 """Marks a table's column until the files are joined. Each file's is converted alone, as they may differ."""
@@ -30,10 +31,17 @@ def in_given_units(
     return values, attrs | {"units": "radian" if units == "radians" else "degree"}
 
 
-def with_direction_units(ds: xr.Dataset, units: str | None, notes: Notes) -> xr.Dataset:
+def with_direction_overrides(ds: xr.Dataset, options: Options, notes: Notes) -> xr.Dataset:
+    if not options.turn_directions:
+        for name, attrs in measured_variables(ds).items():
+            if convention(attrs, name)[1]:
+                ds = ds.assign({name: ds[name].assign_attrs({POINTS_ATTRIBUTE: "from"})})
+                notes.add(f"Took {name!r} as the direction that the flow comes from, against its label.")
+    return ds if options.direction_units is None else _in_units(ds, options.direction_units, notes)
+
+
+def _in_units(ds: xr.Dataset, units: str, notes: Notes) -> xr.Dataset:
     """Apply them to each direction; or, if none is named as one, to the one variable that looks like tens."""
-    if units is None:
-        return ds
     ds = ds.copy()
     done = [name for name, each in ds.variables.items() if each.attrs.pop(IS_CONVERTED, 0)]
     numeric = [name for name in measured_variables(ds) if ds[name].dtype.kind in "iuf"]

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,7 +15,7 @@ from cylgeo._conventions.time import parse_zone, zone_name
 from cylgeo._util.errors import Argument, CylgeoError, Message, message_of
 from cylgeo.io._catalog import Entry, apply_entry, find_by_checksum, is_built_in, load_catalog, locate
 from cylgeo.io._demo import SIMULATIONS
-from cylgeo.io._direction_units import with_direction_units
+from cylgeo.io._direction_units import with_direction_overrides
 from cylgeo.io._labels import stations_of
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import (
@@ -69,6 +70,7 @@ def open_dataset(
     below_detection: BelowDetection | None = None,
     names: str | Sequence[str] | None = None,
     group: str | None = None,
+    turn_directions: bool | None = None,
     direction_units: DirectionUnits | None = None,
     **overrides: Any,
 ) -> xr.Dataset:
@@ -140,6 +142,8 @@ def open_dataset(
         A name for each column of a table that has none. With `header`, they replace the names on that line.
     group : str
         The group to read in a netCDF file.
+    turn_directions : bool
+        False takes every direction as the one that the flow comes from, whatever its label says.
     direction_units : {"degrees", "tens", "radians", "points"}
         What the directions are written in: tens of degrees, or 16 numbered points with 1 for NNE.
     **overrides
@@ -183,33 +187,39 @@ def open_dataset(
         "below_detection": below_detection,
         "names": names,
         "group": group,
+        "turn_directions": turn_directions,
         "direction_units": direction_units,
         **overrides,
     }
     ds = _open(source, given, chunks=chunks, catalog=catalog, wind=wind)
-    # For a report's code. The encoding follows selections, and is not saved.
-    usual = {"valid_range": True, "quality_flags": True}
-    arguments = given | {"catalog": catalog, "wind": wind}
-    ds.encoding["cylgeo_opened"] = {
-        "source": _plain(source),
-        "options": {
-            name: _plain(each)
-            for name, each in arguments.items()
-            if each is not None and each is not usual.get(name)
-        },
-        "sizes": dict(ds.sizes),
-        "names": list(ds.variables),
-    }
+    ds.encoding["cylgeo_opened"] = _how_opened(ds, source, given | {"catalog": catalog, "wind": wind})
     return ds
 
 
+def _how_opened(ds: xr.Dataset, source: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """What a report needs to repeat the call. It goes in the encoding, which follows selections."""
+    usual = {"valid_range": True, "quality_flags": True, "turn_directions": True}
+    given = {
+        name: each for name, each in arguments.items() if each is not None and each is not usual.get(name)
+    }
+    gaps = np.diff(ds.indexes["time"].values) if "time" in ds.indexes and ds.sizes["time"] > 1 else None
+    return {
+        "source": _plain(source),
+        "options": {name: _plain(each) for name, each in given.items()},
+        "sizes": dict(ds.sizes),
+        "names": list(ds.variables),
+        "gaps": None if gaps is None else (gaps.min(), gaps.max()),
+    }
+
+
 def _plain(argument: Any) -> Any:
-    """An argument with its paths as text, and `...` for data in memory."""
+    """An argument as plain data, with `...` for anything else. A client need not see the author's folders."""
     if isinstance(argument, list | tuple):
         return list(map(_plain, argument))
-    if isinstance(argument, xr.Dataset | pd.DataFrame):
-        return ...
-    return os.fspath(argument) if isinstance(argument, os.PathLike) else argument
+    if isinstance(argument, str | os.PathLike):
+        text = str(os.fspath(argument))
+        return Path(text).name if os.path.isabs(text) else text
+    return argument if isinstance(argument, int | float | dict) else ...
 
 
 def from_dataframe(
@@ -231,6 +241,7 @@ def from_dataframe(
     quality_flags: bool | None = None,
     wind_station: str | int | None = None,
     below_detection: BelowDetection | None = None,
+    turn_directions: bool | None = None,
     direction_units: DirectionUnits | None = None,
     **overrides: Any,
 ) -> xr.Dataset:
@@ -242,7 +253,9 @@ def from_dataframe(
         Wide or long, with the time and any station in columns or in the index. It is not modified.
     wind, wind_station, time, time_format, dayfirst, tz, default_tz, stamp
         As for `open_dataset`.
-    station, parameter, value, na_values, decimal, network, quality_flags, below_detection, direction_units
+    station, parameter, value, na_values, decimal, network, quality_flags, below_detection
+        As for `open_dataset`.
+    turn_directions, direction_units
         As for `open_dataset`.
     **overrides
         The other overrides of `open_dataset` concern files. They have no effect, and draw a warning.
@@ -279,6 +292,7 @@ def from_dataframe(
         "quality_flags": quality_flags,
         "wind_station": wind_station,
         "below_detection": below_detection,
+        "turn_directions": turn_directions,
         "direction_units": direction_units,
         **overrides,
     }
@@ -287,7 +301,7 @@ def from_dataframe(
     _check_wind_station_applies(options, wind)
     _warn_unused_options(given, {"dataframe"}, notes)
     ds = join_rows(interpret_table(RawTable.of(frame), options, notes, needs_time=False), notes)
-    ds = with_direction_units(ds, options.direction_units, notes)
+    ds = with_direction_overrides(ds, options, notes)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, None, options), options, notes)
     if "time" in ds.coords and (zone := _zone_of(frame)):
@@ -380,7 +394,7 @@ def _open(
         if wind is None and entry.wind:
             wind = entry.wind if entry.wind in entries else entry.folder / entry.wind
     _check_wind_station_applies(options, wind)
-    ds = apply_chunks(with_direction_units(ds, options.direction_units, notes), chunks, natural_chunks)
+    ds = apply_chunks(with_direction_overrides(ds, options, notes), chunks, natural_chunks)
     if wind is not None:
         ds = attach_wind(ds, open_wind(wind, catalog, options, within), options, notes)
         ds = apply_chunks(ds, chunks, natural_chunks)

@@ -83,6 +83,7 @@ class Options:
     below_detection: BelowDetection | None = None
     names: tuple[str, ...] | None = None
     group: str | None = None
+    turn_directions: bool = True
     direction_units: DirectionUnits | None = None
 
     @classmethod
@@ -216,6 +217,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "dayfirst": _boolean,
     "valid_range": _boolean,
     "quality_flags": _boolean,
+    "turn_directions": _boolean,
     "tz": _zone,
     "default_tz": _zone,
     "header": _line_number,

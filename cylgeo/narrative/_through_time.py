@@ -29,7 +29,8 @@ def part_name(part: xr.Dataset) -> str:
         return f"the {name}"
     if part.attrs["part_kind"] == "sectors":
         return f"the sector at {name}°" if name[0].isdigit() else f"the {compass_words(bearing)} sector"
-    origin = f"from the {compass_words(bearing)} ({degrees(vane_bearing(bearing).value)})"
+    bearing = vane_bearing(bearing).value
+    origin = f"from the {compass_words(bearing)} ({degrees(bearing)})"
     return f"the peak {origin}" if name.startswith("peak") else f"{name}, {origin}"
 
 
@@ -82,7 +83,8 @@ def _mean_sentence(part: xr.Dataset, quantity: Quantity) -> str:
 
 
 def _course_sentences(part: xr.Dataset, quantity: Quantity) -> str:
-    said = [_mean_sentence(part, quantity)]
+    subject = capital(part_name(part))
+    said = []
     steps = []
     for step in (part.isel(step=at) for at in range(int(part["n_steps"]))):
         size = Estimate.of(step, "step_size")
@@ -92,14 +94,15 @@ def _course_sentences(part: xr.Dataset, quantity: Quantity) -> str:
         way = ("perhaps " if size.low < 0 < size.high else "") + ("up" if size.value > 0 else "down")
         steps.append(f"{way} on about {when}, by {size.size.text(quantity)}")
     if steps:
-        said.append(f"It stepped {'; and '.join(steps)}.")
+        said.append(f"{subject} stepped {'; and '.join(steps)}.")
     if part["p_value"] <= 1 - Result(part).options["confidence"]:
         slope = Estimate.of(part, "slope")
         said.append(
-            f"{'Overall, steps included, it' if steps else 'It'} {'rose' if slope.value > 0 else 'fell'} by "
+            f"{'Overall, steps included, it' if steps else subject} "
+            f"{'rose' if slope.value > 0 else 'fell'} by "
             f"{slope.size.text(quantity)} a year ({p_value_text(float(part['p_value']))})."
         )
-    return " ".join(said)
+    return " ".join(said) + _speed_caution(part)
 
 
 def values_noun(found: xr.Dataset) -> str:

@@ -13,14 +13,14 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.options import suggests_keywords
 from cylgeo.analysis import unpooled, validate_and_recount
 from cylgeo.fit import Result, is_fit, kind_of, one_variable
-from cylgeo.plot._field import draw_field
 from cylgeo.plot._fit_methods import FitFigures
-from cylgeo.plot._maps import MOST_GLYPHS, StationMap, with_positions
 from cylgeo.plot._record_methods import Direction, RecordFigures
 from cylgeo.plot._source_methods import SourceFigures
+from cylgeo.plot.field import draw_field
 from cylgeo.plot.frame.canvas import Panels
 from cylgeo.plot.frame.layout import Colors, Layout
 from cylgeo.plot.frame.side_by_side import side_by_side
+from cylgeo.plot.maps import MOST_GLYPHS, StationMap, with_positions
 from cylgeo.prepare import DataOptions
 from cylgeo.registry import Request
 from cylgeo.tables import given_arguments, single_variable_table

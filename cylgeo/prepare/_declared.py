@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._conventions import validity
-from cylgeo._conventions.directions import POINTS_ATTRIBUTE, convention
+from cylgeo._conventions.directions import convention
 from cylgeo._conventions.variables import direction_candidates, flow_of, is_wind, role_of, speed_candidates
 from cylgeo._util.arrays import Array, angle_difference
-from cylgeo._util.errors import CylgeoError, Message, warn
+from cylgeo._util.errors import Alternatives, CylgeoError, Message, warn
 from cylgeo._util.names import name_key
 from cylgeo.prepare._quality import set_units
 
@@ -88,8 +88,10 @@ def warn_of_waves_against_wind(ds: xr.Dataset, name: str) -> bool:
             f"{name!r} says that it points where the waves go, so it was turned by 180 degrees. In the "
             f"strongest winds the waves then come from {apart:.0f} degrees away from {winds[0]!r}, so its "
             "label is probably wrong.",
-            f"To keep it as written, set ds[{name!r}].attrs[{POINTS_ATTRIBUTE!r}] = 'from', or that "
-            "attribute in the file.",
+            Message(
+                "To keep it as written, open the file with {}.",
+                Alternatives("turn_directions=False", "--no-turn-directions"),
+            ),
         )
     return bool(apart > 120)
 

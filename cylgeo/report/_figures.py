@@ -17,8 +17,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import stored_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.narrative import Quantity
-from cylgeo.plot._field import draw_field
-from cylgeo.plot._maps import with_positions
+from cylgeo.plot.field import draw_field
 from cylgeo.plot.fits.drift import draw_drift
 from cylgeo.plot.fits.regions import draw_regions
 from cylgeo.plot.fits.rose import draw_fit_rose, draw_wedges
@@ -27,6 +26,7 @@ from cylgeo.plot.fits.selection import draw_selection
 from cylgeo.plot.fits.timeline import draw_profile, draw_timeline, varying_cycles
 from cylgeo.plot.frame.canvas import SIMULATED_NOTE
 from cylgeo.plot.frame.layout import Layout
+from cylgeo.plot.maps import with_positions
 from cylgeo.plot.records.percentile_rose import draw_percentile_rose
 from cylgeo.plot.records.polar import draw_polar
 from cylgeo.plot.records.rose import draw_band_rose

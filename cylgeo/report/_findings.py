@@ -14,7 +14,7 @@ from cylgeo._conventions.stations import position_name
 from cylgeo._conventions.time import usual_step
 from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError, Message, warn
-from cylgeo.analysis import bootstrap, members, stored_records
+from cylgeo.analysis import bootstrap, stored_records
 from cylgeo.attribution import series_records
 from cylgeo.fit import Fit, Result, one_variable
 from cylgeo.methods import Score
@@ -24,7 +24,7 @@ from cylgeo.registry import method_of
 from cylgeo.report._data import FittedData
 from cylgeo.report._highest import HighValues
 from cylgeo.report._other_variables import OtherVariable, further_fitted, region_speeds, unfitted
-from cylgeo.report._period import months_of_year
+from cylgeo.report._period import months_of_year, record_times
 from cylgeo.tables import group_positions, r_squared
 
 NUMBERS = (
@@ -105,7 +105,9 @@ class Findings:
     period: str = ""
     """The first and last day of the used records, in words."""
     part: str = ""
-    """"Part year" or the like, if the group's window is not all covered."""
+    """"Part year" or the like, if its records cover less than its window or the other groups' do."""
+    span: Array | None = None
+    """The times of its first and last used records."""
     highest: str = ""
     """The paragraph on its highest values."""
     sectors: list[tuple[float, int, list[float]]] = field(default_factory=list)
@@ -191,11 +193,12 @@ def reported_groups(
         row = table.isel(at)
         is_detailed = index < detailed
         own = Fit(with_records[index] if is_detailed else row)
+        with_times = own if is_detailed else Fit(ds.isel(at))
         group = ReportedGroup(
             fit=own,
             at=at,
             r_squared=float(row.get("r_squared", math.nan)),
-            spacing=_spacing(own if is_detailed else Fit(ds.isel(at))),
+            spacing=read_spacing(with_times, record_times(with_times, None if fitted is None else fitted.ds)),
             peaks=None if peaks is None else peaks.isel(at),
             data=fitted,
             high=high,
@@ -263,7 +266,6 @@ def read_findings(group: ReportedGroup, n_boot: int) -> Findings:
         score=score,
         scores=scores,
         r_squared=group.r_squared,
-        period="" if fit.time_name is None else _period(fit.ds),
         spacing=group.spacing,
         block=int(np.nan_to_num(resampled["block"][0])) if resampled else 0,
         restates_climate=narrative.restates_wind_climate(fit, found.answer),
@@ -320,23 +322,15 @@ def _place(group: xr.Dataset) -> tuple[float, float] | None:
     return (longitude, latitude) if abs(longitude) <= 360 and abs(latitude) <= 90 else None
 
 
-def _period(group: xr.Dataset) -> str:
-    records = members(group)
-    times = records["time"].values[(records["label"].values >= 0) & records["time"].notnull().values]
-    ends = (times.min(), times.max()) if len(times) else ()
-    return " to ".join(dict.fromkeys(narrative.day(narrative.local_date(end, group)) for end in ends))
-
-
-def _spacing(fit: Fit) -> Spacing:
-    """The spacing of one group. `every` is only found from records in memory, so that a lazy fit stays so."""
+def read_spacing(fit: Result, times: Array | None) -> Spacing:
+    """The spacing of one group's `times`. `every` is only found from records in memory."""
     ds = fit.ds
-    time = fit.time_name
-    if time is None or ds[time].dtype.kind != "M" or ds["exclusion"].ndim > 1:
+    of_records = ds.get("exclusion", ds.get("linear"))
+    if times is None or times.dtype.kind != "M" or (of_records is not None and of_records.ndim > 1):
         return Spacing()
     # Categories leave gaps on purpose, and a daily time makes most records irrelevant.
-    if fit.options["by"] or fit.options["daily"]:
+    if fit.options["by"] or fit.options["daily"] or len(fit.options["dim"] or ()) > 1:
         return Spacing()
-    times = ds[time].values
     own = ~np.isnat(times)
     if fit.options["window"]:
         own &= (times >= ds["window"].values) & (times < ds["window_end"].values)
@@ -344,15 +338,17 @@ def _spacing(fit: Fit) -> Spacing:
     if not step:
         return Spacing()
     every = 1
-    if ds["exclusion"].chunks is None:
-        used = own & (ds["exclusion"].values == USED)
+    if of_records is not None and of_records.chunks is None:
+        used = own & (ds["exclusion"].values == USED if "exclusion" in ds else of_records.notnull().values)
         every = max(1, round(_regular_step(times[used]) / step))
     if ds.get("is_cut", 0):  # the gaps may be the user's, as when weekdays are selected
         return Spacing(every=every)
     skipped = np.maximum(np.rint(_gaps(times[own]) / step) - 1, 0).sum()
-    # An extract of some months of the year has no gap in the others. The page calls it a part year.
-    months = np.arange(*(end.astype("M8[M]") for end in (times[own].min(), times[own].max())))[1:]
-    left_out = months[~np.isin(months.astype(int) % 12 + 1, months_of_year(times[own]))]
+    # An extract of the same months in several years has no gap in the others. The page calls it a part year.
+    months = np.arange(*(end.astype("M8[M]") for end in (times[own].min(), times[own].max())))
+    kept = months_of_year(times[own])
+    is_extract = len(np.unique(times[own].astype("M8[M]"))) >= 2 * len(kept)
+    left_out = months[1:][is_extract & ~np.isin(months[1:].astype(int) % 12 + 1, kept)]
     lengths = (left_out + np.timedelta64(1, "M")).astype(times.dtype) - left_out.astype(times.dtype)
     return Spacing(absent=max(int(skipped - lengths.astype(np.int64).sum() // step), 0), every=every)
 

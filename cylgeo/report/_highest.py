@@ -8,6 +8,7 @@ import xarray as xr
 
 from cylgeo import attribution, tables
 from cylgeo._conventions.time import DAY_SECONDS
+from cylgeo._util.arrays import Array
 from cylgeo.engine import COUNT_COLUMNS, Column, Group, Row, Stream, Task, run
 from cylgeo.narrative import Quantity, compass_words, day, degrees, percent
 from cylgeo.prepare import Records
@@ -26,6 +27,9 @@ _NAMES = (
     "end",
     "share",
     "fraction",
+    "first",
+    "last",
+    "n_at_maximum",
 )
 
 
@@ -42,7 +46,10 @@ class _Highest(Task):
         top, seconds = values.argmax(), group.extras["seconds"]
         row["maximum"], row["bearing"], row["seconds"] = values[top], group.direction[top], seconds[top]
         row["threshold"] = np.percentile(values, 99 if len(values) >= 200 * _FEWEST_HIGH else 95)
-        is_high = values > row["threshold"]
+        row["first"], row["last"] = np.fmin.reduce(seconds), np.fmax.reduce(seconds)
+        row["n_at_maximum"] = np.count_nonzero(values == values[top])
+        is_capped = values.min() < row["threshold"] == values[top]
+        is_high = values >= row["threshold"] if is_capped else values > row["threshold"]
         if (n := int(is_high.sum())) < _FEWEST_HIGH:
             return
         # The narrowest arc that holds half of them, widened to the nearest 5 degrees.
@@ -61,7 +68,7 @@ class HighValues:
 
     def __init__(self, records: Records, quantity: Quantity) -> None:
         self._clock = records.clock if records.is_dated else None
-        self._is_daily = records.options.daily is not None
+        self._is_daily = records.options.averages_days
         self._found = run(records, _Highest()).compute()
         self.n_used = np.ravel(self._found["n_used"])
         self._sectors = None
@@ -74,6 +81,14 @@ class HighValues:
 
     def maximum(self, at: Mapping[str, int]) -> float:
         return float(self._of_group(self._found, at)["maximum"])
+
+    def span(self, at: Mapping[str, int]) -> Array | None:
+        """The stored times of the first and last used records, to within a second."""
+        found = self._of_group(self._found, at)
+        ends = np.array([found["first"] - 1, found["last"] + 1]) * 10**6
+        return (
+            None if self._clock is None or np.isnan(ends).any() else self._clock.stored(ends.astype(np.int64))
+        )
 
     def sectors(self, at: Mapping[str, int]) -> list[tuple[float, int, list[float]]]:
         """The middle, the count and the `PERCENTILES` of each sector that has records."""
@@ -93,16 +108,18 @@ class HighValues:
             when = f" on {day(date)}" + f" at {date.hour:02}:{date.minute:02}" * (not self._is_daily)
         wind = "with wind " * (quantity.is_wind and not quantity.is_speed)
         said = (
-            f"The maximum {'daily ' * self._is_daily}{quantity.name} among the used records was "
+            f"The maximum {'daily mean ' * self._is_daily}{quantity.name} among the used records was "
             f"{quantity.amount(found['maximum'])}{when}, {wind}from the {compass_words(found['bearing'])} "
             f"({degrees(found['bearing'])})."
         )
+        if found["n_at_maximum"] > 1:
+            said += f" That is the first of {found['n_at_maximum']:,.0f} records with this value."
         if math.isnan(found["n_high"]):
             return said
         days = f", on {found['n_days']:,.0f} day{'s' * (found['n_days'] > 1)}" * (self._clock is not None)
         arc = " to ".join(dict.fromkeys(degrees(found[end]) for end in ("start", "end")))
         return (
-            f"{said} The {found['n_high']:,.0f} highest values were above "
+            f"{said} The {found['n_high']:,.0f} highest values were at or above "
             f"{quantity.amount(found['threshold'])}"
             f"{days}. Of them, {percent(found['fraction'])} came {wind}from {arc}, against "
             f"{percent(found['share'])} of all the records."

@@ -22,8 +22,7 @@ from cylgeo._util.arrays import Array
 from cylgeo._util.errors import CylgeoError, Message, message_of
 from cylgeo._util.files import atomic_write, check_not_inputs
 from cylgeo._version import __version__
-from cylgeo.analysis import comparable_places, validate_and_recount, validate_result
-from cylgeo.attribution import find_positions
+from cylgeo.analysis import validate_and_recount, validate_result
 from cylgeo.fit import OK, Fit, Result, is_fit, one_variable
 from cylgeo.narrative import day, location_sentence, method_title, regimes_title, suppress_warnings
 from cylgeo.plot.frame.style import peak_color, regime_color
@@ -31,7 +30,15 @@ from cylgeo.prepare import Records
 from cylgeo.registry import AVERAGE, LIMIT, method_of
 from cylgeo.report import _figures, _map, _sentences
 from cylgeo.report._code import literal, repeat_code
-from cylgeo.report._findings import Findings, read_findings, read_result, reported_groups, warn_of_other_data
+from cylgeo.report._findings import (
+    Findings,
+    read_findings,
+    read_result,
+    read_spacing,
+    reported_groups,
+    warn_of_other_data,
+)
+from cylgeo.report._grid import ReportedGrid, read_grid
 from cylgeo.report._highest import HighValues
 from cylgeo.report._network import StationNetwork
 from cylgeo.report._period import period_of, record_times
@@ -39,7 +46,6 @@ from cylgeo.report._through_time import exceedances_of, higher_unused, trend_of
 from cylgeo.tables import group_positions
 
 MOST_REPORTED_GROUPS = 1000
-_MOST_CELLS = 200
 _MOST_DRIFTS = 4
 _CREDITS = ("citation", "references", "licence", "license")
 
@@ -68,10 +74,9 @@ class _PageContents:
     location: str = ""
     """Where the stations point to, or why they fix no place; empty if they are no local network."""
     location_figure: _figures.Picture | None = None
-    field_figure: _figures.Picture | None = None
-    """The map of a grid's regimes."""
-    cells_note: str = ""
-    """That only some cells of a large grid are listed."""
+    whole: Result | None = None
+    """The result, if there is only one."""
+    grid: ReportedGrid | None = None
     times: list[Array] = field(default_factory=list)
     """The distinct times of each fit's records."""
 
@@ -142,7 +147,11 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
         if is_of_parts:
             cause = f"No report is made from a result of {fit.method}:"
             raise CylgeoError(cause, "report on the data, a fit or peaks, which gives it as a section.")
-        fit = _as_grid(contents, fit) if alone else fit
+        if alone:
+            contents.whole = fit
+            if (grid := read_grid(fit)) is not None:
+                fit, contents.grid = grid.listed, grid
+                contents.whole = grid.aligned
         if (times := record_times(fit, contents.data)) is not None and not any(
             np.array_equal(times, each) for each in contents.times[-1:]
         ):
@@ -150,7 +159,9 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
         n_groups = math.prod(fit.ds.sizes[dim] for dim in fit.group_dims)
         contents.total += n_groups
         progress.expect(min(max(contents.total, n_groups * len(named)), MOST_REPORTED_GROUPS))
-        if fit.group_dims not in ((), ("station",)) and contents.noun != "cell":
+        if contents.grid is not None and len(fit.group_dims) == 2:
+            contents.noun = "cell"
+        elif fit.group_dims not in ((), ("station",)):
             contents.noun = "window" if fit.group_dims == ("window",) and alone else "group"
         if isinstance(fit, Fit):
             read = _fit_groups(contents, fit, _figures.level_for(n_groups * len(named)))
@@ -158,9 +169,9 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
             read = _peak_groups(contents, fit)
         for group, found in read:
             contents.first = contents.first or group
-            if group.options["window"]:
-                found.part = period_of(times, group).part
-            found.period = found.period or period_of(times, group).dates
+            own = period_of(_between(times, found.span), group)
+            found.period = own.dates
+            found.part = own.part if group.options["window"] or not period_of(times, group).part else ""
             contents.groups.append(found)
             progress.advance()
         network.add(Fit(one_variable(fit.ds)) if isinstance(fit, Fit) else _with_records(fit, contents.data))
@@ -171,36 +182,18 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
             contents.location_figure = _figures.location_picture(located)
 
 
+def _between(times: Array | None, span: Array | None) -> Array | None:
+    if times is None or span is None or times.dtype.kind != span.dtype.kind:
+        return times
+    return times[(times >= span[0]) & (times <= span[1])]
+
+
 def _with_records(peaks: Result, data: xr.Dataset | None) -> Result:
     """The clean records behind a result of `peaks`, which holds no directions, if they are at hand."""
     if data is None or peaks.group_dims != ("station",):
         return peaks
     with suppress_warnings():
         return Result(narrative.select_fitted_places(data, peaks).cyl.prepare(**peaks.data_options.given()))
-
-
-def _as_grid(contents: _PageContents, fit: Result) -> Result:
-    """A grid's fit gets its map, and one numbering of regimes. A large grid is thinned for the tables."""
-    try:
-        along = list(map(str, find_positions(fit.ds)[0].dims))
-    except CylgeoError:
-        return fit
-    if len(along) != 2 or fit.time_name in along or min(fit.ds.sizes[dim] for dim in along) < 2:
-        return fit
-    ds = fit.ds
-    is_pooled = not set(along) <= set(fit.group_dims)
-    if isinstance(fit, Fit):
-        ds = ds if is_pooled else comparable_places(ds, along)
-        contents.field_figure = _figures.field_picture(ds)
-    if not is_pooled:
-        contents.noun = "cell" if len(fit.group_dims) == 2 else "group"
-        n_cells = math.prod(ds.sizes[dim] for dim in along)
-        if (stride := math.ceil(math.sqrt(n_cells / _MOST_CELLS))) > 1:
-            ds = ds.isel(dict.fromkeys(along, slice(None, None, stride)))
-            contents.cells_note = (
-                f"The grid has {n_cells:,} cells. The text and tables take one in {stride} each way."
-            )
-    return type(fit)(ds)
 
 
 def _fit_groups(contents: _PageContents, fit: Fit, level: int) -> Iterator[tuple[Result, Findings]]:
@@ -238,6 +231,8 @@ def _peak_groups(contents: _PageContents, result: Result) -> Iterator[tuple[Resu
     for at in group_positions(table, dims, MOST_REPORTED_GROUPS - len(contents.groups)):
         group = Result(table.isel(at))
         found = read_result(group, dims, group.ds)
+        whole = Result(result.ds.isel(at))
+        found.spacing = read_spacing(whole, record_times(whole, contents.data))
         if len(contents.groups) < contents.detail and found.has_result:
             found.answer_figure = _figures.peaks_picture(group.ds)
         _add_highest(contents, found, group, high, at, contents.data)
@@ -257,6 +252,7 @@ def _add_highest(
     """Every group gets the paragraph. A detailed one gets any table, and is searched for higher calms."""
     if high is None or not found.has_result:
         return
+    found.span = high.span(at)
     found.highest = high.sentences(at, found.quantity)
     if len(contents.groups) < contents.detail:
         found.sectors = high.sectors(at)
@@ -284,8 +280,9 @@ def _add_through_time(
             )
         over = exceedances_of(group, peaks, data, **contents.exceedances)
         figure = _figures.exceedances_picture(over) if is_detailed and over["count"].any() else None
+        text = "These are counted from all the original records. " * bool(group.options["daily"])
         found.through_time.append(
-            ("Exceedances", narrative.exceedance_sentences(over, found.quantity), figure)
+            ("Exceedances", text + narrative.exceedance_sentences(over, found.quantity), figure)
         )
 
 
@@ -298,19 +295,22 @@ def _page_variables(contents: _PageContents, fit: Result, title: str | None) -> 
     source = fit.source if len({each.source for each in contents.groups}) == 1 else ""
     peaks_title = f"Peaks of {quantity.name} by {quantity.direction_label.lower()}"
     simulated = fit.is_simulated
-    whole = Result(fit.ds.drop_vars("window_end", errors="ignore")) if not single else fit
-    period = period_of(
-        np.concatenate(contents.times) if len({each.dtype.kind for each in contents.times}) == 1 else None,
-        whole,
-    )
+    times = np.concatenate(contents.times) if len({each.dtype.kind for each in contents.times}) == 1 else None
+    first = contents.groups[0]
+    whole = Result(fit.ds.drop_vars("window_end", errors="ignore"))
+    period = period_of(_between(times, first.span) if single else times, whole)
+    if single and fit.options["window"] and first.span is None:
+        period = period_of(times, fit)
+    if single:
+        first.part = ""  # the page says it once
     reading = str(attrs.get("cylgeo_reading", "")).splitlines()
     options = {"title": title, "n_boot": contents.n_boot, "detail": contents.detail, **contents.exceedances}
-    usual = {"n_boot": 200, "detail": 12}
+    given = {key: each for key, each in options.items() if each != {"n_boot": 200, "detail": 12}.get(key)}
     return {
         "contents": contents,
         "groups": contents.groups,
-        "map": None if contents.field_figure else _map.station_map_layout(contents.groups),
-        "period": period._replace(dates=contents.groups[0].period) if single and not period.part else period,
+        "map": None if contents.grid and contents.grid.figure else _map.station_map_layout(contents.groups),
+        "period": period,
         "page_cautions": _sentences.page_cautions(period, fit.turned_note, reading),
         "n_boot": contents.n_boot,
         "detail": contents.detail,
@@ -323,11 +323,10 @@ def _page_variables(contents: _PageContents, fit: Result, title: str | None) -> 
         "described": "" if simulated else str(attrs.get("title", "")),
         "credits": [f"{key.capitalize()}: {attrs[key]}" for key in _CREDITS if attrs.get(key)],
         "method": method_title(fit),
+        "sampling": _sentences.sampling(fit.options),
         "reading": reading,
         "options": {name: literal(value) for name, value in fit.options.items()},
-        "code": repeat_code(
-            fit, contents.data, {key: each for key, each in options.items() if each != usual.get(key)}
-        ),
+        "code": repeat_code(contents.whole or fit, contents.data, given, contents.whole is not None),
         "fit_version": fit.version,
         "version": __version__,
         "today": day(datetime.date.today()),

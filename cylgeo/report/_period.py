@@ -14,7 +14,7 @@ _MOSTLY = 0.9
 """Records that span less of a year or a window than this cover only a part of it."""
 
 
-class Period(NamedTuple):
+class Coverage(NamedTuple):
     dates: str = ""
     """The first and last day, and the months of the year if some never occur."""
     part: str = ""
@@ -27,30 +27,30 @@ def months_of_year(times: Array) -> Array:
     return np.flatnonzero(counts > 0.05 * counts.max())
 
 
-def period_of(times: Array | None, result: Result) -> Period:
+def period_of(times: Array | None, result: Result) -> Coverage:
     """`times` are those of the records, of which only those in a selected window count."""
     ds = result.ds
     if times is None or times.dtype.kind not in "MO":
-        return Period()
+        return Coverage()
     times = times[times == times]
     has_window = "window_end" in ds.coords and not ds["window"].dims
     if has_window:
         times = times[(times >= ds["window"].values) & (times < ds["window_end"].values)]
     if not len(times):
-        return Period()
+        return Coverage()
     first, last = (local_date(end, ds) for end in (times.min(), times.max()))
     dates = " to ".join(dict.fromkeys(map(day, (first, last))))
     days = (last - first).days + 1
     if has_window:
         whole = (local_date(ds["window_end"].values[()], ds) - local_date(ds["window"].values[()], ds)).days
-        return Period(
+        return Coverage(
             dates, ("Part year" if 360 <= whole <= 366 else "Part of the window") * (days < _MOSTLY * whole)
         )
     months = months_of_year(times)
     has_other_months = len(months) < 12 and days > 31 * len(months) + 31
     if has_other_months:
         dates += f", in {listed([MONTHS[month - 1] for month in months])} only"
-    return Period(dates, "Part year" * (has_other_months or days < _MOSTLY * 365))
+    return Coverage(dates, "Part year" * (has_other_months or days < _MOSTLY * 365))
 
 
 def record_times(result: Result, data: xr.Dataset | None) -> Array | None:

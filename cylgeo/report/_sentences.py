@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import NOT_CONVERGED
@@ -20,7 +20,7 @@ from cylgeo.narrative import (
     score_extreme,
 )
 from cylgeo.report._findings import Findings, Regime
-from cylgeo.report._period import Period
+from cylgeo.report._period import Coverage
 
 LITTLE_EXPLAINED = 0.1
 """The share of the variance below which direction is said to explain little."""
@@ -34,7 +34,7 @@ _SAME_SIDE = 35.0
 """Degrees within which two regimes are said to differ more in level than in direction."""
 _SMALL_SAMPLE = 100
 
-NO_LOCATION = "These stations do not point to any one source, so no place is given."
+NO_LOCATION = "These data cannot fix one source, so no place is given."
 _NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _REFIT = "If so, leave those records out and fit again."
 _QUALITY_CAUTIONS = {
@@ -223,7 +223,18 @@ def caution_titles(found: Findings) -> list[str]:
     return [each.title for each in cautions(found)] + [title for title, applies in others.items() if applies]
 
 
-def page_cautions(period: Period, turned: str, reading: Sequence[str]) -> list[Caution]:
+def sampling(options: Mapping[str, Any]) -> str:
+    """For the heading: how the records were averaged, chosen or pooled; empty if they are as given."""
+    daily = options["daily"]
+    said = [
+        {None: "", "mean": "Daily means", "vector": "Daily means"}.get(daily, f"Each day's record at {daily}")
+    ]
+    if len(dims := options["dim"] or ()) > 1:
+        said.append(f"All records pooled, across {listed(list(dims))}")
+    return " · ".join(filter(None, said))
+
+
+def page_cautions(period: Coverage, turned: str, reading: Sequence[str]) -> list[Caution]:
     """What limits every answer on the page. `reading` holds the notes on how the file was read."""
     borrowed = " ".join(
         line.partition(" Options for")[0] for line in reading if line.startswith("The wind f")
@@ -308,7 +319,7 @@ def _record_cautions(found: Findings) -> Iterator[Caution]:
         yield Caution("This is part of a larger fit", text)
     if found.part:
         yield Caution(
-            found.part, f"The records run only from {found.period}, so do not compare it with whole ones."
+            found.part, f"The records run only from {found.period}, so they may not compare with the others."
         )
     if found.capture < LOW_CAPTURE:
         text = f"Only {percent(found.capture)} of the expected records are there. Gaps can bias the results."
@@ -337,8 +348,8 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
     if raised and len({each.quantity.units for each, _ in raised}) == 1:
         top, peak = max(raised, key=lambda pair: pair[1].increment.value)
         sentences += (
-            f" The peak with the largest increment is at {top.name}, from the "
-            f"{compass_words(peak.bearing.value)} ({degrees(peak.bearing.value)}). It raises the mean there "
+            f" The peak with the largest increment is that of {top.name}, from the "
+            f"{compass_words(peak.bearing.value)} ({degrees(peak.bearing.value)}). It raises that mean "
             f"by {peak.increment.text(quantity)}" + (f" ({peak.note})." if peak.note else ".")
         )
     return sentences
@@ -364,7 +375,7 @@ def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) 
         greatest = top.quantity.amount(max(means), spread)
         sentences.append(
             f"Mean {quantity.name} ranges from {least} to {greatest}. "
-            f"The highest regime of all is at {top.name}: {_origin(regime)}, with a mean of "
+            f"The highest regime of all is that of {top.name}: {_origin(regime)}, with a mean of "
             f"{top.quantity.amount(regime.mean_linear, top.gap)} over {percent(regime.share)} of its records."
         )
     if flagged := sum(bool(caution_titles(each)) for each in fitted):

@@ -50,7 +50,17 @@ def exceedances_of(group: Result, peaks: xr.Dataset | int, data: xr.Dataset, **s
 def higher_unused(group: Result, data: xr.Dataset, maximum: float, quantity: narrative.Quantity) -> str:
     """That the true maximum came in a calm or with no direction; empty if it did not."""
     with contextlib.suppress(CylgeoError):  # such as records with no dates
-        written = narrative.select_fitted_places(data, group).get(group.linear_names[0])
+        own = narrative.select_fitted_places(data, group)
+        if (
+            group.options["window"]
+            and "time" in own.indexes
+            and own.indexes["time"].dtype == group.ds["window"].dtype
+        ):
+            own = own.isel(
+                time=(own["time"] >= group.ds["window"].values)
+                & (own["time"] < group.ds["window_end"].values)
+            )
+        written = own.get(group.linear_names[0])
         if written is None or written.dtype.kind not in "iuf" or not written.max() > maximum:
             return ""
         over = exceedances_of(group, 1, data, limit=maximum + 1e-6 * abs(maximum))
@@ -59,7 +69,7 @@ def higher_unused(group: Result, data: xr.Dataset, maximum: float, quantity: nar
             return (
                 " A record that was not used, such as a calm, was higher: "
                 f"{quantity.amount(float(over['highest']))}, "
-                f"on about {narrative.day(narrative.local_date(began, over))}."
+                f"in a spell from {narrative.day(narrative.local_date(began, over))}."
             )
     return ""
 

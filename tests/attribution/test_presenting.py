@@ -73,7 +73,7 @@ def test_a_report_leads_with_the_peak(tmp_path):
     top = ds.cyl.peaks(linear="nox").isel(peak=0)
     lead = paragraphs(ds.cyl.kmeans(linear="nox", k=2).cyl.report(tmp_path / "a.html", n_boot=0, detail=0))[0]
     assert "from the south-east (135°; 130° to 140°)" in lead
-    assert f"adds {top.increment:.2f} ppb" in lead and "statistically significant" in lead
+    assert f"increment is {top.increment:.2f} ppb" in lead and "statistically significant" in lead
 
 
 def test_a_report_says_when_regimes_restate_the_wind_or_cannot_be_tested(tmp_path):
@@ -82,7 +82,7 @@ def test_a_report_says_when_regimes_restate_the_wind_or_cannot_be_tested(tmp_pat
             ds.cyl.kmeans(linear="nox", k=2).cyl.report(tmp_path / "a.html", n_boot=0, detail=0)
         )
 
-    first, second, *_ = said(plumed([]))
+    first, _highest, second, *_ = said(plumed([]))
     assert first.startswith("No wind direction stands out") and "only restate the wind climate" in second
     assert "too short to tell" in said(plumed([60], 100))[0]
     assert not restates_wind_climate(Fit(plumed([200], height=300).cyl.kmeans(linear="nox", k=3)))
@@ -135,7 +135,4 @@ def test_commands_batches_and_a_networks_report(ring, tmp_path):
     for folder, has_place in (("peaks", False), ("fits", True)):
         run("report", tmp_path / folder, "--n-boot", 0, "--detail", 1, "-o", tmp_path / "a.html")
         said = paragraphs(tmp_path / "a.html")
-        assert (
-            "in four of the four stations" in said[0]
-            and said[1].startswith("The stations point to") == has_place
-        )
+        assert "in all four stations" in said[0] and said[1].startswith("The stations point to") == has_place

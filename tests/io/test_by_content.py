@@ -325,3 +325,10 @@ def test_a_command_warns_of_its_own_column_gravest_first(write, frame):
     text = str(said[0].message)
     assert "'so2'" not in text
     assert text.index("99") < text.index("Values of 'no2' below the detection limit")
+
+
+def test_a_wrong_label_is_overridden_on_opening(frame):
+    labelled = frame.rename(columns={"wd": "wind_to_direction"})
+    as_written = outcome(cylgeo.from_dataframe(frame), "nox")
+    assert outcome(cylgeo.from_dataframe(labelled, turn_directions=False), "nox") == as_written
+    assert abs(outcome(cylgeo.from_dataframe(labelled), "nox")[2] - as_written[2]) == pytest.approx(180)

@@ -101,3 +101,10 @@ def test_a_peak_at_north_says_that_its_two_parts_are_one():
     ax = plumed([5], 4000).cyl.peaks(linear="nox").cyl.plot.peaks()
     assert ax.get_xlim() == (0, 360)
     assert [each.get_text()[:9] for each in ax.texts if each.get_gid() == "wraps"] == ["Same peak"]
+
+
+def test_a_field_across_greenwich_is_in_order():
+    ds = grid().assign_coords(longitude=[0, 1, 358, 359])
+    mesh = drawn(ds.cyl.kmeans(linear="ws", k=2).cyl.plot.map(kind="field").axs[0, 0], "share")
+    assert mesh.get_coordinates()[0, :, 0].tolist() == [-2.5, -1.5, -0.5, 0.5, 1.5]
+    np.testing.assert_allclose(mesh.get_array(), 100 * (ds.wd > 150).mean("time")[:, [2, 3, 0, 1]], atol=0.5)

@@ -99,7 +99,6 @@ def test_on_cartopy_glyphs_are_projected_and_point_to_true_north():
     [
         ({"kind": "pie"}, "'rose', 'polar'"),
         ({"vmax": 3}, "does not apply to kind='rose'"),
-        ({"by": "time.season"}, "one glyph for each place"),
         ({"size": 0}, "size=0"),
     ],
 )

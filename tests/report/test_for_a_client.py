@@ -45,11 +45,9 @@ def test_the_highest_waves_are_told_by_time_and_sector(page, method):
     said = text(page(ds.cyl.fit(method, "mwd", "hs"), data=ds, detail=1))
     assert "was 6.00 m on 9 May 2021 at 15:00, from the south-east (139°)" in said
     assert re.search(r"Of them, [5-7]\d% came from 1[23]\d° to 1[34]\d°, against [3-6]", said)
-    assert "was higher: 7.00 m , on about 1 Jan 2021" in said
+    assert "was higher: 7.00 m , in a spell from 1 Jan 2021" in said
     own = ds.hs.values[abs(ds.mwd.values - 135) < 11.25]
-    assert (
-        f"SE {len(own)} " + " ".join(f"{each:.2f}" for each in np.percentile(own, [50, 90, 99, 100])) in said
-    )
+    assert "SE " + " ".join(f"{each:.2f}" for each in np.percentile(own, [100, 99, 90, 50])) in said
 
 
 def test_a_part_year_is_called_one(page):
@@ -107,11 +105,16 @@ def test_peaks_are_not_reported_with_other_data(page):
 
 
 def test_a_grid_has_its_field_and_is_thinned_if_large(page):
-    written = page(grid(16, 16, 40).cyl.kmeans(linear="ws", k=2, n_init=1))
+    ds = grid(16, 16, 40)
+    ds["ws"][:, 1, 1] += 20  # a cell that is not in the sample
+    written = page(ds.cyl.kmeans(linear="ws", k=2, n_init=1))
     assert "Each regime across the grid" in written
     assert len(cautions(written)) == 64
     assert "50.5°N, 0.5°W" in written
-    assert "take one in 2 each way" in written
+    assert (
+        f"to {ds.ws[:, 1, 1].mean().item():.1f}, at 50.25°N, 0.75°W. The maximum was {ds.ws.max().item():.1f}"
+        in written
+    )
 
 
 @pytest.mark.filterwarnings("ignore::cylgeo.CylgeoWarning")
@@ -122,3 +125,48 @@ def test_the_buoys_hurricane_and_londons_traffic(page, real_file):
     assert "probably wrong" in said
     london = cylgeo.open_dataset(real_file("openairmaps_polar_data.rda"))
     assert "no place is given" in page(london.cyl.kmeans(linear="no2", k=2), data=london)
+
+
+def test_a_lost_month_counts_against_capture(page):
+    ds = plumed([120], 8760)
+    assert "Data capture is 91.8%" in text(
+        page(ds.sel(time=ds.time.dt.month != 6).cyl.kmeans(linear="nox", k=1))
+    )
+
+
+def test_a_station_that_opened_late_has_its_own_period(page):
+    whole = plumed([120], 8760)
+    ds = xr.concat([whole, whole.where(whole.time.dt.month > 10)], pd.Index(["old", "new"], name="station"))
+    written = page(ds.cyl.kmeans(linear="nox", k=1))
+    assert ["Part year" in each for each in cautions(written)] == [False, True]
+    assert "from 1 Nov 2021 to 31 Dec 2021" in text(written)
+
+
+def test_the_code_never_gives_another_answer_in_silence(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    network = cylgeo.open_dataset("demo-source").sel(time="2022-01")
+
+    def repeated(fit, data):
+        names = {}
+        exec(html.unescape(re.search("<pre><code>(.*?)</code>", page(fit, data=data), re.S)[1]), names)
+        return names["fit"]
+
+    one = network.cyl.kmeans(linear="so2", k=2).cyl.align("station").isel(station=2)
+    xr.testing.assert_equal(repeated(one, network), one)
+    weekdays = network.isel(station=0, time=network.time.dt.weekday < 5)
+    with pytest.raises(AssertionError):
+        repeated(weekdays.cyl.kmeans(linear="so2", k=2), weekdays)
+
+
+@pytest.mark.parametrize(("method", "records"), [("peaks", True), ("peaks", False), ("kmeans", False)])
+def test_missing_timestamps_count_in_every_report(page, method, records):
+    ds = plumed([120], 8760)
+    ds = ds.sel(time=ds.time.dt.day <= 12)
+    assert "Data capture is 41.6%" in text(page(ds.cyl.fit(method, linear="nox", records=records), data=ds))
+
+
+def test_the_heading_says_how_records_were_chosen(page):
+    ds = plumed([120], 8760)
+    assert "· Each day's record at 12:00 ·" in text(page(ds.cyl.kmeans(linear="nox", k=1, daily="12:00")))
+    summer = ds.cyl.kmeans(linear="nox", k=1, window="QS").isel(window=2)
+    assert "1 Jul 2021 to 30 Sep 2021 (part year)" in text(page(summer))

@@ -132,7 +132,7 @@ def test_an_archive_says_what_it_left_out(tmp_path, monkeypatch):
     text, page = text_of(path), path.read_text(encoding="utf-8")
     assert (page.count('<section id="group-'), page.count("<img "), page.count("95% intervals")) == (3, 2, 1)
     for phrase in (
-        "The highest regime of all is at s2",
+        "The highest regime of all is that of s2",
         "One station had too few",
         "leaves out two stations",
         "first 1 of 3",

@@ -10,12 +10,12 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import comparable_places, validate_and_recount
 from cylgeo.fit import Fit, is_fit, one_variable
 from cylgeo.narrative import Quantity, bearing, group_name
-from cylgeo.plot._maps import in_degrees
 from cylgeo.plot.frame.axes import set_title
 from cylgeo.plot.frame.canvas import Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
 from cylgeo.plot.frame.scales import color_scale
 from cylgeo.plot.frame.style import FOREGROUND, colormap_part, wrapped
+from cylgeo.plot.maps import in_degrees
 
 _MOST_ARROWS = 13
 """Along a side of the grid."""
@@ -32,10 +32,20 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
     quantity = Quantity.of(fit.ds)
     table = fit.table.compute()
     table = table.isel(cluster=table["n_members"].any(fit.group_dims).values)
+    latitude, longitude = (ds[name].transpose(*along).values for name in ("latitude", "longitude"))
+    if np.isnan(latitude + longitude).any():
+        raise CylgeoError("Some cells have no position:", "select a part of the grid in which all have one.")
+    longitude = np.unwrap(np.unwrap(longitude, period=360, axis=0), period=360, axis=1)
+    for axis, dim in enumerate(along):
+        if not np.ptp(longitude, axis=1 - axis).any():  # a regular grid, which may jump from 359 to 0
+            order = np.argsort(longitude.take(0, 1 - axis))
+            table, latitude, longitude = (
+                table.isel({dim: order}),
+                latitude.take(order, axis),
+                longitude.take(order, axis),
+            )
     others = [dim for dim in fit.group_dims if dim not in along]
     groups = layout.split(table, [*others, "cluster"])
-    latitude, longitude = (ds[name].transpose(*along).values for name in ("latitude", "longitude"))
-    longitude = np.unwrap(np.unwrap(longitude, period=360, axis=0), period=360, axis=1)
     stretch = 1 / max(np.cos(np.radians(latitude.mean())), 0.05)
     shape = np.clip(stretch * (np.ptp(latitude) or 1) / (np.ptp(longitude) or 1), 0.4, 1.6) ** 0.5
     if len(groups.each) == 4 and not others and layout.col_wrap is None and shape <= 1.1:
@@ -47,7 +57,7 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
     some = tuple(slice(stride // 2, None, stride) for stride in strides)
     for regime, (ax,) in canvas:
         share, direction = (regime[name].transpose(*along).values for name in ("share", "mean_direction"))
-        share = np.where(regime["k"].transpose(*along) > 0, 100 * np.nan_to_num(share), np.nan)
+        share = np.where(regime["center_direction"].transpose(*along).notnull(), 100 * share, np.nan)
         ax.pcolormesh(
             longitude, latitude, share, norm=scale.norm, cmap=scale.cmap, rasterized=True, gid="share"
         )
@@ -67,6 +77,11 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
             )
     canvas.colorbar(scale, "Share of the cell's records (%)")
     canvas.note("Arrows show the regime's mean direction in each cell, and point the way that the flow goes.")
+    if len(np.unique(table["k"].values[table["k"].values > 0])) > 1:
+        canvas.note(
+            "The cells have different numbers of regimes. Where a cell is blank, these records are in its "
+            "other regimes, so the edge is no real boundary. With one k for all, the cells would compare."
+        )
     canvas.note("Titles give its direction and its mean over the whole grid.")
     return canvas.finish()
 
