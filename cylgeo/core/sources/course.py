@@ -108,8 +108,9 @@ def _weekly_regression(
     """
     terms, week = rows[:-1], day // 7
     products = np.zeros((week[-1] + 1, len(terms), len(rows)))
-    for i, j in np.ndindex(products.shape[1:]):
-        products[:, i, j] = np.bincount(week, weight * terms[i] * rows[j])
+    starts = np.flatnonzero(np.diff(week, prepend=-1))  # the records are in order of time
+    for i, term in enumerate(terms):
+        products[week[starts], i] = np.add.reduceat(weight * term * rows, starts, axis=1).T
     # A peak whose wind hardly blew in a week is taken at its usual strength there.
     prior = 0.01 * np.diag(products.mean(axis=0)) + 1e-100
     inverse = np.linalg.inv(products[:, :, :-1] + np.diag(prior))
@@ -226,7 +227,8 @@ def seasonal_slope(years: Floats, levels: Floats, rng: np.random.Generator) -> t
 
     def median_slopes(values: Floats, pairs: slice) -> Floats:
         rises = values[:, second[pairs]] - values[:, first[pairs]]
-        return np.median(rises / (years[second[pairs]] - years[first[pairs]]), axis=1)
+        slopes = np.sort(rises / (years[second[pairs]] - years[first[pairs]]))  # quicker than np.median
+        return (slopes[:, (slopes.shape[1] - 1) // 2] + slopes[:, slopes.shape[1] // 2]) / 2
 
     errors = median_slopes(versions[1:], slice(_MOST_PAIRS)) - solver[-1] @ levels
     return float(median_slopes(versions[:1], slice(None))[0]), float(standard_error(errors)), n / length

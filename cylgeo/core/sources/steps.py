@@ -4,6 +4,7 @@ A yearly cycle and a trend, where they help, are fitted to the weekly strengths.
 explains much more than persistent noise could, and more than a smooth curve does.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -108,7 +109,7 @@ class _Weeks:
         sums = (np.column_stack([left, self.root, basis]) * self.root[:, None]).cumsum(axis=0)
         is_free = (np.abs(np.arange(1, n + 1)[:, None] - [0, *cuts, n]) >= _SHORTEST_STAGE).all(axis=1)
         places = np.flatnonzero(is_free)
-        places = np.append(places[:: 1 + 7], n - 1)  # the last place makes a single step
+        places = np.append(places[::8], n - 1)  # the last place makes a single step
         if len(places) < 3:
             return []
         score, weight, basis = sums[places, 0], sums[places, 1], sums[places, 2:]
@@ -155,22 +156,19 @@ def find_steps(course: Course, year_days: float, confidence: float) -> tuple[lis
 
 def _with_next_step(weeks: _Weeks, cuts: list[int], penalty: float) -> list[int]:
     """The cuts with the best further step or pair, or an empty list if none is significant."""
-    so_far = {shape: weeks.fit(cuts, shape) for shape in _LINES + _CURVES}
+    so_far = functools.cache(lambda shape: weeks.fit(cuts, shape))
     scored = []
     for shape in _LINES:
         for trial in weeks.best_additions(cuts, shape):
             fit = weeks.fit(trial, shape)
             n_new = len(trial) - len(cuts)
-            gain = (so_far[shape].error - fit.error) / fit.noise
-            over_smooth = min(each.cost(fit.noise) for each in so_far.values()) - fit.cost(fit.noise)
-            is_significant = (
-                gain > penalty * (_PAIR_COST if n_new > 1 else 1)
-                and over_smooth > penalty * _SMOOTH_PENALTY * n_new
-            )
-            if is_significant and np.abs(fit.terms[-len(trial) :]).min() >= _SMALLEST_STEP:
-                scored.append(
-                    (fit.cost(so_far[_CURVES[-1]].noise) + penalty * _SMOOTH_PENALTY * n_new, trial)
-                )
+            gain = (so_far(shape).error - fit.error) / fit.noise
+            is_large = np.abs(fit.terms[-len(trial) :]).min() >= _SMALLEST_STEP
+            if is_large and gain > penalty * (_PAIR_COST if n_new > 1 else 1):
+                margin = penalty * _SMOOTH_PENALTY * n_new
+                smooth_cost = min(so_far(each).cost(fit.noise) for each in _LINES + _CURVES)
+                if fit.cost(fit.noise) + margin < smooth_cost:
+                    scored.append((fit.cost(so_far(_CURVES[-1]).noise) + margin, trial))
     return min(scored)[1] if scored else []
 
 
