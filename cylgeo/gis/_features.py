@@ -144,12 +144,6 @@ def _of_location(result: Result, length: float | None) -> Iterator[Feature]:
     for at in group_positions(ds, result.group_dims):
         group = ds.isel(at)
         common = {"group": group_name(group, result.group_dims), "verdict": location_sentence(group)}
-        for source in placed_sources(group):
-            plane = Plane(float(source["source_latitude"]), float(source["source_longitude"]))
-            radius = float(source["uncertainty"])
-            about = {"name": "Located source", "uncertainty": radius, "fill": peak_color(0), **common}
-            yield _feature("uncertainty", plane, radius * np.exp(-1j * RADIAN * np.r_[0:360:5, 0]), about)
-            yield _feature("source", plane, np.zeros(1), about)
         for place in np.flatnonzero(np.isfinite(latitude + longitude)):
             station, plane = group.isel(station=place), Plane(latitude[place], longitude[place])
             about = {
@@ -161,6 +155,12 @@ def _of_location(result: Result, length: float | None) -> Iterator[Feature]:
                 about["bearing"] = bearing
                 yield _feature("bearing", plane, np.array([0, length * np.exp(1j * RADIAN * bearing)]), about)
             yield _feature("station", plane, np.zeros(1), about)
+        for source in placed_sources(group):
+            plane = Plane(float(source["source_latitude"]), float(source["source_longitude"]))
+            radius = float(source["uncertainty"])
+            about = {"name": "Located source", "uncertainty": radius, "fill": peak_color(0), **common}
+            yield _feature("uncertainty", plane, radius * np.exp(-1j * RADIAN * np.r_[0:360:5, 0]), about)
+            yield _feature("source", plane, np.zeros(1), about)
 
 
 def _feature(kind: str, plane: Plane, places: Array, properties: dict[str, Any]) -> Feature:

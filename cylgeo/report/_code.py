@@ -70,7 +70,7 @@ def repeat_code(
             "fit = "
             f"fit.sel({{{', '.join(f'{literal(dim)}: {literal(each)}' for dim, each in chosen.items())}}})"
         )
-    if is_whole:
+    if is_whole and result.ds["n_used"].chunks is None:
         lines.append(
             f"assert fit.n_used.sum() == {int(result.ds['n_used'].sum())}  # or the data are not the same"
         )

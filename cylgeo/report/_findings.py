@@ -178,7 +178,7 @@ def reported_groups(
         ds = ds.isel({dims[0]: slice(places[-1][dims[0]] + 1)})
         ds = ds.assign_coords({dim: ds[dim] for dim in dims})
     # In one call, so that a lazy fit runs once.
-    table, *with_records = _computed([_with_r_squared(Fit(ds)), *(ds.isel(at) for at in places[:detailed])])
+    table, *with_records = in_memory([_with_r_squared(Fit(ds)), *(ds.isel(at) for at in places[:detailed])])
     fitted = None if data is None else FittedData(Fit(table), data)
     if fitted is not None and fitted.differs_from(Fit(table)):
         warn_of_other_data()
@@ -214,7 +214,7 @@ def warn_of_other_data() -> None:
     warn(Message(cause, data=...), "Give the data that was fitted, selected as the fit was.")
 
 
-def _computed(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+def in_memory(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     """Copies in memory. Dask gets the arrays: given Datasets, it can lose tasks that they need."""
     copies = [ds.copy() for ds in datasets]
     lazy = [each for ds in copies for each in ds.variables.values() if each.chunks is not None]

@@ -32,6 +32,7 @@ from cylgeo.report import _figures, _map, _sentences
 from cylgeo.report._code import literal, repeat_code
 from cylgeo.report._findings import (
     Findings,
+    in_memory,
     read_findings,
     read_result,
     read_spacing,
@@ -46,6 +47,7 @@ from cylgeo.report._through_time import exceedances_of, higher_unused, trend_of
 from cylgeo.tables import group_positions
 
 MOST_REPORTED_GROUPS = 1000
+_COMPUTED_BYTES = 2**28
 _MOST_DRIFTS = 4
 _CREDITS = ("citation", "references", "licence", "license")
 
@@ -138,6 +140,8 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
         try:
             fit = Result(named[name])
             is_of_parts = method_of(fit).item == "part"  # which also refuses a method that this version lacks
+            if fit.ds.nbytes < _COMPUTED_BYTES and fit.answered.size <= MOST_REPORTED_GROUPS:
+                fit = Result(in_memory([fit.ds])[0])  # so that a lazy fit runs once, and not for each section
             fit = Fit(validate_and_recount(fit.ds)) if is_fit(fit.ds) else Result(validate_result(fit.ds))
         except CylgeoError as error:  # one damaged file must not cost the report of the others
             if alone:

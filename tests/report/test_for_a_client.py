@@ -3,6 +3,7 @@
 import html
 import re
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -170,3 +171,16 @@ def test_the_heading_says_how_records_were_chosen(page):
     assert "· Each day's record at 12:00 ·" in text(page(ds.cyl.kmeans(linear="nox", k=1, daily="12:00")))
     summer = ds.cyl.kmeans(linear="nox", k=1, window="QS").isel(window=2)
     assert "1 Jul 2021 to 30 Sep 2021 (part year)" in text(page(summer))
+
+
+def test_a_lazy_fit_is_computed_once(page):
+    calls = []
+
+    def counting(graph, keys, **options):
+        calls.append(keys)
+        return dask.get(graph, keys)
+
+    fit = plumed([120], 3000).chunk().cyl.kmeans(linear="nox", k=2)
+    with dask.config.set(scheduler=counting):
+        page(fit)
+    assert len(calls) == 1
