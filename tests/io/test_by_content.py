@@ -332,3 +332,8 @@ def test_a_wrong_label_is_overridden_on_opening(frame):
     as_written = outcome(cylgeo.from_dataframe(frame), "nox")
     assert outcome(cylgeo.from_dataframe(labelled, turn_directions=False), "nox") == as_written
     assert abs(outcome(cylgeo.from_dataframe(labelled), "nox")[2] - as_written[2]) == pytest.approx(180)
+
+
+def test_a_date_order_that_changes_is_refused():
+    with pytest.raises(CylgeoError, match=r"day.*month|month.*day"):
+        cylgeo.open_dataset(FOLDER / "date_order_changes.csv")

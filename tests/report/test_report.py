@@ -50,7 +50,7 @@ def test_the_sentences_and_table_hold_the_fits_numbers(one):
     assert 'class="caution"' not in path.read_text(encoding="utf-8")
 
 
-def test_it_accounts_for_every_record_and_says_how_to_repeat_it(one, monkeypatch):
+def test_it_accounts_for_every_record_and_says_how_to_repeat_it(one, monkeypatch, tmp_path):
     ds, fit, path = one
     text = text_of(path)
     for phrase in (
@@ -63,6 +63,7 @@ def test_it_accounts_for_every_record_and_says_how_to_repeat_it(one, monkeypatch
         assert phrase in text
     monkeypatch.setattr(cylgeo, "open_dataset", {"mine.csv": ds}.get)
     repeated = {}
+    monkeypatch.chdir(tmp_path)  # the code writes a report too
     exec(html.unescape(re.search("<pre><code>(.*?)</code>", path.read_text("utf-8"), re.DOTALL)[1]), repeated)
     xr.testing.assert_identical(repeated["fit"], fit)
 
