@@ -160,7 +160,6 @@ def clean_directions(
     radians: bool = False,
     towards: bool = False,
     wrap: bool = False,
-    slack: float = 0,
 ) -> NDArray[np.bool_]:
     """Turn directions, in place, into degrees that the flow comes from, and return where they are invalid.
 
@@ -173,15 +172,13 @@ def clean_directions(
         The values are in radians; they point where the flow goes. `convention` reads both from attributes.
     wrap : bool
         Accept signed directions, down to -180 degrees.
-    slack : float
-        How many degrees above 360 still count as rounding.
     """
     if radians:
         direction /= RADIAN
         # Rounding, above all in float32, must not carry a whole or half turn out of range.
         direction[np.abs(direction - 360) < 1e-4] = 360
         direction[np.abs(direction + 180) < 1e-4] = -180
-    invalid = direction > 360 + slack
+    invalid = direction > 360
     invalid |= direction < (-180 if wrap else 0)
     if towards:
         direction += 180

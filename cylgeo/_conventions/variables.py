@@ -172,10 +172,9 @@ def direction_candidates(ds: xr.Dataset) -> list[Direction]:
         # A file that uses standard names would have said so if a bare "direction" were of a flow.
         found = [each for each in found if each.subject]
     found += [_Candidate(pair, _Basis.COMPONENTS, "wind") for pair in component_pairs(variables, "wind")]
-    at_peak: list[Direction] = [
-        name for name, attrs in variables.items() if _is_direction_at_peak(name, attrs)
-    ]
-    return _best_of_each_flow(found) or [*component_pairs(variables, "current")] or at_peak
+    if best := _best_of_each_flow(found) or [*component_pairs(variables, "current")]:
+        return best
+    return [name for name, attrs in variables.items() if _is_direction_at_peak(name, attrs)]
 
 
 def is_false_direction(name: str, attrs: Mapping[Any, Any], values: Any) -> bool:

@@ -288,8 +288,8 @@ NETWORKS = {
         missing=(-9900,),
     ),
     # The monitor writes its full scale in place of a concentration when an alarm stops it from sampling.
-    # That is 1,000 less an offset of 15 or 5. It logs each hour when the hour is over, as PWFSLSmoke reads
-    # it.
+    # That is 1,000 less an offset of 15 or 5.
+    # It logs each hour when the hour is over, as PWFSLSmoke reads it.
     "bam": NetworkRules(
         "Met One BAM",
         headings=("conc[umμ]gm3", "qtotm3"),

@@ -43,7 +43,6 @@ from ._sentences import p_value_text as p_value_text
 from ._sentences import place_text as place_text
 from ._sentences import speed_text as speed_text
 from ._through_time import exceedance_sentences as exceedance_sentences
-from ._through_time import part_name as part_name
 from ._through_time import present_parts as present_parts
 from ._through_time import trend_sentences as trend_sentences
 from ._through_time import values_noun as values_noun

@@ -3,7 +3,8 @@
 The checks leave no record out, and but for wrong units they only warn. Their evidence for a block is an array
 of shape (series..., kind, 3), which is NaN where nothing was found. Its numbers are the suspect reading, a
 count or a limit, and the variable's place in a list, if it is not the first.
- Each check first screens all series at once, so that clean data cost only a few passes.
+
+Each check first screens all series at once, so that clean data cost only a few passes.
 """
 
 import math

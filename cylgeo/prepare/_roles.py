@@ -42,10 +42,10 @@ class Roles:
     described: dict[str, dict[str, Any]]
     """`long_name` and `units` of the value and, where there is one, of the speed."""
     wind: bool
+    """Whether the direction is the wind's, and not that of waves or a current."""
     turn: int | None
     """1 if the direction is turned on the word of a label, 2 if the wind contradicts that, and 0 if the user
     overrode the label."""
-    """Whether the direction is the wind's, and not that of waves or a current."""
 
 
 def find_roles(ds: xr.Dataset, options: DataOptions, need_speed: bool = False) -> Roles:

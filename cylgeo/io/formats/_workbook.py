@@ -53,8 +53,9 @@ def read_workbook(file: RawFile) -> RawTable:
         notes.add(f"Read the sheet {best[0]!r}, of {quoted_names(titles, 10)}.")
     notes.sentences += sheet_notes[best[0]].sentences
     table = tables[best[0]]
+    counts_from_1904 = _counts_from_1904(file.data)
     for block in (table, *table.blocks):
-        block.counts_from_1904 = _counts_from_1904(file.data)
+        block.counts_from_1904 = counts_from_1904
     return table
 
 
