@@ -171,8 +171,8 @@ def test_a_file_that_is_replaced_during_a_read_is_left_to_the_library(tmp_path, 
     path, new = str(tmp_path / "a.nc"), str(tmp_path / "new.nc")
     write_two(path, "ab")
     write_two(new, "ba")
-    find = _hdf5._find_storages
-    monkeypatch.setattr(_hdf5, "_find_storages", lambda *args: os.replace(new, path) or find(*args))
+    find = _hdf5._find_storage
+    monkeypatch.setattr(_hdf5, "_find_storage", lambda *args: os.replace(new, path) or find(*args))
     assert read_slice(path, "", "a", (100,), ...) is None
 
 
@@ -203,8 +203,8 @@ def test_a_file_that_is_cut_short_after_it_was_looked_at_gives_no_values(tmp_pat
     path = str(tmp_path / "a.nc")
     with h5py.File(path, "w") as file:
         file.create_dataset("a", data=VALUES[0], chunks=chunks)
-    storages = _hdf5._find_storages(path, "", None)
-    monkeypatch.setattr(_hdf5, "_find_storages", lambda *_: storages)
+    storage = _hdf5._find_storage(path, "a", None)
+    monkeypatch.setattr(_hdf5, "_find_storage", lambda *_: storage)
     assert_array_equal(read_slice(path, "", "a", (9000,), ...), VALUES[0])
     os.truncate(path, os.path.getsize(path) // 2)
     assert read_slice(path, "", "a", (9000,), ...) is None

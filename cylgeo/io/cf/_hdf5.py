@@ -1,8 +1,8 @@
 """Slices of a netCDF-4 variable, read straight from the bytes of its file.
 
 The netCDF library reads all of a file's metadata whenever it opens it, and reads and inflates values while
-it holds the one lock. So h5py is asked, once for each file, where the values lie. Any number of threads can
-then read and inflate them, with no lock. libdeflate inflates three times as fast as zlib.
+it holds the one lock. So h5py is asked, once for each variable, where its values lie. Any number of threads
+can then read and inflate them, with no lock. libdeflate inflates three times as fast as zlib.
 """
 
 import contextlib
@@ -68,7 +68,7 @@ def read_slice(path: str, group: str, name: str, shape: tuple[int, ...], key: An
     try:
         with open(path, "rb", buffering=0) as file:
             version = file_version(os.fstat(file.fileno()))
-            storage = _find_storages(path, group, version).get(name)
+            storage = _find_storage(path, f"{group}/{name}".lstrip("/"), version)
             is_replaced = file_version(os.stat(path)) != version  # h5py opened the file again, by its path
             if is_replaced or not storage or storage.shape != shape:
                 return None
@@ -129,25 +129,21 @@ def _inflate(data: bytes, storage: _Storage) -> np.ndarray:
     return inflated.view(storage.dtype).reshape(storage.chunk_shape)
 
 
-@functools.lru_cache(maxsize=128)
-def _find_storages(path: str, group: str, version: object) -> dict[str, _Storage]:
-    """How each variable of a group that can be read directly is stored. `version` changes with the file."""
-    from h5py import h5d, h5f, h5g, h5l
+@functools.lru_cache(maxsize=512)
+def _find_storage(path: str, variable: str, version: object) -> _Storage | None:
+    """How a variable is stored, if it can be read directly. `version` changes with the file."""
+    from h5py import h5d, h5f, h5l
 
-    found = {}
     # What h5py raises, as for a classic file. Built on an old HDF5, it cannot list chunks.
     failures = (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError)
     with library_lock(), contextlib.suppress(*failures):
         file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY)
-        with contextlib.closing(file), contextlib.closing(h5g.open(file, f"/{group}".encode())) as members:
-            file_size = os.path.getsize(path)
-            for name in members:
-                if members.links.get_info(name).type != h5l.TYPE_HARD:  # it may lead into another file
-                    continue
-                with contextlib.suppress(*failures), contextlib.closing(h5d.open(members, name)) as dataset:
-                    if storage := _storage_of(dataset, file_size):
-                        found[name.decode()] = storage
-    return found
+        with contextlib.closing(file):
+            links = itertools.accumulate(variable.split("/"), "{}/{}".format)
+            # Any other kind of link may lead into another file.
+            if all(file.links.get_info(link.encode()).type == h5l.TYPE_HARD for link in links):
+                return _storage_of(h5d.open(file, variable.encode()), os.path.getsize(path))
+    return None
 
 
 def _storage_of(dataset: Any, file_size: int) -> _Storage | None:
@@ -155,9 +151,10 @@ def _storage_of(dataset: Any, file_size: int) -> _Storage | None:
     from h5py import h5t
 
     shape = dataset.shape
-    if not shape or (dtype := dataset.dtype).kind not in "iuf" or not dataset.get_storage_size():
+    stored_type = dataset.get_type()
+    if not shape or (dtype := stored_type.dtype).kind not in "iuf" or not dataset.get_storage_size():
         return None
-    if dataset.get_type() != h5t.py_create(dtype):  # such as 12 bits within 16
+    if stored_type != h5t.py_create(dtype):  # such as 12 bits within 16
         return None
     if (offset := dataset.get_offset()) is not None:
         return _Storage(shape, dtype, shape, (), {(0,) * len(shape): (offset, 0)})
