@@ -337,3 +337,12 @@ def test_a_wrong_label_is_overridden_on_opening(frame):
 def test_a_date_order_that_changes_is_refused():
     with pytest.raises(CylgeoError, match=r"day.*month|month.*day"):
         cylgeo.open_dataset(FOLDER / "date_order_changes.csv")
+
+
+@pytest.mark.parametrize("lines", [slice(0, 1), slice(1, 2), slice(None)], ids=["upper", "lower", "all"])
+def test_a_terminals_colour_codes_are_no_part_of_a_table(tmp_path, lines):
+    text = (FOLDER / "two_row_names.txt").read_text().splitlines()
+    text[lines] = [f"\x1b[1;32m{line}\x1b(B\x1b[m\x1b[K" for line in text[lines]]
+    (tmp_path / "two_row_names.txt").write_text("\n".join(text) + "\n")
+    found, expected = (cylgeo.open_dataset(each / "two_row_names.txt") for each in (tmp_path, FOLDER))
+    assert found.identical(expected)

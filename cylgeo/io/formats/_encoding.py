@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What a log copied from a terminal holds, to set colours or move the cursor (ECMA-48's control sequences).
+_TERMINAL_CODE = re.compile(rb"\x1b(\[[0-?]*[ -/]*[@-~]|\(B)")
 # The code pages among which an encoding is guessed.
 _OTHER_SCRIPTS = [
     "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r",
@@ -38,6 +40,8 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> bytes:
 def to_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     """Text as UTF-8 with newlines for line ends; an error if it is not text, or has an endless line."""
     data = decode(data, encoding, notes)
+    if b"\x1b" in data:
+        data = _TERMINAL_CODE.sub(b"", data)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data or data.endswith(b"\x1a"):

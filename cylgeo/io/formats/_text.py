@@ -124,7 +124,7 @@ def _parse_table(
 def _aligned_above(data: bytes, header: TableHeader) -> TextRow:
     """In a table that is laid out with spaces, the words of the line above the names, by the name below."""
     lines = itertools.islice(_whole_lines(data), len(header.above) - 1, len(header.above) + 1)
-    upper, lower = (list(re.finditer(r"\S+", line.decode(errors="replace"))) for line in lines)
+    upper, lower = (list(re.finditer(r"\S+", line.decode(errors="replace").expandtabs())) for line in lines)
     cells = [""] * len(lower)
     for word in upper if lower else ():
         below = max(lower, key=lambda name: min(name.end(), word.end()) - max(name.start(), word.start()))
