@@ -26,14 +26,16 @@ def finds_change(ds, fortnights, rng):
     return bool(found["total_low"] > 0 or found["total_high"] < 0)
 
 
-def passes_in_silence(ds, weeks, rng):
+def passes_in_silence(ds, weeks, cut, rng):
     """Whether a date drawn at random gives a significant change in level with no warning.
 
-    The weeks after it are compared with the same weeks a year before.
+    The weeks after it are compared with the same weeks a year before. From that date, values are `cut` by a
+    share.
     """
     time, week = ds["time"].values, np.timedelta64(7, "D")
     date = time[rng.integers(8760, len(time) - 168 * weeks)]
     before, after = (slice(start, start + weeks * week - 1) for start in (date - 52 * week, date))
+    ds = ds.assign(value=ds["value"] * (1 - cut * (time >= date)))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = ds.cyl.change("wd", "value", before=before, after=after)
@@ -45,12 +47,13 @@ def passes_in_silence(ds, weeks, rng):
 def placebos(seed, trials):
     table = Table(
         f"Significant changes in level at {trials} random dates, and those with no warning",
-        *("series", "10 weeks", "52 weeks"),
+        *("series", "10 weeks", "52 weeks", "52 weeks, with a simulated cut of 50%"),
     )
     for number, (name, ds) in enumerate((real_series() | other_sites()).items()):
         rng = np.random.default_rng([seed, number])
         rates = [
-            np.mean([passes_in_silence(ds, each, rng) for _ in range(trials)], axis=0) for each in (10, 52)
+            np.mean([passes_in_silence(ds, *case, rng) for _ in range(trials)], axis=0)
+            for case in ((10, 0), (52, 0), (52, 0.5))
         ]
         table.row(name, *(f"{significant:.0%}, {silent:.0%}" for significant, silent in rates))
 

@@ -37,7 +37,8 @@ _USUAL_CHANGES = 2.5
 """A change in level stands out from those at other dates if it is this many times `placebo_level`."""
 _USUAL_SHARE = 0.3
 """Of the mean. With no `placebo_level`, weather may make this much change, and twice that in one wind."""
-_LARGER_NEARBY = 1.1
+_AS_LARGE_NEARBY = 0.9
+"""Of `from_level`. A greater `nearby_level` shows that other dates fit the change about as well."""
 _SMOOTHING = 6.0
 _WEATHER_RESAMPLES = 30
 _NAMES = ("before", "after")
@@ -54,6 +55,8 @@ def change_doubts(found: Any) -> dict[str, Array]:
     is_significant = is_level_significant | (column("total_low") > 0) | (column("total_high") < 0)
     usual = _USUAL_SHARE * np.abs(column("mean_before"))
     is_answered = column("status") != TOO_FEW
+    is_usual = np.abs(column("from_level")) < _USUAL_CHANGES * column("placebo_level")
+    is_undated = column("nearby_level") / (column("from_level") + 1e-300) > _AS_LARGE_NEARBY
     return {
         "capture": is_answered
         & (np.abs(column("capture_after") - column("capture_before")) > _UNEQUAL_CAPTURE),
@@ -63,8 +66,8 @@ def change_doubts(found: Any) -> dict[str, Array]:
         & np.isnan(column("placebo_level"))
         & (np.abs(column("from_level")) < usual)
         & ~(np.abs(column("bearing_change")) > 2 * usual),
-        "placebo": is_significant & (np.abs(column("from_level")) < _USUAL_CHANGES * column("placebo_level")),
-        "date": is_significant & (column("nearby_level") / (column("from_level") + 1e-300) > _LARGER_NEARBY),
+        "placebo": is_significant & is_usual,
+        "date": is_significant & is_undated & ~is_usual,
     }
 
 
@@ -232,8 +235,9 @@ class _Change(SeriesTask):
             )
         if doubts["date"].any():
             problems["date"] = (
-                f"{some} change in level is greater if both periods are moved (`nearby_level`), so it may "
-                "not date from the day between them."
+                f"{some} change in level is about as great, or greater, if both periods are moved by a "
+                "third of their length or more (`nearby_level`), so it may not date from the day "
+                "between them."
             )
         return problems
 
@@ -267,7 +271,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "hour_mismatch": Column("how unlike the periods' records are in time of day, from 0 to 1"),
         "n_speed_bands": Column("number of bands of speed in the classes of wind", dtype=np.int32, fill=0),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
-        "nearby_level": Column("greatest from_level if the date between the periods is moved", units),
+        "nearby_level": Column("greatest from_level if both periods are moved by a third or more", units),
         **COUNT_COLUMNS,
         "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),
     }

@@ -218,7 +218,7 @@ CHANGE_DOUBTS = {
     "hours": "The periods cover different times of day, so the daily cycle alone may explain the change.",
     "unchecked": "Weather can change a level by this much, and the series is too short to check other dates.",
     "placebo": "The level changes about as much at other dates, so this is no evidence of an intervention.",
-    "date": "The change is greater if both periods are moved, so it may not date from the day between them.",
+    "date": "Other dates show as great a change, so it may not date from the day between the periods.",
 }
 
 

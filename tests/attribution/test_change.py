@@ -207,6 +207,15 @@ def test_a_step_at_another_date_is_not_put_down_to_this_one():
     assert float(found.nearby_level) == pytest.approx(8, abs=1)
 
 
+def test_a_gradual_rise_is_not_put_down_to_a_day_within_it():
+    ds = plumed([60], 7 * 8760)
+    days = (ds.time - np.datetime64("2024-01-01")) / np.timedelta64(1, "D")
+    rise = 4.0 * (days >= -150) + 4.0 * (days >= 150)
+    with pytest.warns(CylgeoWarning, match="may not date from"):
+        found = ds.assign(nox=ds.nox + rise).cyl.change(linear="nox", before="2023", after="2024")
+    assert float(found.nearby_level / found.from_level) == pytest.approx(1, abs=0.09)
+
+
 def test_gaps_at_other_hours_of_the_day_are_a_warning():
     ds = plumed([], 2 * 8760)
     is_gap = xr.where(ds.time.dt.year == 2021, ds.time.dt.hour < 5, abs(ds.time.dt.hour - 10) < 3)

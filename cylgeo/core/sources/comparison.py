@@ -155,13 +155,15 @@ def placebo_change(days: Days, before: slice, after: slice) -> float:
 
 
 def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float:
-    """The greatest change of this sign when the date between two adjoining periods is moved; else NaN.
+    """The greatest change of this sign when two adjoining periods move by a third of their length or more.
 
-    A step at that date gives its greatest change there.
+    If the level stepped between them, at most two thirds of its change then remain. NaN if they do not
+    adjoin.
     """
     if abs(after.start - before.stop) > _PLACEBO_STEP:
         return np.nan
-    shifts = np.arange(_PLACEBO_STEP, min(each.stop - each.start for each in (before, after)), _PLACEBO_STEP)
+    length = min(each.stop - each.start for each in (before, after))
+    shifts = np.arange(length // 3, length, _PLACEBO_STEP)
     changes = _moved_changes(days, before, after, np.concatenate([-shifts, shifts]))
     return float(changes[np.argmax(sign * changes)]) if len(changes) else np.nan
 
