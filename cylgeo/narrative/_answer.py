@@ -20,6 +20,8 @@ from cylgeo.narrative._numbers import number
 from cylgeo.prepare import REASONS, DataOptions, Records
 from cylgeo.registry import Request, method_of
 
+BROAD_WIDTH = 40.0
+"""Degrees of width from which a peak is a whole side of the compass, and not one bearing."""
 _SAME_DIRECTION = 20.0
 _SAME_SHARE = 0.12
 _VANE_ERROR = 3.0
@@ -63,6 +65,12 @@ class Peak(NamedTuple):
     """When a brief peak was seen, as "25 Feb 2013 to 12 Mar 2013"; empty for a steady one."""
     active_height: float
     sector: tuple[float, float]
+    summit: float
+    """The direction within the sector in which the plain mean is highest."""
+
+    @property
+    def is_broad(self) -> bool:
+        return self.width >= BROAD_WIDTH
 
     @property
     def may_be_speed(self) -> bool:
@@ -110,6 +118,13 @@ def read_answer(found: xr.Dataset) -> Answer:
     def estimate(name: str, at: int) -> Estimate:
         return Estimate(*(float(values[name + end][at]) for end in ("", "_low", "_high")))
 
+    def summit(at: int) -> float:
+        start, end = values["sector_start"][at], values["sector_end"][at]
+        is_inside = ((values["direction"] - start) % 360 <= (end - start) % 360) & np.isfinite(
+            values["curve"]
+        )
+        return float(values["direction"][np.where(is_inside, values["curve"], -np.inf).argmax()])
+
     is_dated = found.attrs.get("is_dated", 1)
     peaks = [
         Peak(
@@ -125,6 +140,7 @@ def read_answer(found: xr.Dataset) -> Answer:
             dates=_dates(found, at) if values["is_brief"][at] else "",
             active_height=float(values["active_height"][at]),
             sector=(float(values["sector_start"][at]), float(values["sector_end"][at])),
+            summit=summit(at),
         )
         for at in np.flatnonzero(np.isfinite(values["bearing"])).tolist()
     ]

@@ -9,14 +9,14 @@ from cylgeo import attribution
 from cylgeo._conventions.directions import compass_point
 from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import OK, TOO_FEW, Result
-from cylgeo.narrative._answer import Answer, Estimate, Peak, vane_bearing
+from cylgeo.narrative._answer import BROAD_WIDTH, Answer, Estimate, Peak, vane_bearing
 from cylgeo.narrative._names import Quantity, capital, units_text
 from cylgeo.narrative._numbers import degrees, distance, number, percent, position
 
-_BROAD_WIDTH = 40.0
-"""Degrees of width from which a peak is a whole side of the compass, and not one bearing."""
 _PLATEAU_WIDTH = 95.0
 """The width from which it covers most of the compass, so that its gap says more than its bearing."""
+_OFF_CENTRE = 22.5
+"""Degrees. A broad peak whose highest mean lies further from its bearing has another compass point there."""
 _COMPASS_WORDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 _WHY_NOT_LOCATED = {
     "too_few_records": "there are too few records",
@@ -39,9 +39,9 @@ def p_value_text(p_value: float) -> str:
     return "p ≤ 0.001" if p_value <= 0.001 else f"p = {p_value:.{2 if p_value >= 0.1 else 3}f}"
 
 
-def listed(words: Sequence[str]) -> str:
+def listed(words: Sequence[str], last: str = "and") -> str:
     """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def answer_lead(answer: Answer, quantity: Quantity) -> str:
@@ -92,6 +92,14 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
         for peak in answer.peaks
         if peak.dates
     ]
+    sentences += [
+        f"The bearing of {degrees(peak.bearing.value)} is only a rough centre: within that sector, the plain "
+        f"mean is highest at {degrees(vane_bearing(peak.summit).value)}."
+        for peak in steady
+        if peak.is_broad
+        and peak.width < _PLATEAU_WIDTH
+        and abs(angle_difference(peak.summit, peak.bearing.value)) > _OFF_CENTRE
+    ]
     if answer.n_unlisted:
         sentences.append(f"Lower peaks ({answer.n_unlisted}) are not listed, and are part of the background.")
     ranges = f"Ranges are {percent(answer.confidence)} intervals, and bearings are to the nearest 5°."
@@ -126,9 +134,9 @@ def _where_raised(peak: Peak, answer: Answer, quantity: Quantity) -> str:
 
 def _origin(peak: Peak, quantity: Quantity) -> str:
     where = f"the {compass_words(peak.bearing.value)}"
-    if peak.width >= _BROAD_WIDTH:
+    if peak.is_broad:
         start, end = (degrees(vane_bearing(each).value) for each in peak.sector)
-        where = f"a broad sector, {start} to {end}, and most from {where}"
+        where = f"a broad sector, {start} to {end}, around {where}"
     wind = "with wind " if quantity.is_wind and not quantity.is_speed else ""
     bearing, low, high = map(degrees, peak.bearing)
     return f"{wind}from {where} ({bearing}; {low} to {high})"
@@ -177,7 +185,7 @@ def climate_sentence(
         return ""
     why = "much the same ones come back with the values shifted in time, which breaks any link with direction"
     peaks = answer.peaks if answer else []
-    if peaks and abs(angle_difference(peaks[0].bearing.value, top_regime)) <= _BROAD_WIDTH:
+    if peaks and abs(angle_difference(peaks[0].bearing.value, top_regime)) <= BROAD_WIDTH:
         return (
             f"The highest regime is on the side of the highest peak, but the regimes' directions mostly "
             f"restate {climate}: {why}. The peak is the better bearing."

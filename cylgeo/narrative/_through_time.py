@@ -62,7 +62,7 @@ def trend_sentences(found: xr.Dataset, quantity: Quantity) -> str:
         else:
             (steady if math.isfinite(part["p_value"]) else untested).append(part_name(part))
     if steady:
-        sentences.append(f"There is no statistically significant trend or step in {listed(steady)}.")
+        sentences.append(f"There is no statistically significant trend or step in {listed(steady, 'or')}.")
     if untested:
         sentences.append(f"There are too few months to test {listed(untested)}.")
     held = listed(["direction", *["season"] * bool(found["status"] == OK), *(options["adjust"] or [])])

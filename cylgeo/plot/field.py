@@ -82,7 +82,7 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
             "The cells have different numbers of regimes. Where a cell is blank, these records are in its "
             "other regimes, so the edge is no real boundary. With one k for all, the cells would compare."
         )
-    canvas.note("Titles give its direction and its mean over the whole grid.")
+    canvas.note("Titles give each regime's direction and mean over the whole grid.")
     return canvas.finish()
 
 

@@ -108,6 +108,7 @@ class Findings:
     """"Part year" or the like, if its records cover less than its window or the other groups' do."""
     span: Array | None = None
     """The times of its first and last used records."""
+    maximum: float = math.nan
     highest: str = ""
     """The paragraph on its highest values."""
     sectors: list[tuple[float, int, list[float]]] = field(default_factory=list)

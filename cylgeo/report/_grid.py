@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from cylgeo._util.errors import CylgeoError
 from cylgeo.analysis import comparable_places
 from cylgeo.attribution import find_positions
-from cylgeo.fit import Fit, Result, one_variable
+from cylgeo.fit import Fit, Result, is_fit, one_variable
 from cylgeo.narrative import Quantity, day, local_date, number
 from cylgeo.report._figures import Picture, field_picture
 from cylgeo.report._findings import full_group_name
@@ -26,14 +27,29 @@ class ReportedGrid(NamedTuple):
     """What holds for all the cells, if only some are listed."""
 
 
+def _grid_dims(result: Result) -> list[str]:
+    """The two dimensions along which a result's places lie; empty if they are no grid."""
+    try:
+        along = list(map(str, find_positions(result.ds)[0].dims))
+    except CylgeoError:
+        return []
+    is_grid = len(along) == 2 and result.time_name not in along
+    return along if is_grid and min(result.ds.sizes[dim] for dim in along) > 1 else []
+
+
+def common_k(result: Result) -> int | None:
+    """The k that most cells of a grid chose, if they disagree. Regimes compare only under one k."""
+    if not is_fit(result.ds) or not set(_grid_dims(result)) & set(result.group_dims):
+        return None
+    chosen = result.ds["k"].values
+    candidates, n_cells = np.unique(chosen[chosen > 0], return_counts=True)
+    return int(candidates[n_cells.argmax()]) if len(candidates) > 1 else None
+
+
 def read_grid(result: Result) -> ReportedGrid | None:
     """None unless the result's places lie along two dimensions."""
     ds = result.ds
-    try:
-        along = list(map(str, find_positions(ds)[0].dims))
-    except CylgeoError:
-        return None
-    if len(along) != 2 or result.time_name in along or min(ds.sizes[dim] for dim in along) < 2:
+    if not (along := _grid_dims(result)):
         return None
     is_pooled = not set(along) <= set(result.group_dims)
     if isinstance(result, Fit) and not is_pooled:

@@ -257,11 +257,12 @@ def _add_highest(
     if high is None or not found.has_result:
         return
     found.span = high.span(at)
+    found.maximum = high.maximum(at)
     found.highest = high.sentences(at, found.quantity)
     if len(contents.groups) < contents.detail:
         found.sectors = high.sectors(at)
         if data is not None and group.options["daily"] is None:
-            found.highest += higher_unused(group, data, high.maximum(at), found.quantity)
+            found.highest += higher_unused(group, data, found.maximum, found.quantity)
 
 
 def _add_through_time(

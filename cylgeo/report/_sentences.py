@@ -348,11 +348,21 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
     if raised and len({each.quantity.units for each, _ in raised}) == 1:
         top, peak = max(raised, key=lambda pair: pair[1].increment.value)
         sentences += (
-            f" The peak with the largest increment is that of {top.name}, from the "
-            f"{compass_words(peak.bearing.value)} ({degrees(peak.bearing.value)}). It raises that mean "
+            f" The peak with the largest increment is that of {top.name}, "
+            f"{'around' if peak.is_broad else 'from'} the "
+            f"{compass_words(peak.bearing.value)} ({degrees(peak.bearing.value)}). It raises the mean there "
             f"by {peak.increment.text(quantity)}" + (f" ({peak.note})." if peak.note else ".")
         )
     return sentences
+
+
+def archive_maximum(groups: Sequence[Findings]) -> str:
+    """Which of many groups has the highest value; empty unless all are in the same units."""
+    measured = [each for each in groups if math.isfinite(each.maximum)]
+    if len({each.quantity.units for each in measured}) != 1:
+        return ""
+    top = max(measured, key=lambda each: each.maximum)
+    return f"The maximum among the used records, {top.quantity.amount(top.maximum)}, is that of {top.name}."
 
 
 def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) -> str:

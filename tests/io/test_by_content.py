@@ -346,3 +346,9 @@ def test_a_terminals_colour_codes_are_no_part_of_a_table(tmp_path, lines):
     (tmp_path / "two_row_names.txt").write_text("\n".join(text) + "\n")
     found, expected = (cylgeo.open_dataset(each / "two_row_names.txt") for each in (tmp_path, FOLDER))
     assert found.identical(expected)
+
+
+@pytest.mark.parametrize(("other", "attrs"), [("a", {"long_name": "SO2", "units": "ppm"}), ("b", {})])
+def test_a_loggers_channels_are_described_without_its_name_unless_there_are_two(tmp_path, other, attrs):
+    (tmp_path / "a.csv").write_text(f"time,3.a.SO2_PPM,3.{other}.H2S_PPM\n2024-01-31 00:00,0.1,0.2\n")
+    assert cylgeo.open_dataset(tmp_path / "a.csv")["3.a.SO2_PPM"].attrs == attrs

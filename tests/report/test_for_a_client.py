@@ -9,9 +9,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from made import grid, plumed
+from typer.testing import CliRunner
 
 import cylgeo
 from cylgeo import CylgeoWarning
+from cylgeo.cli import app
 
 
 @pytest.fixture
@@ -105,6 +107,29 @@ def test_peaks_are_not_reported_with_other_data(page):
         assert "The highest values" not in page(ds.isel(time=slice(3000)).cyl.peaks(linear="nox"), data=ds)
 
 
+def test_a_broad_peak_says_so_if_the_mean_is_highest_away_from_its_bearing(page):
+    found = plumed([180], width=55).cyl.peaks(linear="nox")
+    assert "around the south (180°" in text(page(found))
+    assert "rough centre" not in page(found)
+    found["curve"] = found["curve"] + 30 * (found["direction"] == 220)
+    assert "within that sector, the plain mean is highest at 220°" in text(page(found))
+
+
+def test_the_command_gives_all_cells_of_a_grid_one_k_and_names_the_maximum(tmp_path):
+    ds = grid(2, 2)
+    ds["wd"][:, 0, 1] = np.arange(300) % 3 * 120  # three regimes in one cell
+    ds["ws"][:, 0, 1] = 4 + np.arange(300) % 3 * 3 + np.linspace(0, 0.5, 300)
+    ds["ws"][5, 1, 0] = 13.5
+    assert ds.cyl.kmeans(linear="ws").k.values.ravel().tolist() == [2, 3, 2, 2]
+    ds.to_netcdf(tmp_path / "grid.nc")
+    flags = f"--linear ws --n-boot 0 --detail 0 -o {tmp_path / 'page.html'}".split()
+    done = CliRunner().invoke(app, ["report", str(tmp_path / "grid.nc"), *flags])
+    assert "Took the k that most cells chose, 2," in done.output
+    written = text((tmp_path / "page.html").read_text("utf-8"))
+    assert "Four cells each have two regimes." in written and "k=2" in written
+    assert "The maximum among the used records, 13.5, is that of 50.25°N, 1°W." in written
+
+
 def test_a_grid_has_its_field_and_is_thinned_if_large(page):
     ds = grid(16, 16, 40)
     ds["ws"][:, 1, 1] += 20  # a cell that is not in the sample
@@ -112,6 +137,7 @@ def test_a_grid_has_its_field_and_is_thinned_if_large(page):
     assert "Each regime across the grid" in written
     assert len(cautions(written)) == 64
     assert "50.5°N, 0.5°W" in written
+    assert "The maximum among the used records" not in written  # that would be the sample's
     assert (
         f"to {ds.ws[:, 1, 1].mean().item():.1f}, at 50.25°N, 0.75°W. The maximum was {ds.ws.max().item():.1f}"
         in written

@@ -55,7 +55,7 @@ class TableContext:
             notes.add(f"Followed the format rules of {network.title} files; network='none' turns them off.")
         names = unique_names(headings)
         if network is UNKNOWN_NETWORK:  # a network's rules may scale what its legend describes
-            notes.legend |= _legend(raw.above, names)
+            notes.legend |= _channel_descriptions(names) | _legend(raw.above, names)
         return cls(
             raw=raw,
             frame=raw.frame.set_axis(names, axis=1),
@@ -84,6 +84,14 @@ def _legend(above: list[TextRow], names: list[str]) -> dict[str, str]:
             if found and not is_header and re.search(r"[^\W\d]{3}", found[1]):
                 legend[name] = found[1]
     return legend if len(legend) > 1 else {}
+
+
+def _channel_descriptions(names: list[str]) -> dict[str, str]:
+    """Such as "SO2 (ppm)" for ``feed_28.SO2_PPM``, if several columns begin with one logger's name."""
+    found = [each for name in names if (each := re.fullmatch(r"(.+)\.([^\W\d]\w*)_([A-Za-z]{3,})", name))]
+    if len(found) < 2 or len({each[1] for each in found}) > 1:
+        return {}
+    return {each[0]: f"{each[2]} ({each[3].lower()})" for each in found if is_unit(each[3])}
 
 
 def _on_one_line(heading: str) -> str:

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from cylgeo._conventions.directions import compass_point
 from cylgeo._util.arrays import Floats
 from cylgeo._util.errors import CylgeoError
 from cylgeo.attribution import BACKGROUND, MOSTLY_SPEED, SHORT_TREND
@@ -15,7 +14,6 @@ from cylgeo.narrative import (
     Quantity,
     capital,
     day,
-    degrees,
     listed,
     local_date,
     number,
@@ -24,6 +22,7 @@ from cylgeo.narrative import (
     values_noun,
     vane_bearing,
 )
+from cylgeo.narrative import bearing as bearing_text
 from cylgeo.plot.frame import axes
 from cylgeo.plot.frame.canvas import Canvas, Drawn, View
 from cylgeo.plot.frame.layout import Layout
@@ -47,7 +46,7 @@ def _label(part: xr.Dataset) -> str:
     name, bearing = str(part["part"].values), float(part["bearing"])
     if np.isnan(bearing) or part.attrs["part_kind"] == "sectors":
         return name[0].upper() + name[1:] if name[0].isalpha() else f"{name}°"
-    origin = f"{compass_point(bearing)} ({degrees(vane_bearing(bearing).value)})"
+    origin = bearing_text(vane_bearing(bearing).value)
     label = f"Peak from {origin}" if name.startswith("peak") else f"{capital(name)}, {origin}"
     return label + ("; speed may explain it" if part["from_speed"] >= MOSTLY_SPEED else "")
 
@@ -88,7 +87,7 @@ def draw_trend(found: Result, layout: Layout) -> Drawn:
     place = _LocalAxis(found, ds["period"])
     for part, (ax,) in canvas:
         _draw_course(ax, part, place, quantity)
-        ax.set_ylabel(wrapped(quantity.with_units(f"Increment of {quantity.name}"), 18), **text_style())
+        ax.set_ylabel(wrapped(quantity.with_units(f"Part of the mean {quantity.name}"), 18), **text_style())
     held = listed(["winds", *(found.options["adjust"] or [])])
     canvas.note(
         f"Points are what each part adds to the mean at equal {held}, with "
@@ -130,13 +129,15 @@ def _draw_course(ax: Any, part: xr.Dataset, place: _LocalAxis, quantity: Quantit
         said = f"{'steps' if len(dates) > 1 else 'step'} on {listed(dates)}"
     elif np.isfinite(slope := float(part["slope"])):
         rise = np.where((x > first) & (x < last), slope * x / year, np.nan)
-        style = "-" if part["slope_low"] > 0 or part["slope_high"] < 0 else "--"
+        is_significant = part["slope_low"] > 0 or part["slope_high"] < 0
+        style = "-" if is_significant else "--"
         ax.plot(x, np.nanmean(level - rise) + rise, style, color=FOREGROUND, linewidth=1.1, gid="slope")
         said = f"{'+' * (slope > 0)}{quantity.amount(slope)} a year"
+        said += "" if is_significant else ", not significant"
     else:
         said = ""
     style_of_text = text_style(fontsize="small", va="top", path_effects=[Halo(3)], transform=ax.transAxes)
-    ax.text(0.01, 0.98, wrapped(": ".join(filter(None, [_label(part), said])), 70), **style_of_text)
+    ax.text(0.01, 0.98, wrapped(": ".join(filter(None, [_label(part), said])), 80), **style_of_text)
 
 
 def draw_exceedances(found: Result, layout: Layout) -> Drawn:
