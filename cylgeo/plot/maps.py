@@ -39,16 +39,23 @@ def with_positions(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_coords(latitude=latitude, longitude=longitude)
 
 
-def _push_apart(places: Array, distance: float) -> Array:
-    """The places, as complex numbers, pushed apart until no two are nearer than `distance`."""
+def _push_apart(places: Array, distance: float, frame: Floats) -> Array:
+    """The places, as complex numbers, pushed apart until no two are nearer than `distance`.
+
+    They are not pushed out of the `frame`, which gives two corners as (x, y), unless it has no room.
+    """
+    lowest = np.minimum(frame[0] + distance / 2, _xy(places))
+    highest = np.maximum(frame[1] - distance / 2, _xy(places))
     turns = np.exp(2j * np.pi * np.arange(len(places)) / len(places))
     moved = places + 1e-4 * distance * turns  # so that stations at one spot move in different directions
-    for _ in range(300):
+    for step in range(500):
         apart = moved[:, None] - moved
         overlap = np.maximum(distance - np.abs(apart), 0) * ~np.eye(len(places), dtype=bool)
         if overlap.max() < 0.01 * distance:
             break
         moved = moved + 0.3 * (overlap * np.exp(1j * np.angle(apart))).sum(axis=1)
+        if step < 200:
+            moved = _xy(moved).clip(lowest, highest) @ [1, 1j]
     return moved
 
 
@@ -150,7 +157,8 @@ class StationMap(ParentFigure):
             warn(
                 f"{inside.count(False)} of the stations lie beyond the limits of the map, and are not shown."
             )
-        shifts = _push_apart(inches, size * (_GLYPH_SPACING if self.labels else 1.02)) - inches
+        distance = size * (_GLYPH_SPACING if self.labels else 1.02)
+        shifts = _push_apart(inches, distance, ax.bbox.get_points() / ax.figure.dpi) - inches
         named = [dim for dim in groups.dims or ["station"] if dim not in ("latitude", "longitude")]
         for group, place, shift, is_inside in zip(groups.each, places, shifts, inside, strict=True):
             self.glyphs.append(

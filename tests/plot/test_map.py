@@ -8,6 +8,7 @@ import pytest
 from drawn import marked, petals, words
 from made import network
 
+import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning
 
 
@@ -61,6 +62,18 @@ def test_the_users_map_keeps_its_limits_and_glyphs_follow_a_zoom():
     ax.set_xlim(358, 362)
     np.testing.assert_allclose(middles(ax)[:, 0], [359, 360, 361], atol=1e-3)
     assert glyphs(ax)[0].bbox.width == pytest.approx(0.5 * ax.figure.dpi)
+
+
+def test_glyphs_that_are_moved_apart_stay_within_the_frame():
+    ds = cylgeo.open_dataset("demo-source").isel(time=slice(500))
+    ds = ds.assign_coords(
+        latitude=("station", [52, 52.001, 52.002, 52.03, 52.05]),
+        longitude=("station", [0, 0.001, 0, 0.08, 0.02]),
+    )
+    ax = ds.cyl.plot.map(linear="so2", kind="rose")
+    ax.figure.canvas.draw()
+    assert len(ax.child_axes) >= 5
+    assert all(ax.bbox.contains(*corner) for glyph in ax.child_axes[:5] for corner in glyph.bbox.corners())
 
 
 def test_stations_at_one_spot_are_moved_apart_with_leaders():
