@@ -133,6 +133,7 @@ class _SpeedRank(NamedTuple):
     """What makes one speed go better with a direction than another does, weightiest first."""
 
     is_stated: bool
+    fits_description: bool  # unlike a `ws` that is described as a wet sensor
     is_twin: bool  # named just as the direction is: ws_10m for wd_10m
     strength: int  # of the evidence that it is a speed
     says_wind: bool
@@ -312,6 +313,7 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
             qualifiers = _read_name(name).qualifiers
             merits[name] = _SpeedRank(
                 is_stated=evidence == _Basis.STATED,
+                fits_description=_fits_description_of_speed(attrs),
                 is_twin=bool(wanted) and qualifiers == wanted,
                 strength=-evidence,
                 says_wind=bool(meaning.subject),
@@ -320,6 +322,12 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
             )
     best = max(merits.values(), default=None)
     return [name for name, merit in merits.items() if merit == best]
+
+
+def _fits_description_of_speed(attrs: Mapping[Any, Any]) -> bool:
+    described = words(str(attrs.get("long_name", "")))
+    has_speed_units = _SPEED_UNITS.fullmatch(name_key(str(attrs.get("units", ""))))
+    return len(described) < 2 or bool(has_speed_units) or _has(described, _WIND, _WIND_SPEED)
 
 
 def measured_variables(ds: xr.Dataset) -> AttrsByName:

@@ -37,6 +37,8 @@ _USUAL_CHANGES = 2.5
 """A change in level stands out from those at other dates if it is this many times `placebo_level`."""
 _USUAL_SHARE = 0.3
 """Of the mean. With no `placebo_level`, weather may make this much change, and twice that in one wind."""
+_CLEAR_CHANGE = 1.75
+"""With no `placebo_level`, a change must also be this many times its margin of error."""
 _AS_LARGE_NEARBY = 0.9
 """Of `from_level`. A greater `nearby_level` shows that other dates fit the change about as well."""
 _SMOOTHING = 6.0
@@ -55,7 +57,11 @@ def change_doubts(found: Any) -> dict[str, Array]:
     is_significant = is_level_significant | (column("total_low") > 0) | (column("total_high") < 0)
     usual = _USUAL_SHARE * np.abs(column("mean_before"))
     is_answered = column("status") != TOO_FEW
-    is_usual = np.abs(column("from_level")) < _USUAL_CHANGES * column("placebo_level")
+    level = np.abs(column("from_level"))
+    # The interval shows only how the weather varies within the periods, and not between them.
+    is_clear = level > _CLEAR_CHANGE * (column("from_level_high") - column("from_level"))
+    is_beyond_weather = (is_clear & (level >= usual)) | (np.abs(column("bearing_change")) > 2 * usual)
+    is_usual = level < _USUAL_CHANGES * column("placebo_level")
     is_undated = column("nearby_level") / (column("from_level") + 1e-300) > _AS_LARGE_NEARBY
     return {
         "capture": is_answered
@@ -64,8 +70,7 @@ def change_doubts(found: Any) -> dict[str, Array]:
         "hours": (column("status") == OK) & (column("hour_mismatch") > _UNLIKE_SEASONS),
         "unchecked": is_level_significant
         & np.isnan(column("placebo_level"))
-        & (np.abs(column("from_level")) < usual)
-        & ~(np.abs(column("bearing_change")) > 2 * usual),
+        & ~(is_beyond_weather | is_undated),
         "placebo": is_significant & is_usual,
         "date": is_significant & is_undated & ~is_usual,
     }

@@ -76,7 +76,7 @@ def attach_wind(ds: xr.Dataset, wind: xr.Dataset, options: Options, notes: Notes
     if not matched.any():
         raise notes.error(
             f"no record has a wind in {source}: the data run {_period(starts)} and the wind "
-            f"{_period(wind['time'].to_numpy())}. Give a wind file for the same period."
+            f"{_period(wind['time'].to_numpy())}. Give a wind that has directions for the same period."
         )
     share = matched.sum() / (~np.isnat(np.broadcast_to(starts, matched.shape))).sum()
     report = notes.warn if share < _LOW_SHARE else notes.add
@@ -128,7 +128,11 @@ def _wind_variables(
             speed_attrs["units"] = units
         new[speed_name] = (mean.speeds, speed_attrs)
     if isinstance(direction, str) and convention(wind[direction].attrs, direction)[1]:
-        direction_attrs[TURNED_ATTRIBUTE] = "by 180 degrees"
+        if convention({}, direction)[1]:  # the name is kept, so the values must still mean what it says
+            direction_attrs["standard_name"] = "wind_to_direction"
+            new[direction] = ((mean.degrees + 180) % 360, direction_attrs)
+        else:
+            direction_attrs[TURNED_ATTRIBUTE] = "by 180 degrees"
     if mean.calm.any():
         direction_attrs["calm_flag"] = "calm"
         new["calm"] = (mean.calm.astype(np.int8), dict(CALM_ATTRS))

@@ -114,7 +114,7 @@ def detect_wrong_units(evidence: Floats, written: Array, name_without_units: str
     _search(evidence, TENS, suspects, _find_tens, written)
     if name_without_units and not np.isnan(largest := np.fmax.reduce(evidence[..., TENS, 0], axis=None)):
         raise CylgeoError(
-            f"The directions of a series in {name_without_units!r} are whole numbers up to {largest:g}, like "
+            f"The directions of a series in {name_without_units!r} are numbers up to {largest:.3g}, like "
             "tens of degrees or the numbers of 16 compass points.",
             Message(
                 "{} {direction_units} for tens, or 'points' or 'degrees'.{}",
@@ -361,7 +361,7 @@ def warning_message(
             f"use ds[{vane[0]!r}] = ds[{vane[0]!r}] * 10", f"multiply {vane[0]!r} by 10 in the file"
         )
         return Message(
-            "All directions of a series in {!r} are whole numbers up to {}, and were read as degrees. If "
+            "All directions of a series in {!r} are numbers up to {}, and were read as degrees. If "
             "they are tens of degrees, {}; if they number the 16 compass points, multiply by 22.5.",
             vane[0], number, multiply,
         )  # fmt: skip

@@ -44,7 +44,7 @@ _QUALITY_CAUTIONS = {
     ),
     "like_tens_of_degrees": (
         "The directions may not be in degrees",
-        "All are whole numbers up to 36, like tens of degrees or numbered compass points. If so, convert "
+        "All are numbers up to 36, like tens of degrees or numbered compass points. If so, convert "
         "them and fit again.",
     ),
     "stuck_vane": (

@@ -207,6 +207,14 @@ def test_a_step_at_another_date_is_not_put_down_to_this_one():
     assert float(found.nearby_level) == pytest.approx(8, abs=1)
 
 
+def test_a_step_in_the_gap_between_the_periods_is_not_its_own_placebo():
+    ds = plumed([60], 7 * 8760)
+    ds = ds.assign(nox=ds.nox + 30 * (ds.time.dt.year >= 2025))
+    with warnings.catch_warnings(action="error"):
+        found = ds.cyl.change(linear="nox", before="2024", after="2026")
+    assert found.placebo_level < 2 and float(found.from_level) == pytest.approx(30, abs=1.5)
+
+
 def test_a_gradual_rise_is_not_put_down_to_a_day_within_it():
     ds = plumed([60], 7 * 8760)
     days = (ds.time - np.datetime64("2024-01-01")) / np.timedelta64(1, "D")

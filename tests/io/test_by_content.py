@@ -352,3 +352,87 @@ def test_a_terminals_colour_codes_are_no_part_of_a_table(tmp_path, lines):
 def test_a_loggers_channels_are_described_without_its_name_unless_there_are_two(tmp_path, other, attrs):
     (tmp_path / "a.csv").write_text(f"time,3.a.SO2_PPM,3.{other}.H2S_PPM\n2024-01-31 00:00,0.1,0.2\n")
     assert cylgeo.open_dataset(tmp_path / "a.csv")["3.a.SO2_PPM"].attrs == attrs
+
+
+def written(tmp_path, header, row, name="a.csv"):
+    """A table of 120 hours. In `row`, {wd} goes round the compass."""
+    times = pd.date_range("2024-01-20" if name == "a.csv" else "2024-02-20", periods=120, freq="h")
+    rows = [row.format(time=f"{time:%Y-%m-%d %H:%M}", wd=hour * 7 % 360) for hour, time in enumerate(times)]
+    (tmp_path / name).write_text("\n".join([header, *rows, ""]))
+    return tmp_path / name
+
+
+@pytest.mark.parametrize(
+    ("units", "expected"),
+    [("                   ppb   ppm   deg", ["ppb", "ppm"]), ("ppb ppm deg", [None, None])],
+    ids=["aligned", "not aligned"],
+)
+def test_units_between_spaces_belong_to_the_names_above_them(tmp_path, units, expected):
+    path = written(tmp_path, f"      Date  Time   NO2    CO    WD\n{units}", "{time}  19.5  0.39 {wd:5}")
+    ds = cylgeo.open_dataset(path)
+    assert [ds[name].attrs.get("units") for name in ("NO2", "CO")] == expected
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time,wd_to,no2",
+        "time,wind_dir_to_10m,no2",
+        "time,Wind direction (deg to),no2",
+        "time,wd,no2\n,deg (towards),ppb",
+        "wd: Direction the wind blows towards (deg)\n\ntime,wd,no2",
+    ],
+)
+def test_each_way_of_saying_towards_turns_the_direction(tmp_path, header):
+    ds = cylgeo.open_dataset(written(tmp_path, header, "{time},{wd},5"))
+    assert ds.cyl.prepare(linear="no2").direction.values[:2].tolist() == [180, 187]
+
+
+def test_to_the_nearest_ten_degrees_is_neither_towards_nor_tens(tmp_path):
+    ds = cylgeo.open_dataset(
+        written(tmp_path, "time,Wind direction (to nearest 10 deg),no2", "{time},{wd},5")
+    )
+    assert ds.cyl.prepare(linear="no2").direction.values.tolist() == [hour * 7 % 360 for hour in range(120)]
+
+
+def test_files_whose_legends_disagree_on_the_sense_are_not_joined(tmp_path):
+    paths = [
+        written(tmp_path, f"wd: {legend} (deg)\nno2: Nitrogen dioxide\n\ntime,wd,no2", "{time},{wd},5", name)
+        for name, legend in (("a.csv", "Wind direction"), ("b.csv", "Direction the wind blows towards"))
+    ]
+    with pytest.raises(CylgeoError, match="with the flow in one file and against it in another"):
+        cylgeo.open_dataset(paths)
+
+
+def test_a_borrowed_direction_still_means_what_its_name_says(tmp_path):
+    wind = cylgeo.open_dataset(written(tmp_path, "time,wind_to_direction", "{time},{wd}"))
+    ds = cylgeo.open_dataset(written(tmp_path, "time,no2", "{time},5"), wind=wind)
+    for each in (ds, cylgeo.from_dataframe(ds.to_dataframe())):
+        assert each.cyl.prepare(linear="no2").direction.values[:2].tolist() == [180, 187]
+
+
+@pytest.mark.parametrize("n_fractional", [1, 200])
+def test_tens_of_degrees_are_refused_after_filling_or_averaging(n_fractional):
+    tens = np.arange(200) * 7 % 36 + 0.5 * (np.arange(200) < n_fractional)
+    ds = cylgeo.from_dataframe(pd.DataFrame({"wd": tens, "no2": 5.0}))
+    with pytest.raises(CylgeoError, match="like tens of degrees"):
+        ds.cyl.prepare(linear="no2")
+
+
+def test_the_units_of_directions_apply_to_a_gusts_too():
+    frame = pd.DataFrame({"wd": np.arange(36), "gust_wd": np.arange(36), "no2": np.arange(36)})
+    ds = cylgeo.from_dataframe(frame, direction_units="tens")
+    assert [float(ds[name].max()) for name in frame] == [350, 350, 35]
+
+
+def test_a_legend_decides_which_column_is_the_speed(tmp_path):
+    header = "v2: Wind speed (m/s)\nws: Wet sensor (0/1)\n\ntime,wd,v2,ws,no2"
+    ds = cylgeo.open_dataset(written(tmp_path, header, "{time},{wd},3,0,5"))
+    assert int(ds.cyl.prepare(linear="no2").n_used) == 120
+
+
+@pytest.mark.parametrize(("first", "second"), [("10 m", "50 m"), ("Mean", "Gust"), ("Wind", "Gust")])
+def test_heights_and_statistics_above_the_names_are_no_stations(tmp_path, first, second):
+    path = written(tmp_path, f",{first},,{second},,\ntime,WS,WD,WS,WD,NO2", "{time},3,{wd},4,{wd},5")
+    names = [f"{top} {name}" for top in (first, second) for name in ("WS", "WD")]
+    assert list(cylgeo.open_dataset(path)) == [*names, "NO2"]

@@ -145,10 +145,12 @@ def placebo_change(days: Days, before: slice, after: slice) -> float:
     """The root mean square change in level when both periods are moved to other dates of the series.
 
     `days` has a row for every day. Pairs that touch or straddle `after` would show the real change, and are
-    left out. NaN if the series has too little room.
+    left out. So are those that touch a transition, which is a gap between the periods of up to twice the
+    length of `after`. NaN if the series has too little room.
     """
     start, stop = min(before.start, after.start), max(before.stop, after.stop)
-    earlier = np.arange(after.start - stop, -start - 1, -_PLACEBO_STEP)
+    has_transition = 0 < after.start - before.stop <= 2 * (after.stop - after.start)
+    earlier = np.arange((before.stop if has_transition else after.start) - stop, -start - 1, -_PLACEBO_STEP)
     later = np.arange(after.stop - start, len(days.weight), _PLACEBO_STEP)
     changes = _moved_changes(days, before, after, np.concatenate([earlier, later]))
     return float(np.sqrt(np.mean(changes**2))) if len(changes) >= _FEWEST_PLACEBOS else np.nan

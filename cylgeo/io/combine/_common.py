@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from cylgeo._conventions.directions import POINTS_ATTRIBUTE, declared_sense
+from cylgeo._conventions.variables import role_of
 from cylgeo.io._labels import unit_key
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._parts import POSITION_ATTRS, FilePart
@@ -34,17 +36,21 @@ def merge_attrs(known: dict[str, dict[str, Any]], new: Mapping[str, dict[str, An
                 f"{name!r} is in {ours!r} in one place and in {theirs!r} in another. Open them separately "
                 "and convert one."
             )
-        if {_to_or_from(old), _to_or_from(attrs)} == {"to", "from"}:
-            raise notes.error(f"{name!r} points with the flow in one file and against it in another.")
+        if {_stated_sense(name, old), _stated_sense(name, attrs)} == {"towards", "from"}:
+            raise notes.error(
+                f"{name!r} points with the flow in one file and against it in another.",
+                "Open them separately.",
+            )
         old |= {key: value for key, value in attrs.items() if key not in old}
 
 
-def _to_or_from(attrs: dict[str, Any]) -> str | None:
-    """Whether a standard name says that a direction is "to" or "from", if it says either."""
-    before = str(attrs.get("standard_name", "")).rpartition("_direction")[0]
-    if before.endswith("_to"):
-        return "to"
-    return "from" if before.endswith("from") else None
+def _stated_sense(name: str, attrs: dict[str, Any]) -> str:
+    """Which way one file says that a direction points. A description that does not say means "from"."""
+    described = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}".lower()
+    if role_of(name) != "direction" and "direction" not in described:
+        return ""
+    stated = attrs | {POINTS_ATTRIBUTE: ""}  # a reader sets that from the first file's values, for all files
+    return declared_sense(stated, name) or ("from" if described.strip() else "")
 
 
 def merge_time_attrs(each: Sequence[dict[str, Any]], notes: Notes) -> dict[str, Any]:

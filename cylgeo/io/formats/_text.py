@@ -107,8 +107,11 @@ def _parse_table(
     end = len(data) - sum(map(len, itertools.islice(_lines_backwards(data, start), n_footer)))
 
     ragged = sep != " " or identify_network(header.names, "", options.network).short_rows
+    if sep == " " and 0 < len(header.units) < len(header.names) and not options.names:
+        header.units = _aligned_units(data, header, notes)
     if header.above and not options.names:
-        header.join_upper_names(_aligned_above(data, header) if sep == " " else header.above[-1], notes)
+        upper = _aligned(data, header, len(header.above) - 1) if sep == " " else header.above[-1]
+        header.join_upper_names(upper, notes)
     _align_names(header, body, sep, ragged, notes)
     first = next(_whole_lines(data, start), b"")
     seen = [
@@ -121,15 +124,26 @@ def _parse_table(
     return header.table(frame)
 
 
-def _aligned_above(data: bytes, header: TableHeader) -> TextRow:
-    """In a table that is laid out with spaces, the words of the line above the names, by the name below."""
-    lines = itertools.islice(_whole_lines(data), len(header.above) - 1, len(header.above) + 1)
-    upper, lower = (list(re.finditer(r"\S+", line.decode(errors="replace").expandtabs())) for line in lines)
-    cells = [""] * len(lower)
-    for word in upper if lower else ():
-        below = max(lower, key=lambda name: min(name.end(), word.end()) - max(name.start(), word.start()))
-        cells[lower.index(below)] += f" {word[0]}"
+def _aligned(data: bytes, header: TableHeader, index: int) -> list[str]:
+    """In a table that is laid out with spaces, the words of one line of the header, by column."""
+    lines = [line.decode(errors="replace") for line in itertools.islice(_whole_lines(data), header.start)]
+    words, names = (list(re.finditer(r"\S+", lines[at].expandtabs())) for at in (index, len(header.above)))
+    cells = [""] * len(names)
+    for word in words if names else ():
+        overlaps = [min(name.end(), word.end()) - max(name.start(), word.start()) for name in names]
+        column = max(reversed(range(len(names))), key=overlaps.__getitem__)  # most tables align to the right
+        cells[column] += f" {word[0]}"
     return [cell.strip() for cell in cells]
+
+
+def _aligned_units(data: bytes, header: TableHeader, notes: Notes) -> list[str]:
+    """The units by column, where spaces separate and some columns have none."""
+    rows = [split_line(line, " ") for line in itertools.islice(_whole_lines(data), header.start)]
+    units = _aligned(data, header, rows.index(header.units, len(header.above)))
+    if len(units) == len(header.names) and list(filter(None, units)) == header.units:
+        return units
+    notes.add("Left out the row of units, as they do not line up with the names.")
+    return []
 
 
 def _strip_spreadsheet_padding(data: bytes, notes: Notes) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cylgeo._conventions.directions import LIKE_TENS, covers_circle, is_like_tens
+from cylgeo._conventions.directions import LIKE_TENS, covers_circle, declared_sense, is_like_tens
 from cylgeo._conventions.variables import ROLE_ATTRIBUTE, is_false_direction, role_of
 from cylgeo._util.names import name_key, quoted_names
 from cylgeo.io._direction_units import IS_CONVERTED, in_given_units
@@ -23,7 +23,7 @@ from cylgeo.io.times import as_nanoseconds
 
 _SIXTEEN_POINTS = re.compile(r"(?i)\b16 ?(dir|方位)")
 _TENS_OF_DEGREES = re.compile(
-    r"(?i)\b(10\W?s|tens)( of)? deg|\b10 ?(deg|°)|(deg\w*|°) ?[x*] ?10\b|\b36 ?points"
+    r"(?i)\b(10\W?s|tens)( of)? deg|(?<!nearest )\b10 ?(deg|°)|(deg\w*|°) ?[x*] ?10\b|\b36 ?points"
 )
 
 
@@ -114,6 +114,8 @@ class ColumnConverter:
         if units := _plain_units(raw.units) or unit_in_name(name) or unit_in_name(described):
             is_bearing = unit_key(units) == "degree" and role_of(name) == "direction"
             parsed.attrs.setdefault("units", "degree" if is_bearing else units)
+            if is_bearing and declared_sense({"units": units}):  # as in "deg (towards)"
+                parsed.attrs["convention"] = units
         if codes := self.options.codes(name):
             parsed.values[np.isin(parsed.values, codes)] = np.nan
         if raw.rejected is not None:

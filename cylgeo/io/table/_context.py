@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from cylgeo._conventions.directions import declared_sense
 from cylgeo._conventions.stations import position_name, station_rank
+from cylgeo._conventions.variables import role_of
 from cylgeo._util.names import name_key
 from cylgeo.io import _limits
 from cylgeo.io._labels import is_unit, label, unique_names
@@ -83,7 +85,11 @@ def _legend(above: list[TextRow], names: list[str]) -> dict[str, str]:
             is_header = found and len(set(found[1].split()) & set(names)) > 1
             if found and not is_header and re.search(r"[^\W\d]{3}", found[1]):
                 legend[name] = found[1]
-    return legend if len(legend) > 1 else {}
+    # One such line alone is more often a title, unless it says which way a direction points.
+    says_sense = any(
+        role_of(name) == "direction" and declared_sense({}, text) for name, text in legend.items()
+    )
+    return legend if len(legend) > 1 or says_sense else {}
 
 
 def _channel_descriptions(names: list[str]) -> dict[str, str]:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import itertools
+import operator
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -26,6 +28,7 @@ HEADER_ROWS = 6  # the most rows between the column names and the data
 _RUN_ROWS = 3  # this many rows of data together are taken for the table
 
 _STATISTIC_HEADING = re.compile(r"(?i)avg|smp|tot|min|max|std|wvc|tmx|tmn|mean|average|sample")
+_HEIGHT_OR_STATISTIC = re.compile(rf"{_STATISTIC_HEADING.pattern}|gusts?|[\d.]+ ?(m|ft)")
 _REPEATED_ANYWAY = re.compile(r"(?i)flags?|status|units?|q[ac]?|f")
 _SUMMARY = re.compile(
     r"(?i)#|(grand |sub)?(totals?|sum(me|mary)?|mean|median|average|avg|min(imum)?|max(imum)?|count|num|std|"
@@ -100,8 +103,15 @@ class TableHeader:
     def join_upper_names(self, upper: TextRow, notes: Notes) -> None:
         """Names that take two rows, as ``Wind`` over ``Dir``. `upper` has a cell for each column."""
         named = [name for name in self.names if name and not _REPEATED_ANYWAY.fullmatch(name)]
-        joined = [" ".join(filter(None, pair)) for pair in zip(upper, self.names, strict=False)]
+        upper = self._spread_over_merged(upper)
+        joined = [
+            " ".join(filter(None, dict.fromkeys(pair))) for pair in zip(upper, self.names, strict=False)
+        ]
         says_what = any(is_quantity_name(cell) or cell.lower() == "wind" for cell in upper)
+        # Heights or statistics could be taken for stations, but a later column under none belongs to them
+        # all.
+        cells = list(itertools.dropwhile(operator.not_, upper))
+        says_what |= "" in cells and all(map(_HEIGHT_OR_STATISTIC.fullmatch, filter(None, cells)))
         is_clearer = len(set(named)) < len(named) and len(set(joined) - {""}) > len(set(named))
         # A bare "Direction" may be the sun's.
         is_clearer |= any(
@@ -111,6 +121,15 @@ class TableHeader:
             self.names = joined
             self.above = self.above[:-1]
             notes.add("Joined the two rows of the column names.")
+
+    def _spread_over_merged(self, upper: TextRow) -> TextRow:
+        """A merged cell has its text in its first column only. Give it to the repeated names that follow."""
+        headed = {name for top, name in zip(upper, self.names, strict=False) if top}
+        spread = list(upper)
+        for at, name in enumerate(self.names[1 : len(upper)], 1):
+            if name and name not in headed and self.names.count(name) > 1:
+                spread[at] = spread[at - 1]
+        return spread
 
     def table(self, frame: pd.DataFrame) -> RawTable:
         """The raw table of these names over a frame of the data."""
