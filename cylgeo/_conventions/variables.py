@@ -309,7 +309,8 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
     merits = {}
     for name, attrs in measured_variables(ds).items():
         evidence, meaning = _classify(name, attrs)
-        if meaning.role == "speed" and name != direction:
+        is_twin_channel = "wd" in direction.lower() and _stem(name) == _stem(direction).replace("wd", "ws")
+        if (meaning.role == "speed" or is_twin_channel) and name != direction:
             qualifiers = _read_name(name).qualifiers
             merits[name] = _SpeedRank(
                 is_stated=evidence == _Basis.STATED,
@@ -322,6 +323,11 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
             )
     best = max(merits.values(), default=None)
     return [name for name, merit in merits.items() if merit == best]
+
+
+def _stem(name: str) -> str:
+    """A name without units at its end: SONICWD_DEG and SONICWS_MPH differ in one letter."""
+    return re.sub(r"(?i)_(deg|mph|mps|kph|kts)$", "", name).lower()
 
 
 def _fits_description_of_speed(attrs: Mapping[Any, Any]) -> bool:

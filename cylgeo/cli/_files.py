@@ -70,7 +70,7 @@ class Reading:
     group: Annotated[str | None, flag("The group to read in a netCDF file.", "NAME")] = None
     turn_directions: Annotated[bool | None, flag("Turn a direction labelled 'towards' (the default).")] = None
     direction_units: Annotated[
-        str | None, flag("What directions are written in.", "degrees|tens|radians|points")
+        str | None, flag("What directions are written in; points are 1 to 16.", "degrees|tens|radians|points")
     ] = None
 
     def options(self) -> dict[str, Any]:

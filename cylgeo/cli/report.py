@@ -11,7 +11,7 @@ from cylgeo._util.errors import CylgeoError
 from cylgeo._util.files import netcdf_source
 from cylgeo.cli._files import Reading, protect_inputs
 from cylgeo.cli._flags import Fitting, flag, with_flag_sets
-from cylgeo.fit import Result, is_result
+from cylgeo.fit import OK, Result, is_result
 from cylgeo.registry import DEFAULT_METHOD, METHODS, Request
 
 
@@ -31,8 +31,8 @@ def report(
 ) -> None:
     """Write the peaks, trends and regimes as one HTML page. --limit adds the exceedances."""
     from cylgeo.batch import is_batch, open_batch
-    from cylgeo.narrative import columns_sentence, suppress_warnings
-    from cylgeo.report import common_k, write_report
+    from cylgeo.narrative import columns_sentence
+    from cylgeo.report import write_report
 
     if output.suffix.lower() not in (".html", ".htm"):
         raise typer.BadParameter("give a name that ends in .html.", param_hint="--output")
@@ -72,20 +72,29 @@ def report(
         data = reading.open_for(source, request.arguments)
         fits = request.run(data).compute()
         typer.echo(columns_sentence(Result(fits)))
-        if k := common_k(Result(fits)):
-            typer.echo(
-                f"Took the k that most cells chose, {k}, for all of them, so that they compare. -k "
-                "sets another."
-            )
-            with suppress_warnings():  # the first fit gave them
-                fits = (
-                    Request(request.method, request.data, **request.settings | {"k": k}).run(data).compute()
-                )
+        fits = _with_one_k(fits, request, data)
         data.encoding["cylgeo_opened"]["source"] = source[0] if len(source) == 1 else source  # as typed
         more = {"data": data}
 
     write_report(fits, output, title=title, n_boot=n_boot, detail=detail, **over, **more)
     typer.echo(f"Wrote {output}")
+
+
+def _with_one_k(fit: xr.Dataset, request: Request, data: xr.Dataset) -> xr.Dataset:
+    """A grid fitted again with the k that most cells chose, unless a cell would then fare worse."""
+    from cylgeo.narrative import suppress_warnings
+    from cylgeo.report import common_k
+
+    if (k := common_k(Result(fit))) is None:
+        return fit
+    with suppress_warnings():  # the first fit has warned of the records
+        again = Request(request.method, request.data, **request.settings | {"k": k}).run(data).compute()
+    if ((fit["status"] == OK) & (again["status"] != OK)).any():
+        return fit
+    typer.echo(
+        f"Took the k that most cells chose, {k}, for all of them, so that they compare. -k sets another."
+    )
+    return again
 
 
 def _saved_result_attrs(path: Path) -> dict[Any, Any]:

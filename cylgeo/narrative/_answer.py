@@ -22,6 +22,10 @@ from cylgeo.registry import Request, method_of
 
 BROAD_WIDTH = 40.0
 """Degrees of width from which a peak is a whole side of the compass, and not one bearing."""
+PLATEAU_WIDTH = 95.0
+"""The width from which it covers most of the compass, so that its gap says more than its bearing."""
+_OFF_CENTRE = 22.5
+"""Degrees: one compass point."""
 _SAME_DIRECTION = 20.0
 _SAME_SHARE = 0.12
 _VANE_ERROR = 3.0
@@ -66,11 +70,17 @@ class Peak(NamedTuple):
     active_height: float
     sector: tuple[float, float]
     summit: float
-    """The direction within the sector in which the plain mean is highest."""
+    """The direction within the sector in which the plain mean, less the other peaks, is highest."""
 
     @property
     def is_broad(self) -> bool:
         return self.width >= BROAD_WIDTH
+
+    @property
+    def is_off_centre(self) -> bool:
+        """Whether it is broad and highest away from its bearing, as when it covers two rises."""
+        is_away = abs(angle_difference(self.summit, self.bearing.value)) > _OFF_CENTRE
+        return bool(is_away and BROAD_WIDTH <= self.width < PLATEAU_WIDTH)
 
     @property
     def may_be_speed(self) -> bool:
@@ -119,11 +129,10 @@ def read_answer(found: xr.Dataset) -> Answer:
         return Estimate(*(float(values[name + end][at]) for end in ("", "_low", "_high")))
 
     def summit(at: int) -> float:
+        own = values["curve"] - np.nansum(np.delete(values["excess"], at, axis=0), axis=0)
         start, end = values["sector_start"][at], values["sector_end"][at]
-        is_inside = ((values["direction"] - start) % 360 <= (end - start) % 360) & np.isfinite(
-            values["curve"]
-        )
-        return float(values["direction"][np.where(is_inside, values["curve"], -np.inf).argmax()])
+        is_inside = ((values["direction"] - start) % 360 <= (end - start) % 360) & np.isfinite(own)
+        return float(values["direction"][np.where(is_inside, own, -np.inf).argmax()])
 
     is_dated = found.attrs.get("is_dated", 1)
     peaks = [

@@ -9,14 +9,10 @@ from cylgeo import attribution
 from cylgeo._conventions.directions import compass_point
 from cylgeo._util.arrays import angle_difference
 from cylgeo.fit import OK, TOO_FEW, Result
-from cylgeo.narrative._answer import BROAD_WIDTH, Answer, Estimate, Peak, vane_bearing
+from cylgeo.narrative._answer import BROAD_WIDTH, PLATEAU_WIDTH, Answer, Estimate, Peak, vane_bearing
 from cylgeo.narrative._names import Quantity, capital, units_text
 from cylgeo.narrative._numbers import degrees, distance, number, percent, position
 
-_PLATEAU_WIDTH = 95.0
-"""The width from which it covers most of the compass, so that its gap says more than its bearing."""
-_OFF_CENTRE = 22.5
-"""Degrees. A broad peak whose highest mean lies further from its bearing has another compass point there."""
 _COMPASS_WORDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 _WHY_NOT_LOCATED = {
     "too_few_records": "there are too few records",
@@ -81,24 +77,23 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
                 f"Another, {_origin(peak, quantity)}, has an increment of {_addition(peak, quantity)}"
                 for peak in others
             ),
+            *(
+                f"The bearing of {degrees(peak.bearing.value)} is only a rough centre: in the plain "
+                "mean, that "
+                f"peak is highest at {degrees(vane_bearing(peak.summit).value)}."
+                for peak in steady
+                if peak.is_off_centre
+            ),
         ]
     elif not answer.n_unlisted:
         sentences.append(f"No {direction} stands out for {quantity.name} throughout the period.")
     sentences += [
         f"For a time ({peak.dates}), it was raised by about {quantity.amount(peak.active_height)} "
         f"{_origin(peak, quantity)}, which is {'only just ' * (peak.p_value > 0.6 * (1 - answer.confidence))}"
-        f"statistically significant (p ≤ {peak.p_value:.2g}). "
+        f"statistically significant ({p_value_text(peak.p_value)}). "
         f"Over the whole period its increment is {_addition(peak, quantity)}"
         for peak in answer.peaks
         if peak.dates
-    ]
-    sentences += [
-        f"The bearing of {degrees(peak.bearing.value)} is only a rough centre: within that sector, the plain "
-        f"mean is highest at {degrees(vane_bearing(peak.summit).value)}."
-        for peak in steady
-        if peak.is_broad
-        and peak.width < _PLATEAU_WIDTH
-        and abs(angle_difference(peak.summit, peak.bearing.value)) > _OFF_CENTRE
     ]
     if answer.n_unlisted:
         sentences.append(f"Lower peaks ({answer.n_unlisted}) are not listed, and are part of the background.")
@@ -126,7 +121,7 @@ def _allowed_for(answer: Answer, quantity: Quantity) -> str:
 
 
 def _where_raised(peak: Peak, answer: Answer, quantity: Quantity) -> str:
-    if peak.width < _PLATEAU_WIDTH:
+    if peak.width < PLATEAU_WIDTH:
         return f"highest {_origin(peak, quantity)}, by"
     gap = f"{compass_words(answer.lowest)} ({degrees(vane_bearing(answer.lowest).value)})"
     return f"lowest from the {gap}, and raised from most other directions, by up to"

@@ -171,7 +171,10 @@ class PlotMethods(SourceFigures, RecordFigures, FitFigures):
             window=window, step=step, by=by, tz=tz, wrap=wrap, memory=memory,
         ).given()  # fmt: skip
         if data and (chosen == "field" or own_kind in ("peaks", "change")):
-            raise CylgeoError(f"This map is of a finished result: give {next(iter(data))}= to its analysis.")
+            raise CylgeoError(
+                f"This map is of a finished result: give {next(iter(data))}= to its analysis, such as "
+                "kmeans, and map that."
+            )
         layout = Layout(
             ax=ax, row=row, col=col, col_wrap=col_wrap, figsize=figsize, title=title, add_legend=add_legend,
             bare=bare, vmin=vmin, vmax=vmax, levels=levels, colors=colors,

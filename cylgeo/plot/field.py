@@ -82,6 +82,10 @@ def draw_field(ds: xr.Dataset, layout: Layout, cmap: Any = None) -> Drawn:
             "The cells have different numbers of regimes. Where a cell is blank, these records are in its "
             "other regimes, so the edge is no real boundary. With one k for all, the cells would compare."
         )
+    if set(along) <= set(fit.group_dims):
+        canvas.note(
+            "Each cell has its own regimes, matched by their centres, so one panel can hold unlike winds."
+        )
     canvas.note("Titles give each regime's direction and mean over the whole grid.")
     return canvas.finish()
 

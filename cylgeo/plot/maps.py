@@ -47,7 +47,8 @@ def _push_apart(places: Array, distance: float, frame: Floats) -> Array:
     lowest = np.minimum(frame[0] + distance / 2, _xy(places))
     highest = np.maximum(frame[1] - distance / 2, _xy(places))
     turns = np.exp(2j * np.pi * np.arange(len(places)) / len(places))
-    moved = places + 1e-4 * distance * turns  # so that stations at one spot move in different directions
+    nudge = 1e-4 * distance * turns  # so that glyphs at one spot move in different directions
+    moved = places + nudge
     for step in range(500):
         apart = moved[:, None] - moved
         overlap = np.maximum(distance - np.abs(apart), 0) * ~np.eye(len(places), dtype=bool)
@@ -55,7 +56,7 @@ def _push_apart(places: Array, distance: float, frame: Floats) -> Array:
             break
         moved = moved + 0.3 * (overlap * np.exp(1j * np.angle(apart))).sum(axis=1)
         if step < 200:
-            moved = _xy(moved).clip(lowest, highest) @ [1, 1j]
+            moved = _xy(moved).clip(lowest, highest) @ [1, 1j] + nudge
     return moved
 
 

@@ -43,7 +43,9 @@ def common_k(result: Result) -> int | None:
         return None
     chosen = result.ds["k"].values
     candidates, n_cells = np.unique(chosen[chosen > 0], return_counts=True)
-    return int(candidates[n_cells.argmax()]) if len(candidates) > 1 else None
+    common = int(candidates[n_cells.argmax()]) if len(candidates) > 1 else None
+    # The largest candidate may be no choice at all, and a fit with that k given would lose the caution.
+    return None if common is None or common == result.ds["candidate"].max() else common
 
 
 def read_grid(result: Result) -> ReportedGrid | None:

@@ -52,6 +52,7 @@ class _Highest(Task):
         is_high = values >= row["threshold"] if is_capped else values > row["threshold"]
         if (n := int(is_high.sum())) < _FEWEST_HIGH:
             return
+        row["threshold"] = values[is_high].min()  # as others may tie with the percentile
         # The narrowest arc that holds half of them, widened to the nearest 5 degrees.
         around = np.sort(group.direction[is_high]).astype(float)
         ends = np.append(around, around + 360)[(n - 1) // 2 :][:n]

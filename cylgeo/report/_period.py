@@ -50,6 +50,10 @@ def period_of(times: Array | None, result: Result) -> Coverage:
     has_other_months = len(months) < 12 and days > 31 * len(months) + 31
     if has_other_months:
         dates += f", in {listed([MONTHS[month - 1] for month in months])} only"
+    if days > 366:
+        ordered = np.unique(times)
+        stop, restart = (local_date(end, ds) for end in ordered[np.diff(ordered).argmax() :][:2])
+        dates += f", with no records between {day(stop)} and {day(restart)}" * ((restart - stop).days > 366)
     return Coverage(dates, "Part year" * (has_other_months or days < _MOSTLY * 365))
 
 

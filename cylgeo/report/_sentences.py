@@ -18,6 +18,7 @@ from cylgeo.narrative import (
     number,
     percent,
     score_extreme,
+    vane_bearing,
 )
 from cylgeo.report._findings import Findings, Regime
 from cylgeo.report._period import Coverage
@@ -34,7 +35,7 @@ _SAME_SIDE = 35.0
 """Degrees within which two regimes are said to differ more in level than in direction."""
 _SMALL_SAMPLE = 100
 
-NO_LOCATION = "These data cannot fix one source, so no place is given."
+NO_LOCATION = "The stations do not point to one source, so no place is given."
 _NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _REFIT = "If so, leave those records out and fit again."
 _QUALITY_CAUTIONS = {
@@ -350,9 +351,14 @@ def archive_answer(groups: Sequence[Findings], noun: str, quantity: Quantity) ->
         sentences += (
             f" The peak with the largest increment is that of {top.name}, "
             f"{'around' if peak.is_broad else 'from'} the "
-            f"{compass_words(peak.bearing.value)} ({degrees(peak.bearing.value)}). It raises the mean there "
+            f"{compass_words(peak.bearing.value)} ({degrees(peak.bearing.value)}). It raises that "
+            f"{noun}'s mean "
             f"by {peak.increment.text(quantity)}" + (f" ({peak.note})." if peak.note else ".")
         )
+        if peak.is_off_centre:
+            sentences += (
+                f" That peak is broad and uneven, and highest at {degrees(vane_bearing(peak.summit).value)}."
+            )
     return sentences
 
 
@@ -362,7 +368,12 @@ def archive_maximum(groups: Sequence[Findings]) -> str:
     if len({each.quantity.units for each in measured}) != 1:
         return ""
     top = max(measured, key=lambda each: each.maximum)
-    return f"The maximum among the used records, {top.quantity.amount(top.maximum)}, is that of {top.name}."
+    is_shared = sum(each.maximum == top.maximum for each in measured) > 1
+    kind = " daily mean" * (top.options["daily"] in ("mean", "vector"))
+    return (
+        f"The maximum{kind} among the used records, {top.quantity.amount(top.maximum)}, is that of {top.name}"
+        f"{' and others' * is_shared}."
+    )
 
 
 def archive_headline(groups: Sequence[Findings], noun: str, quantity: Quantity) -> str:

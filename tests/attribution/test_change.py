@@ -215,6 +215,15 @@ def test_a_step_in_the_gap_between_the_periods_is_not_its_own_placebo():
     assert found.placebo_level < 2 and float(found.from_level) == pytest.approx(30, abs=1.5)
 
 
+@pytest.mark.parametrize(("first", "last"), [("2022", "2026"), ("2025", "2029")])
+def test_a_step_between_periods_of_unequal_length_gets_no_warning(first, last):
+    ds = plumed([60], 10 * 8760)
+    ds = ds.assign(nox=ds.nox + 30 * (ds.time.dt.year >= 2026))
+    with warnings.catch_warnings(action="error"):
+        found = ds.cyl.change(linear="nox", before=slice(first, "2025"), after=slice("2026", last))
+    assert float(found.nearby_level / found.from_level) == pytest.approx(2 / 3, abs=0.05)
+
+
 def test_a_gradual_rise_is_not_put_down_to_a_day_within_it():
     ds = plumed([60], 7 * 8760)
     days = (ds.time - np.datetime64("2024-01-01")) / np.timedelta64(1, "D")

@@ -342,7 +342,7 @@ def test_a_date_order_that_changes_is_refused():
 @pytest.mark.parametrize("lines", [slice(0, 1), slice(1, 2), slice(None)], ids=["upper", "lower", "all"])
 def test_a_terminals_colour_codes_are_no_part_of_a_table(tmp_path, lines):
     text = (FOLDER / "two_row_names.txt").read_text().splitlines()
-    text[lines] = [f"\x1b[1;32m{line}\x1b(B\x1b[m\x1b[K" for line in text[lines]]
+    text[lines] = [f"\x1b[1;32m{line}\x1b(B\x1b[m\x0f\x1b[K" for line in text[lines]]
     (tmp_path / "two_row_names.txt").write_text("\n".join(text) + "\n")
     found, expected = (cylgeo.open_dataset(each / "two_row_names.txt") for each in (tmp_path, FOLDER))
     assert found.identical(expected)
@@ -352,6 +352,12 @@ def test_a_terminals_colour_codes_are_no_part_of_a_table(tmp_path, lines):
 def test_a_loggers_channels_are_described_without_its_name_unless_there_are_two(tmp_path, other, attrs):
     (tmp_path / "a.csv").write_text(f"time,3.a.SO2_PPM,3.{other}.H2S_PPM\n2024-01-31 00:00,0.1,0.2\n")
     assert cylgeo.open_dataset(tmp_path / "a.csv")["3.a.SO2_PPM"].attrs == attrs
+
+
+@pytest.mark.parametrize("names", ["NO2.mean_ppb,NO2.max_ppb", "a.WS_min,a.Solar_Rad"])
+def test_a_statistic_is_neither_a_channel_nor_its_units(tmp_path, names):
+    ds = cylgeo.open_dataset(written(tmp_path, f"time,{names}", "{time},1,2"))
+    assert [each.attrs for each in ds.values()] == [{}, {}]
 
 
 def written(tmp_path, header, row, name="a.csv"):
@@ -423,6 +429,11 @@ def test_the_units_of_directions_apply_to_a_gusts_too():
     frame = pd.DataFrame({"wd": np.arange(36), "gust_wd": np.arange(36), "no2": np.arange(36)})
     ds = cylgeo.from_dataframe(frame, direction_units="tens")
     assert [float(ds[name].max()) for name in frame] == [350, 350, 35]
+
+
+def test_the_speed_is_found_by_the_name_of_its_direction(tmp_path):
+    ds = cylgeo.open_dataset(written(tmp_path, "time,SONICWD_DEG,SONICWS_MPH,no2", "{time},{wd},3,5"))
+    assert int(ds.cyl.prepare("SONICWD_DEG", "no2", calm=4).n_calm) == 120
 
 
 def test_a_legend_decides_which_column_is_the_speed(tmp_path):

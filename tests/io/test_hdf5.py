@@ -176,6 +176,14 @@ def test_a_file_that_is_replaced_during_a_read_is_left_to_the_library(tmp_path, 
     assert read_slice(path, "", "a", (100,), ...) is None
 
 
+def test_a_variable_in_a_group_of_another_file_is_left_to_the_library(tmp_path):
+    with h5py.File(tmp_path / "other.nc", "w") as other, h5py.File(tmp_path / "a.nc", "w") as file:
+        other["mast/a"] = np.full(100, 5.0)
+        file["padding"] = np.full(10_000, 7.0)
+        file["mast"] = h5py.ExternalLink("other.nc", "/mast")
+    assert read_slice(str(tmp_path / "a.nc"), "mast", "a", (100,), ...) is None
+
+
 def test_a_large_compressed_chunk_is_left_to_the_library(tmp_path, monkeypatch):
     monkeypatch.setattr(_hdf5, "_LARGEST_INFLATED", 1000)
     station(5000)[["nox"]].to_netcdf(tmp_path / "a.nc", encoding={"nox": {"zlib": True}})

@@ -10,6 +10,7 @@ from made import network
 
 import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning
+from cylgeo.plot.maps import _push_apart
 
 
 def placed(longitude=(-1.0, 0.0, 1.0), latitude=(51.0, 52.0, 51.2)):
@@ -74,6 +75,14 @@ def test_glyphs_that_are_moved_apart_stay_within_the_frame():
     ax.figure.canvas.draw()
     assert len(ax.child_axes) >= 5
     assert all(ax.bbox.contains(*corner) for glyph in ax.child_axes[:5] for corner in glyph.bbox.corners())
+
+
+@pytest.mark.parametrize("count", [10, 50])
+def test_a_crowd_in_a_corner_is_parted(count):
+    places = np.append(5 + 5j + 0.003 * (1 + 1j) * np.arange(count), 1 + 1j)
+    moved = _push_apart(places, 0.6, np.array([[0, 0], [5.5, 5.5]]))
+    assert np.abs(moved[:, None] - moved)[np.triu_indices(count + 1, 1)].min() > 0.55
+    assert count > 20 or np.maximum(moved.real, moved.imag).max() < 5.5  # a larger crowd may spill out
 
 
 def test_stations_at_one_spot_are_moved_apart_with_leaders():

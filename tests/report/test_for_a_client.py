@@ -107,12 +107,29 @@ def test_peaks_are_not_reported_with_other_data(page):
         assert "The highest values" not in page(ds.isel(time=slice(3000)).cyl.peaks(linear="nox"), data=ds)
 
 
+def test_the_highest_values_are_counted_as_they_are_described(page):
+    ds = waves()
+    ds["hs"] = np.ceil(ds.hs.clip(max=1.2) + (ds.hs > 5.2) * 2)  # many tie at the percentile
+    count, least = re.search(
+        r"The (\d+) highest values were at or above ([\d.]+)", text(page(ds.cyl.kmeans(linear="hs", k=2)))
+    ).groups()
+    assert int(count) == (ds.hs >= float(least)).sum() == 12
+
+
+def test_the_heading_names_a_gap_of_years(page):
+    ds = plumed([60], 4 * 365, freq="D")
+    found = ds.sel(time=ds.time.dt.year.isin([2021, 2024])).cyl.kmeans(linear="nox", k=2)
+    assert "with no records between 31 Dec 2021 and 1 Jan 2024" in text(page(found))
+
+
 def test_a_broad_peak_says_so_if_the_mean_is_highest_away_from_its_bearing(page):
     found = plumed([180], width=55).cyl.peaks(linear="nox")
     assert "around the south (180°" in text(page(found))
     assert "rough centre" not in page(found)
     found["curve"] = found["curve"] + 30 * (found["direction"] == 220)
-    assert "within that sector, the plain mean is highest at 220°" in text(page(found))
+    assert "that peak is highest at 220°" in text(page(found))
+    ds = plumed([180], width=55)
+    assert "rough centre" not in page(ds.assign(nox=ds.nox + 2 * plumed([240]).plume).cyl.peaks(linear="nox"))
 
 
 def test_the_command_gives_all_cells_of_a_grid_one_k_and_names_the_maximum(tmp_path):
@@ -128,6 +145,21 @@ def test_the_command_gives_all_cells_of_a_grid_one_k_and_names_the_maximum(tmp_p
     written = text((tmp_path / "page.html").read_text("utf-8"))
     assert "Four cells each have two regimes." in written and "k=2" in written
     assert "The maximum among the used records, 13.5, is that of 50.25°N, 1°W." in written
+
+
+def test_a_grid_keeps_its_own_k_if_a_cell_could_not_have_the_common_one(tmp_path):
+    ds = grid(2, 2)
+    ds["wd"][:], ds["ws"][:] = (
+        (np.arange(300) % 3 * 120)[:, None, None],
+        (4 + np.arange(300) % 3 * 3)[:, None, None],
+    )
+    ds["wd"][:, 0, 1], ds["ws"][:, 0, 1] = np.arange(300) % 2 * 120, 4 + np.arange(300) % 2
+    ds.to_netcdf(tmp_path / "grid.nc")
+    flags = f"--linear ws --n-boot 0 --detail 0 -o {tmp_path / 'page.html'}".split()
+    assert "Took the k" not in CliRunner().invoke(app, ["report", str(tmp_path / "grid.nc"), *flags]).output
+    written = text((tmp_path / "page.html").read_text("utf-8"))
+    assert "Four cells each have two to three regimes." in written
+    assert "is that of 50°N, 1°W and others." in written
 
 
 def test_a_grid_has_its_field_and_is_thinned_if_large(page):

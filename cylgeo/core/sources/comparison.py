@@ -164,9 +164,11 @@ def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float
     """
     if abs(after.start - before.stop) > _PLACEBO_STEP:
         return np.nan
-    length = min(each.stop - each.start for each in (before, after))
-    shifts = np.arange(length // 3, length, _PLACEBO_STEP)
-    changes = _moved_changes(days, before, after, np.concatenate([-shifts, shifts]))
+    # Moving back takes the step into `after`, and moving forward into `before`.
+    back, forward = (
+        np.arange(n // 3, n, _PLACEBO_STEP) for n in (after.stop - after.start, before.stop - before.start)
+    )
+    changes = _moved_changes(days, before, after, np.concatenate([-back, forward]))
     return float(changes[np.argmax(sign * changes)]) if len(changes) else np.nan
 
 

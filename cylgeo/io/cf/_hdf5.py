@@ -142,7 +142,8 @@ def _find_storage(path: str, variable: str, version: object) -> _Storage | None:
             links = itertools.accumulate(variable.split("/"), "{}/{}".format)
             # Any other kind of link may lead into another file.
             if all(file.links.get_info(link.encode()).type == h5l.TYPE_HARD for link in links):
-                return _storage_of(h5d.open(file, variable.encode()), os.path.getsize(path))
+                with contextlib.closing(h5d.open(file, variable.encode())) as dataset:
+                    return _storage_of(dataset, os.path.getsize(path))
     return None
 
 

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # What a log copied from a terminal holds, to set colours or move the cursor (ECMA-48's control sequences).
-_TERMINAL_CODE = re.compile(rb"\x1b(\[[0-?]*[ -/]*[@-~]|\(B)")
+_TERMINAL_CODE = re.compile(rb"\x1b(\[[0-?]*[ -/]*[@-~]|\(B)\x0f?")
 # The code pages among which an encoding is guessed.
 _OTHER_SCRIPTS = [
     "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r",
@@ -81,7 +81,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _is_binary(data: bytes) -> bool:
     """Whether over one in a hundred of the first bytes are control characters."""
-    head = data[:8192].rstrip(b"\0")
+    head = _TERMINAL_CODE.sub(b"", data[:8192].rstrip(b"\0"))
     return len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head)) > 0.01 * len(head) or not head
 
 

@@ -57,7 +57,7 @@ class TableContext:
             notes.add(f"Followed the format rules of {network.title} files; network='none' turns them off.")
         names = unique_names(headings)
         if network is UNKNOWN_NETWORK:  # a network's rules may scale what its legend describes
-            notes.legend |= _channel_descriptions(names) | _legend(raw.above, names)
+            notes.legend |= _channel_descriptions(names, notes) | _legend(raw.above, names)
         return cls(
             raw=raw,
             frame=raw.frame.set_axis(names, axis=1),
@@ -92,18 +92,24 @@ def _legend(above: list[TextRow], names: list[str]) -> dict[str, str]:
     return legend if len(legend) > 1 or says_sense else {}
 
 
-def _channel_descriptions(names: list[str]) -> dict[str, str]:
+def _channel_descriptions(names: list[str], notes: Notes) -> dict[str, str]:
     """Such as "SO2 (ppm)" for ``feed_28.SO2_PPM``, if several columns begin with one logger's name."""
-    found = [each for name in names if (each := re.fullmatch(r"(.+)\.([^\W\d]\w*)_([A-Za-z]{3,})", name))]
-    if len(found) < 2 or len({each[1] for each in found}) > 1:
+    found = [each for name in names if (each := _CHANNEL.fullmatch(name))]
+    if len(found) < 2 or len({each["logger"] for each in found}) > 1:
         return {}
-    return {each[0]: f"{each[2]} ({each[3].lower()})" for each in found if is_unit(each[3])}
+    notes.add(
+        f"Took {found[0]['logger']!r} for the logger's name, and the end of each column's for its units."
+    )
+    return {each[0]: f"{each['name']} ({each['units'].lower()})" for each in found}
 
 
 def _on_one_line(heading: str) -> str:
     return re.sub(r"\s*[^\S ]\s*", " ", unicodedata.normalize("NFC", heading).strip())
 
 
+_CHANNEL = re.compile(
+    r"(?i)(?P<logger>.+)\.(?!(mean|av|max|min|std|sd|raw|corr))(?P<name>[^\W\d]\w*)_(?P<units>pp[mbt]|deg|mph)"
+)
 _NOT_A_STATION = re.compile(
     r"(?i).*\b(values?|concentrations?|data|measurements?|parameters?|results?|averages?|means?)\b"
 )
