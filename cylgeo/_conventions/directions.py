@@ -37,8 +37,8 @@ _STANDARD_TOWARDS = re.compile(r"(^|_)to_direction(_|$)|^direction_of_\w+_(veloc
 _HOW_MEASURED = re.compile(r"\b(from|to|towards?) (the )?(true |magnetic |grid )?(north|east|n)\b")
 _SAYS_TOWARDS = re.compile(
     r"\btowards?\b|\boceanographic convention|\b(blow|go|flow|head|travell?|mov)(ing|e?s) to\b|"
-    r"\bto (which|dir|direction)\b|\b(wd|w?dir|direction|deg\w*) to( deg\w*| \d+ m)?$|"
-    r"\bis (go|head|travell?)ing$"
+    r"\bto (which|dir|direction)\b|\b(wd|w?dir|direction|deg\w*) to( deg\w*)?$|"
+    r"\b(wd|w?dir) to \d+ m$|\bis (go|head|travell?)ing$"
 )
 _SAYS_FROM = re.compile(r"\bfrom\b|\bmeteorological convention|\bnot\b")
 
@@ -83,17 +83,13 @@ def is_like_amount(values: NDArray[Any]) -> bool:
 
 
 def is_like_tens(values: NDArray[Any]) -> bool:
-    """Whether directions are numbers up to 36, as tens of degrees are, but for a code or two.
-
-    Most must be whole. Means are not, so a long series may instead run from near 0 to near 36, and stop
-    there.
-    """
+    """Whether directions are whole numbers up to 36, as tens of degrees are, but for codes and fills."""
     known = values[(values >= 0) & (values <= 360) & (values != 99)]  # 99 is the WMO's "variable"
     low, codes = known[known <= 36], known[known > 36]
-    if len(codes) > 0.3 * len(known) or len(np.unique(codes)) > 2:
+    is_filled = low % 1 > 0
+    if len(codes) > 0.3 * len(known) or len(np.unique(codes)) > 2 or is_filled.sum() > 0.2 * (low > 0).sum():
         return False
-    if np.count_nonzero(low % 1) > 0.2 * len(low):
-        return len(low) >= 100 and low.min() < 6 and low.max() > 33 and not (codes < 60).any()
+    low = low[~is_filled]
     # Degrees that are all near north are mostly written in steps of 5 or 10.
     return len(np.unique(low)) >= (12 if len(codes) else 4) and bool((low % 5).any())
 

@@ -63,6 +63,7 @@ _STATISTIC_OR_FLAG = _any_of(
     "qc qa flags? status quality count num samples valid calm time code bnds bounds shear "
     "source src flg qual qflag qcode uncert unc method indicator validity stdv sigmatheta offset"
 )
+_GUST = _any_of("gusts? gst")
 _AT_PEAK = _any_of("peak max maximum highest strongest")
 # Letters that mark a flag when they start or end a longer name: F_Wdir, wdir_q.
 _FLAG_LETTERS = {"f", "q"}
@@ -144,6 +145,12 @@ class _SpeedRank(NamedTuple):
 def role_of(name: str) -> str:
     """What a bare name suggests: ``"direction"``, ``"speed"`` (of the wind) or nothing."""
     return _read_name(name).role
+
+
+def is_gust_direction(name: str) -> bool:
+    """Whether a name, such as ``gust_wd``, would be that of a direction but for a word that means "gust"."""
+    rest = [word for word in words(name) if not _has((word,), _AT_PEAK, _GUST)]
+    return len(rest) < len(words(name)) and role_of(" ".join(rest)) == "direction"
 
 
 def may_be_wind(name: str) -> bool:
@@ -306,15 +313,22 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
     if not isinstance(direction, str) or not is_wind(ds, direction):
         return []
     wanted = _read_name(direction).qualifiers
+    variables = measured_variables(ds)
+    # A description that is not understood may be in another language, so it counts only beside a clear one.
+    has_clear = any(
+        _read_name(str(each.get("long_name", "")))[:2] == ("speed", "wind") for each in variables.values()
+    )
     merits = {}
-    for name, attrs in measured_variables(ds).items():
+    for name, attrs in variables.items():
         evidence, meaning = _classify(name, attrs)
-        is_twin_channel = "wd" in direction.lower() and _stem(name) == _stem(direction).replace("wd", "ws")
-        if (meaning.role == "speed" or is_twin_channel) and name != direction:
+        is_unknown = not role_of(name) and evidence != _Basis.STATED
+        if (meaning.role == "speed" or (is_unknown and _is_twin(name, direction))) and name != direction:
             qualifiers = _read_name(name).qualifiers
             merits[name] = _SpeedRank(
                 is_stated=evidence == _Basis.STATED,
-                fits_description=_fits_description_of_speed(attrs),
+                fits_description=not has_clear
+                or evidence == _Basis.STANDARD_NAME
+                or _fits_description_of_speed(attrs),
                 is_twin=bool(wanted) and qualifiers == wanted,
                 strength=-evidence,
                 says_wind=bool(meaning.subject),
@@ -325,15 +339,18 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
     return [name for name, merit in merits.items() if merit == best]
 
 
-def _stem(name: str) -> str:
-    """A name without units at its end: SONICWD_DEG and SONICWS_MPH differ in one letter."""
-    return re.sub(r"(?i)_(deg|mph|mps|kph|kts)$", "", name).lower()
+def _is_twin(name: str, direction: str) -> bool:
+    """Whether a name is the direction's with WS for WD, units apart: SONICWS_MPH beside SONICWD_DEG."""
+    stem, _, units = name.lower().rpartition("_")
+    expected = direction.lower().rpartition("_")[0].replace("wd", "ws")
+    return "ws" in stem and stem == expected and bool(_SPEED_UNITS.fullmatch(units))
 
 
 def _fits_description_of_speed(attrs: Mapping[Any, Any]) -> bool:
     described = words(str(attrs.get("long_name", "")))
     has_speed_units = _SPEED_UNITS.fullmatch(name_key(str(attrs.get("units", ""))))
-    return len(described) < 2 or bool(has_speed_units) or _has(described, _WIND, _WIND_SPEED)
+    says_speed = _has(described, _WIND, _WIND_SPEED, _SPEED) or not _INSTRUMENTS.keys().isdisjoint(described)
+    return len(described) < 2 or bool(has_speed_units) or says_speed
 
 
 def measured_variables(ds: xr.Dataset) -> AttrsByName:

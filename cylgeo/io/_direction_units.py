@@ -6,14 +6,12 @@ import numpy as np
 import xarray as xr
 
 from cylgeo._conventions.directions import POINTS_ATTRIBUTE, convention, is_like_tens
-from cylgeo._conventions.variables import direction_candidates, measured_variables
-from cylgeo._util.names import words
+from cylgeo._conventions.variables import direction_candidates, is_gust_direction, measured_variables
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._options import Options
 
 IS_CONVERTED = "cylgeo_converted"
 """Marks a table's column until the files are joined. Each file's is converted alone, as they may differ."""
-_DIRECTION_WORDS = {"wd", "dir", "wdir", "direction"}
 _STEPS = {"tens": (10.0, 36), "points": (22.5, 16), "radians": (1.0, 7), "degrees": (1.0, 360)}
 """For each of the units: the degrees in one, where they are converted, and the greatest reading."""
 
@@ -49,11 +47,8 @@ def _in_units(ds: xr.Dataset, units: str, notes: Notes) -> xr.Dataset:
     numeric = [name for name in measured_variables(ds) if ds[name].dtype.kind in "iuf"]
     candidates = direction_candidates(ds)
     # A gust's direction is no candidate, but the user may name it.
-    names = [
-        name
-        for name in numeric
-        if name in candidates or (_DIRECTION_WORDS & {*words(name)} and is_like_tens(ds[name].values.ravel()))
-    ]
+    gusts = [name for name in numeric if is_gust_direction(name) and is_like_tens(ds[name].values.ravel())]
+    names = [name for name in numeric if name in candidates or name in gusts]
     if not names and not done:
         names = [name for name in numeric if is_like_tens(ds[name].values.ravel())]
         if len(names) != 1:

@@ -129,7 +129,8 @@ def read_answer(found: xr.Dataset) -> Answer:
         return Estimate(*(float(values[name + end][at]) for end in ("", "_low", "_high")))
 
     def summit(at: int) -> float:
-        own = values["curve"] - np.nansum(np.delete(values["excess"], at, axis=0), axis=0)
+        mean_excess = values["excess"] * (values["height"] / values["active_height"])[:, None]
+        own = values["curve"] - np.nansum(np.delete(mean_excess, at, axis=0), axis=0)
         start, end = values["sector_start"][at], values["sector_end"][at]
         is_inside = ((values["direction"] - start) % 360 <= (end - start) % 360) & np.isfinite(own)
         return float(values["direction"][np.where(is_inside, own, -np.inf).argmax()])

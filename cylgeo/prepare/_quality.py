@@ -123,6 +123,7 @@ def detect_wrong_units(evidence: Floats, written: Array, name_without_units: str
                 direction_units="tens",
             ),
         )
+    _search(evidence, TENS, suspects, _find_averaged_tens, written)  # less sure, so only a warning
     evidence[..., TENS, :][evidence[..., TENS, 1] < 24] = np.nan  # a short spell of northerlies
 
 
@@ -136,7 +137,14 @@ def _find_radians(written: Array) -> Finding:
 
 def _find_tens(written: Array) -> Finding:
     low = written[(written >= 0) & (written <= 36)]
-    return (low.max(), len(low)) if is_like_tens(written) else None
+    return (np.ceil(low.max()), len(low)) if is_like_tens(written) else None
+
+
+def _find_averaged_tens(written: Array) -> Finding:
+    """Means of tens are not whole, but a long series of them still runs from near 0 to near 36 and stops."""
+    values = written[(written >= 0) & (written <= 360)]
+    is_like = len(values) >= _MIN_RECORDS and values.min() < 6 and 33 < values.max() <= 36
+    return (np.ceil(values.max()), len(values)) if is_like and (values % 1 > 0).mean() > 0.2 else None
 
 
 def detect_stuck_vane(

@@ -43,9 +43,11 @@ def common_k(result: Result) -> int | None:
         return None
     chosen = result.ds["k"].values
     candidates, n_cells = np.unique(chosen[chosen > 0], return_counts=True)
-    common = int(candidates[n_cells.argmax()]) if len(candidates) > 1 else None
+    if len(candidates) < 2:
+        return None
+    common, tried = int(candidates[n_cells.argmax()]), result.ds["candidate"].values
     # The largest candidate may be no choice at all, and a fit with that k given would lose the caution.
-    return None if common is None or common == result.ds["candidate"].max() else common
+    return None if len(tried) > 2 and common == tried.max() else common
 
 
 def read_grid(result: Result) -> ReportedGrid | None:

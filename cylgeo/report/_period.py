@@ -53,7 +53,7 @@ def period_of(times: Array | None, result: Result) -> Coverage:
     if days > 366:
         ordered = np.unique(times)
         stop, restart = (local_date(end, ds) for end in ordered[np.diff(ordered).argmax() :][:2])
-        dates += f", with no records between {day(stop)} and {day(restart)}" * ((restart - stop).days > 366)
+        dates += f", with no records between {day(stop)} and {day(restart)}" * ((restart - stop).days >= 365)
     return Coverage(dates, "Part year" * (has_other_months or days < _MOSTLY * 365))
 
 

@@ -224,6 +224,14 @@ def test_a_step_between_periods_of_unequal_length_gets_no_warning(first, last):
     assert float(found.nearby_level / found.from_level) == pytest.approx(2 / 3, abs=0.05)
 
 
+def test_a_trend_across_a_gap_is_still_no_intervention_in_a_short_series():
+    ds = plumed([60], 5 * 8760)
+    with pytest.warns(CylgeoWarning, match="does not stand out"):
+        ds.assign(nox=ds.nox + 8 * np.arange(5 * 8760) / 8760).cyl.change(
+            linear="nox", before="2023", after="2025"
+        )
+
+
 def test_a_gradual_rise_is_not_put_down_to_a_day_within_it():
     ds = plumed([60], 7 * 8760)
     days = (ds.time - np.datetime64("2024-01-01")) / np.timedelta64(1, "D")

@@ -368,15 +368,18 @@ def written(tmp_path, header, row, name="a.csv"):
     return tmp_path / name
 
 
-@pytest.mark.parametrize(
-    ("units", "expected"),
-    [("                   ppb   ppm   deg", ["ppb", "ppm"]), ("ppb ppm deg", [None, None])],
-    ids=["aligned", "not aligned"],
-)
-def test_units_between_spaces_belong_to_the_names_above_them(tmp_path, units, expected):
-    path = written(tmp_path, f"      Date  Time   NO2    CO    WD\n{units}", "{time}  19.5  0.39 {wd:5}")
-    ds = cylgeo.open_dataset(path)
-    assert [ds[name].attrs.get("units") for name in ("NO2", "CO")] == expected
+def test_units_between_spaces_belong_to_the_names_above_them(tmp_path):
+    header = "      Date  Time   NO2    CO    WD\n                   ppb   ppm   deg"
+    ds = cylgeo.open_dataset(written(tmp_path, header, "{time}  19.5  0.39 {wd:5}"))
+    assert [ds[name].units for name in ("NO2", "CO")] == ["ppb", "ppm"]
+
+
+def test_too_few_units_that_are_not_aligned_are_left_out(tmp_path):
+    with pytest.warns(CylgeoWarning, match="does not line up"):
+        ds = cylgeo.open_dataset(
+            written(tmp_path, "Date Time NO2 CO WD\nUTC ppb ppm deg", "{time} 19.5 0.39 {wd}")
+        )
+    assert "units" not in ds.NO2.attrs
 
 
 @pytest.mark.parametrize(
@@ -417,18 +420,39 @@ def test_a_borrowed_direction_still_means_what_its_name_says(tmp_path):
         assert each.cyl.prepare(linear="no2").direction.values[:2].tolist() == [180, 187]
 
 
-@pytest.mark.parametrize("n_fractional", [1, 200])
-def test_tens_of_degrees_are_refused_after_filling_or_averaging(n_fractional):
-    tens = np.arange(200) * 7 % 36 + 0.5 * (np.arange(200) < n_fractional)
-    ds = cylgeo.from_dataframe(pd.DataFrame({"wd": tens, "no2": 5.0}))
+def test_tens_of_degrees_are_refused_after_filling_gaps_and_doubted_after_averaging():
+    tens = np.arange(200) * 7 % 36
+    filled, averaged = (pd.DataFrame({"wd": tens + 0.5 * (np.arange(200) < n), "no2": 5.0}) for n in (9, 200))
     with pytest.raises(CylgeoError, match="like tens of degrees"):
-        ds.cyl.prepare(linear="no2")
+        cylgeo.from_dataframe(filled).cyl.prepare(linear="no2")
+    with pytest.warns(CylgeoWarning, match="numbers up to 36, and were read as degrees"):
+        cylgeo.from_dataframe(averaged).cyl.prepare(linear="no2")
 
 
-def test_the_units_of_directions_apply_to_a_gusts_too():
-    frame = pd.DataFrame({"wd": np.arange(36), "gust_wd": np.arange(36), "no2": np.arange(36)})
+def test_the_units_of_directions_apply_to_a_gusts_too_and_to_nothing_else():
+    frame = pd.DataFrame({name: np.arange(36) for name in ("wd", "gust_wd", "wd_sd", "sw_dir", "no2")})
     ds = cylgeo.from_dataframe(frame, direction_units="tens")
-    assert [float(ds[name].max()) for name in frame] == [350, 350, 35]
+    assert [float(ds[name].max()) for name in frame] == [350, 350, 35, 35, 35]
+
+
+@pytest.mark.parametrize(
+    "header", ["wd: vane points towards the road\n\ntime,wd,no2", "time,wind direction (to 10 m),no2"]
+)
+def test_other_uses_of_to_and_towards_turn_nothing(tmp_path, header):
+    ds = cylgeo.open_dataset(written(tmp_path, header, "{time},{wd},5"))
+    assert ds.cyl.prepare(linear="no2").direction.values[:2].tolist() == [0, 7]
+
+
+def test_a_merged_heading_does_not_take_over_a_column_of_units(tmp_path):
+    path = written(tmp_path, ",NO2,,Wind Direction,\ntime,Value,Unit,Value,Unit", "{time},5,ppb,{wd},deg")
+    assert cylgeo.open_dataset(path)["NO2 Value"].units == "ppb"
+
+
+def test_a_standard_name_outranks_a_description_of_the_speed():
+    ds = xr.Dataset({"wd": ("time", np.arange(0, 360, 3)), "no2": ("time", np.ones(120))})
+    ds["ws"] = ds.no2.assign_attrs(standard_name="wind_speed", long_name="mean horizontal flow")
+    ds["speed"] = (0 * ds.no2).assign_attrs(units="knots")
+    assert int(ds.cyl.prepare(linear="no2").n_used) == 120
 
 
 def test_the_speed_is_found_by_the_name_of_its_direction(tmp_path):

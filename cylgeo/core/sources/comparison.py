@@ -145,15 +145,18 @@ def placebo_change(days: Days, before: slice, after: slice) -> float:
     """The root mean square change in level when both periods are moved to other dates of the series.
 
     `days` has a row for every day. Pairs that touch or straddle `after` would show the real change, and are
-    left out. So are those that touch a transition, which is a gap between the periods of up to twice the
-    length of `after`. NaN if the series has too little room.
+    left out. So, if enough remain, are those that touch a transition: a gap between the periods of up to
+    twice the length of `after`. NaN if the series has too little room.
     """
     start, stop = min(before.start, after.start), max(before.stop, after.stop)
     has_transition = 0 < after.start - before.stop <= 2 * (after.stop - after.start)
-    earlier = np.arange((before.stop if has_transition else after.start) - stop, -start - 1, -_PLACEBO_STEP)
     later = np.arange(after.stop - start, len(days.weight), _PLACEBO_STEP)
-    changes = _moved_changes(days, before, after, np.concatenate([earlier, later]))
-    return float(np.sqrt(np.mean(changes**2))) if len(changes) >= _FEWEST_PLACEBOS else np.nan
+    for last_day in [before.stop, after.start] if has_transition else [after.start]:
+        earlier = np.arange(last_day - stop, -start - 1, -_PLACEBO_STEP)
+        changes = _moved_changes(days, before, after, np.concatenate([earlier, later]))
+        if len(changes) >= _FEWEST_PLACEBOS:
+            return float(np.sqrt(np.mean(changes**2)))
+    return np.nan
 
 
 def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cylgeo._conventions.directions import POINTS_ATTRIBUTE, declared_sense
-from cylgeo._conventions.variables import role_of
+from cylgeo._conventions.variables import flow_of, role_of
 from cylgeo.io._labels import unit_key
 from cylgeo.io._notes import Notes, with_options
 from cylgeo.io._parts import POSITION_ATTRS, FilePart
@@ -36,7 +36,7 @@ def merge_attrs(known: dict[str, dict[str, Any]], new: Mapping[str, dict[str, An
                 f"{name!r} is in {ours!r} in one place and in {theirs!r} in another. Open them separately "
                 "and convert one."
             )
-        if {_stated_sense(name, old), _stated_sense(name, attrs)} == {"towards", "from"}:
+        if _point_opposite_ways(name, old, attrs):
             raise notes.error(
                 f"{name!r} points with the flow in one file and against it in another.",
                 "Open them separately.",
@@ -44,13 +44,17 @@ def merge_attrs(known: dict[str, dict[str, Any]], new: Mapping[str, dict[str, An
         old |= {key: value for key, value in attrs.items() if key not in old}
 
 
-def _stated_sense(name: str, attrs: dict[str, Any]) -> str:
-    """Which way one file says that a direction points. A description that does not say means "from"."""
-    described = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}".lower()
-    if role_of(name) != "direction" and "direction" not in described:
-        return ""
-    stated = attrs | {POINTS_ATTRIBUTE: ""}  # a reader sets that from the first file's values, for all files
-    return declared_sense(stated, name) or ("from" if described.strip() else "")
+def _point_opposite_ways(name: str, ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
+    """Whether two files disagree on which way a direction points. A wind that does not say means "from"."""
+    senses = {declared_sense(each, name) for each in (ours, theirs)}
+    if "towards" not in senses or len(senses) == 1:
+        return False
+    both = ours | theirs
+    described = f"{both.get('standard_name', '')} {both.get('long_name', '')}".lower()
+    if "from" in senses:
+        return role_of(name) == "direction" or "direction" in described
+    is_wind = flow_of(name, both) == "wind" and "current" not in described and "wave" not in described
+    return is_wind and POINTS_ATTRIBUTE not in both  # that is set from the first file, for all of them
 
 
 def merge_time_attrs(each: Sequence[dict[str, Any]], notes: Notes) -> dict[str, Any]:

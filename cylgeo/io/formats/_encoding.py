@@ -80,7 +80,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _is_binary(data: bytes) -> bool:
-    """Whether over one in a hundred of the first bytes are control characters."""
+    """Whether over one in a hundred of the first bytes are control characters, a terminal's codes apart."""
     head = _TERMINAL_CODE.sub(b"", data[:8192].rstrip(b"\0"))
     return len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head)) > 0.01 * len(head) or not head
 

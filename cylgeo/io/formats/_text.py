@@ -138,11 +138,15 @@ def _aligned(data: bytes, header: TableHeader, index: int) -> list[str]:
 
 def _aligned_units(data: bytes, header: TableHeader, notes: Notes) -> list[str]:
     """The units by column, where spaces separate and some columns have none."""
-    rows = [split_line(line, " ") for line in itertools.islice(_whole_lines(data), header.start)]
-    units = _aligned(data, header, rows.index(header.units, len(header.above)))
-    if len(units) == len(header.names) and list(filter(None, units)) == header.units:
+    lines = list(itertools.islice(_whole_lines(data), header.start))
+    index = [split_line(line, " ") for line in lines].index(header.units, len(header.above))
+    units = _aligned(data, header, index)
+    is_padded = re.search(rb"^ |  |\t", lines[index].rstrip())  # or they could line up only by chance
+    if is_padded and len(units) == len(header.names) and list(filter(None, units)) == header.units:
         return units
-    notes.add("Left out the row of units, as they do not line up with the names.")
+    notes.warn(
+        "The row of units was left out, as it does not line up with the names.", "Put - in its blanks."
+    )
     return []
 
 

@@ -86,9 +86,10 @@ def _legend(above: list[TextRow], names: list[str]) -> dict[str, str]:
             if found and not is_header and re.search(r"[^\W\d]{3}", found[1]):
                 legend[name] = found[1]
     # One such line alone is more often a title, unless it says which way a direction points.
-    says_sense = any(
-        role_of(name) == "direction" and declared_sense({}, text) for name, text in legend.items()
-    )
+    of_directions = [
+        text for name, text in legend.items() if role_of(name) == "direction" and "direction" in text.lower()
+    ]
+    says_sense = any(declared_sense({}, text) == "towards" for text in of_directions)
     return legend if len(legend) > 1 or says_sense else {}
 
 

@@ -110,7 +110,7 @@ class TableHeader:
         says_what = any(is_quantity_name(cell) or cell.lower() == "wind" for cell in upper)
         # Heights or statistics could be taken for stations, but a later column under none belongs to them
         # all.
-        cells = list(itertools.dropwhile(operator.not_, upper))
+        cells = list(itertools.dropwhile(operator.not_, itertools.compress(upper, self.names)))
         says_what |= "" in cells and all(map(_HEIGHT_OR_STATISTIC.fullmatch, filter(None, cells)))
         is_clearer = len(set(named)) < len(named) and len(set(joined) - {""}) > len(set(named))
         # A bare "Direction" may be the sun's.
@@ -124,10 +124,14 @@ class TableHeader:
 
     def _spread_over_merged(self, upper: TextRow) -> TextRow:
         """A merged cell has its text in its first column only. Give it to the repeated names that follow."""
-        headed = {name for top, name in zip(upper, self.names, strict=False) if top}
+        repeated = {name for name in self.names if name and self.names.count(name) > 1}
+        # A name that has a heading of its own anywhere, or comes before the first heading, is under no such
+        # cell.
+        first = next((at for at, top in enumerate(upper) if top), 0)
+        apart = {name for top, name in zip(upper, self.names, strict=False) if top} | {*self.names[:first]}
         spread = list(upper)
-        for at, name in enumerate(self.names[1 : len(upper)], 1):
-            if name and name not in headed and self.names.count(name) > 1:
+        for at, (previous, name) in enumerate(itertools.pairwise(self.names[: len(upper)]), 1):
+            if previous in repeated and name in repeated - apart and not _REPEATED_ANYWAY.fullmatch(name):
                 spread[at] = spread[at - 1]
         return spread
 
