@@ -324,11 +324,10 @@ def speed_candidates(ds: xr.Dataset, direction: Direction) -> list[str]:
         is_unknown = not role_of(name) and evidence != _Basis.STATED
         if (meaning.role == "speed" or (is_unknown and _is_twin(name, direction))) and name != direction:
             qualifiers = _read_name(name).qualifiers
+            is_trusted = not has_clear or evidence == _Basis.STANDARD_NAME
             merits[name] = _SpeedRank(
                 is_stated=evidence == _Basis.STATED,
-                fits_description=not has_clear
-                or evidence == _Basis.STANDARD_NAME
-                or _fits_description_of_speed(attrs),
+                fits_description=is_trusted or _fits_description_of_speed(attrs),
                 is_twin=bool(wanted) and qualifiers == wanted,
                 strength=-evidence,
                 says_wind=bool(meaning.subject),

@@ -79,8 +79,7 @@ def answer_lead(answer: Answer, quantity: Quantity) -> str:
             ),
             *(
                 f"The bearing of {degrees(peak.bearing.value)} is only a rough centre: in the plain "
-                "mean, that "
-                f"peak is highest at {degrees(vane_bearing(peak.summit).value)}."
+                f"mean, that peak is highest at {degrees(vane_bearing(peak.summit).value)}."
                 for peak in steady
                 if peak.is_off_centre
             ),

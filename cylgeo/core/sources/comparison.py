@@ -162,8 +162,7 @@ def placebo_change(days: Days, before: slice, after: slice) -> float:
 def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float:
     """The greatest change of this sign when two adjoining periods move by a third of their length or more.
 
-    If the level stepped between them, at most two thirds of its change then remain. NaN if they do not
-    adjoin.
+    After a step between them, at most two thirds of the change then remain. NaN if they do not adjoin.
     """
     if abs(after.start - before.stop) > _PLACEBO_STEP:
         return np.nan

@@ -108,8 +108,7 @@ class TableHeader:
             " ".join(filter(None, dict.fromkeys(pair))) for pair in zip(upper, self.names, strict=False)
         ]
         says_what = any(is_quantity_name(cell) or cell.lower() == "wind" for cell in upper)
-        # Heights or statistics could be taken for stations, but a later column under none belongs to them
-        # all.
+        # Heights or statistics could be taken for stations, but a later column under none is shared.
         cells = list(itertools.dropwhile(operator.not_, itertools.compress(upper, self.names)))
         says_what |= "" in cells and all(map(_HEIGHT_OR_STATISTIC.fullmatch, filter(None, cells)))
         is_clearer = len(set(named)) < len(named) and len(set(joined) - {""}) > len(set(named))
@@ -125,8 +124,7 @@ class TableHeader:
     def _spread_over_merged(self, upper: TextRow) -> TextRow:
         """A merged cell has its text in its first column only. Give it to the repeated names that follow."""
         repeated = {name for name in self.names if name and self.names.count(name) > 1}
-        # A name that has a heading of its own anywhere, or comes before the first heading, is under no such
-        # cell.
+        # Not a name that has a heading of its own anywhere, or that comes before the first heading.
         first = next((at for at, top in enumerate(upper) if top), 0)
         apart = {name for top, name in zip(upper, self.names, strict=False) if top} | {*self.names[:first]}
         spread = list(upper)
