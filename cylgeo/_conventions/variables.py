@@ -254,8 +254,7 @@ def _short_names(variables: AttrsByName) -> list[_Candidate]:
     found = []
     for name, attrs in variables.items():
         key = name_key(name)
-        units = name_key(str(attrs.get("units", "")))
-        if key == "wnd" and not _SPEED_UNITS.fullmatch(units):
+        if key == "wnd" and not _has_speed_units(attrs):
             found.append(_Candidate(name, _Basis.SHORT_NAME, "wind"))
         elif key in ("dp", "wavedp") and any(_WAVE_HEIGHT.fullmatch(name_key(each)) for each in variables):
             found.append(_Candidate(name, _Basis.SHORT_NAME, "other"))
@@ -301,10 +300,12 @@ def is_wind(ds: xr.Dataset, direction: Direction) -> bool:
 def follows_speed(name: str, attrs: Mapping[Any, Any]) -> bool:
     """Whether a variable is a speed, a gust or a measure of waves, which the wind's speed itself makes."""
     described = f"{attrs.get('standard_name')} {attrs.get('long_name')}".replace("_", " ")
-    has_speed_units = _SPEED_UNITS.fullmatch(name_key(str(attrs.get("units", ""))))
     is_described = re.search(r"(?i)\b(gusts?|swell|waves?(?! ?(length|number)))\b", described)
     return (
-        bool(has_speed_units or is_described) or role_of(name) == "speed" or _has(words(name), _MADE_BY_WIND)
+        _has_speed_units(attrs)
+        or bool(is_described)
+        or role_of(name) == "speed"
+        or _has(words(name), _MADE_BY_WIND)
     )
 
 
@@ -345,11 +346,14 @@ def _is_twin(name: str, direction: str) -> bool:
     return "ws" in stem and stem == expected and bool(_SPEED_UNITS.fullmatch(units))
 
 
+def _has_speed_units(attrs: Mapping[Any, Any]) -> bool:
+    return bool(_SPEED_UNITS.fullmatch(name_key(str(attrs.get("units", "")))))
+
+
 def _fits_description_of_speed(attrs: Mapping[Any, Any]) -> bool:
     described = words(str(attrs.get("long_name", "")))
-    has_speed_units = _SPEED_UNITS.fullmatch(name_key(str(attrs.get("units", ""))))
     says_speed = _has(described, _WIND, _WIND_SPEED, _SPEED) or not _INSTRUMENTS.keys().isdisjoint(described)
-    return len(described) < 2 or bool(has_speed_units) or says_speed
+    return len(described) < 2 or _has_speed_units(attrs) or says_speed
 
 
 def measured_variables(ds: xr.Dataset) -> AttrsByName:

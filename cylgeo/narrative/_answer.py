@@ -80,7 +80,7 @@ class Peak(NamedTuple):
     def is_off_centre(self) -> bool:
         """Whether it is broad and highest away from its bearing, as when it covers two rises."""
         is_away = abs(angle_difference(self.summit, self.bearing.value)) > _OFF_CENTRE
-        return bool(is_away and BROAD_WIDTH <= self.width < PLATEAU_WIDTH)
+        return bool(is_away and self.is_broad and self.width < PLATEAU_WIDTH)
 
     @property
     def may_be_speed(self) -> bool:

@@ -114,7 +114,7 @@ def detect_wrong_units(evidence: Floats, written: Array, name_without_units: str
     _search(evidence, TENS, suspects, _find_tens, written)
     if name_without_units and not np.isnan(largest := np.fmax.reduce(evidence[..., TENS, 0], axis=None)):
         raise CylgeoError(
-            f"The directions of a series in {name_without_units!r} are numbers up to {largest:.3g}, like "
+            f"The directions of a series in {name_without_units!r} are numbers up to {largest:g}, like "
             "tens of degrees or the numbers of 16 compass points.",
             Message(
                 "{} {direction_units} for tens, or 'points' or 'degrees'.{}",

@@ -171,11 +171,13 @@ def _gather(contents: _PageContents, fits: xr.Dataset | Mapping[str, xr.Dataset]
             read = _fit_groups(contents, fit, _figures.level_for(n_groups * len(named)))
         else:
             read = _peak_groups(contents, fit)
+        # If all the records are a part year, the page says so once.
+        is_said_once = not fit.options["window"] and period_of(times, fit).part
         for group, found in read:
             contents.first = contents.first or group
             own = period_of(_between(times, found.span), group)
             found.period = own.dates
-            found.part = own.part if group.options["window"] or not period_of(times, group).part else ""
+            found.part = "" if is_said_once else own.part
             contents.groups.append(found)
             progress.advance()
         network.add(Fit(one_variable(fit.ds)) if isinstance(fit, Fit) else _with_records(fit, contents.data))
