@@ -5,6 +5,7 @@ it holds the one lock. So h5py is asked, once for each variable, where its value
 can then read and inflate them, with no lock. libdeflate inflates three times as fast as zlib.
 """
 
+import collections
 import contextlib
 import functools
 import io
@@ -23,9 +24,13 @@ _LARGEST_INFLATED = 16 * 2**20
 """In bytes. Every thread inflates its own copy of a chunk, so larger ones are read one at a time."""
 _MOST_CHUNKS = 512
 """For a variable. Their places are kept in memory."""
+_RECENT_VARIABLES = 6
+"""How many of the variables that were last read are looked up together in the next file."""
 _DEFLATE, _SHUFFLE = 1, 2
 """HDF5's numbers for these filters."""
 _KNOWN_FILTERS = ((), (_DEFLATE,), (_SHUFFLE, _DEFLATE))
+_H5PY_FAILURES = (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError)
+"""What h5py raises, as for a classic file or a missing variable. On an old HDF5, it cannot list chunks."""
 
 
 @functools.cache
@@ -129,25 +134,49 @@ def _inflate(data: bytes, storage: _Storage) -> np.ndarray:
     return inflated.view(storage.dtype).reshape(storage.chunk_shape)
 
 
-@functools.lru_cache(maxsize=512)
+_recent_variables: collections.deque[str] = collections.deque(maxlen=_RECENT_VARIABLES)
+
+
+@functools.lru_cache(maxsize=256)
+def _known_storage(path: str, version: object) -> dict[str, _Storage | None]:
+    """What has been looked up so far in one version of a file, by variable. The caller adds to it."""
+    return {}
+
+
 def _find_storage(path: str, variable: str, version: object) -> _Storage | None:
-    """How a variable is stored, if it can be read directly. `version` changes with the file."""
+    """How a variable is stored, if it can be read directly. `version` changes with the file.
+
+    Opening the file is most of the cost, so the variables that were read from other files are looked up too.
+    """
+    known = _known_storage(path, version)
+    if variable not in known:
+        with library_lock():
+            if variable not in _recent_variables:
+                _recent_variables.append(variable)
+            if variable not in known:  # another thread may have looked meanwhile
+                wanted = [name for name in _recent_variables if name not in known]
+                known |= dict.fromkeys(wanted) | _look_up(path, wanted)
+    return known[variable]
+
+
+def _look_up(path: str, variables: list[str]) -> dict[str, _Storage | None]:
+    """The storage of those of the `variables` that h5py finds in a file."""
     from h5py import h5d, h5f, h5l
 
-    # What h5py raises, as for a classic file. Built on an old HDF5, it cannot list chunks.
-    failures = (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError)
-    with library_lock(), contextlib.suppress(*failures):
-        file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY)
-        with contextlib.closing(file):
-            links = itertools.accumulate(variable.split("/"), "{}/{}".format)
-            # Any other kind of link may lead into another file.
-            if all(file.links.get_info(link.encode()).type == h5l.TYPE_HARD for link in links):
-                with contextlib.closing(h5d.open(file, variable.encode())) as dataset:
-                    return _storage_of(dataset, os.path.getsize(path))
-    return None
+    found = {}
+    with contextlib.suppress(*_H5PY_FAILURES):
+        with contextlib.closing(h5f.open(os.fsencode(path), h5f.ACC_RDONLY)) as file:
+            for variable in variables:
+                with contextlib.suppress(*_H5PY_FAILURES):
+                    links = itertools.accumulate(variable.split("/"), "{}/{}".format)
+                    # Any other kind of link may lead into another file.
+                    if all(file.links.get_info(link.encode()).type == h5l.TYPE_HARD for link in links):
+                        with contextlib.closing(h5d.open(file, variable.encode())) as dataset:
+                            found[variable] = _storage_of(dataset, path)
+    return found
 
 
-def _storage_of(dataset: Any, file_size: int) -> _Storage | None:
+def _storage_of(dataset: Any, path: str) -> _Storage | None:
     """Where the values of an h5py dataset lie; None unless they are safe and quick to read directly."""
     from h5py import h5t
 
@@ -174,6 +203,7 @@ def _storage_of(dataset: Any, file_size: int) -> _Storage | None:
     grid = itertools.product(*(range(0, size, step) for size, step in zip(shape, chunk_shape, strict=True)))
     if sorted(each.chunk_offset for each in chunks) != list(grid):
         return None
+    file_size = os.path.getsize(path)
     if any(each.filter_mask or each.byte_offset + each.size > file_size for each in chunks):
         return None
     places = {each.chunk_offset: (each.byte_offset, each.size) for each in chunks}
