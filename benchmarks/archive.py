@@ -41,7 +41,10 @@ def first(folder, count):
 
 
 def fit(folder, count, metric="geodesic", records=False, scheduler=None):
-    ds = cylgeo.open_dataset(first(folder, count), chunks={})
+    paths = first(folder, count)
+    for path in paths:
+        path.touch()  # so that nothing cylgeo remembers of an earlier call can be used
+    ds = cylgeo.open_dataset(paths, chunks={})
     return ds.cyl.kmeans("wd", "nox", 3, metric=metric, n_init=10, records=records).compute(
         scheduler=scheduler
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cylgeo._conventions.directions import clean_directions, from_components, parse_compass
-from cylgeo._runtime.threads import CACHE_RECORDS, map_threads, slices
+from cylgeo._runtime.threads import CACHE_RECORDS, map_threads, slices, thread_count
 from cylgeo._util.arrays import LARGEST, Array, Floats
 from cylgeo._util.errors import CylgeoError, Message
 from cylgeo.prepare import _quality
@@ -151,8 +151,11 @@ class CleaningRules:
 
 def _cache_sized_parts(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
     """Contiguous parts of an array, each small enough to be cleaned within the cache."""
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= 2 * CACHE_RECORDS)
-    parts = slices(shape[axis], 2 * CACHE_RECORDS // max(math.prod(shape[axis + 1 :]), 1))
+    size = 2 * CACHE_RECORDS
+    if shape[-1] <= size and thread_count() == 1:
+        size *= 4  # beside other blocks, fewer calls mean fewer waits for the GIL
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= size)
+    parts = slices(shape[axis], size // max(math.prod(shape[axis + 1 :]), 1))
     return [(*(slice(i, i + 1) for i in at), part) for at in np.ndindex(shape[:axis]) for part in parts]
 
 

@@ -167,6 +167,22 @@ def test_a_file_that_was_rewritten_is_looked_at_again(tmp_path):
         assert_array_equal(read_slice(path, "", "a", (100,), ...), np.full(100, ord("a")))
 
 
+def test_a_file_is_opened_once_for_the_variables_that_were_read_from_the_one_before(tmp_path, monkeypatch):
+    first, second = str(tmp_path / "1.nc"), str(tmp_path / "2.nc")
+    write_two(first, "abc")
+    write_two(second, "dca")  # in another order, and without "b"
+    for name in "abc":
+        read_slice(first, "", name, (100,), ...)
+    opened = []
+    open_file = h5py.h5f.open
+    monkeypatch.setattr(h5py.h5f, "open", lambda *args: opened.append(args) or open_file(*args))
+    for name in "ca":
+        assert_array_equal(read_slice(second, "", name, (100,), ...), np.full(100, ord(name)))
+    assert read_slice(second, "", "b", (100,), ...) is None
+    assert len(opened) == 1
+    assert_array_equal(read_slice(second, "", "d", (100,), ...), np.full(100, ord("d")))
+
+
 def test_a_file_that_is_replaced_during_a_read_is_left_to_the_library(tmp_path, monkeypatch):
     path, new = str(tmp_path / "a.nc"), str(tmp_path / "new.nc")
     write_two(path, "ab")

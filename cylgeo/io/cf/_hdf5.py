@@ -11,6 +11,7 @@ import functools
 import io
 import itertools
 import math
+import operator
 import os
 import threading
 from typing import Any, NamedTuple
@@ -51,8 +52,8 @@ class _Storage(NamedTuple):
     dtype: np.dtype
     chunk_shape: tuple[int, ...]
     filters: tuple[int, ...]
-    chunks: dict[tuple[int, ...], tuple[int, int]]
-    """The offset and length in bytes of each chunk, by the index of its first value."""
+    places: np.ndarray
+    """(chunks along each axis..., 2): the offset and length of each chunk, in bytes."""
 
 
 def index_ranges(shape: tuple[int, ...], key: Any) -> list[range]:
@@ -97,7 +98,7 @@ def _read_chunks(file: io.FileIO, storage: _Storage, wanted: list[range]) -> np.
             start, stop = max(first, span.start), min(first + size, span.stop)
             in_chunk.append(slice(start - first, stop - first))
             in_values.append(slice(start - span.start, stop - span.start))
-        offset, length = storage.chunks[origin]
+        offset, length = storage.places[tuple(map(operator.floordiv, origin, storage.chunk_shape))].tolist()
         file.seek(offset)
         if storage.filters:
             part = _inflate(file.read(length), storage)[tuple(in_chunk)]
@@ -137,7 +138,7 @@ def _inflate(data: bytes, storage: _Storage) -> np.ndarray:
 _recent_variables: collections.deque[str] = collections.deque(maxlen=_RECENT_VARIABLES)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=1024)
 def _known_storage(path: str, version: object) -> dict[str, _Storage | None]:
     """What has been looked up so far in one version of a file, by variable. The caller adds to it."""
     return {}
@@ -164,15 +165,17 @@ def _look_up(path: str, variables: list[str]) -> dict[str, _Storage | None]:
     from h5py import h5d, h5f, h5l
 
     found = {}
-    with contextlib.suppress(*_H5PY_FAILURES):
-        with contextlib.closing(h5f.open(os.fsencode(path), h5f.ACC_RDONLY)) as file:
-            for variable in variables:
-                with contextlib.suppress(*_H5PY_FAILURES):
-                    links = itertools.accumulate(variable.split("/"), "{}/{}".format)
-                    # Any other kind of link may lead into another file.
-                    if all(file.links.get_info(link.encode()).type == h5l.TYPE_HARD for link in links):
-                        with contextlib.closing(h5d.open(file, variable.encode())) as dataset:
-                            found[variable] = _storage_of(dataset, path)
+    with (
+        contextlib.suppress(*_H5PY_FAILURES),
+        contextlib.closing(h5f.open(os.fsencode(path), h5f.ACC_RDONLY)) as file,
+    ):
+        for variable in variables:
+            with contextlib.suppress(*_H5PY_FAILURES):
+                links = itertools.accumulate(variable.split("/"), "{}/{}".format)
+                # Any other kind of link may lead into another file.
+                if all(file.links.get_info(link.encode()).type == h5l.TYPE_HARD for link in links):
+                    with contextlib.closing(h5d.open(file, variable.encode())) as dataset:
+                        found[variable] = _storage_of(dataset, path)
     return found
 
 
@@ -187,7 +190,7 @@ def _storage_of(dataset: Any, path: str) -> _Storage | None:
     if stored_type != h5t.py_create(dtype):  # such as 12 bits within 16
         return None
     if (offset := dataset.get_offset()) is not None:
-        return _Storage(shape, dtype, shape, (), {(0,) * len(shape): (offset, 0)})
+        return _Storage(shape, dtype, shape, (), np.array((offset, 0), ndmin=len(shape) + 1))
     properties = dataset.get_create_plist()
     filters = tuple(properties.get_filter(place)[0] for place in range(properties.get_nfilters()))
     chunk_shape = properties.get_chunk()
@@ -199,12 +202,13 @@ def _storage_of(dataset: Any, path: str) -> _Storage | None:
         return None
     chunks: list[Any] = []
     dataset.chunk_iter(chunks.append)
+    chunks.sort(key=lambda each: each.chunk_offset)
     # HDF5 can misreport the origins if a later axis is unlimited. They then do not make up the whole grid.
-    grid = itertools.product(*(range(0, size, step) for size, step in zip(shape, chunk_shape, strict=True)))
-    if sorted(each.chunk_offset for each in chunks) != list(grid):
+    origins = [range(0, size, step) for size, step in zip(shape, chunk_shape, strict=True)]
+    if [each.chunk_offset for each in chunks] != list(itertools.product(*origins)):
         return None
     file_size = os.path.getsize(path)
     if any(each.filter_mask or each.byte_offset + each.size > file_size for each in chunks):
         return None
-    places = {each.chunk_offset: (each.byte_offset, each.size) for each in chunks}
+    places = np.reshape([(each.byte_offset, each.size) for each in chunks], (*map(len, origins), 2))
     return _Storage(shape, dtype, chunk_shape, filters, places)
