@@ -1,5 +1,6 @@
 """Reading each file of a source through its stages, and chunking the combined Dataset."""
 
+import contextlib
 import os
 import tempfile
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from cylgeo.io._notes import Notes
 from cylgeo.io._options import NONE, Options
 from cylgeo.io._parts import FilePart
 from cylgeo.io._sources import file_labels
-from cylgeo.io.cf import Store, TimeReader, open_store, read_store, store_in_memory
+from cylgeo.io.cf import Store, StoreOpener, TimeReader, read_store, store_in_memory
 from cylgeo.io.combine import FileContents
 from cylgeo.io.formats import STORE_FORMATS, RawFile, format_of, read_table, unpack
 from cylgeo.io.table import interpret_table
@@ -53,6 +54,11 @@ class SourceReader:
     def read(self, paths: list[Path]) -> xr.Dataset | None:
         """Fill `files`; or return a Dataset that must be left as it is, such as a saved fit."""
         small = self.chunks is None and sum(path.stat().st_size for path in paths) <= self.preload_bytes
+        self.opener = StoreOpener(paths, self.options.group)
+        with contextlib.closing(self.opener):
+            return self._read_files(paths, small)
+
+    def _read_files(self, paths: list[Path], small: bool) -> xr.Dataset | None:
         formats = []
         progress.expect(len(paths))
         for path, file_label in zip(paths, file_labels(paths), strict=True):
@@ -100,7 +106,7 @@ class SourceReader:
         self, path: Path, kind: str, notes: Notes, *, preload: bool, temporary: bool
     ) -> list[FilePart] | xr.Dataset:
         """A `temporary` file is about to be deleted, so nothing of it can be left to read on demand."""
-        with open_store(os.path.abspath(path), kind, notes, self.options.group) as store:
+        with self.opener.open(os.path.abspath(path), kind, notes) as store:
             group = store.group or None
             if not is_result(store.attrs) and self.options.time != NONE:
                 preload = temporary or (preload and store.decoded_bytes <= 4 * self.preload_bytes)

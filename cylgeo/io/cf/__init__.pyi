@@ -1,3 +1,4 @@
+from ._ahead import StoreOpener as StoreOpener
 from ._read import read_store as read_store
 from ._store import Store as Store
 from ._store import open_store as open_store

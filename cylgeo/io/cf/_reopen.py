@@ -9,16 +9,7 @@ import numpy as np
 
 from cylgeo.io._notes import Notes
 from cylgeo.io.cf._hdf5 import read_slice
-from cylgeo.io.cf._store import (
-    ReadSlice,
-    Store,
-    file_reader,
-    open_netcdf,
-    open_store,
-    open_zarr,
-    path_version,
-    reading_errors,
-)
+from cylgeo.io.cf._store import ReadSlice, Store, open_reader, open_store, path_version
 
 
 @dataclass(slots=True)
@@ -47,17 +38,11 @@ class OpenedFile:
                         values = read_slice(self.path, self.group, name, shape, key)
                         if values is not None:
                             return values
-                    by_library = self._open(stack, notes)
+                    by_library = open_reader(stack, self.path, self.kind, self.group, notes)
                 return by_library(name, key)
 
             yield read
         self._check_unchanged(notes)  # it may have been replaced while this waited or read
-
-    def _open(self, stack: contextlib.ExitStack, notes: Notes) -> ReadSlice:
-        with reading_errors(self.kind, notes):
-            is_zarr = self.kind == "zarr"
-            file = open_zarr(self.path, notes) if is_zarr else stack.enter_context(open_netcdf(self.path))
-        return file_reader(file, self.kind, self.group, notes)
 
     def _check_unchanged(self, notes: Notes) -> None:
         if (version := path_version(self.path)) == self.version or self.is_same is None:

@@ -21,6 +21,7 @@ from cylgeo.io._notes import Notes, with_options
 from cylgeo.io.cf._damage import check_netcdf_intact
 from cylgeo.io.cf._decode_time import has_time_units
 from cylgeo.io.cf._hdf5 import file_version, index_ranges, library_lock
+from cylgeo.io.cf._netcdf_survey import Survey, descriptions
 
 # Takes a variable's name and an index, and gives the numbers as they are stored.
 ReadSlice = Callable[[str, Any], np.ndarray]
@@ -188,6 +189,13 @@ def file_reader(file: Any, kind: str, group: str, notes: Notes) -> ReadSlice:
     return read
 
 
+def open_reader(stack: contextlib.ExitStack, path: str, kind: str, group: str, notes: Notes) -> ReadSlice:
+    """Open a netCDF file or Zarr store for its values alone. The `stack` closes it."""
+    with reading_errors(kind, notes):
+        file = open_zarr(path, notes) if kind == "zarr" else stack.enter_context(open_netcdf(path))
+    return file_reader(file, kind, group, notes)
+
+
 @contextlib.contextmanager
 def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> Iterator[Store]:
     """Open a file and describe the variables of one group. Nothing stays open afterwards.
@@ -204,12 +212,25 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
             file = stack.enter_context(open_netcdf(path))
             chosen = choose_group(file, group, notes)
             members, attrs = netcdf_members(file, chosen)
-            variables = {
-                name: _describe(v.dimensions, v.shape, np.dtype(v.dtype), v.__dict__, None)
-                for name, v in members.items()
-                if v.dtype is str or isinstance(v.datatype, np.dtype) or hasattr(v.datatype, "enum_dict")
-            }
+            variables = {name: _describe(*each) for name, each in descriptions(members).items()}
         yield Store(path, kind, variables, attrs, file_reader(file, kind, chosen, notes), chosen, version)
+
+
+@contextlib.contextmanager
+def surveyed_store(path: str, version: Any, survey: Survey, notes: Notes) -> Iterator[Store]:
+    """A netCDF file that another process has surveyed. It is opened only for values that are lacking."""
+    described, attrs, values = survey
+    with reading_errors("netcdf", notes):
+        check_netcdf_intact(path)
+    with contextlib.ExitStack() as stack:
+        by_library = functools.cache(lambda: open_reader(stack, path, "netcdf", "", notes))
+
+        def read(name: str, key: Any) -> np.ndarray:
+            # A copy, since files may share an array, and values are decoded in place.
+            return np.array(values[name][key]) if name in values else by_library()(name, key)
+
+        variables = {name: _describe(*each) for name, each in described.items()}
+        yield Store(path, "netcdf", variables, attrs, read, "", version)
 
 
 def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
@@ -229,14 +250,15 @@ def _zarr_store(path: str, group: str | None, notes: Notes) -> Store:
 def store_in_memory(ds: xr.Dataset) -> Store:
     """A Dataset as a store. It has no file, so nothing of it can be left to read on demand."""
     variables = {
-        str(name): _describe(v.dims, v.shape, v.dtype, dict(v.attrs), None)
-        for name, v in ds.variables.items()
+        str(name): _describe(v.dims, v.shape, v.dtype, dict(v.attrs)) for name, v in ds.variables.items()
     }
     attrs = ds.attrs | {"coordinates": " ".join(map(str, ds.coords))}
     return Store("", "memory", variables, attrs, lambda name, key: ds.variables[name].to_numpy()[key])
 
 
-def _describe(dims: Any, shape: Any, dtype: np.dtype, attrs: dict[str, Any], chunks: Any) -> StoredVariable:
+def _describe(
+    dims: Any, shape: Any, dtype: np.dtype, attrs: dict[str, Any], chunks: Any = None
+) -> StoredVariable:
     if dtype == "S1" and dims and shape[-1]:
         return StoredVariable(dims[:-1], shape[:-1], dtype, attrs, chars=True)
     return StoredVariable(
