@@ -66,7 +66,7 @@ class Process:
         if self.closed and self._child is None:
             raise ChildExited(0, started=False)
         if self._child is not None:
-            if self.closed or self._child.poll() is None:
+            if self._child.poll() is None or self.closed:  # in this order, as another thread may `kill` it
                 return
             self._reap()
         self._started = False
@@ -75,7 +75,7 @@ class Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL if self._quiet else None,
-            env=os.environ | _python_path(sys.path) | self._environment,
+            env=os.environ | python_path(sys.path) | self._environment,
         )
 
     def call(self, function: Function, /, *arguments: Any, **keywords: Any) -> Any:
@@ -143,7 +143,7 @@ class SharedProcess:
             if self._process is None or self._process.closed:
                 self.stop()
                 # Not the working folder, which may be the one that the files came in.
-                self._process = Process(environment=_python_path(filter(None, sys.path)), quiet=True)
+                self._process = Process(environment=python_path(filter(None, sys.path)), quiet=True)
             self._process.start()
             watchdog = threading.Timer(seconds, self._process.kill)
             watchdog.start()
@@ -162,7 +162,8 @@ class SharedProcess:
         self._process = None
 
 
-def _python_path(folders: Iterable[str]) -> dict[str, str]:
+def python_path(folders: Iterable[str]) -> dict[str, str]:
+    """The environment in which a child imports from these folders."""
     return {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, folders))}
 
 

@@ -54,16 +54,17 @@ class SourceReader:
     def read(self, paths: list[Path]) -> xr.Dataset | None:
         """Fill `files`; or return a Dataset that must be left as it is, such as a saved fit."""
         small = self.chunks is None and sum(path.stat().st_size for path in paths) <= self.preload_bytes
-        self.opener = StoreOpener(paths, self.options.group)
-        with contextlib.closing(self.opener):
-            return self._read_files(paths, small)
+        with contextlib.closing(StoreOpener(paths, self.options.group)) as opener:
+            return self._read_files(paths, opener, small)
 
-    def _read_files(self, paths: list[Path], small: bool) -> xr.Dataset | None:
+    def _read_files(self, paths: list[Path], opener: StoreOpener, small: bool) -> xr.Dataset | None:
         formats = []
         progress.expect(len(paths))
         for path, file_label in zip(paths, file_labels(paths), strict=True):
             notes = Notes(path.name)
-            parts = self._read_file(path, notes, preload=small and (len(paths) == 1 or path.is_file()))
+            parts = self._read_file(
+                path, opener, notes, preload=small and (len(paths) == 1 or path.is_file())
+            )
             if isinstance(parts, xr.Dataset):
                 if len(paths) > 1:
                     raise notes.error(
@@ -81,19 +82,21 @@ class SourceReader:
         self.notes.format = " and ".join(dict.fromkeys(formats))
         return None
 
-    def _read_file(self, path: Path, notes: Notes, *, preload: bool) -> list[FilePart] | xr.Dataset:
+    def _read_file(
+        self, path: Path, opener: StoreOpener, notes: Notes, *, preload: bool
+    ) -> list[FilePart] | xr.Dataset:
         kind = format_of(path, notes)
         if kind in (*STORE_FORMATS, "zip"):
             self.formats.add(kind)
         if kind in STORE_FORMATS:
-            return self._read_store(path, kind, notes, preload=preload, temporary=False)
+            return self._read_store(path, opener, kind, notes, preload=preload, temporary=False)
         data, kind = unpack(path, kind, self.options.table, notes)
         self.formats.add(kind)
         if kind in STORE_FORMATS:
             with tempfile.TemporaryDirectory() as folder:
                 unpacked = Path(folder, "unpacked")
                 unpacked.write_bytes(data)
-                return self._read_store(unpacked, kind, notes, preload=True, temporary=True)
+                return self._read_store(unpacked, opener, kind, notes, preload=True, temporary=True)
         table = read_table(kind, RawFile(data, self.options, notes, self.trusted))
         del data  # Free the bytes before the columns are converted.
         if isinstance(table, xr.Dataset):
@@ -103,10 +106,10 @@ class SourceReader:
         return [*interpret_table(table, self.options, notes)]
 
     def _read_store(
-        self, path: Path, kind: str, notes: Notes, *, preload: bool, temporary: bool
+        self, path: Path, opener: StoreOpener, kind: str, notes: Notes, *, preload: bool, temporary: bool
     ) -> list[FilePart] | xr.Dataset:
         """A `temporary` file is about to be deleted, so nothing of it can be left to read on demand."""
-        with self.opener.open(os.path.abspath(path), kind, notes) as store:
+        with opener.open(os.path.abspath(path), kind, notes) as store:
             group = store.group or None
             if not is_result(store.attrs) and self.options.time != NONE:
                 preload = temporary or (preload and store.decoded_bytes <= 4 * self.preload_bytes)

@@ -150,10 +150,10 @@ class CleaningRules:
 
 
 def _cache_sized_parts(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
-    """Contiguous parts of an array, each small enough to be cleaned within the cache."""
+    """Contiguous parts of an array, each small enough for its temporary arrays to stay in a cache."""
     size = 2 * CACHE_RECORDS
     if shape[-1] <= size and thread_count() == 1:
-        size *= 4  # beside other blocks, fewer calls mean fewer waits for the GIL
+        size *= 4  # no threads share these short series, and fewer calls mean fewer waits for the GIL
     axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= size)
     parts = slices(shape[axis], size // max(math.prod(shape[axis + 1 :]), 1))
     return [(*(slice(i, i + 1) for i in at), part) for at in np.ndindex(shape[:axis]) for part in parts]

@@ -1,5 +1,6 @@
 """Values that are read straight from a file's bytes are those that the netCDF library gives."""
 
+import collections
 import os
 import subprocess
 import sys
@@ -171,6 +172,7 @@ def test_a_file_is_opened_once_for_the_variables_that_were_read_from_the_one_bef
     first, second = str(tmp_path / "1.nc"), str(tmp_path / "2.nc")
     write_two(first, "abc")
     write_two(second, "dca")  # in another order, and without "b"
+    monkeypatch.setattr(_hdf5, "_recent_contiguous", collections.deque(maxlen=4))
     for name in "abc":
         read_slice(first, "", name, (100,), ...)
     opened = []
@@ -178,9 +180,21 @@ def test_a_file_is_opened_once_for_the_variables_that_were_read_from_the_one_bef
     monkeypatch.setattr(h5py.h5f, "open", lambda *args: opened.append(args) or open_file(*args))
     for name in "ca":
         assert_array_equal(read_slice(second, "", name, (100,), ...), np.full(100, ord(name)))
-    assert read_slice(second, "", "b", (100,), ...) is None
     assert len(opened) == 1
+    assert read_slice(second, "", "b", (100,), ...) is None
     assert_array_equal(read_slice(second, "", "d", (100,), ...), np.full(100, ord("d")))
+
+
+def test_the_chunks_of_a_variable_are_not_listed_until_it_is_read(tmp_path):
+    first, second = str(tmp_path / "1.nc"), str(tmp_path / "2.nc")
+    write_two(first, "ab")
+    with h5py.File(second, "w") as file:
+        file.create_dataset("a", data=VALUES[0], chunks=(5000,))
+        file["b"] = VALUES[0]
+    read_slice(first, "", "a", (100,), ...)
+    read_slice(second, "", "b", (9000,), ...)
+    assert list(_hdf5._known_storage(second, _hdf5.file_version(os.stat(second)))) == ["b"]
+    assert_array_equal(read_slice(second, "", "a", (9000,), ...), VALUES[0])
 
 
 def test_a_file_that_is_replaced_during_a_read_is_left_to_the_library(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import threading
 
 import netCDF4
@@ -12,22 +13,25 @@ from made import station
 
 import cylgeo
 from cylgeo._runtime.processes import Process
-from cylgeo.io.cf import _ahead
+from cylgeo.io.cf import _ahead, _netcdf_survey, _store
 
 N_FILES = 12
 
 
 @pytest.fixture
 def ahead(monkeypatch):
-    """Opens files as `open_dataset` does, but waits for the child. Also counts the files surveyed."""
-    open_one, surveyed_store = _ahead.StoreOpener.open, _ahead.surveyed_store
+    """Like `open_dataset`, but it waits for the child. Its `opened` lists the files that the parent opens."""
+    open_one, open_netcdf = _ahead.StoreOpener.open, _store.open_netcdf
+    ask_ahead = _ahead.StoreOpener._ask_ahead
 
     def open_files(paths, meanwhile=lambda: None, **options):
-        surveyed = []
+        first_is_read = threading.Event()
 
         def open_when_ready(self, *arguments):
-            if self._wanted and self._asker.is_alive():
-                self._asker.join(60)
+            if self._wanted and not first_is_read.is_set():
+                first_is_read.set()
+                if self._asker.is_alive():
+                    self._asker.join(60)
                 meanwhile()
             return open_one(self, *arguments)
 
@@ -36,9 +40,13 @@ def ahead(monkeypatch):
             patch.setattr(_ahead, "_LEAD", 1)
             patch.setattr(_ahead, "thread_count", lambda: 2)
             patch.setattr(_ahead.StoreOpener, "open", open_when_ready)
-            patch.setattr(_ahead, "surveyed_store", lambda *args: surveyed.append(1) or surveyed_store(*args))
-            return cylgeo.open_dataset(paths, **options), len(surveyed)
+            patch.setattr(
+                _ahead.StoreOpener, "_ask_ahead", lambda *a: first_is_read.wait(60) and ask_ahead(*a)
+            )
+            patch.setattr(_store, "open_netcdf", lambda path: opened.append(path[-5:]) or open_netcdf(path))
+            return cylgeo.open_dataset(paths, **options)
 
+    open_files.opened = opened = []
     return open_files
 
 
@@ -56,7 +64,7 @@ ARCHIVES = {
     "classic": {"format": "NETCDF3_CLASSIC", "unlimited_dims": ["time"]},
     "packed": {"encoding": {"nox": {"dtype": "i4", "scale_factor": 0.1, "_FillValue": -1, "zlib": True}}},
     "unlike times": {"change": lambda ds, number: ds.isel(time=slice(number % 3, None))},
-    "a variable that later files add": {"change": lambda ds, n: ds.assign(height=float(n)) if n > 5 else ds},
+    "signed zeros": {"change": lambda ds, number: ds.assign_coords(longitude=(-1) ** number * 0.0)},
     "values that are shared": {"change": lambda ds, _: ds.assign(ws=ds.ws.assign_attrs(scale_factor=2.0))},
 }
 
@@ -65,15 +73,50 @@ ARCHIVES = {
 @pytest.mark.parametrize("archive", ARCHIVES)
 def test_the_dataset_is_the_same(tmp_path, ahead, archive, chunks):
     paths = write_archive(tmp_path, **ARCHIVES[archive])
-    found, n_surveyed = ahead(paths, chunks=chunks)
-    assert n_surveyed == N_FILES - 1
-    xr.testing.assert_identical(found.compute(), cylgeo.open_dataset(paths, chunks=chunks).compute())
+    found = ahead(paths, chunks=chunks)
+    assert ahead.opened == ["00.nc"]
+    expected = cylgeo.open_dataset(paths, chunks=chunks).compute()
+    xr.testing.assert_identical(found.compute(), expected)
+    assert found.longitude.values.tobytes() == expected.longitude.values.tobytes()
 
 
-def test_files_with_groups_are_left_to_the_parent(tmp_path, ahead):
-    paths = write_archive(tmp_path, group="mast")
-    found, n_surveyed = ahead(paths)
-    assert (found.sizes["station"], n_surveyed) == (N_FILES, 0)
+def test_values_that_a_survey_lacks_are_read_from_the_file(tmp_path, ahead):
+    paths = write_archive(tmp_path, lambda ds, number: ds.assign_coords(height=3.5) if number == 7 else ds)
+    assert ahead(paths, chunks={}).height[7] == 3.5
+    assert ahead.opened == ["00.nc", "07.nc"]
+
+
+def test_a_surveyed_file_gives_its_warnings(tmp_path, ahead):
+    limited = {"valid_max": 1.0}
+    paths = write_archive(
+        tmp_path, lambda ds, n: ds.assign(nox=ds.nox.assign_attrs(limited)) if n == 7 else ds
+    )
+    with pytest.warns(cylgeo.CylgeoWarning, match=r"07\.nc.*valid range"):
+        ahead(paths)
+    assert ahead.opened == ["00.nc"]
+
+
+def test_files_that_need_care_are_left_to_the_parent(tmp_path, monkeypatch):
+    paths = [str(tmp_path / name) for name in ("group", "unlimited", "large", "plain")]
+    ds = station(50)
+    ds.to_netcdf(paths[0], group="mast")
+    ds.expand_dims("height").to_netcdf(paths[1], unlimited_dims=["time"])
+    station(51).to_netcdf(paths[2])
+    ds.to_netcdf(paths[3])
+    monkeypatch.setattr(_netcdf_survey, "_MOST_VALUES", 100)
+    assert list(_netcdf_survey.survey_files(paths, ["time", "nox"])) == paths[3:]
+
+
+def test_the_child_pauses_while_many_values_wait(tmp_path, monkeypatch):
+    monkeypatch.setattr(_ahead, "_LEAD", 1)
+    monkeypatch.setattr(_ahead, "_MOST_WAITING", 100)
+    opener = _ahead.StoreOpener(write_archive(tmp_path), None)
+    opener._wanted = ("time",)
+    monkeypatch.setattr(opener._closing, "wait", lambda _: opener._closing.set())
+    opener._start_child()
+    opener._asker.join(60)
+    opener.close()
+    assert len(opener._surveys) == _ahead._BATCH
 
 
 @pytest.mark.parametrize("file_format", ["NETCDF4", "NETCDF3_CLASSIC"])
@@ -83,7 +126,7 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, ahead, file_format):
     children = set(psutil.Process().children())
     with pytest.raises(cylgeo.CylgeoError, match=r"07\.nc.*damaged"):
         ahead(paths, chunks={})
-    assert set(psutil.Process().children()) <= children
+    assert "06.nc" not in ahead.opened and set(psutil.Process().children()) <= children
 
 
 def test_a_file_that_changes_after_its_survey_is_opened_again(tmp_path, ahead):
@@ -91,22 +134,38 @@ def test_a_file_that_changes_after_its_survey_is_opened_again(tmp_path, ahead):
     shutil.copy(paths[7], tmp_path / "new")
     with netCDF4.Dataset(tmp_path / "new", "a") as file:
         file["latitude"][...] = -10
-    found, n_surveyed = ahead(paths, lambda: os.replace(tmp_path / "new", paths[7]), chunks={})
-    assert (found.latitude[7], n_surveyed) == (-10, N_FILES - 2)
+    found = ahead(paths, lambda: os.replace(tmp_path / "new", paths[7]), chunks={})
+    assert found.latitude[7] == -10 and ahead.opened == ["00.nc", "07.nc"]
 
 
-@pytest.mark.parametrize("fault", ["cannot start", "crashes", "hangs"])
-def test_opening_does_not_depend_on_the_child(tmp_path, monkeypatch, fault):
-    paths = write_archive(tmp_path)
-    expected = cylgeo.open_dataset(paths)
-    call = Process.call
-    faults = {"crashes": ("os:abort",), "hangs": ("time:sleep", 600)}
-    if fault in faults:
-        monkeypatch.setattr(Process, "call", lambda self, *_: call(self, *faults[fault]))
+def test_the_import_path_may_hold_path_objects(tmp_path, ahead, monkeypatch):
+    monkeypatch.setattr("sys.path", [*sys.path, tmp_path])
+    assert ahead(write_archive(tmp_path)).sizes["station"] == N_FILES
+    assert ahead.opened == ["00.nc"]
+
+
+@pytest.mark.parametrize("fault", ["cannot start", "crashes"])
+def test_opening_does_not_depend_on_the_child(tmp_path, ahead, monkeypatch, fault):
+    if fault == "crashes":
+        call = Process.call
+        monkeypatch.setattr(Process, "call", lambda self, *_: call(self, "os:_exit", 1))
     else:
         monkeypatch.setattr("sys.executable", str(tmp_path / "nothing"))
-    monkeypatch.setattr(_ahead, "_FEWEST_FILES", 2)
-    monkeypatch.setattr(_ahead, "thread_count", lambda: 2)
-    threads = threading.active_count()
-    xr.testing.assert_identical(cylgeo.open_dataset(paths), expected)
-    assert threading.active_count() <= threads
+    assert ahead(write_archive(tmp_path)).sizes["station"] == len(ahead.opened) == N_FILES
+
+
+def test_a_child_that_hangs_is_ended(monkeypatch):
+    call, is_ready = Process.call, threading.Event()
+
+    def hang(child, *_):
+        call(child, "os:getpid")
+        is_ready.set()
+        call(child, "time:sleep", 600)
+
+    monkeypatch.setattr(Process, "call", hang)
+    children = set(psutil.Process().children())
+    opener = _ahead.StoreOpener([], None)
+    opener._start_child()
+    assert is_ready.wait(60)
+    opener.close()
+    assert not opener._asker.is_alive() and set(psutil.Process().children()) <= children

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from cylgeo._runtime.processes import ChildError, ChildExited, Process
+from cylgeo._runtime.processes import ChildError, ChildExited, Process, python_path
 from cylgeo._runtime.threads import thread_count
 from cylgeo.io._notes import Notes
+from cylgeo.io.cf._damage import check_netcdf_intact
 from cylgeo.io.cf._netcdf_survey import Survey
 from cylgeo.io.cf._store import Store, open_store, path_version, surveyed_store
 
@@ -26,9 +27,10 @@ _BATCH = 8
 """Files in one request to the child."""
 _LEAD = 2 * _BATCH
 """How many files ahead a request begins, so that its answer comes in time."""
-_MOST_WAITING = 64
-"""Surveys that may wait in memory for their turn."""
+_MOST_WAITING = 32 * 2**20
+"""Bytes of surveyed values that may wait for their turn before the child pauses."""
 _SURVEY_FILES = "_netcdf_survey:survey_files"
+"""By its bare name, so that the child does not import cylgeo."""
 
 
 class StoreOpener:
@@ -42,23 +44,17 @@ class StoreOpener:
         self._wanted: tuple[str, ...] = ()  # the variables that were read from the last file
         self._surveys: dict[str, tuple[Any, Survey]] = {}  # each with its file's version
         self._closing = threading.Event()
-        environment = {
-            # The child imports the survey's module by its bare name.
-            "PYTHONPATH": os.pathsep.join([*filter(None, sys.path), os.path.dirname(__file__)]),
-            "OPENBLAS_NUM_THREADS": "1",  # its idle threads would spin
-        }
-        self._child = Process(environment=environment, quiet=True)
-        self._asker = threading.Thread(target=self._ask_ahead, daemon=True)
-        self._may_start = len(paths) >= _FEWEST_FILES and group is None and thread_count() > 1
+        self._child: Process | None = None
+        self._asker: threading.Thread | None = None
+        can_run_python = bool(sys.executable) and not hasattr(sys, "frozen")
+        is_worthwhile = len(paths) >= _FEWEST_FILES and group is None and thread_count() > 1
+        self._wants_child = can_run_python and is_worthwhile
 
     @contextlib.contextmanager
     def open(self, path: str, kind: str, notes: Notes) -> Iterator[Store]:
         """Like `open_store`."""
-        if self._may_start and kind == "netcdf" and path in self._numbers:
-            self._may_start = False
-            with contextlib.suppress(OSError, RuntimeError):  # no process or thread can be started
-                self._child.start()
-                self._asker.start()
+        if self._wants_child and self._child is None and kind == "netcdf" and path in self._numbers:
+            self._start_child()
         self._current = self._numbers.get(path, self._current)
         version, survey = self._surveys.pop(path, (None, None))
         if survey and kind == "netcdf" and version == path_version(path):
@@ -75,26 +71,50 @@ class StoreOpener:
             yield replace(store, read=read)
         self._wanted = tuple(names)
 
-    def _ask_ahead(self) -> None:
+    def _start_child(self) -> None:
+        environment = python_path([*filter(None, sys.path), os.path.dirname(__file__)])
+        environment["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin
+        self._child = Process(environment=environment, quiet=True)
+        self._asker = threading.Thread(target=self._ask_ahead, args=[self._child], daemon=True)
+        with contextlib.suppress(OSError, RuntimeError):  # no process or thread can be started
+            self._child.start()
+            self._asker.start()
+
+    def _ask_ahead(self, child: Process) -> None:
         with contextlib.suppress(ChildError, ChildExited, OSError):
-            self._child.call(_SURVEY_FILES, [], ())  # to wait for its imports
+            child.call(_SURVEY_FILES, [], ())  # to wait for its imports
             first = 0
-            while (first := max(first, self._current + _LEAD)) < len(self._paths):
-                if first - self._current > _MOST_WAITING:
-                    if self._closing.wait(0.01):
-                        return
+            while first < len(self._paths) and not self._closing.is_set():
+                if self._waiting_bytes() > _MOST_WAITING:
+                    self._closing.wait(0.01)
                     continue
-                versions = {path: path_version(path) for path in self._paths[first : first + _BATCH]}
-                surveys = self._child.call(_SURVEY_FILES, list(versions), self._wanted)
-                for path, survey in surveys.items():
+                first = max(first, self._current + _LEAD)
+                versions = _intact_versions(self._paths[first : first + _BATCH])
+                for path, survey in child.call(_SURVEY_FILES, list(versions), self._wanted).items():
                     if self._numbers[path] > self._current:
                         self._surveys[path] = versions[path], survey
                 first += _BATCH
 
+    def _waiting_bytes(self) -> int:
+        surveys = [survey for _, survey in self._surveys.copy().values()]
+        return sum(each.nbytes for _, _, values in surveys for each in values.values())
+
     def close(self) -> None:
         """End the child, even if a damaged file holds it up."""
         self._closing.set()
-        self._child.kill()
-        if self._asker.is_alive():
-            self._asker.join()
-        self._child.close()
+        if self._child and self._asker:
+            self._child.kill()
+            if self._asker.is_alive():
+                self._asker.join()
+            self._child.close()
+
+
+def _intact_versions(paths: list[str]) -> dict[str, Any]:
+    """The version of each file that is safe for the library to open. Others are refused in their turn."""
+    versions = {}
+    for path in paths:
+        version = path_version(path)
+        with contextlib.suppress(OSError, EOFError, ValueError):
+            check_netcdf_intact(path)
+            versions[path] = version
+    return versions

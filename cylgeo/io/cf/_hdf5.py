@@ -25,8 +25,6 @@ _LARGEST_INFLATED = 16 * 2**20
 """In bytes. Every thread inflates its own copy of a chunk, so larger ones are read one at a time."""
 _MOST_CHUNKS = 512
 """For a variable. Their places are kept in memory."""
-_RECENT_VARIABLES = 6
-"""How many of the variables that were last read are looked up together in the next file."""
 _DEFLATE, _SHUFFLE = 1, 2
 """HDF5's numbers for these filters."""
 _KNOWN_FILTERS = ((), (_DEFLATE,), (_SHUFFLE, _DEFLATE))
@@ -135,47 +133,51 @@ def _inflate(data: bytes, storage: _Storage) -> np.ndarray:
     return inflated.view(storage.dtype).reshape(storage.chunk_shape)
 
 
-_recent_variables: collections.deque[str] = collections.deque(maxlen=_RECENT_VARIABLES)
+_recent_contiguous: collections.deque[str] = collections.deque(maxlen=4)
+"""The contiguous variables that were last asked for: enough for a direction, a speed and two values."""
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=512)
 def _known_storage(path: str, version: object) -> dict[str, _Storage | None]:
     """What has been looked up so far in one version of a file, by variable. The caller adds to it."""
     return {}
 
 
 def _find_storage(path: str, variable: str, version: object) -> _Storage | None:
-    """How a variable is stored, if it can be read directly. `version` changes with the file.
-
-    Opening the file is most of the cost, so the variables that were read from other files are looked up too.
-    """
+    """How a variable is stored, if it can be read directly. `version` changes with the file."""
     known = _known_storage(path, version)
     if variable not in known:
         with library_lock():
-            if variable not in _recent_variables:
-                _recent_variables.append(variable)
             if variable not in known:  # another thread may have looked meanwhile
-                wanted = [name for name in _recent_variables if name not in known]
-                known |= dict.fromkeys(wanted) | _look_up(path, wanted)
+                likely = [name for name in _recent_contiguous if name not in known]
+                known.update(_look_up(path, variable, likely))
     return known[variable]
 
 
-def _look_up(path: str, variables: list[str]) -> dict[str, _Storage | None]:
-    """The storage of those of the `variables` that h5py finds in a file."""
+def _look_up(path: str, variable: str, likely: list[str]) -> dict[str, _Storage | None]:
+    """The storage of a variable, and of those of the `likely` next ones that are contiguous.
+
+    Opening the file is most of the cost. Chunks are listed only on demand, as a damaged list crashes HDF5.
+    """
     from h5py import h5d, h5f, h5l
 
-    found = {}
+    found: dict[str, _Storage | None] = {variable: None}
     with (
         contextlib.suppress(*_H5PY_FAILURES),
         contextlib.closing(h5f.open(os.fsencode(path), h5f.ACC_RDONLY)) as file,
     ):
-        for variable in variables:
+        for name in {variable, *likely}:
             with contextlib.suppress(*_H5PY_FAILURES):
-                links = itertools.accumulate(variable.split("/"), "{}/{}".format)
+                links = itertools.accumulate(name.split("/"), "{}/{}".format)
                 # Any other kind of link may lead into another file.
-                if all(file.links.get_info(link.encode()).type == h5l.TYPE_HARD for link in links):
-                    with contextlib.closing(h5d.open(file, variable.encode())) as dataset:
-                        found[variable] = _storage_of(dataset, path)
+                if any(file.links.get_info(link.encode()).type != h5l.TYPE_HARD for link in links):
+                    continue
+                with contextlib.closing(h5d.open(file, name.encode())) as dataset:
+                    is_contiguous = dataset.get_offset() is not None
+                    if is_contiguous or name == variable:
+                        found[name] = _storage_of(dataset, path)
+                    if is_contiguous and name not in _recent_contiguous:
+                        _recent_contiguous.append(name)
     return found
 
 

@@ -15,8 +15,8 @@ Description = tuple[tuple[str, ...], tuple[int, ...], np.dtype, dict[str, Any]]
 Survey = tuple[dict[str, Description], dict[str, Any], dict[str, np.ndarray]]
 """A file's variables, its attributes, and the stored values of some variables."""
 
-_MOST_VALUES = 2**18
-"""Of a variable in a survey. Many surveys wait in memory."""
+_MOST_VALUES = 2**19
+"""In one survey."""
 
 
 def descriptions(variables: Mapping[str, Any]) -> dict[str, Description]:
@@ -31,37 +31,39 @@ def descriptions(variables: Mapping[str, Any]) -> dict[str, Description]:
 def survey_files(paths: list[str], wanted: Collection[str]) -> dict[str, Survey]:
     """Surveys by path, with the values of the `wanted` variables.
 
-    A file with groups is left out, as is one of which the library complains: the parent reports that.
+    A file that needs care is left out, as is one of which the library complains: the parent reports that.
     """
     import netCDF4
 
     surveys = {}
-    last: dict[str, np.ndarray] = {}
+    earlier: dict[str, np.ndarray] = {}
     for path in paths:
         with (
             contextlib.suppress(Exception),
             warnings.catch_warnings(action="error"),
             netCDF4.Dataset(path) as file,
         ):
-            if file.groups:
+            to_read = {name: each for name, each in file.variables.items() if name in wanted}
+            if file.groups or not _are_simple(to_read.values()):
                 continue
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
-            values = {
-                name: np.asarray(each[...])
-                for name, each in file.variables.items()
-                if name in wanted and _is_simple(each)
-            }
-            # Stations often share their times, and one object is sent only once.
-            last = values | {name: old for name, old in last.items() if _is_same(old, values.get(name))}
-            surveys[path] = (descriptions(file.variables), file.__dict__, last)
+            values = {name: np.asarray(each[...]) for name, each in to_read.items()}
+            for name in values.keys() & earlier.keys():
+                if _are_same(values[name], earlier[name]):
+                    values[name] = earlier[name]  # stations often share their times, which are then sent once
+            surveys[path] = (descriptions(file.variables), file.__dict__, values)
+            earlier = values
     return surveys
 
 
-def _is_simple(variable: Any) -> bool:
-    """Whether a variable is small, and has no later unlimited dimension, which needs care to read."""
-    return variable.size <= _MOST_VALUES and not any(dim.isunlimited() for dim in variable.get_dims()[1:])
+def _are_simple(variables: Collection[Any]) -> bool:
+    """Whether they are small, with no unlimited dimension after the first: the library misreads those."""
+    later_dims = [dim for each in variables for dim in each.get_dims()[1:]]
+    is_small = sum(each.size for each in variables) <= _MOST_VALUES
+    return is_small and not any(dim.isunlimited() for dim in later_dims)
 
 
-def _is_same(old: np.ndarray, new: np.ndarray | None) -> bool:
-    return new is not None and new.dtype == old.dtype and np.array_equal(old, new)
+def _are_same(one: np.ndarray, other: np.ndarray) -> bool:
+    is_alike = (one.dtype, one.shape) == (other.dtype, other.shape) and not one.dtype.hasobject
+    return is_alike and one.tobytes() == other.tobytes()

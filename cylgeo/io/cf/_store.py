@@ -218,15 +218,13 @@ def open_store(path: str, kind: str, notes: Notes, group: str | None = None) -> 
 
 @contextlib.contextmanager
 def surveyed_store(path: str, version: Any, survey: Survey, notes: Notes) -> Iterator[Store]:
-    """A netCDF file that another process has surveyed. It is opened only for values that are lacking."""
+    """An intact netCDF file that a child has surveyed. It is opened only for values that are lacking."""
     described, attrs, values = survey
-    with reading_errors("netcdf", notes):
-        check_netcdf_intact(path)
     with contextlib.ExitStack() as stack:
         by_library = functools.cache(lambda: open_reader(stack, path, "netcdf", "", notes))
 
         def read(name: str, key: Any) -> np.ndarray:
-            # A copy, since files may share an array, and values are decoded in place.
+            # A copy, since files may share an array.
             return np.array(values[name][key]) if name in values else by_library()(name, key)
 
         variables = {name: _describe(*each) for name, each in described.items()}
