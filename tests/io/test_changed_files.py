@@ -21,6 +21,7 @@ CHANGES = {
     "another packing": lambda ds: (ds, 0.01),
     "a longer name": lambda ds: (ds.assign_coords(station="first and more"), 0.1),
     "a missing code": lambda ds: (ds.assign(wd=ds.wd.assign_attrs(valid_max=90.0)), 0.1),
+    "towards": lambda ds: (ds.assign(wd=ds.wd.assign_attrs(standard_name="wind_to_direction")), 0.1),
     "a variable gone": lambda ds: (ds.drop_vars("wd"), 0.1),
 }
 

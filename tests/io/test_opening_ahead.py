@@ -169,3 +169,11 @@ def test_a_child_that_hangs_is_ended(monkeypatch):
     assert is_ready.wait(60)
     opener.close()
     assert not opener._asker.is_alive() and set(psutil.Process().children()) <= children
+
+
+def test_the_file_with_other_units_is_named(tmp_path):
+    paths = write_archive(
+        tmp_path, lambda ds, n: ds.assign(nox=ds.nox.assign_attrs(units="ppm")) if n == 7 else ds
+    )
+    with pytest.raises(cylgeo.CylgeoError, match=r"^07\.nc: 'nox' is in 'ppb'"):
+        cylgeo.open_dataset(paths, chunks={})

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cylgeo._conventions.directions import declared_sense
 from cylgeo._util.names import quoted_names
 from cylgeo.io._notes import Notes, count, with_options
 from cylgeo.io._options import Options
@@ -58,7 +59,14 @@ class _FileOutline(NamedTuple):
             name: np.array(tile.station_facts[name]) for name in POSITION_ATTRS if name in tile.station_facts
         }
         encodings = {
-            name: (each.data.packing, each.data.axes, each.dims, each.shape, each.attrs.get("units"))
+            name: (
+                each.data.packing,
+                each.data.axes,
+                each.dims,
+                each.shape,
+                each.attrs.get("units"),
+                declared_sense(each.attrs),
+            )
             for name, each in tile.values.items()
             if isinstance(each.data, LazyVariable)
         }

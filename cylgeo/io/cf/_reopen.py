@@ -50,6 +50,6 @@ class OpenedFile:
         with open_store(self.path, self.kind, notes, self.group) as store:
             if not self.is_same(store):
                 raise notes.error(
-                    "its times, stations or packing have changed since it was opened.", "Open it again."
+                    "its times, stations or encoding have changed since it was opened.", "Open it again."
                 )
         self.version = version

@@ -51,7 +51,8 @@ def join_tiles(tiles: list[Tile], notes: Notes) -> tuple[xr.Dataset, dict[str, A
     attrs: dict[str, dict[str, Any]] = {}
     pieces: dict[str, VariablePieces] = {}
     for tile, place in zip(tiles, places, strict=True):
-        merge_attrs(attrs, {name: variable.attrs for name, variable in tile.values.items()}, notes)
+        own_attrs = {name: variable.attrs for name, variable in tile.values.items()}
+        merge_attrs(attrs, own_attrs, Notes(tile.file_name or notes.name))  # to name the odd file
         for name, variable in tile.values.items():
             pieces.setdefault(name, []).append((place, variable))
     _check_same_grid(tiles, notes)
