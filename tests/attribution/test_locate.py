@@ -152,6 +152,13 @@ def test_one_source_stays_one_through_misaligned_vanes():
     assert int(found.n_sources) == 1 and abs(places(found)[0] - 200j) < found.uncertainty[0]
 
 
+@pytest.mark.parametrize("turns", [[5, -5, 5, -5, 0], [-6, 2, 5, -4, 3]])
+def test_misaligned_vanes_do_not_widen_the_radius_for_a_second_source(turns):
+    ds = around([200j], width=17)
+    found = ds.assign(wd=(ds.wd + xr.DataArray(turns, dims="station")) % 360).cyl.locate(linear="nox")
+    assert abs(places(found) - 200j) < found.uncertainty < 400  # to hold a second source, it is about 600
+
+
 def test_broad_sectors_get_no_place():
     assert status(around([0], width=55).cyl.locate(linear="nox")) == "diffuse"
 

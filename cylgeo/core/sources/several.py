@@ -22,6 +22,9 @@ _LARGEST_VANE_ERROR = 8.0
 _TURN_STEPS = 2
 _TURN_COST = 2.0
 """A degree of misalignment counts as a residual of this many standard errors."""
+_FREE_TURN_COST = 0.1
+_MISFIT_BESIDE_TURNS = 0.88
+"""A further source must cut the misfit to this share of what turning the vanes almost freely leaves."""
 _WIDTH_LIMITS = (4.0, 45.0)
 _WIDEST_PLUME = 28.0
 """Degrees. Traffic, a street canyon or a whole town raises a wider sector."""
@@ -71,11 +74,11 @@ class _Curve:
         change = self.shapes(places, widths, turn + 0.5) - self.shapes(places, widths, turn - 0.5)
         return self.of_excess @ (heights @ change)
 
-    def fit(self, places: Array, widths: Floats) -> tuple[Floats, float, Floats]:
+    def fit(self, places: Array, widths: Floats, cost: float = _TURN_COST) -> tuple[Floats, float, Floats]:
         """The sources' heights, the vane's misalignment in degrees, and the residuals.
 
         A misaligned vane shifts a curve, which must not pass for a second source. The last residual is the
-        misalignment times its cost.
+        misalignment times its `cost`.
         """
         turn = 0.0
         for step in range(_TURN_STEPS, -1, -1):
@@ -88,9 +91,9 @@ class _Curve:
                 slope = self.turned(places, widths, heights, turn)
                 active = design[:, heights > 0]
                 slope -= active @ np.linalg.lstsq(active, slope)[0]
-                turn += (slope @ left - turn * _TURN_COST**2) / (slope @ slope + _TURN_COST**2)
+                turn += (slope @ left - turn * cost**2) / (slope @ slope + cost**2)
                 turn = float(np.clip(turn, -_LARGEST_VANE_ERROR, _LARGEST_VANE_ERROR))
-        return heights, turn, np.append(left, turn * _TURN_COST)
+        return heights, turn, np.append(left, turn * cost)
 
     def gains(self, places: Array, widths: Floats) -> Floats:
         """For each whole degree, the fall in squared error from one more bump there."""
@@ -138,6 +141,9 @@ class SourceSearch:
             larger = min(
                 (self._polished(*each) for each in starts[:_POLISHED_STARTS]), key=lambda each: each.misfit
             )
+            with_turns = np.square(self._residuals(model.places, model.widths, _FREE_TURN_COST)).sum()
+            if larger.misfit > _MISFIT_BESIDE_TURNS * with_turns:
+                break  # misaligned vanes explain the curves about as well
             misfit, clearness = larger.misfit / (model.misfit + 1e-300), self._clearness(larger, model)
             is_better = misfit <= _REMAINING_MISFIT and clearness >= _STANDARD_ERRORS
             if not (is_better and self._are_distinct(larger, model.places)):
@@ -149,8 +155,8 @@ class SourceSearch:
             model = larger
         return model
 
-    def _residuals(self, places: Array, widths: Floats) -> Floats:
-        return np.concatenate([curve.fit(places, widths)[2] for curve in self.curves])
+    def _residuals(self, places: Array, widths: Floats, turn_cost: float = _TURN_COST) -> Floats:
+        return np.concatenate([curve.fit(places, widths, turn_cost)[2] for curve in self.curves])
 
     def _starts(self, model: Model) -> list[tuple[Array, Floats]]:
         """Sets with one more source: an old one split in two, or all of them placed again in turn."""

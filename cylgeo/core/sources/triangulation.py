@@ -108,7 +108,9 @@ class Problems:
         scores = [self.score(np.tile(part, (n_problems, 1))) for part in _batches(starts, n_problems)]
         place = starts[np.hstack(scores).argmax(axis=1)]
         step = 0.02 * np.maximum(self.length, 3 * np.abs(place))
-        around = (np.arange(-2, 3)[:, None] + 1j * np.arange(-2, 3)).ravel()
+        # A finer grid does not stall on a narrow ridge. The resamples need no such care.
+        ticks = np.linspace(-2, 2, 17 if n_problems == 1 else 5)
+        around = (ticks[:, None] + 1j * ticks).ravel()
         around = around[np.argsort(np.abs(around))]
         for _ in range(16):
             move = around[self.score(place[:, None] + step[:, None] * around).argmax(axis=1)]
