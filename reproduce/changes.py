@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from reproduce.common import Table
+from reproduce.common import Table, real_file
 from reproduce.plumes import REPORTING_SEED, real_series
 from reproduce.weather import other_sites
 
@@ -44,16 +44,25 @@ def passes_in_silence(ds, weeks, cut, rng):
     return is_significant, is_significant and not is_doubted
 
 
+def untuned_series():
+    """Real series that played no part in choosing the rules for warnings."""
+    found = {}
+    if (ds := real_file("PRSA_Data_Dingling_20130301-20170228.csv")) is not None:
+        for name in ("PM2.5", "NO2", "O3"):
+            found[f"Dingling {name}"] = ds[["wd", "WSPM", name]].rename({"WSPM": "ws", name: "value"})
+    return found
+
+
 def placebos(seed, trials):
     table = Table(
         f"Significant changes in level at {trials} random dates, and those with no warning",
-        *("series", "10 weeks", "52 weeks", "52 weeks, with a simulated cut of 50%"),
+        *("series", "10 weeks", "52 weeks", "10 weeks, cut by 50%", "52 weeks, cut by 50%"),
     )
-    for number, (name, ds) in enumerate((real_series() | other_sites()).items()):
+    for number, (name, ds) in enumerate((real_series() | other_sites() | untuned_series()).items()):
         rng = np.random.default_rng([seed, number])
         rates = [
             np.mean([passes_in_silence(ds, *case, rng) for _ in range(trials)], axis=0)
-            for case in ((10, 0), (52, 0), (52, 0.5))
+            for case in ((10, 0), (52, 0), (10, 0.5), (52, 0.5))
         ]
         table.row(name, *(f"{significant:.0%}, {silent:.0%}" for significant, silent in rates))
 

@@ -1,7 +1,7 @@
 """The change in the mean between two periods: its parts, their intervals, and reasons to doubt it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,10 +35,14 @@ _UNLIKE_SEASONS = 0.075
 """Of `season_mismatch`. A year without two of its months is above this, and one without one month below."""
 _USUAL_CHANGES = 2.5
 """A change in level stands out from those at other dates if it is this many times `placebo_level`."""
+_RARE_CHANGES = 2.0
+"""And it is beyond a spell of odd weather if it is this many times `placebo_max`."""
 _USUAL_SHARE = 0.3
-"""Of the mean. With no `placebo_level`, weather may make this much change, and twice that in one wind."""
+"""Of the mean. With no `placebo_max`, weather may make this much change, and twice that in one wind."""
 _CLEAR_CHANGE = 1.75
-"""With no `placebo_level`, a change must also be this many times its margin of error."""
+"""With no `placebo_max`, a change must also be this many times its margin of error; twice, within a year."""
+_WHOLE_YEAR = 300
+"""Days with records. Over fewer, one spell of weather can move a period's mean."""
 _AS_LARGE_NEARBY = 0.9
 """Of `from_level`. A greater `nearby_level` shows that other dates fit the change about as well."""
 _SMOOTHING = 6.0
@@ -55,25 +59,34 @@ def change_doubts(found: Any) -> dict[str, Array]:
 
     is_level_significant = (column("from_level_low") > 0) | (column("from_level_high") < 0)
     is_significant = is_level_significant | (column("total_low") > 0) | (column("total_high") < 0)
-    usual = _USUAL_SHARE * np.abs(column("mean_before"))
     is_answered = column("status") != TOO_FEW
     level = np.abs(column("from_level"))
-    # The interval shows only how the weather varies within the periods, and not between them.
-    is_clear = level > _CLEAR_CHANGE * (column("from_level_high") - column("from_level"))
-    is_beyond_weather = (is_clear & (level >= usual)) | (np.abs(column("bearing_change")) > 2 * usual)
     is_usual = level < _USUAL_CHANGES * column("placebo_level")
     is_undated = column("nearby_level") / (column("from_level") + 1e-300) > _AS_LARGE_NEARBY
+    is_other_season = (column("status") == OK) & (column("season_mismatch") > _UNLIKE_SEASONS)
+    is_unexplained = is_level_significant & ~(is_usual | is_undated | is_other_season)
     return {
         "capture": is_answered
         & (np.abs(column("capture_after") - column("capture_before")) > _UNEQUAL_CAPTURE),
-        "season": (column("status") == OK) & (column("season_mismatch") > _UNLIKE_SEASONS),
+        "season": is_other_season,
         "hours": (column("status") == OK) & (column("hour_mismatch") > _UNLIKE_SEASONS),
-        "unchecked": is_level_significant
-        & np.isnan(column("placebo_level"))
-        & ~(is_beyond_weather | is_undated),
         "placebo": is_significant & is_usual,
         "date": is_significant & is_undated & ~is_usual,
+        "episode": is_unexplained & (level < _RARE_CHANGES * column("placebo_max")),
+        "unchecked": is_unexplained & np.isnan(column("placebo_max")) & ~_is_beyond_weather(column),
     }
+
+
+def _is_beyond_weather(column: Callable[[str], Array]) -> Array:
+    """Whether a change is too large for weather, judged without the series' other dates."""
+    level = np.abs(column("from_level"))
+    usual = _USUAL_SHARE * np.abs(column("mean_before"))
+    is_short = column("n_days") < _WHOLE_YEAR
+    # The interval shows only how the weather varies within the periods, and not between them.
+    margin = column("from_level_high") - column("from_level")
+    is_clear = level > _CLEAR_CHANGE * np.where(is_short, 2, 1) * margin
+    is_large_in_one_wind = np.abs(column("bearing_change")) > 2 * usual
+    return (is_clear & (level >= usual)) | (is_large_in_one_wind & ~is_short)
 
 
 class _Change(SeriesTask):
@@ -169,12 +182,13 @@ class _Change(SeriesTask):
             estimates["from_level"] += errors
         for name, each in estimates.items():
             row[name] = each[0]
-        row["status"] = OK if min(len(each.weight) for each in as_measured) >= FEWEST_DAYS else TOO_SHORT
+        row["n_days"] = min(len(each.weight) for each in as_measured)
+        row["status"] = OK if row["n_days"] >= FEWEST_DAYS else TOO_SHORT
         if row["status"] == OK:
             self._store_intervals(estimates, bootstrap, row)
             spans = [slice(day[own[0]], day[own[-1]] + 1) for own in owns]
             every_day = Days.of(day, classes, n_classes, values, weight)
-            row["placebo_level"] = comparison.placebo_change(every_day, *spans)
+            row["placebo_level"], row["placebo_max"] = comparison.placebo_changes(every_day, *spans)
             if row["season_mismatch"] <= _UNLIKE_SEASONS:
                 row["nearby_level"] = comparison.nearby_change(
                     every_day, spans[0], spans[1], row["from_level"]
@@ -230,8 +244,14 @@ class _Change(SeriesTask):
         if doubts["unchecked"].any():
             problems["unchecked"] = (
                 f"{some} change in level is no more than weather can make, and the series has no room to "
-                "compare like periods at other dates, so it is no evidence of an intervention. Give a longer "
-                "series, if there is one."
+                "compare like periods at enough other dates, so it is no evidence of an intervention. Give a "
+                "longer series, if there is one."
+            )
+        if doubts["episode"].any():
+            problems["episode"] = (
+                f"{some} change in level is unusual, but less than twice the greatest between like periods "
+                "at other dates (`placebo_max`). A spell of odd weather can do that, so alone it does not "
+                "prove an intervention. Hold the weather equal, or compare a station that was not affected."
             )
         if doubts["placebo"].any():
             problems["placebo"] = (
@@ -270,12 +290,14 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "mean_after": Column(f"mean {name} after", units),
         "n_before": Column("number of records used before", dtype=np.int64, fill=0),
         "n_after": Column("number of records used after", dtype=np.int64, fill=0),
+        "n_days": Column("number of days with records in the period that has fewer", dtype=np.int32, fill=0),
         "capture_before": Column("share of the period before that the used records cover"),
         "capture_after": Column("share of the period after that the used records cover"),
         "season_mismatch": Column("how unlike the periods are in time of year, from 0 to 1"),
         "hour_mismatch": Column("how unlike the periods' records are in time of day, from 0 to 1"),
         "n_speed_bands": Column("number of bands of speed in the classes of wind", dtype=np.int32, fill=0),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
+        "placebo_max": Column("greatest from_level at other dates, in proportion to the mean", units),
         "nearby_level": Column("greatest from_level if both periods are moved by a third or more", units),
         **COUNT_COLUMNS,
         "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),

@@ -220,6 +220,7 @@ CHANGE_DOUBTS = {
     "hours": "The periods cover different times of day, so the daily cycle alone may explain the change.",
     "unchecked": "Weather can change a level by this much, and the series is too short to check other dates.",
     "placebo": "The level changes about as much at other dates, so this is no evidence of an intervention.",
+    "episode": "The change is unusual for this series, but a spell of odd weather could have made it.",
     "date": "Other dates show as great a change, so it may not date from the day between the periods.",
 }
 

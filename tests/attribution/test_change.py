@@ -106,7 +106,8 @@ def test_bad_periods(before, message):
 
 def test_the_fire_at_liberty_raised_the_level(liberty):
     periods = {"before": slice("2017-12-24", "2018-04-04"), "after": slice("2018-12-24", "2019-04-04")}
-    found = liberty.cyl.change(linear="so2", **periods)
+    with pytest.warns(CylgeoWarning, match="is unusual, but"):  # later winters differ nearly as much
+        found = liberty.cyl.change(linear="so2", **periods)
     assert (1000 * float(found.mean_before), 1000 * float(found.mean_after)) == pytest.approx(
         (3.43, 5.98), abs=0.01
     )
@@ -246,6 +247,46 @@ def test_gaps_at_other_hours_of_the_day_are_a_warning():
     is_gap = xr.where(ds.time.dt.year == 2021, ds.time.dt.hour < 5, abs(ds.time.dt.hour - 10) < 3)
     with pytest.warns(CylgeoWarning, match="different times of day"):
         ds.where(~is_gap).cyl.change(linear="nox", before="2021", after="2022")
+
+
+WINTERS = {"before": slice("2024-01-01", "2024-03-10"), "after": slice("2025-01-01", "2025-03-10")}
+
+
+def with_spells(ds, factors):
+    """The values multiplied by a factor from January to 10 March of some years."""
+    is_spell = ds.time.dt.dayofyear <= 70
+    factor = 1 + sum((each - 1) * (is_spell & (ds.time.dt.year == year)) for year, each in factors.items())
+    return ds.assign(nox=ds.nox * factor)
+
+
+def test_a_spell_not_far_beyond_an_earlier_one_proves_nothing():
+    ds = plumed([60], 6 * 8760)
+    with pytest.warns(CylgeoWarning, match="spell of odd weather"):
+        found = with_spells(ds, {2022: 1.5, 2025: 1.8}).cyl.change(linear="nox", **WINTERS)
+    assert found.from_level > 2.5 * found.placebo_level and found.n_days == 69
+    assert said(found).startswith("The change is unusual for this series, but")
+    assert found.cyl.summary().caution.tolist() == ["episode"]
+    with warnings.catch_warnings(action="error"):
+        with_spells(ds, {2022: 1.5, 2025: 4}).cyl.change(linear="nox", **WINTERS)
+
+
+def test_the_greatest_change_at_other_dates_is_in_proportion_to_the_mean():
+    ds = plumed([60], 6 * 8760).assign(nox=lambda each: 10 + 0 * each.nox)
+    found = with_spells(ds, {2022: 1.5, 2025: 5}).cyl.change(linear="nox", **WINTERS)
+    assert float(found.placebo_max) == pytest.approx(5 * 30 / 12.5, rel=0.1)  # of 10 to 15, at a mean of 30
+    below_zero = with_spells(ds, {2022: 1.5, 2025: 5}).assign(nox=lambda each: each.nox - 12)
+    assert float(below_zero.cyl.change(linear="nox", **WINTERS).placebo_max) == pytest.approx(5, rel=0.1)
+
+
+def test_a_season_with_no_other_dates_needs_a_clearer_change_than_a_year():
+    ds = plumed([60], 2 * 8760)
+    ds["nox"] = ds.nox + 0.8 * ds.plume * (ds.time.dt.year == 2022)
+    with warnings.catch_warnings(action="error"):
+        ds.cyl.change(linear="nox", **YEARS)
+    with pytest.warns(CylgeoWarning, match="no room to compare"):
+        ds.sel(time=slice("2021-07", "2022-10")).cyl.change(
+            linear="nox", before=slice("2021-07", "2021-10"), after=slice("2022-07", "2022-10")
+        )
 
 
 def test_a_modest_change_that_cannot_be_checked_is_a_warning():

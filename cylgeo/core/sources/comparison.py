@@ -26,6 +26,8 @@ _PLACEBO_STEP = 14
 _PLACEBO_CAPTURE = 0.6
 """A placebo period needs this share of the real period's records."""
 _FEWEST_PLACEBOS = 6
+_YEAR_OF_PLACEBOS = 24
+"""The greatest of fewer says little, as they overlap and miss some seasons."""
 
 
 class Days(NamedTuple):
@@ -141,9 +143,10 @@ def cycle_mismatch(years: Sequence[Floats], weights: Sequence[Floats]) -> float:
     return float(max(gaps))
 
 
-def placebo_change(days: Days, before: slice, after: slice) -> float:
-    """The root mean square change in level when both periods are moved to other dates of the series.
+def placebo_changes(days: Days, before: slice, after: slice) -> tuple[float, float]:
+    """The usual and the greatest change in level when both periods are moved to other dates of the series.
 
+    The usual is the root mean square. The greatest is in proportion to the mean, if that is always positive.
     `days` has a row for every day. Pairs that touch or straddle `after` would show the real change, and are
     left out. So, if enough remain, are those that touch a transition: a gap between the periods of up to
     twice the length of `after`. NaN if the series has too little room.
@@ -153,10 +156,20 @@ def placebo_change(days: Days, before: slice, after: slice) -> float:
     later = np.arange(after.stop - start, len(days.weight), _PLACEBO_STEP)
     for last_day in [before.stop, after.start] if has_transition else [after.start]:
         earlier = np.arange(last_day - stop, -start - 1, -_PLACEBO_STEP)
-        changes = _moved_changes(days, before, after, np.concatenate([earlier, later]))
-        if len(changes) >= _FEWEST_PLACEBOS:
-            return float(np.sqrt(np.mean(changes**2)))
-    return np.nan
+        moved = _moved(days, before, after, np.concatenate([earlier, later]))
+        sizes = np.abs(split_change(*moved)["from_level"])
+        if len(sizes) >= _FEWEST_PLACEBOS:
+            break
+    else:
+        return np.nan, np.nan
+    usual = float(np.sqrt(np.mean(sizes**2)))
+    if len(sizes) < _YEAR_OF_PLACEBOS:
+        return usual, np.nan
+    # Weather changes a concentration by a share, so by more in a season or year when it is high.
+    real = _moved(days, before, after, np.zeros(1, int))
+    if all((each.mean > 0).all() for each in (*real, *moved)):
+        sizes *= (real[0].mean + real[1].mean) / (moved[0].mean + moved[1].mean)
+    return usual, float(sizes.max())
 
 
 def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float:
@@ -170,12 +183,12 @@ def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float
     back, forward = (
         np.arange(n // 3, n, _PLACEBO_STEP) for n in (after.stop - after.start, before.stop - before.start)
     )
-    changes = _moved_changes(days, before, after, np.concatenate([-back, forward]))
+    changes = split_change(*_moved(days, before, after, np.concatenate([-back, forward])))["from_level"]
     return float(changes[np.argmax(sign * changes)]) if len(changes) else np.nan
 
 
-def _moved_changes(days: Days, before: slice, after: slice, shifts: Array) -> Floats:
-    """The change in level with both periods moved by each of the `shifts` that leaves them enough records."""
+def _moved(days: Days, before: slice, after: slice, shifts: Array) -> list[Days]:
+    """Both periods' sums as (shift, class), for each of the `shifts` that leaves them enough records."""
     shifts = shifts[shifts >= -min(before.start, after.start)]
     shifts = shifts[shifts <= len(days.weight) - max(before.stop, after.stop)]
     sums = [np.vstack([np.zeros(each.shape[1]), each.cumsum(axis=0)]) for each in days]
@@ -185,7 +198,7 @@ def _moved_changes(days: Days, before: slice, after: slice, shifts: Array) -> Fl
         weight, total = (each[own.stop + shifts] - each[own.start + shifts] for each in sums)
         is_filled &= weight.sum(axis=1) >= _PLACEBO_CAPTURE * days.weight[own].sum()
         moved.append((weight.round(6), total))  # running sums leave rounding errors where a class is empty
-    return split_change(*(Days(weight[is_filled], total[is_filled]) for weight, total in moved))["from_level"]
+    return [Days(weight[is_filled], total[is_filled]) for weight, total in moved]
 
 
 def changed_direction(difference: Floats, widening: float, confidence: float) -> int | None:
