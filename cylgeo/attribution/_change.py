@@ -36,13 +36,16 @@ _UNLIKE_SEASONS = 0.075
 _USUAL_CHANGES = 2.5
 """A change in level stands out from those at other dates if it is this many times `placebo_level`."""
 _RARE_CHANGES = 2.0
-"""And it is beyond a spell of odd weather if it is this many times `placebo_max`."""
+"""A change in level is beyond a spell of odd weather if it is this many times `placebo_max`."""
+_ENOUGH_PLACEBOS = 24
+"""About a year of them. Fewer overlap and miss some seasons, so the change must also be large."""
 _USUAL_SHARE = 0.3
-"""Of the mean. With no `placebo_max`, weather may make this much change, and twice that in one wind."""
+"""Of the mean. A large change is this much, or twice this in one wind."""
 _CLEAR_CHANGE = 1.75
-"""With no `placebo_max`, a change must also be this many times its margin of error; twice, within a year."""
-_WHOLE_YEAR = 300
-"""Days with records. Over fewer, one spell of weather can move a period's mean."""
+"""A large change is also this many times its margin of error."""
+_CLEAR_SHORT_CHANGE = 3.5
+"""The same for a short period, whose mean one spell of weather can move."""
+_SHORT_DAYS = 300
 _AS_LARGE_NEARBY = 0.9
 """Of `from_level`. A greater `nearby_level` shows that other dates fit the change about as well."""
 _SMOOTHING = 6.0
@@ -57,14 +60,19 @@ def change_doubts(found: Any) -> dict[str, Array]:
         names = found.dtype.names if isinstance(found, np.ndarray) else found
         return np.asarray(found[name]) if name in names else np.array(np.nan)  # version 0.2.0 stored fewer
 
-    is_level_significant = (column("from_level_low") > 0) | (column("from_level_high") < 0)
-    is_significant = is_level_significant | (column("total_low") > 0) | (column("total_high") < 0)
+    def excludes_zero(name: str) -> Array:
+        return (column(f"{name}_low") > 0) | (column(f"{name}_high") < 0)
+
+    is_significant = excludes_zero("from_level") | excludes_zero("total")
+    is_only_wind = excludes_zero("from_wind") & ~excludes_zero("from_level")
     is_answered = column("status") != TOO_FEW
     level = np.abs(column("from_level"))
     is_usual = level < _USUAL_CHANGES * column("placebo_level")
     is_undated = column("nearby_level") / (column("from_level") + 1e-300) > _AS_LARGE_NEARBY
     is_other_season = (column("status") == OK) & (column("season_mismatch") > _UNLIKE_SEASONS)
-    is_unexplained = is_level_significant & ~(is_usual | is_undated | is_other_season)
+    is_unexplained = is_significant & ~(is_usual | is_undated | is_other_season | is_only_wind)
+    is_episode = level < _RARE_CHANGES * column("placebo_max")
+    is_checked = is_episode | (column("n_placebos") >= _ENOUGH_PLACEBOS)
     return {
         "capture": is_answered
         & (np.abs(column("capture_after") - column("capture_before")) > _UNEQUAL_CAPTURE),
@@ -72,8 +80,8 @@ def change_doubts(found: Any) -> dict[str, Array]:
         "hours": (column("status") == OK) & (column("hour_mismatch") > _UNLIKE_SEASONS),
         "placebo": is_significant & is_usual,
         "date": is_significant & is_undated & ~is_usual,
-        "episode": is_unexplained & (level < _RARE_CHANGES * column("placebo_max")),
-        "unchecked": is_unexplained & np.isnan(column("placebo_max")) & ~_is_beyond_weather(column),
+        "episode": is_unexplained & is_episode,
+        "unchecked": is_unexplained & ~is_checked & ~_is_beyond_weather(column),
     }
 
 
@@ -81,10 +89,10 @@ def _is_beyond_weather(column: Callable[[str], Array]) -> Array:
     """Whether a change is too large for weather, judged without the series' other dates."""
     level = np.abs(column("from_level"))
     usual = _USUAL_SHARE * np.abs(column("mean_before"))
-    is_short = column("n_days") < _WHOLE_YEAR
+    is_short = column("n_days") < _SHORT_DAYS
     # The interval shows only how the weather varies within the periods, and not between them.
     margin = column("from_level_high") - column("from_level")
-    is_clear = level > _CLEAR_CHANGE * np.where(is_short, 2, 1) * margin
+    is_clear = level > np.where(is_short, _CLEAR_SHORT_CHANGE, _CLEAR_CHANGE) * margin
     is_large_in_one_wind = np.abs(column("bearing_change")) > 2 * usual
     return (is_clear & (level >= usual)) | (is_large_in_one_wind & ~is_short)
 
@@ -188,7 +196,8 @@ class _Change(SeriesTask):
             self._store_intervals(estimates, bootstrap, row)
             spans = [slice(day[own[0]], day[own[-1]] + 1) for own in owns]
             every_day = Days.of(day, classes, n_classes, values, weight)
-            row["placebo_level"], row["placebo_max"] = comparison.placebo_changes(every_day, *spans)
+            placebos = comparison.placebo_changes(every_day, *spans)
+            row["n_placebos"], row["placebo_level"], row["placebo_max"] = placebos
             if row["season_mismatch"] <= _UNLIKE_SEASONS:
                 row["nearby_level"] = comparison.nearby_change(
                     every_day, spans[0], spans[1], row["from_level"]
@@ -243,15 +252,15 @@ class _Change(SeriesTask):
             )
         if doubts["unchecked"].any():
             problems["unchecked"] = (
-                f"{some} change in level is no more than weather can make, and the series has no room to "
+                f"{some} change in level may be due to weather, and the series has no room to "
                 "compare like periods at enough other dates, so it is no evidence of an intervention. Give a "
                 "longer series, if there is one."
             )
         if doubts["episode"].any():
             problems["episode"] = (
-                f"{some} change in level is unusual, but less than twice the greatest between like periods "
-                "at other dates (`placebo_max`). A spell of odd weather can do that, so alone it does not "
-                "prove an intervention. Hold the weather equal, or compare a station that was not affected."
+                f"{some} change in level is unusual, but for its mean it is less than twice the greatest at "
+                "other dates (`placebo_max`). A spell of odd weather can do that, so alone it does not prove "
+                "an intervention. Compare a station that was not affected."
             )
         if doubts["placebo"].any():
             problems["placebo"] = (
@@ -296,8 +305,9 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "season_mismatch": Column("how unlike the periods are in time of year, from 0 to 1"),
         "hour_mismatch": Column("how unlike the periods' records are in time of day, from 0 to 1"),
         "n_speed_bands": Column("number of bands of speed in the classes of wind", dtype=np.int32, fill=0),
+        "n_placebos": Column("number of other dates that were compared", dtype=np.int32, fill=0),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
-        "placebo_max": Column("greatest from_level at other dates, in proportion to the mean", units),
+        "placebo_max": Column("greatest from_level at other dates, scaled to these periods' mean", units),
         "nearby_level": Column("greatest from_level if both periods are moved by a third or more", units),
         **COUNT_COLUMNS,
         "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),

@@ -218,7 +218,7 @@ CHANGE_DOUBTS = {
     "season": "The periods cover different times of year, so the season alone may explain the change.",
     "capture": "The periods have unequal gaps, so their means may not be of like conditions.",
     "hours": "The periods cover different times of day, so the daily cycle alone may explain the change.",
-    "unchecked": "Weather can change a level by this much, and the series is too short to check other dates.",
+    "unchecked": "Weather can change a level by this much, and the series has too few other dates to check.",
     "placebo": "The level changes about as much at other dates, so this is no evidence of an intervention.",
     "episode": "The change is unusual for this series, but a spell of odd weather could have made it.",
     "date": "Other dates show as great a change, so it may not date from the day between the periods.",
@@ -267,10 +267,11 @@ def change_sentences(found: xr.Dataset, quantity: Quantity) -> str:
         change = Estimate.of(there, "difference")
         sentences.append(
             f"The greatest change is {'with wind ' * quantity.is_wind}from the {compass_words(bearing)} "
-            f"({degrees(vane_bearing(bearing).value)}): {change.text(quantity)}."
+            f"({degrees(vane_bearing(bearing).value)}): {change.text(quantity)}. "
+            "That direction is not checked against other dates."
         )
     bands = int(found.get("n_speed_bands", 1))
-    speed = [f"{bands} bands of speed"] * (bands > 1)
+    speed = [f"{bands} bands of speed"] * (bands > 1 and "speed" not in adjusted_for)
     held = listed(["direction", *speed, *adjusted_for])
     verb = "are" if speed or adjusted_for else "is"
     sentences.append(f"Only {held} {verb} allowed for: other weather, or a steady trend, shows as level.")

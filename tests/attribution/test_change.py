@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from made import plumed
 
-from cylgeo import CylgeoError, CylgeoWarning, narrative
+from cylgeo import CylgeoError, CylgeoWarning, attribution, narrative
 
 UNLIKE_SEASONS = pytest.mark.filterwarnings("ignore:.*different times of year")
 YEARS = {"before": "2021", "after": slice("2022-01-01", "2022-12-31")}
@@ -254,7 +254,7 @@ WINTERS = {"before": slice("2024-01-01", "2024-03-10"), "after": slice("2025-01-
 
 def with_spells(ds, factors):
     """The values multiplied by a factor from January to 10 March of some years."""
-    is_spell = ds.time.dt.dayofyear <= 70
+    is_spell = 100 * ds.time.dt.month + ds.time.dt.day <= 310
     factor = 1 + sum((each - 1) * (is_spell & (ds.time.dt.year == year)) for year, each in factors.items())
     return ds.assign(nox=ds.nox * factor)
 
@@ -272,10 +272,40 @@ def test_a_spell_not_far_beyond_an_earlier_one_proves_nothing():
 
 def test_the_greatest_change_at_other_dates_is_in_proportion_to_the_mean():
     ds = plumed([60], 6 * 8760).assign(nox=lambda each: 10 + 0 * each.nox)
-    found = with_spells(ds, {2022: 1.5, 2025: 5}).cyl.change(linear="nox", **WINTERS)
-    assert float(found.placebo_max) == pytest.approx(5 * 30 / 12.5, rel=0.1)  # of 10 to 15, at a mean of 30
+    found = with_spells(ds, {2022: 1.2, 2025: 3}).cyl.change(linear="nox", **WINTERS)
+    assert float(found.placebo_max) == pytest.approx(2 * 20 / 11, rel=0.1)  # of 10 to 12, at a mean of 20
+    huge = with_spells(ds, {2022: 4, 2025: 100}).cyl.change(linear="nox", **WINTERS)
+    assert float(huge.placebo_max) == pytest.approx(2 * 30, rel=0.1)
     below_zero = with_spells(ds, {2022: 1.5, 2025: 5}).assign(nox=lambda each: each.nox - 12)
     assert float(below_zero.cyl.change(linear="nox", **WINTERS).placebo_max) == pytest.approx(5, rel=0.1)
+
+
+def test_a_few_other_dates_are_enough_to_doubt_a_change_but_not_to_trust_it():
+    ds = plumed([60], 5 * 8760).sel(time=slice("2023-06-15", "2025-03-10"))
+    with pytest.warns(CylgeoWarning, match="enough other dates"):
+        found = with_spells(ds, {2025: 1.45}).cyl.change(linear="nox", **WINTERS)
+    assert 6 <= found.n_placebos < 24 and found.from_level > 2 * found.placebo_max
+    summer = 1 + 0.9 * ((ds.time >= np.datetime64("2024-08-01")) & (ds.time < np.datetime64("2024-09-15")))
+    with pytest.warns(CylgeoWarning, match="odd weather"):
+        with_spells(ds.assign(nox=ds.nox * summer), {2025: 2}).cyl.change(linear="nox", **WINTERS)
+
+
+@pytest.mark.parametrize(
+    ("facts", "doubts"),
+    [
+        ({}, []),
+        ({"n_days": 70}, ["unchecked"]),
+        ({"n_days": 70, "from_level_high": 5.0}, []),
+        ({"n_days": 70, "season_mismatch": 0.5}, ["season"]),
+        ({"from_level_low": -1.0, "from_level_high": 9.0}, ["unchecked"]),  # only the total is significant
+        ({"from_level_low": -1.0, "from_level_high": 9.0, "from_wind_low": 1.0}, []),
+        ({"from_level_low": -1.0, "placebo_max": 3.0, "n_placebos": 50}, ["episode"]),
+    ],
+)
+def test_which_doubts_apply(facts, doubts):
+    level = {"from_level": 4.0, "from_level_low": 2.0, "from_level_high": 6.0, "total_low": 1.0}
+    found = {"status": 0, "mean_before": 10.0, "n_days": 365} | level | facts
+    assert [kind for kind, applies in attribution.change_doubts(found).items() if applies] == doubts
 
 
 def test_a_season_with_no_other_dates_needs_a_clearer_change_than_a_year():

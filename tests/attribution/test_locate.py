@@ -159,6 +159,22 @@ def test_misaligned_vanes_do_not_widen_the_radius_for_a_second_source(turns):
     assert abs(places(found) - 200j) < found.uncertainty < 400  # to hold a second source, it is about 600
 
 
+def test_a_plume_whose_width_differs_between_stations_stays_one():
+    parts = [around([200j], width=width).isel(station=[i]) for i, width in enumerate([15, 9, 12, 15, 9])]
+    ds = xr.concat(parts, "station")
+    ds = ds.assign(
+        nox=ds.nox + 3 * ds.plume, wd=(ds.wd + xr.DataArray([3, -3, 2, 4, -3], dims="station")) % 360
+    )
+    found = ds.cyl.locate(linear="nox", max_sources=3)
+    assert int(found.n_sources) == 1 and abs(places(found)[0] - 200j) < found.uncertainty[0]
+
+
+def test_two_sources_that_are_not_proved_widen_the_radius():
+    sources = np.array([-250j, 250j])
+    found = around(sources, width=16).cyl.locate(linear="nox")
+    assert (np.abs(places(found) - sources) < float(found.uncertainty)).all()
+
+
 def test_broad_sectors_get_no_place():
     assert status(around([0], width=55).cyl.locate(linear="nox")) == "diffuse"
 

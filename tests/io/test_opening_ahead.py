@@ -22,7 +22,6 @@ N_FILES = 12
 def ahead(monkeypatch):
     """Like `open_dataset`, but it waits for the child. Its `opened` lists the files that the parent opens."""
     open_one, open_netcdf = _ahead.StoreOpener.open, _store.open_netcdf
-    ask_ahead = _ahead.StoreOpener._ask_ahead
 
     def open_files(paths, meanwhile=lambda: None, **options):
         first_is_read = threading.Event()
@@ -40,9 +39,6 @@ def ahead(monkeypatch):
             patch.setattr(_ahead, "_LEAD", 1)
             patch.setattr(_ahead, "thread_count", lambda: 2)
             patch.setattr(_ahead.StoreOpener, "open", open_when_ready)
-            patch.setattr(
-                _ahead.StoreOpener, "_ask_ahead", lambda *a: first_is_read.wait(60) and ask_ahead(*a)
-            )
             patch.setattr(_store, "open_netcdf", lambda path: opened.append(path[-5:]) or open_netcdf(path))
             return cylgeo.open_dataset(paths, **options)
 
@@ -107,9 +103,10 @@ def test_files_that_need_care_are_left_to_the_parent(tmp_path, monkeypatch):
     assert list(_netcdf_survey.survey_files(paths, ["time", "nox"])) == paths[3:]
 
 
-def test_the_child_pauses_while_many_values_wait(tmp_path, monkeypatch):
+@pytest.mark.parametrize("limit", ["_MOST_WAITING", "_MOST_WAITING_BYTES"])
+def test_the_child_pauses_while_much_waits(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(_ahead, "_LEAD", 1)
-    monkeypatch.setattr(_ahead, "_MOST_WAITING", 100)
+    monkeypatch.setattr(_ahead, limit, 5)
     opener = _ahead.StoreOpener(write_archive(tmp_path), None)
     opener._wanted = ("time",)
     monkeypatch.setattr(opener._closing, "wait", lambda _: opener._closing.set())

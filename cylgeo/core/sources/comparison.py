@@ -26,8 +26,8 @@ _PLACEBO_STEP = 14
 _PLACEBO_CAPTURE = 0.6
 """A placebo period needs this share of the real period's records."""
 _FEWEST_PLACEBOS = 6
-_YEAR_OF_PLACEBOS = 24
-"""The greatest of fewer says little, as they overlap and miss some seasons."""
+_LARGEST_SCALING = 2.0
+"""Of a placebo's change. Without a limit, no rise could stand out from a spell that had tripled the level."""
 
 
 class Days(NamedTuple):
@@ -143,13 +143,13 @@ def cycle_mismatch(years: Sequence[Floats], weights: Sequence[Floats]) -> float:
     return float(max(gaps))
 
 
-def placebo_changes(days: Days, before: slice, after: slice) -> tuple[float, float]:
-    """The usual and the greatest change in level when both periods are moved to other dates of the series.
+def placebo_changes(days: Days, before: slice, after: slice) -> tuple[int, float, float]:
+    """With both periods moved to other dates: their number, and the usual and greatest change in level.
 
-    The usual is the root mean square. The greatest is in proportion to the mean, if that is always positive.
-    `days` has a row for every day. Pairs that touch or straddle `after` would show the real change, and are
-    left out. So, if enough remain, are those that touch a transition: a gap between the periods of up to
-    twice the length of `after`. NaN if the series has too little room.
+    The usual is the root mean square. The greatest is scaled to the real periods' mean, if means are
+    positive. `days` has a row for every day. Pairs that touch or straddle `after` would show the real change,
+    and are left out. So, if enough remain, are those that touch a transition: a gap between the periods of up
+    to twice the length of `after`. NaN if the series has too little room.
     """
     start, stop = min(before.start, after.start), max(before.stop, after.stop)
     has_transition = 0 < after.start - before.stop <= 2 * (after.stop - after.start)
@@ -161,15 +161,14 @@ def placebo_changes(days: Days, before: slice, after: slice) -> tuple[float, flo
         if len(sizes) >= _FEWEST_PLACEBOS:
             break
     else:
-        return np.nan, np.nan
+        return 0, np.nan, np.nan
     usual = float(np.sqrt(np.mean(sizes**2)))
-    if len(sizes) < _YEAR_OF_PLACEBOS:
-        return usual, np.nan
     # Weather changes a concentration by a share, so by more in a season or year when it is high.
     real = _moved(days, before, after, np.zeros(1, int))
     if all((each.mean > 0).all() for each in (*real, *moved)):
-        sizes *= (real[0].mean + real[1].mean) / (moved[0].mean + moved[1].mean)
-    return usual, float(sizes.max())
+        scaling = (real[0].mean + real[1].mean) / (moved[0].mean + moved[1].mean)
+        sizes *= np.minimum(scaling, _LARGEST_SCALING)
+    return len(sizes), usual, float(sizes.max())
 
 
 def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float:

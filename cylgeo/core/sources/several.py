@@ -23,8 +23,9 @@ _TURN_STEPS = 2
 _TURN_COST = 2.0
 """A degree of misalignment counts as a residual of this many standard errors."""
 _FREE_TURN_COST = 0.1
-_MISFIT_BESIDE_TURNS = 0.88
-"""A further source must cut the misfit to this share of what turning the vanes almost freely leaves."""
+"""In its place, when asking whether misaligned vanes could explain what a further source does."""
+_STRETCHES = (0.8, 0.9, 1, 1.11, 1.25)
+"""Of a plume's width, which differs between stations with their distance and surroundings."""
 _WIDTH_LIMITS = (4.0, 45.0)
 _WIDEST_PLUME = 28.0
 """Degrees. Traffic, a street canyon or a whole town raises a wider sector."""
@@ -33,7 +34,11 @@ _REMAINING_MISFIT = 0.65
 """A further source must cut the misfit of the curves to this share."""
 _STANDARD_ERRORS = 2.7
 """And the cut must be this clear, judged by how it varies between blocks of time."""
+_MISFIT_BESIDE_TURNS = 0.88
+_MISFIT_BESIDE_WIDTHS = 0.985
+"""It must also beat the misfit without it when vanes turn freely, and when widths stretch as well."""
 _RIVAL_MISFIT = 0.85
+_RIVAL_MISFIT_BESIDE_TURNS = 0.93
 _RIVAL_STANDARD_ERRORS = 1.5
 """Short of those, a pair that does this well widens the radius of the one place, so as to hold both."""
 _RIVAL_STRENGTH = 0.4
@@ -141,13 +146,14 @@ class SourceSearch:
             larger = min(
                 (self._polished(*each) for each in starts[:_POLISHED_STARTS]), key=lambda each: each.misfit
             )
-            with_turns = np.square(self._residuals(model.places, model.widths, _FREE_TURN_COST)).sum()
-            if larger.misfit > _MISFIT_BESIDE_TURNS * with_turns:
-                break  # misaligned vanes explain the curves about as well
             misfit, clearness = larger.misfit / (model.misfit + 1e-300), self._clearness(larger, model)
+            beside_turns = larger.misfit / self._lenient_misfit(model, [1])
+            beside_widths = larger.misfit / self._lenient_misfit(model, _STRETCHES)
             is_better = misfit <= _REMAINING_MISFIT and clearness >= _STANDARD_ERRORS
-            if not (is_better and self._are_distinct(larger, model.places)):
-                if misfit <= _RIVAL_MISFIT and clearness >= _RIVAL_STANDARD_ERRORS:
+            is_needed = beside_turns <= _MISFIT_BESIDE_TURNS and beside_widths <= _MISFIT_BESIDE_WIDTHS
+            if not (is_better and is_needed and self._are_distinct(larger, model.places)):
+                is_rival = misfit <= _RIVAL_MISFIT and clearness >= _RIVAL_STANDARD_ERRORS
+                if is_rival and beside_turns <= _RIVAL_MISFIT_BESIDE_TURNS:
                     strength = larger.heights.sum(axis=0)
                     is_strong = (strength >= _RIVAL_STRENGTH * strength.max()) & larger.is_plume
                     self.rivals = larger.places[is_strong & (self.is_seen(larger).sum(axis=0) >= 3)]
@@ -155,8 +161,16 @@ class SourceSearch:
             model = larger
         return model
 
-    def _residuals(self, places: Array, widths: Floats, turn_cost: float = _TURN_COST) -> Floats:
-        return np.concatenate([curve.fit(places, widths, turn_cost)[2] for curve in self.curves])
+    def _residuals(self, places: Array, widths: Floats) -> Floats:
+        return np.concatenate([curve.fit(places, widths)[2] for curve in self.curves])
+
+    def _lenient_misfit(self, model: Model, stretches: Sequence[float]) -> float:
+        """The misfit if each station may turn its vane freely, and take its best of the `stretches`."""
+        total = 1e-300
+        for curve in self.curves:
+            fits = [curve.fit(model.places, model.widths * each, _FREE_TURN_COST) for each in stretches]
+            total += min(float(residuals @ residuals) for _, _, residuals in fits)
+        return total
 
     def _starts(self, model: Model) -> list[tuple[Array, Floats]]:
         """Sets with one more source: an old one split in two, or all of them placed again in turn."""

@@ -108,7 +108,7 @@ class Problems:
         scores = [self.score(np.tile(part, (n_problems, 1))) for part in _batches(starts, n_problems)]
         place = starts[np.hstack(scores).argmax(axis=1)]
         step = 0.02 * np.maximum(self.length, 3 * np.abs(place))
-        # A finer grid does not stall on a narrow ridge. The resamples need no such care.
+        # A finer grid does not stall on a narrow ridge. For many resamples it would be too slow.
         ticks = np.linspace(-2, 2, 17 if n_problems == 1 else 5)
         around = (ticks[:, None] + 1j * ticks).ravel()
         around = around[np.argsort(np.abs(around))]

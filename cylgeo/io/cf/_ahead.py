@@ -27,8 +27,9 @@ _BATCH = 8
 """Files in one request to the child."""
 _LEAD = 2 * _BATCH
 """How many files ahead a request begins, so that its answer comes in time."""
-_MOST_WAITING = 32 * 2**20
-"""Bytes of surveyed values that may wait for their turn before the child pauses."""
+_MOST_WAITING = 64
+_MOST_WAITING_BYTES = 32 * 2**20
+"""The child pauses while so many surveys, or such values, wait for their turn."""
 _SURVEY_FILES = "_netcdf_survey:survey_files"
 """By its bare name, so that the child does not import cylgeo."""
 
@@ -85,7 +86,7 @@ class StoreOpener:
             child.call(_SURVEY_FILES, [], ())  # to wait for its imports
             first = 0
             while first < len(self._paths) and not self._closing.is_set():
-                if self._waiting_bytes() > _MOST_WAITING:
+                if not self._wanted or self._is_far_ahead():
                     self._closing.wait(0.01)
                     continue
                 first = max(first, self._current + _LEAD)
@@ -95,9 +96,10 @@ class StoreOpener:
                         self._surveys[path] = versions[path], survey
                 first += _BATCH
 
-    def _waiting_bytes(self) -> int:
+    def _is_far_ahead(self) -> bool:
         surveys = [survey for _, survey in self._surveys.copy().values()]
-        return sum(each.nbytes for _, _, values in surveys for each in values.values())
+        n_bytes = sum(each.nbytes for _, _, values in surveys for each in values.values())
+        return len(surveys) > _MOST_WAITING or n_bytes > _MOST_WAITING_BYTES
 
     def close(self) -> None:
         """End the child, even if a damaged file holds it up."""

@@ -65,7 +65,7 @@ class _FileOutline(NamedTuple):
                 each.dims,
                 each.shape,
                 each.attrs.get("units"),
-                declared_sense(each.attrs),
+                declared_sense(each.attrs) == "towards",
             )
             for name, each in tile.values.items()
             if isinstance(each.data, LazyVariable)
