@@ -285,7 +285,7 @@ def test_a_few_other_dates_are_enough_to_doubt_a_change_but_not_to_trust_it():
     with pytest.warns(CylgeoWarning, match="enough other dates"):
         found = with_spells(ds, {2025: 1.45}).cyl.change(linear="nox", **WINTERS)
     assert 6 <= found.n_placebos < 24 and found.from_level > 2 * found.placebo_max
-    summer = 1 + 0.9 * ((ds.time >= np.datetime64("2024-08-01")) & (ds.time < np.datetime64("2024-09-15")))
+    summer = 1 + 0.6 * ((ds.time >= np.datetime64("2024-08-01")) & (ds.time < np.datetime64("2024-09-15")))
     with pytest.warns(CylgeoWarning, match="odd weather"):
         with_spells(ds.assign(nox=ds.nox * summer), {2025: 2}).cyl.change(linear="nox", **WINTERS)
 
