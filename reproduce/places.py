@@ -3,6 +3,7 @@
 import os
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -59,27 +60,59 @@ def network(rng, length, step, misaligned=0.0, strength=1.0, seen_by=8, stations
     )
 
 
-def on_real_wind(ds, rng, apart, misaligned, widths):
+class Site(NamedTuple):
+    misaligned: float = 0
+    """The standard deviation of the vanes' errors, in degrees."""
+    widths: tuple[float, float] = (8, 16)
+    is_uneven: bool = False
+    """Three months of strong sources that vary by day and hour. Each station has its own plume width."""
+    meanders: bool = False
+    """Whether light winds make a plume wider and higher."""
+
+
+SITES = {
+    "true vanes, plumes 8–16° wide": Site(),
+    "vanes misaligned by 2°": Site(misaligned=2),
+    "plumes 16–20° wide": Site(widths=(16, 20)),
+    "3 months, varying sources, a width for each station": Site(is_uneven=True),
+    "the same, vanes misaligned by 3°": Site(misaligned=3, is_uneven=True),
+    "plumes wider and higher in light wind": Site(meanders=True),
+}
+
+
+def on_real_wind(ds, rng, apart, site):
     """Five stations 1.2 to 2.5 km from two sources that are `apart` metres from each other, or from one.
 
-    They share a year of real wind, through vanes `misaligned` by some degrees. Each has its own real values.
+    They share a year of real wind, or three months. Each has its own real values.
     """
-    ds = unlinked(ds, 1, rng)
+    ds = unlinked(ds, 1, rng).isel(time=slice(90 * 24 if site.is_uneven else None))
+    hours = ds.sizes["time"]
     sources = apart * np.array([-0.5, 0.5] if apart else [0]) * np.exp(2j * np.pi * rng.random())
     places = rng.uniform(1200, 2500, 5) * np.exp(2j * np.pi * (np.arange(5) + rng.uniform(0, 0.8, 5)) / 5)
-    strengths, width = rng.uniform(0.7, 1.4, 2), rng.uniform(*widths)
+    strengths, widths = (
+        rng.uniform(0.7, 1.4, (2, 1)) * np.ones((5, 2, hours)),
+        [rng.uniform(*site.widths)] * 5,
+    )
+    if site.is_uneven:
+        strengths *= (
+            4 * rng.lognormal(0, 0.4, (2, 90)).repeat(24, axis=1) * rng.lognormal(0, 0.4, (5, 2, hours))
+        )
+        widths = rng.uniform(*site.widths, 5)
+    speed = (ds["ws"] / ds["ws"].median()).fillna(1).clip(0.25, 4).values
+    spread = speed**-0.7 if site.meanders else 1
     values = [
         np.roll(ds["value"].values, 24 * rng.integers(365))
         + sum(
             strength
+            * spread
             * 1800
             / abs(source - place)
-            * plume(ds, np.angle(source - place, deg=True), width, rng).values
-            for source, strength in zip(sources, strengths, strict=False)
+            * plume(ds, np.angle(source - place, deg=True), width * spread, rng).values
+            for source, strength in zip(sources, own_strengths, strict=False)
         )
-        for place in places
+        for place, width, own_strengths in zip(places, widths, strengths, strict=True)
     ]
-    direction = (ds["wd"].values + rng.normal(0, misaligned, (5, 1))) % 360
+    direction = (ds["wd"].values + rng.normal(0, site.misaligned, (5, 1))) % 360
     stations = xr.Dataset(
         {
             "wd": (("station", "time"), direction),
@@ -100,8 +133,8 @@ def distances(found, sources):
     return np.abs(places[np.isfinite(places), None] - sources)
 
 
-def pair_trial(ds, rng, misaligned, widths):
-    stations, sources = on_real_wind(ds, rng, 800, misaligned, widths)
+def pair_trial(ds, rng, site):
+    stations, sources = on_real_wind(ds, rng, 800, site)
     both, one = (stations.cyl.locate("wd", "value", max_sources=most) for most in (3, 1))
     misses = distances(both, sources)
     is_found = len(misses) == 2 and (misses.min(axis=0) <= 150).all()
@@ -109,7 +142,7 @@ def pair_trial(ds, rng, misaligned, widths):
         np.mean(misses.min(axis=1) <= both["uncertainty"].values[: len(misses)]) if len(misses) else np.nan
     )
     is_false = (distances(one, sources).min(axis=1) > float(one["uncertainty"])).any()
-    alone = on_real_wind(ds, rng, 0, misaligned, widths)[0].cyl.locate("wd", "value", max_sources=3)
+    alone = on_real_wind(ds, rng, 0, site)[0].cyl.locate("wd", "value", max_sources=3)
     return is_found, is_held, is_false, int(alone["n_sources"]) == 1
 
 
@@ -118,18 +151,13 @@ def pairs(seed, trials):
     table = Table(
         f"Two simulated sources 800 m apart and five stations, {trials} trials at each of {len(series)} "
         "sites",
-        *("vanes, and plumes' widths", "both within 150 m", "within their 95% radius"),
+        *("site", "both within 150 m", "within their 95% radius"),
         *("a circle that holds neither, with `max_sources=1`", "one source stays one"),
     )
-    designs = {
-        "true, 8–16°": (0, (8, 16)),
-        "misaligned by 2°, 8–16°": (2, (8, 16)),
-        "true, 16–20°": (0, (16, 20)),
-    }
-    for name, design in designs.items() if series else ():
+    for name, site in SITES.items() if series else ():
         with warnings.catch_warnings(action="ignore"):
             outcomes = [
-                pair_trial(ds, np.random.default_rng([seed, number, i]), *design)
+                pair_trial(ds, np.random.default_rng([seed, number, i]), site)
                 for number, ds in enumerate(series.values())
                 for i in range(trials)
             ]

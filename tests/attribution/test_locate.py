@@ -7,6 +7,9 @@ from made import plumed
 import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning, narrative
 from cylgeo.attribution import Plane
+from cylgeo.core.sources.bins import bump
+from cylgeo.core.sources.curves import Curve, Distortion, Sources
+from cylgeo.core.sources.network import StationSums
 
 
 def miss(found, latitude=50, longitude=10):
@@ -169,6 +172,48 @@ def test_a_plume_whose_width_differs_between_stations_stays_one():
     assert int(found.n_sources) == 1 and abs(places(found)[0] - 200j) < found.uncertainty[0]
 
 
+def test_two_sources_are_placed_though_each_station_has_its_own_width_and_vane():
+    sources = np.array([-400j, 400j])
+    parts = [around(sources, width=width).isel(station=[i]) for i, width in enumerate([15, 9, 12, 16, 8])]
+    ds = xr.concat(parts, "station")
+    ds["wd"] = (ds.wd + xr.DataArray([2, -3, 2, 3, -2], dims="station")) % 360
+    found = ds.cyl.locate(linear="nox", max_sources=3)
+    assert int(found.n_sources) == 2 and (np.abs(places(found)[:2, None] - sources).min(axis=0) < 150).all()
+
+
+@pytest.mark.parametrize("skews", [[0, 0, 0, 0, 0], [0.4, -0.3, 0.3, 0.4, -0.4]], ids=["even", "skewed"])
+def test_a_strong_plume_that_meanders_in_light_wind_stays_one(skews):
+    ds = around([])
+    bearing = np.degrees(np.arctan2(200 - 111_195 * ds.longitude, -111_195 * ds.latitude))
+    off_axis = (ds.wd - bearing + 180) % 360 - 180
+    spread = (3 / ds.ws.clip(1)) ** 0.7
+    width = 12 * spread * np.exp(xr.DataArray(skews, dims="station") * np.sign(off_axis))
+    ds["nox"] = ds.nox + 80 * spread * np.exp(-0.5 * (off_axis / width) ** 2)
+    found = ds.cyl.locate(linear="nox", max_sources=3)
+    assert int(found.n_sources) == 1 and abs(places(found)[0] - 200j) < found.uncertainty[0] < 400
+
+
+def test_the_slopes_of_a_stations_fit_are_those_of_its_residuals():
+    rng = np.random.default_rng(0)
+    direction = np.arange(0, 360, 5.0)
+    gram = 50 * (np.eye(72) - 1 / 72)
+    excess = 4 * bump(direction, 40, 10) + 3 * bump(direction, 75, 14) + rng.normal(0, 0.01, 72)
+    curve = Curve(StationSums(direction, (gram @ excess)[None], gram[None]), 0j)
+
+    def fit(flat):
+        north, east, log_width, log_strength, tails = flat.reshape(5, 2)
+        sources = Sources(north + 1j * east, np.exp(log_width), np.exp(log_strength), tails)
+        return curve.fit(sources, Distortion(2, 0.2, 0.02))
+
+    flat = np.array([760, 270, 650, 960, 2.3, 2.6, 0.2, 0, 0.05, 0.1])
+    steps = np.diag([0.1] * 4 + [1e-4] * 6)
+    slopes = [
+        np.square(fit(flat + step).residuals).sum() - np.square(fit(flat - step).residuals).sum()
+        for step in steps
+    ]
+    assert slopes == pytest.approx(4 * fit(flat).residuals @ fit(flat).jacobian @ steps, rel=0.1)
+
+
 def test_two_sources_that_are_not_proved_widen_the_radius():
     sources = np.array([-250j, 250j])
     found = around(sources, width=16).cyl.locate(linear="nox")
@@ -194,3 +239,4 @@ def test_a_station_whose_bearing_is_well_off_does_not_agree(ring):
 def test_londons_traffic_has_no_place(real_file, name):
     ds = cylgeo.open_dataset(real_file("openairmaps_polar_data.rda"))
     assert all(ds.cyl.locate(linear=name, max_sources=most).n_sources == 0 for most in (1, 3))
+    assert ds.isel(time=slice(4400, None)).cyl.locate(linear=name).n_sources == 0

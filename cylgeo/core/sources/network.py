@@ -23,7 +23,14 @@ FEWEST_RECORDS = 30
 N_SHIFTS = 199
 _HIGHEST_QUANTILE = 0.998
 """Higher values are capped, so that a few spikes do not shape a curve."""
-_NEIGHBOUR_SECONDS = 3 * HOUR_SECONDS
+_NEIGHBOUR_SECONDS = 6 * HOUR_SECONDS
+_REWEIGHTINGS = 2
+_VARIANCE_WIDTH = 10.0
+"""Degrees, over which the variance is smoothed."""
+_PRIOR_RECORDS = 5
+"""A direction or block with few records has about the usual variance: so many of those are added to it."""
+_LEAST_VARIANCE = 0.2
+"""As a share of the usual. Without it, a stretch of equal values would outweigh all the rest."""
 _MOST_BLOCKS = 52
 _SHORT_BLOCKS = 16
 _LONG_SERIES = 2 * DAY_SECONDS
@@ -130,9 +137,9 @@ def _sums(values: Floats, bins: Bins, strata: Strata, n_blocks: int) -> tuple[Fl
     cell = strata.block * bins.size + bins.of_record
     count, contrast = (
         np.bincount(cell, each, n_blocks * bins.size).reshape(n_blocks, -1)
-        for each in (None, departures_of(values, strata))
+        for each in (strata.weight, strata.weighted(departures_of(values, strata)))
     )
-    centring = np.eye(bins.size) - bins.count / len(values)
+    centring = np.eye(bins.size) - count.sum(axis=0) / count.sum()
     return contrast @ centring, centring.T @ (count[:, :, None] * centring)
 
 
@@ -156,22 +163,35 @@ def _match(
 
 def _station_sums(values: Floats, seconds: Array, bins: Bins, strata: Strata, n_blocks: int) -> StationSums:
     """Telling sources apart takes precise curves. So records are compared with the hours next to them, which
-    share most of their background, and noisy blocks count for less.
+    share most of their background. Noisy blocks count for less, and so do noisy directions, such as a plume's
+    middle.
     """
     values = np.minimum(values, np.quantile(values, _HIGHEST_QUANTILE))
     neighbours = run_numbers(seconds // _NEIGHBOUR_SECONDS)
     if strata.stratum.max() >= 24 and len(values) >= 2 * neighbours[-1] >= 48:
         values = departures_of(values, Strata(strata.block, seconds // HOUR_SECONDS % 24, None))
         strata = Strata(strata.block, neighbours, None)
-    squares = departures_of(values, strata) ** 2
-    variance = np.bincount(strata.block, squares, n_blocks) / np.bincount(strata.block, None, n_blocks).clip(
-        1
-    )
-    overall = squares.mean() or 1.0
-    weight = 2 * overall / (variance + overall)
+    for _ in range(_REWEIGHTINGS):
+        contrast, gram = _sums(values, bins, strata, n_blocks)
+        curve = np.linalg.lstsq(gram.sum(axis=0), contrast.sum(axis=0), rcond=1e-6)[0]
+        variance = _variances(values - curve[bins.of_record], bins, strata)
+        strata = replace(strata, weight=variance.mean() / variance)
     contrast, gram = _sums(values, bins, strata, n_blocks)
-    return StationSums(
-        bins.direction,
-        contrast * weight[:, None] / np.sqrt(overall),
-        (gram * weight[:, None, None]).astype(np.float32),
-    )
+    return StationSums(bins.direction, contrast / np.sqrt(variance.mean()), gram.astype(np.float32))
+
+
+def _variances(residuals: Floats, bins: Bins, strata: Strata) -> Floats:
+    """Each record's variance, as a factor for its direction times one for its block."""
+    squares = departures_of(residuals, strata) ** 2
+    freedom = 1 - strata.weighted(np.square(strata.shapes).sum(axis=0))
+    if not squares.any() or freedom.sum() < 1:
+        return np.ones(len(squares))
+    variance = np.full(len(squares), squares.sum() / freedom.sum())
+    nearby = bump(bins.direction, bins.direction[:, None], _VARIANCE_WIDTH)
+    for place, kernel in ((bins.of_record, nearby), (strata.block, np.eye(strata.n_blocks))):
+        total, count = (
+            kernel @ np.bincount(place, each, len(kernel)) for each in (squares / variance, freedom)
+        )
+        factor = (total + _PRIOR_RECORDS) / (count + _PRIOR_RECORDS)
+        variance *= np.maximum(factor, _LEAST_VARIANCE)[place]
+    return variance

@@ -49,6 +49,15 @@ class Strata:
     """Each record's stratum, numbered so that those of one block are near each other."""
     ramp: Floats | None
     """Each record's time within its hour, if an hour holds several. The daily cycle also moves with that."""
+    weight: Floats | None = None
+    """Each record's weight in least squares, if they are not equally noisy."""
+
+    def weighted(self, values: Floats) -> Floats:
+        return values if self.weight is None else self.weight * values
+
+    def sums(self, values: Floats) -> Floats:
+        """For each record, the weighted sum of the values in its stratum."""
+        return np.bincount(self.stratum, self.weighted(values)).astype(float, copy=False)[self.stratum]
 
     @property
     def n_blocks(self) -> int:
@@ -57,11 +66,11 @@ class Strata:
     @cached_property
     def shapes(self) -> list[Array]:
         """A level and perhaps a slope, for each record. In a stratum they are orthogonal, of length 1."""
-        size = np.bincount(self.stratum)[self.stratum]
+        size = np.bincount(self.stratum, self.weight)[self.stratum]
         shapes = [size**-0.5]
         if self.ramp is not None:
-            slope = self.ramp - np.bincount(self.stratum, self.ramp)[self.stratum] / size
-            length = np.sqrt(np.bincount(self.stratum, slope**2))[self.stratum]
+            slope = self.ramp - self.sums(self.ramp) / size
+            length = np.sqrt(self.sums(slope**2))
             shapes.append(slope / np.where(length > 1e-9, length, np.inf))
         return shapes
 
@@ -163,26 +172,27 @@ def block_sums(values: Floats, bins: Bins, strata: Strata) -> BlockSums:
     shape = (strata.n_blocks, bins.size)
     cell = strata.block * bins.size + bins.of_record
 
-    def by_cell(weights: Floats | None = None) -> Floats:
+    def by_cell(weights: Floats | None) -> Floats:
         return np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape).astype(float)
 
-    count = by_cell()
+    count = by_cell(strata.weight)
     gram = count[:, :, None] * np.eye(bins.size)
     edges = np.searchsorted(strata.block, np.arange(strata.n_blocks + 1))
-    for shape_in_stratum in strata.shapes:
+    for shape_in_stratum in map(strata.weighted, strata.shapes):
         for block, part in enumerate(slice(*ends) for ends in pairwise(edges)):
             if part.start == part.stop:  # a station of a network can miss a whole block
                 continue
             overlap = _crossed(strata.stratum[part], bins.of_record[part], bins.size, shape_in_stratum[part])
             gram[block] -= overlap.T @ overlap
-    return BlockSums(bins, count, by_cell(values), by_cell(departures_of(values, strata)), gram)
+    total, contrast = (by_cell(strata.weighted(each)) for each in (values, departures_of(values, strata)))
+    return BlockSums(bins, count, total, contrast, gram)
 
 
 def departures_of(values: Floats, strata: Strata) -> Floats:
     """The values less the level, and perhaps the slope, of their own strata."""
     departures = values - values[0]  # a constant series then gives zeros exactly
     for shape in strata.shapes:
-        departures = departures - shape * np.bincount(strata.stratum, shape * departures)[strata.stratum]
+        departures = departures - shape * strata.sums(shape * departures)
     return departures
 
 

@@ -36,7 +36,7 @@ _FARTHEST = 20.0
 """In lengths of the network. From farther off, all its bearings are within three degrees."""
 _NEARLY_PARALLEL = 25.0
 """Degrees. Bearings within this that fix no place are called parallel, and others are said to disagree."""
-_MOST_UNEXPLAINED = 0.5
+_MOST_UNEXPLAINED = 0.4
 """If plumes leave more than this share of the stations' curves, the value has no one place."""
 _LARGEST_MISS = 12.0
 """Degrees. A station whose own bearing is farther than this from a place does not point to it."""
@@ -200,7 +200,7 @@ class Triangulation:
             return found
         if self.has_signal.sum() < 2:
             return self._with_one(found, place, ranked, confidence, rng)
-        search = SourceSearch(self.evidence.sums, self.stations, nearby)
+        search = SourceSearch(self.evidence, self.stations, nearby)
         model = search.run(place, max_sources)
         # A few hours show too little of each curve to judge how well it is fitted.
         is_diffuse = not model.is_plume.any() or (
@@ -211,7 +211,7 @@ class Triangulation:
                 return found._replace(status=SEVERAL)
             return self._with_several(found, search, model, confidence, rng)
         one = self._with_one(found, place, ranked, confidence, rng)
-        if one.status == LOCATED and len(search.rivals) == 2 and self.evidence.is_long:
+        if one.status == LOCATED and len(search.rivals) == 2:
             radius = np.abs(search.rivals - place).max() + one.radii[0]
             if radius > np.median(np.abs(place - self.stations)):
                 return found._replace(status=SEVERAL)
@@ -248,7 +248,9 @@ class Triangulation:
         radii = search.radii(model, confidence, rng)
         distances = np.abs(model.places - self.stations[:, None])
         is_placed = model.is_plume & (is_seen.sum(axis=0) >= 3) & (radii < np.median(distances, axis=0) / 2)
-        kept = [each for each in np.argsort(-model.heights.sum(axis=0) * model.widths) if is_placed[each]]
+        kept = [
+            each for each in np.argsort(-model.heights.sum(axis=0) * model.sources.widths) if is_placed[each]
+        ]
         status = LOCATED if is_placed[model.is_plume].all() else SEVERAL
         return found._replace(
             status=status, places=model.places[kept], radii=radii[kept], agrees=is_seen[:, kept]

@@ -1,0 +1,161 @@
+"""One station's curve of mean value by direction, fitted with a bump towards each of some sources.
+
+Places are complex numbers, as in `Plane.project`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from cylgeo._util.arrays import RADIAN, Array, Floats, angle_difference
+from cylgeo.core.sources.bins import bump
+from cylgeo.core.sources.network import BEARINGS, StationSums
+
+USUAL_WIDTH = 13.0
+"""Degrees, for a plume that is not yet fitted."""
+_STEPS = 3
+_HEIGHT_COST = 0.1
+"""Without it, a bump towards where the wind never blew could take any height."""
+_UNEVEN_HEIGHTS = 0.3
+"""The usual share by which a station's heights depart from each source's strength over its distance."""
+_LOWEST_HEIGHT = 0.05
+"""In units of the station's scatter. Lower bumps are noise, whose proportions mean nothing."""
+
+
+class Sources(NamedTuple):
+    places: Array
+    widths: Floats
+    """Of their plumes, in degrees, at a usual station."""
+    strengths: Floats
+    """Only their ratios count."""
+    tails: Floats
+    """From near 0 for a Gaussian plume to 1 for a Lorentzian. The meandering of light winds raises it."""
+
+
+class Distortion(NamedTuple):
+    """How one station sees all plumes differently from the others. This must not pass for a source."""
+
+    turn: float
+    """The degrees by which its vane is misaligned."""
+    stretch: float
+    """The log of the factor by which its surroundings widen them."""
+    skew: float
+    """The same for their clockwise side, as the other side is narrowed."""
+
+
+LARGEST_DISTORTION = Distortion(8.0, 0.7, 0.7)
+
+
+def _plumes(offsets: Floats, sources: Sources, distortion: Distortion) -> tuple[Floats, Floats]:
+    """Bumps of height 1 at (source, bin) degrees from their axes; and their slopes by turn, stretch, skew and
+    tails.
+
+    Each is a Student's t curve, scaled so that its tails leave its width at half height alone.
+    """
+    side = np.sign(offsets - distortion.turn)
+    widths = sources.widths[:, None] * np.exp(distortion.stretch + distortion.skew * side)
+    off_axis = (offsets - distortion.turn) / widths
+    tails = sources.tails[:, None]
+    scale = (2**tails - 1) / (2 * np.log(2))
+    base = 1 + scale * off_axis**2
+    shapes = base ** (-1 / tails)
+    fall = 2 * shapes * scale * off_axis / (tails * base)
+    by_tails = shapes * (np.log(base) / tails - 2**tails * off_axis**2 / (2 * base)) / tails
+    return shapes, np.array([fall / widths, fall * off_axis, fall * off_axis * side, by_tails])
+
+
+class CurveFit(NamedTuple):
+    heights: Floats
+    bumps: Floats
+    """(source, bin), at those heights."""
+    residuals: Floats
+    """In standard errors: the curve's, then those of the heights, and last those of the `Distortion`."""
+    jacobian: Floats
+    """Of the residuals, by the sources' northings, eastings, log widths, log strengths and tails."""
+    complexity: float
+    """The squared error that the freedom to distort is worth: twice the log of its Occam factor."""
+
+
+class Curve:
+    """One station's curve, in coordinates in which its squared error is a plain sum of squares.
+
+    One cosine round the compass is left free, as regional air can differ between its sides.
+    """
+
+    def __init__(self, sums: StationSums, place: complex) -> None:
+        self.sums = sums
+        self.place = place
+        size, axes = np.linalg.eigh(sums.gram.sum(axis=0, dtype=float))
+        kept = size > max(1e-5 * size.max(), 1e-9)
+        root = np.sqrt(size[kept, None]) * axes.T[kept]
+        cosines = np.array([np.cos(RADIAN * sums.direction), np.sin(RADIAN * sums.direction)]).T
+        without_cosine = np.eye(len(root)) - root @ cosines @ np.linalg.pinv(root @ cosines)
+        self.of_excess = without_cosine @ root
+        self.standardised = axes.T[kept] / np.sqrt(size[kept, None])
+        self.of_contrast = without_cosine @ self.standardised
+        self.target = self.of_contrast @ sums.contrast.sum(axis=0)
+        self.usual_bumps = self.of_excess @ bump(sums.direction, BEARINGS[:, None], USUAL_WIDTH).T
+
+    def fit(self, sources: Sources, usual: Distortion) -> CurveFit:
+        """The best heights and distortion, by Gauss-Newton steps. The `usual` one costs a standard error."""
+        n = len(sources.places)
+        towards = np.where(sources.places == self.place, 1, sources.places - self.place)
+        offsets = angle_difference(np.angle(towards, deg=True)[:, None], self.sums.direction)
+        dilution = np.abs(towards) / sources.strengths
+        dilution /= dilution.mean()
+        distortion, level = np.zeros(3), 1 / _HEIGHT_COST
+        for step in range(_STEPS, -1, -1):
+            shapes, slopes = _plumes(offsets, sources, Distortion(*distortion))
+            uneven = (np.eye(n) - 1 / n) * dilution / (_UNEVEN_HEIGHTS * level)
+            design = np.vstack(
+                [self.of_excess @ shapes.T, _HEIGHT_COST * np.eye(n), uneven, np.zeros((3, n))]
+            )
+            target = np.concatenate([self.target, np.zeros(2 * n), -distortion / usual])
+            heights = optimize.nnls(design, target)[0]
+            residuals = target - design @ heights
+            # (parameter, residual, source): how the fit changes with each plume's shape.
+            changes = np.zeros((len(slopes), *design.shape))
+            changes[:, : len(self.target)] = heights * (self.of_excess @ slopes.swapaxes(1, 2))
+            own = np.hstack([changes[:3].sum(axis=2).T, design[:, heights > 0]])
+            own[-3:, :3] = np.diag(1 / np.array(usual))
+            covariance = np.linalg.inv(own.T @ own)
+            if step:
+                largest = np.array(LARGEST_DISTORTION)
+                distortion = np.clip(distortion + covariance[:3] @ (residuals @ own), -largest, largest)
+                level = np.mean(heights * dilution) + _LOWEST_HEIGHT
+        by_bearing, by_width, _, by_tails = changes
+        by_dilution = np.zeros_like(design)
+        by_dilution[-3 - n : -3] = uneven * heights
+        # A move changes the distance and turns the bearing: the two parts of the log of `towards`.
+        by_place = (by_dilution - 1j * by_bearing / RADIAN) / towards
+        by_source = np.hstack([by_place.real, -by_place.imag, by_width, -by_dilution, by_tails])
+        # The station's own parameters take up what they can of any change in the sources'.
+        jacobian = own @ (covariance @ (own.T @ by_source)) - by_source
+        complexity = -np.linalg.slogdet(covariance[:3, :3] / np.outer(usual, usual))[1]
+        return CurveFit(heights, heights[:, None] * shapes, residuals, jacobian, float(complexity))
+
+    def remainder(self, fit: CurveFit) -> tuple[Floats, Floats]:
+        """The fitted excess by bin, with the cosine; and each block's contrast less what that explains."""
+        excess = fit.bumps.sum(axis=0)
+        gram = self.sums.gram.sum(axis=0, dtype=float)
+        cosines = np.array([np.cos(RADIAN * self.sums.direction), np.sin(RADIAN * self.sums.direction)])
+        left = self.sums.contrast.sum(axis=0) - gram @ excess
+        excess = excess + np.linalg.lstsq(cosines @ gram @ cosines.T, cosines @ left)[0] @ cosines
+        return excess, self.sums.contrast - self.sums.gram @ excess
+
+    def block_residuals(self, fit: CurveFit) -> Floats:
+        """(block, residual): each block's part of the curve's residuals. Their scatter is its noise."""
+        return self.remainder(fit)[1] @ self.of_contrast.T
+
+    def signal(self, excess: Floats) -> float:
+        """The curve's sum of squares, cosine and all, beyond its noise and an `excess` by bin."""
+        by_block = (self.sums.contrast - self.sums.gram @ excess) @ self.standardised.T
+        return float(np.square(by_block.sum(axis=0)).sum() - np.square(by_block).sum())
+
+    def gains(self, places: Array) -> Floats:
+        """For each whole degree, the fall in squared error from one more bump there, beside the `places`."""
+        towards = np.rint(np.angle(places - self.place, deg=True)).astype(np.intp) % 360
+        others = np.linalg.qr(self.usual_bumps[:, towards])[0]
+        new = self.usual_bumps - others @ (others.T @ self.usual_bumps)
+        return np.maximum(self.target @ new, 0) ** 2 / ((new**2).sum(axis=0) + 1)
