@@ -199,8 +199,8 @@ class SourceMethods(Base):
             change by `direction`. These have `_low` and `_high`, which are NaN if a period is too short to
             test: see `status`. `bearing` is the direction that changed most, if any stands apart. `surface`
             is the change by `direction` and `speed`. The warnings rest on `capture_before`, `capture_after`,
-            `season_mismatch`, `hour_mismatch`, `n_days`, `n_placebos`, `placebo_level`, `placebo_max` and
-            `nearby_level`.
+            `season_mismatch`, `hour_mismatch`, `n_days`, `n_placebos`, `placebo_level`, `placebo_max`,
+            `previous_level` and `nearby_level`.
         """
         data = prepare.DataOptions(
             direction, linear, daily=daily, min_capture=min_capture, speed=speed, calm=calm, dim=dim, by=by,

@@ -48,6 +48,8 @@ _CLEAR_SHORT_CHANGE = 3.5
 _SHORT_DAYS = 300
 _AS_LARGE_NEARBY = 0.9
 """Of `from_level`. A greater `nearby_level` shows that other dates fit the change about as well."""
+_REBOUND = 1 / 3
+"""Of `from_level`. A greater `previous_level` the other way shows that the period before was the odd one."""
 _SMOOTHING = 6.0
 _WEATHER_RESAMPLES = 30
 _NAMES = ("before", "after")
@@ -72,7 +74,8 @@ def change_doubts(found: Any) -> dict[str, Array]:
     is_other_season = (column("status") == OK) & (column("season_mismatch") > _UNLIKE_SEASONS)
     is_unexplained = is_significant & ~(is_usual | is_undated | is_other_season | is_only_wind)
     is_episode = level < _RARE_CHANGES * column("placebo_max")
-    is_checked = is_episode | (column("n_placebos") >= _ENOUGH_PLACEBOS)
+    is_rebound = column("previous_level") / (column("from_level") + 1e-300) < -_REBOUND
+    is_checked = is_episode | is_rebound | (column("n_placebos") >= _ENOUGH_PLACEBOS)
     return {
         "capture": is_answered
         & (np.abs(column("capture_after") - column("capture_before")) > _UNEQUAL_CAPTURE),
@@ -81,6 +84,7 @@ def change_doubts(found: Any) -> dict[str, Array]:
         "placebo": is_significant & is_usual,
         "date": is_significant & is_undated & ~is_usual,
         "episode": is_unexplained & is_episode,
+        "rebound": is_unexplained & is_rebound & ~is_episode,
         "unchecked": is_unexplained & ~is_checked & ~_is_beyond_weather(column),
     }
 
@@ -199,6 +203,7 @@ class _Change(SeriesTask):
             placebos = comparison.placebo_changes(every_day, *spans)
             row["n_placebos"], row["placebo_level"], row["placebo_max"] = placebos
             if row["season_mismatch"] <= _UNLIKE_SEASONS:
+                row["previous_level"] = comparison.previous_change(every_day, *spans)
                 row["nearby_level"] = comparison.nearby_change(
                     every_day, spans[0], spans[1], row["from_level"]
                 )
@@ -262,6 +267,11 @@ class _Change(SeriesTask):
                 "other dates (`placebo_max`). A spell of odd weather can do that, so alone it does not prove "
                 "an intervention. Compare a station that was not affected."
             )
+        if doubts["rebound"].any():
+            problems["rebound"] = (
+                f"{some} change in level undoes an earlier one (`previous_level`), so the period before may "
+                "have been the unusual one, with no intervention since. Compare with an earlier period."
+            )
         if doubts["placebo"].any():
             problems["placebo"] = (
                 f"{some} change in level does not stand out from the changes between like periods at other "
@@ -308,6 +318,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "n_placebos": Column("number of other dates that were compared", dtype=np.int32, fill=0),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
         "placebo_max": Column("greatest from_level at other dates, scaled to these periods' mean", units),
+        "previous_level": Column("from_level if both periods are moved back by the time between them", units),
         "nearby_level": Column("greatest from_level if both periods are moved by a third or more", units),
         **COUNT_COLUMNS,
         "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),

@@ -221,6 +221,7 @@ CHANGE_DOUBTS = {
     "unchecked": "Weather can change a level by this much, and the series has too few other dates to check.",
     "placebo": "The level changes about as much at other dates, so this is no evidence of an intervention.",
     "episode": "The change is unusual for this series, but a spell of odd weather could have made it.",
+    "rebound": "The change undoes an earlier one, so the period before may have been the unusual one.",
     "date": "Other dates show as great a change, so it may not date from the day between the periods.",
 }
 

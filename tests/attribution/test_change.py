@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from made import plumed
 
+import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning, attribution, narrative
 
 UNLIKE_SEASONS = pytest.mark.filterwarnings("ignore:.*different times of year")
@@ -270,6 +271,23 @@ def test_a_spell_not_far_beyond_an_earlier_one_proves_nothing():
         with_spells(ds, {2022: 1.5, 2025: 4}).cyl.change(linear="nox", **WINTERS)
 
 
+def test_a_change_that_undoes_an_earlier_one_is_doubted():
+    ds = plumed([60], 6 * 8760).assign(nox=lambda each: 10 + 0 * each.nox)
+    with pytest.warns(CylgeoWarning, match="undoes an earlier one"):
+        found = with_spells(ds, {2024: 1.3, 2025: 0.6}).cyl.change(linear="nox", **WINTERS)
+    assert float(found.previous_level) == pytest.approx(3, rel=0.05)
+    assert said(found).startswith("The change undoes an earlier one")
+    assert found.cyl.summary().caution.tolist() == ["rebound"]
+    with warnings.catch_warnings(action="error"):  # a fall that goes on is no rebound
+        with_spells(ds, {2024: 0.8, 2025: 0.3}).cyl.change(linear="nox", **WINTERS)
+
+
+def test_teddingtons_ozone_after_the_hot_summer_of_2006_is_no_intervention(real_file):
+    ds = cylgeo.open_dataset(real_file("sources/teddington.rds"))
+    with pytest.warns(CylgeoWarning, match="undoes an earlier one"):
+        ds.cyl.change(linear="o3", before="2006-06-24/2006-12-22", after="2007-06-23/2007-12-21")
+
+
 def test_the_greatest_change_at_other_dates_is_in_proportion_to_the_mean():
     ds = plumed([60], 6 * 8760).assign(nox=lambda each: 10 + 0 * each.nox)
     found = with_spells(ds, {2022: 1.2, 2025: 3}).cyl.change(linear="nox", **WINTERS)
@@ -299,6 +317,9 @@ def test_a_few_other_dates_are_enough_to_doubt_a_change_but_not_to_trust_it():
         ({"n_days": 70, "season_mismatch": 0.5}, ["season"]),
         ({"from_level_low": -1.0, "from_level_high": 9.0}, ["unchecked"]),  # only the total is significant
         ({"from_level_low": -1.0, "from_level_high": 9.0, "from_wind_low": 1.0}, []),
+        ({"n_days": 70, "previous_level": -2.0}, ["rebound"]),
+        ({"previous_level": -2.0, "placebo_max": 3.0}, ["episode"]),
+        ({"previous_level": -1.0}, []),
         ({"from_level_low": -1.0, "placebo_max": 3.0, "n_placebos": 50}, ["episode"]),
     ],
 )

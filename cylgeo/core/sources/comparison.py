@@ -186,6 +186,15 @@ def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float
     return float(changes[np.argmax(sign * changes)]) if len(changes) else np.nan
 
 
+def previous_change(days: Days, before: slice, after: slice) -> float:
+    """The change in level that led to `before`: both periods move until `after` starts where that did.
+
+    NaN if the series has no room.
+    """
+    changes = split_change(*_moved(days, before, after, np.array([before.start - after.start])))["from_level"]
+    return float(changes[0]) if len(changes) else np.nan
+
+
 def _moved(days: Days, before: slice, after: slice, shifts: Array) -> list[Days]:
     """Both periods' sums as (shift, class), for each of the `shifts` that leaves them enough records."""
     shifts = shifts[shifts >= -min(before.start, after.start)]
