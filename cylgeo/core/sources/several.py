@@ -17,9 +17,11 @@ from cylgeo.core.sources.significance import N_BOOT, t_multiplier
 from cylgeo.core.sources.strata import resampling_weights
 
 USUAL_VANE_ERROR = 2.0
-_SKEWED = 0.2
-_NETWORKS = tuple(
-    Distortion(turn, *shape) for turn in (2.5, 0.5) for shape in ((0.02, 0.02), (0.2, 0.02), (0.2, _SKEWED))
+_SLIGHT = 0.02
+_PLAIN_NETWORKS = (Distortion(2.5, _SLIGHT, _SLIGHT), Distortion(0.5, _SLIGHT, _SLIGHT))
+_NETWORKS = (
+    *(Distortion(turn, 0.2, skew) for turn in (2.5, 0.5) for skew in (_SLIGHT, 0.2)),
+    *_PLAIN_NETWORKS,
 )
 """The usual distortion in some kinds of network, of which the data choose. The search starts in the first."""
 _UNLIKE_WIDTHS = 0.3
@@ -34,7 +36,7 @@ _REMAINING_MISFIT = 0.65
 _STANDARD_ERRORS = 2.7
 """A further source is proved if it cuts the misfit to this share, by so many standard errors."""
 _ENOUGH_EVIDENCE = 30.0
-"""Or by this much `_evidence`, if all the plumes are plain. Noise alone gives about 12."""
+"""Or by this much `_evidence`, if the plumes are about Gaussian. Noise alone gives about 12."""
 _RIVAL_EVIDENCE = 22.0
 """Short of that, a pair with this much widens the radius of the one place, so as to hold both."""
 _LEAST_STRENGTH = 0.3
@@ -72,9 +74,9 @@ class Model(NamedTuple):
         return self.sources.widths < _WIDEST_PLUME
 
     @property
-    def is_plain(self) -> bool:
+    def is_gaussian(self) -> bool:
         """Whether the plumes are about Gaussian. If not, a further source may only draw their shape."""
-        return self.usual.skew < _SKEWED and self.sources.tails.max() < _HEAVY_TAILS
+        return self.usual.skew == _SLIGHT and self.sources.tails.max() < _HEAVY_TAILS
 
 
 def _alike(places: Array) -> Sources:
@@ -89,6 +91,7 @@ class SourceSearch:
     def __init__(self, evidence: NetworkEvidence, stations: Array, candidates: Array) -> None:
         self.curves = [Curve(*each) for each in zip(evidence.sums, stations, strict=True)]
         self.is_long = evidence.is_long
+        """If not, the curves are too rough to show the finer shape of a plume."""
         self.stations = stations
         self.candidates = candidates
         self.rivals = np.empty(0, complex)
@@ -100,9 +103,8 @@ class SourceSearch:
         model = self._best([_alike(np.array([first]))])
         while model.is_plume.sum() <= most and len(model.places) < most + 2:
             larger = self._best(self._starts(model))
-            # A few hours show too little of each curve to trust its finer shape.
             evidence = self._evidence(larger, model) if self.is_long and self._are_solid(larger) else 0
-            is_likely = evidence >= _ENOUGH_EVIDENCE and larger.is_plain
+            is_likely = evidence >= _ENOUGH_EVIDENCE and larger.is_gaussian
             if not (
                 (is_likely or self._is_proved(larger, model)) and self._are_distinct(larger, model.places)
             ):
@@ -114,7 +116,7 @@ class SourceSearch:
 
     def _best(self, starts: list[Sources]) -> Model:
         """From the most promising starts, and then in each kind of network."""
-        first, *others = _NETWORKS
+        first, *others = _NETWORKS if self.is_long else _PLAIN_NETWORKS
 
         def squares(start: Sources) -> float:
             return sum(np.square(curve.fit(start, first).residuals).sum() for curve in self.curves)
