@@ -202,8 +202,9 @@ class _Change(SeriesTask):
             every_day = Days.of(day, classes, n_classes, values, weight)
             placebos = comparison.placebo_changes(every_day, *spans)
             row["n_placebos"], row["placebo_level"], row["placebo_max"] = placebos
+            if spans[BEFORE].start < spans[AFTER].start:
+                row["previous_level"] = comparison.previous_change(every_day, spans[BEFORE], self.year_days)
             if row["season_mismatch"] <= _UNLIKE_SEASONS:
-                row["previous_level"] = comparison.previous_change(every_day, *spans)
                 row["nearby_level"] = comparison.nearby_change(
                     every_day, spans[0], spans[1], row["from_level"]
                 )
@@ -318,7 +319,7 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "n_placebos": Column("number of other dates that were compared", dtype=np.int32, fill=0),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
         "placebo_max": Column("greatest from_level at other dates, scaled to these periods' mean", units),
-        "previous_level": Column("from_level if both periods are moved back by the time between them", units),
+        "previous_level": Column("from_level of the period before, against its dates a year earlier", units),
         "nearby_level": Column("greatest from_level if both periods are moved by a third or more", units),
         **COUNT_COLUMNS,
         "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),

@@ -202,7 +202,9 @@ def location_sentence(found: xr.Dataset) -> str:
         f"The stations point to {'; and to '.join(places)}.",
         f"Distances are at {percent(Result(found).options['confidence'])} confidence.",
         "That assumes straight winds and no error that all the vanes share. Sources that are close together "
-        "can pass for one, and a road for two. It is evidence of a source, not proof.",
+        "can pass for one, and a road for two.",
+        "Two can pass for more, if most values are below a detection limit." * (len(sources) > 2),
+        "It is evidence of a source, not proof.",
     ]
     return " ".join(filter(None, said))
 

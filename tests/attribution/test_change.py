@@ -282,6 +282,18 @@ def test_a_change_that_undoes_an_earlier_one_is_doubted():
         with_spells(ds, {2024: 0.8, 2025: 0.3}).cyl.change(linear="nox", **WINTERS)
 
 
+@pytest.mark.parametrize("after", ["2021", "2021/2023", "2022"])
+def test_an_odd_leap_year_is_compared_with_the_first_year_of_the_series(after):
+    ds = plumed([60], 5 * 8766)
+    ds = ds.assign_coords(time=pd.date_range("2019", periods=ds.sizes["time"], freq="h"))
+    ds["nox"] = 10 + 5 * (ds.time.dt.year == 2020) + 0 * ds.nox
+    with pytest.warns(CylgeoWarning, match="intervention|may not date"):
+        found = ds.cyl.change(linear="nox", before="2020", after=after)
+    assert float(found.previous_level) == pytest.approx(5, rel=0.01)
+    with warnings.catch_warnings(action="ignore"):
+        assert np.isnan(ds.cyl.change(linear="nox", before="2021", after="2020").previous_level)
+
+
 def test_teddingtons_ozone_after_the_hot_summer_of_2006_is_no_intervention(real_file):
     ds = cylgeo.open_dataset(real_file("sources/teddington.rds"))
     with pytest.warns(CylgeoWarning, match="undoes an earlier one"):

@@ -9,7 +9,7 @@ from cylgeo import CylgeoError, CylgeoWarning, narrative
 from cylgeo.attribution import Plane
 from cylgeo.core.sources.bins import bump
 from cylgeo.core.sources.curves import Curve, Distortion, Sources
-from cylgeo.core.sources.network import StationSums
+from cylgeo.core.sources.network import StationSums, match_stations
 
 
 def miss(found, latitude=50, longitude=10):
@@ -142,6 +142,7 @@ def test_several_sources_are_each_placed_or_none_is(sources, tmp_path):
     misses = np.abs(places(found)[: len(sources), None] - sources)
     assert (misses.min(axis=0) < 60).all() and (misses.min(axis=1) < found.uncertainty[: len(sources)]).all()
     assert narrative.location_sentence(found).count("within") == len(sources)
+    assert ("detection limit" in narrative.location_sentence(found)) == (len(sources) > 2)
     assert [each.get_gid() for each in found.cyl.plot.locate().lines].count("source") == len(sources)
     assert found.cyl.summary().source_latitude.count() == len(sources)
     found.to_netcdf(tmp_path / "where.nc")
@@ -193,11 +194,12 @@ def test_a_strong_plume_that_meanders_in_light_wind_stays_one(skews):
     assert int(found.n_sources) == 1 and abs(places(found)[0] - 200j) < found.uncertainty[0] < 400
 
 
-def test_the_slopes_of_a_stations_fit_are_those_of_its_residuals():
+@pytest.mark.parametrize("turn", [0, 14], ids=["free", "at its limit"])
+def test_the_slopes_of_a_stations_fit_are_those_of_its_residuals(turn):
     rng = np.random.default_rng(0)
     direction = np.arange(0, 360, 5.0)
     gram = 50 * (np.eye(72) - 1 / 72)
-    excess = 4 * bump(direction, 40, 10) + 3 * bump(direction, 75, 14) + rng.normal(0, 0.01, 72)
+    excess = 4 * bump(direction, 40 + turn, 10) + 3 * bump(direction, 75 + turn, 14) + rng.normal(0, 0.01, 72)
     curve = Curve(StationSums(direction, (gram @ excess)[None], gram[None]), 0j)
 
     def fit(flat):
@@ -211,7 +213,47 @@ def test_the_slopes_of_a_stations_fit_are_those_of_its_residuals():
         np.square(fit(flat + step).residuals).sum() - np.square(fit(flat - step).residuals).sum()
         for step in steps
     ]
-    assert slopes == pytest.approx(4 * fit(flat).residuals @ fit(flat).jacobian @ steps, rel=0.1)
+    assert slopes == pytest.approx(
+        4 * fit(flat).residuals @ fit(flat).jacobian @ steps, abs=0.01 * max(slopes)
+    )
+
+
+def test_a_close_pair_is_placed_though_it_cuts_little_of_the_misfit():
+    sources = np.array([-400j, 400j])
+    ds = around(sources)
+    ds["nox"] = ds.nox - 0.9 * ds.plume
+    found = ds.cyl.locate(linear="nox", max_sources=2)
+    assert (np.abs(places(found)[:, None] - sources).min(axis=1) < found.uncertainty).all()
+    assert (found.uncertainty < 300).all()
+
+
+@pytest.mark.parametrize("sources", [[200j], [-400j, 400j]], ids=["one", "two"])
+@pytest.mark.parametrize(("height", "width"), [(10, 35), (15, 10)], ids=["road", "boiler"])
+def test_one_stations_own_source_gets_no_place_and_hides_none(sources, height, width):
+    ds = around(sources)
+    ds["nox"] = ds.nox + height * (ds.latitude == ds.latitude[0]) * xr.apply_ufunc(bump, ds.wd, 20, width)
+    found = ds.cyl.locate(linear="nox", max_sources=3)
+    assert status(found) == "ok" and int(found.n_sources) == len(sources)
+    assert (np.abs(places(found)[: len(sources), None] - sources).min(axis=0) < 60).all()
+
+
+def test_many_stations_do_not_add_a_source():
+    rng = np.random.default_rng(0)
+    stations = rng.uniform(1200, 2500, 24) * np.exp(2j * np.pi * np.arange(24) / 24)
+    found = around([200j], stations).cyl.locate(linear="nox", max_sources=2)
+    assert int(found.n_sources) == 1 and found.uncertainty[0] < 30
+
+
+def test_noisy_weeks_and_directions_count_for_less():
+    rng = np.random.default_rng(0)
+    direction, seconds = rng.uniform(0, 360, 4368), 3600 * np.arange(4368)
+    spread = np.where(direction < 180, 1, 2) * np.where(seconds < 91 * 86400, 1, 2)
+    evidence = match_stations(
+        direction, rng.normal(0, spread), seconds, np.zeros(4368, int), np.zeros(1), rng
+    )
+    information = np.einsum("bii->bi", evidence.sums[0].gram)
+    assert information[:13].sum() > 3 * information[13:].sum()
+    assert information[:, 4:32].sum() > 2.5 * information[:, 40:68].sum()
 
 
 def test_two_sources_that_are_not_proved_widen_the_radius():
@@ -224,9 +266,13 @@ def test_broad_sectors_get_no_place():
     assert status(around([0], width=55).cyl.locate(linear="nox")) == "diffuse"
 
 
-def test_a_background_station_far_away_does_no_harm():
-    found = around([0], [150, -80 + 150j, -100 - 100j, 6400 - 4800j]).cyl.locate(linear="nox")
-    assert status(found) == "ok" and abs(places(found)) < 10 and found.agrees.values.tolist() == [1, 1, 1, 0]
+@pytest.mark.parametrize("regional", [0, 15])
+def test_a_background_station_far_away_does_no_harm(regional):
+    ds = around([0], [150, -80 + 150j, -100 - 100j, 6400 - 4800j])
+    ds["nox"] = ds.nox + regional * (ds.latitude > 0.05) * (1 + np.cos(np.radians(ds.wd - 140)))
+    found = ds.cyl.locate(linear="nox")
+    assert status(found) == "ok" and abs(places(found)) < 10 and found.agrees.values.tolist()[:3] == [1, 1, 1]
+    assert regional or not found.agrees[3]
 
 
 def test_a_station_whose_bearing_is_well_off_does_not_agree(ring):
@@ -238,5 +284,5 @@ def test_a_station_whose_bearing_is_well_off_does_not_agree(ring):
 @pytest.mark.parametrize("name", ["nox", "no2"])
 def test_londons_traffic_has_no_place(real_file, name):
     ds = cylgeo.open_dataset(real_file("openairmaps_polar_data.rda"))
-    assert all(ds.cyl.locate(linear=name, max_sources=most).n_sources == 0 for most in (1, 3))
+    assert all(status(ds.cyl.locate(linear=name, max_sources=most)) == "diffuse" for most in (1, 3))
     assert ds.isel(time=slice(4400, None)).cyl.locate(linear=name).n_sources == 0

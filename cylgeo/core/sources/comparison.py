@@ -186,13 +186,19 @@ def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float
     return float(changes[np.argmax(sign * changes)]) if len(changes) else np.nan
 
 
-def previous_change(days: Days, before: slice, after: slice) -> float:
-    """The change in level that led to `before`: both periods move until `after` starts where that did.
+def previous_change(days: Days, period: slice, year_days: float) -> float:
+    """The change in level up to a period, from its own dates a year earlier, or as many years as it lasts.
 
-    NaN if the series has no room.
+    NaN if the series lacks them. It may start a fortnight too late.
     """
-    changes = split_change(*_moved(days, before, after, np.array([before.start - after.start])))["from_level"]
-    return float(changes[0]) if len(changes) else np.nan
+    years = max(np.ceil((period.stop - period.start - _PLACEBO_STEP) / year_days), 1)
+    back = round(years * year_days)
+    if back > period.start + _PLACEBO_STEP:
+        return np.nan
+    earlier, now = (
+        _moved(days, period, period, np.array([shift]))[0] for shift in (-min(back, period.start), 0)
+    )
+    return float(split_change(earlier, now)["from_level"][0]) if len(earlier.weight) else np.nan
 
 
 def _moved(days: Days, before: slice, after: slice, shifts: Array) -> list[Days]:

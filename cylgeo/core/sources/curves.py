@@ -10,7 +10,7 @@ from scipy import optimize
 
 from cylgeo._util.arrays import RADIAN, Array, Floats, angle_difference
 from cylgeo.core.sources.bins import bump
-from cylgeo.core.sources.network import BEARINGS, StationSums
+from cylgeo.core.sources.network import BEARINGS, StationSums, whole_bearings
 
 USUAL_WIDTH = 13.0
 """Degrees, for a plume that is not yet fitted."""
@@ -65,6 +65,14 @@ def _plumes(offsets: Floats, sources: Sources, distortion: Distortion) -> tuple[
     return shapes, np.array([fall / widths, fall * off_axis, fall * off_axis * side, by_tails])
 
 
+def _by_source(towards: Array, changes: Floats, by_dilution: Floats) -> Floats:
+    """How a fit changes with the sources' northings, eastings, log widths, log strengths and tails."""
+    by_bearing, by_width, _, by_tails = changes
+    # A move changes the distance and turns the bearing: the two parts of the log of `towards`.
+    by_place = (by_dilution - 1j * by_bearing / RADIAN) / towards
+    return np.hstack([by_place.real, -by_place.imag, by_width, -by_dilution, by_tails])
+
+
 class CurveFit(NamedTuple):
     heights: Floats
     bumps: Floats
@@ -76,23 +84,32 @@ class CurveFit(NamedTuple):
     complexity: float
     """The squared error that the freedom to distort is worth: twice the log of its Occam factor."""
 
+    @property
+    def squares(self) -> float:
+        return float(self.residuals @ self.residuals)
+
 
 class Curve:
     """One station's curve, in coordinates in which its squared error is a plain sum of squares.
 
-    One cosine round the compass is left free, as regional air can differ between its sides.
+    One cosine round the compass is left free, as regional air can differ between its sides. More `harmonics`
+    also take up a road or a street canyon.
     """
 
-    def __init__(self, sums: StationSums, place: complex) -> None:
+    def __init__(self, sums: StationSums, place: complex, harmonics: int = 1) -> None:
         self.sums = sums
         self.place = place
         size, axes = np.linalg.eigh(sums.gram.sum(axis=0, dtype=float))
         kept = size > max(1e-5 * size.max(), 1e-9)
         root = np.sqrt(size[kept, None]) * axes.T[kept]
-        cosines = np.array([np.cos(RADIAN * sums.direction), np.sin(RADIAN * sums.direction)]).T
-        without_cosine = np.eye(len(root)) - root @ cosines @ np.linalg.pinv(root @ cosines)
-        self.of_excess = without_cosine @ root
+        angles = RADIAN * np.outer(sums.direction, 1 + np.arange(harmonics))
+        cosines = np.hstack([np.cos(angles), np.sin(angles)])
         self.standardised = axes.T[kept] / np.sqrt(size[kept, None])
+        regional = cosines @ np.linalg.pinv(root @ cosines, 1e-6)
+        self.regional = regional @ self.standardised
+        """(bin, bin): the cosines that best fit a contrast."""
+        without_cosine = np.eye(len(root)) - root @ regional
+        self.of_excess = without_cosine @ root
         self.of_contrast = without_cosine @ self.standardised
         self.target = self.of_contrast @ sums.contrast.sum(axis=0)
         self.usual_bumps = self.of_excess @ bump(sums.direction, BEARINGS[:, None], USUAL_WIDTH).T
@@ -104,44 +121,41 @@ class Curve:
         offsets = angle_difference(np.angle(towards, deg=True)[:, None], self.sums.direction)
         dilution = np.abs(towards) / sources.strengths
         dilution /= dilution.mean()
-        distortion, level = np.zeros(3), 1 / _HEIGHT_COST
+        rows = np.arange(len(self.target) + 2 * n + 3)
+        of_curve, of_size, of_unevenness, of_distortion = np.split(rows, len(self.target) + n * np.arange(3))
+        design, target = np.zeros((len(rows), n)), np.append(self.target, np.zeros(2 * n + 3))
+        design[of_size] = _HEIGHT_COST * np.eye(n)
+        distortion, largest, mean_height = np.zeros(3), np.array(LARGEST_DISTORTION), 1 / _HEIGHT_COST
         for step in range(_STEPS, -1, -1):
             shapes, slopes = _plumes(offsets, sources, Distortion(*distortion))
-            uneven = (np.eye(n) - 1 / n) * dilution / (_UNEVEN_HEIGHTS * level)
-            design = np.vstack(
-                [self.of_excess @ shapes.T, _HEIGHT_COST * np.eye(n), uneven, np.zeros((3, n))]
-            )
-            target = np.concatenate([self.target, np.zeros(2 * n), -distortion / usual])
+            design[of_curve] = self.of_excess @ shapes.T
+            design[of_unevenness] = (np.eye(n) - 1 / n) * dilution / (_UNEVEN_HEIGHTS * mean_height)
+            target[of_distortion] = -distortion / usual
             heights = optimize.nnls(design, target)[0]
             residuals = target - design @ heights
             # (parameter, residual, source): how the fit changes with each plume's shape.
             changes = np.zeros((len(slopes), *design.shape))
-            changes[:, : len(self.target)] = heights * (self.of_excess @ slopes.swapaxes(1, 2))
-            own = np.hstack([changes[:3].sum(axis=2).T, design[:, heights > 0]])
-            own[-3:, :3] = np.diag(1 / np.array(usual))
-            covariance = np.linalg.inv(own.T @ own)
+            changes[:, of_curve] = heights * (self.of_excess @ slopes.swapaxes(1, 2))
+            is_free = np.abs(distortion) < largest
+            by_station = np.hstack([changes[:3].sum(axis=2).T * is_free, design[:, heights > 0]])
+            by_station[of_distortion, :3] = np.diag(1 / np.array(usual))
+            covariance = np.linalg.inv(by_station.T @ by_station)
             if step:
-                largest = np.array(LARGEST_DISTORTION)
-                distortion = np.clip(distortion + covariance[:3] @ (residuals @ own), -largest, largest)
-                level = np.mean(heights * dilution) + _LOWEST_HEIGHT
-        by_bearing, by_width, _, by_tails = changes
+                move = is_free * (covariance[:3] @ (residuals @ by_station))
+                distortion = np.clip(distortion + move, -largest, largest)
+                mean_height = np.mean(heights * dilution) + _LOWEST_HEIGHT
         by_dilution = np.zeros_like(design)
-        by_dilution[-3 - n : -3] = uneven * heights
-        # A move changes the distance and turns the bearing: the two parts of the log of `towards`.
-        by_place = (by_dilution - 1j * by_bearing / RADIAN) / towards
-        by_source = np.hstack([by_place.real, -by_place.imag, by_width, -by_dilution, by_tails])
+        by_dilution[of_unevenness] = design[of_unevenness] * heights
+        by_source = _by_source(towards, changes, by_dilution)
         # The station's own parameters take up what they can of any change in the sources'.
-        jacobian = own @ (covariance @ (own.T @ by_source)) - by_source
+        jacobian = by_station @ (covariance @ (by_station.T @ by_source)) - by_source
         complexity = -np.linalg.slogdet(covariance[:3, :3] / np.outer(usual, usual))[1]
         return CurveFit(heights, heights[:, None] * shapes, residuals, jacobian, float(complexity))
 
     def remainder(self, fit: CurveFit) -> tuple[Floats, Floats]:
-        """The fitted excess by bin, with the cosine; and each block's contrast less what that explains."""
+        """The fitted excess by bin, with the cosines; and each block's contrast less what that explains."""
         excess = fit.bumps.sum(axis=0)
-        gram = self.sums.gram.sum(axis=0, dtype=float)
-        cosines = np.array([np.cos(RADIAN * self.sums.direction), np.sin(RADIAN * self.sums.direction)])
-        left = self.sums.contrast.sum(axis=0) - gram @ excess
-        excess = excess + np.linalg.lstsq(cosines @ gram @ cosines.T, cosines @ left)[0] @ cosines
+        excess += self.regional @ (self.sums.contrast - self.sums.gram @ excess).sum(axis=0)
         return excess, self.sums.contrast - self.sums.gram @ excess
 
     def block_residuals(self, fit: CurveFit) -> Floats:
@@ -149,13 +163,12 @@ class Curve:
         return self.remainder(fit)[1] @ self.of_contrast.T
 
     def signal(self, excess: Floats) -> float:
-        """The curve's sum of squares, cosine and all, beyond its noise and an `excess` by bin."""
+        """The curve's sum of squares, cosines and all, beyond its noise and an `excess` by bin."""
         by_block = (self.sums.contrast - self.sums.gram @ excess) @ self.standardised.T
         return float(np.square(by_block.sum(axis=0)).sum() - np.square(by_block).sum())
 
     def gains(self, places: Array) -> Floats:
         """For each whole degree, the fall in squared error from one more bump there, beside the `places`."""
-        towards = np.rint(np.angle(places - self.place, deg=True)).astype(np.intp) % 360
-        others = np.linalg.qr(self.usual_bumps[:, towards])[0]
+        others = np.linalg.qr(self.usual_bumps[:, whole_bearings(places - self.place)])[0]
         new = self.usual_bumps - others @ (others.T @ self.usual_bumps)
         return np.maximum(self.target @ new, 0) ** 2 / ((new**2).sum(axis=0) + 1)

@@ -75,6 +75,11 @@ class NetworkEvidence:
     """Whether the series has periods to compare within."""
 
 
+def whole_bearings(steps: Array) -> Array:
+    """The place in `BEARINGS` of each step on the map, given as a complex number."""
+    return np.rint(np.angle(steps, deg=True)).astype(np.intp) % 360
+
+
 def plume_signal(values: Floats) -> Floats:
     """The square root of the excess over the 10th percentile, so that a few puffs do not outweigh the
     rest.
@@ -113,7 +118,7 @@ def match_stations(
     overlap, information, shifted, squares = zip(*parts, strict=True)
     by_block = Matches(np.stack(overlap, axis=1), np.stack(information, axis=1))
     return NetworkEvidence(
-        stations, by_block, np.stack(shifted, axis=1), np.array(squares), sums, strata.stratum.max() >= 24
+        stations, by_block, np.stack(shifted, axis=1), np.array(squares), sums, _has_periods(strata)
     )
 
 
@@ -127,9 +132,14 @@ def _shared_strata(seconds: Array) -> Strata:
     return Strata(run_numbers(moment * _SHORT_BLOCKS // (moment[-1] + 1)), hour, None)
 
 
+def _has_periods(strata: Strata) -> bool:
+    """Whether there are more strata than one period's hours."""
+    return bool(strata.stratum.max() >= 24)
+
+
 def _sums(values: Floats, bins: Bins, strata: Strata, n_blocks: int) -> tuple[Floats, Floats]:
     """The contrast and gram, as in `BlockSums`, in all the network's blocks."""
-    if strata.stratum.max() >= 24:
+    if _has_periods(strata):
         sums = block_sums(values, bins, strata)
         missing = (0, n_blocks - strata.n_blocks)
         return np.pad(sums.contrast, [missing, (0, 0)]), np.pad(sums.gram, [missing, (0, 0), (0, 0)])
@@ -168,7 +178,7 @@ def _station_sums(values: Floats, seconds: Array, bins: Bins, strata: Strata, n_
     """
     values = np.minimum(values, np.quantile(values, _HIGHEST_QUANTILE))
     neighbours = run_numbers(seconds // _NEIGHBOUR_SECONDS)
-    if strata.stratum.max() >= 24 and len(values) >= 2 * neighbours[-1] >= 48:
+    if _has_periods(strata) and len(values) >= 2 * neighbours[-1] >= 48:
         values = departures_of(values, Strata(strata.block, seconds // HOUR_SECONDS % 24, None))
         strata = Strata(strata.block, neighbours, None)
     for _ in range(_REWEIGHTINGS):

@@ -12,12 +12,13 @@ from scipy import linalg, optimize, special
 
 from cylgeo._util.arrays import RADIAN, Array, Floats, angle_difference
 from cylgeo.core.sources.curves import LARGEST_DISTORTION, USUAL_WIDTH, Curve, CurveFit, Distortion, Sources
-from cylgeo.core.sources.network import NetworkEvidence
+from cylgeo.core.sources.network import NetworkEvidence, whole_bearings
 from cylgeo.core.sources.significance import N_BOOT, t_multiplier
 from cylgeo.core.sources.strata import resampling_weights
 
 USUAL_VANE_ERROR = 2.0
 _SLIGHT = 0.02
+"""A stretch or skew that is as good as none."""
 _PLAIN_NETWORKS = (Distortion(2.5, _SLIGHT, _SLIGHT), Distortion(0.5, _SLIGHT, _SLIGHT))
 _NETWORKS = (
     *(Distortion(turn, 0.2, skew) for turn in (2.5, 0.5) for skew in (_SLIGHT, 0.2)),
@@ -35,10 +36,10 @@ _WIDEST_PLUME = 28.0
 _REMAINING_MISFIT = 0.65
 _STANDARD_ERRORS = 2.7
 """A further source is proved if it cuts the misfit to this share, by so many standard errors."""
-_ENOUGH_EVIDENCE = 30.0
-"""Or by this much `_evidence`, if the plumes are about Gaussian. Noise alone gives about 12."""
-_RIVAL_EVIDENCE = 22.0
-"""Short of that, a pair with this much widens the radius of the one place, so as to hold both."""
+_ENOUGH_EVIDENCE = 20.0
+"""A second needs only this much `_evidence`, if both are solid and about Gaussian. Noise gives about 2."""
+_RIVAL_EVIDENCE = 12.0
+"""From this, a model with one more source widens the radii, so that they hold its solid places."""
 _LEAST_STRENGTH = 0.3
 """Of the strongest source's height. A weaker one may only draw that plume's skirts."""
 _SEEN_HEIGHT = 0.15
@@ -46,6 +47,9 @@ _SEEN_HEIGHT = 0.15
 _SEEN_GAIN = 0.02
 """And which explains this share of what the source explains at its best station."""
 _POLISHED_STARTS = 3
+_MOST_HARMONICS = 3
+_HARMONICS_GAIN = 40.0
+"""In squared error. Harmonics that are free for no reason would blur the plumes."""
 
 
 class Model(NamedTuple):
@@ -58,6 +62,8 @@ class Model(NamedTuple):
     """Of the stations' residuals, and then those of the widths, strengths and tails."""
     misfit: float
     """The squared error, and what the stations' freedom to distort is worth."""
+    is_seen: Array
+    """(station, source): whether the station's curve has a part from the source."""
 
     @property
     def places(self) -> Array:
@@ -69,20 +75,32 @@ class Model(NamedTuple):
         return np.array([fit.heights for fit in self.fits])
 
     @property
+    def is_shared(self) -> Array:
+        """False for one of several sources that only one station sees, such as a boiler beside it."""
+        return self.is_seen.sum(axis=0) >= min(2, len(self.places))
+
+    @property
     def is_plume(self) -> Array:
-        """Whether each source is narrow enough to be at one place."""
-        return self.sources.widths < _WIDEST_PLUME
+        """Whether each source is shared, and narrow enough to be at one place."""
+        return self.is_shared & (self.sources.widths < _WIDEST_PLUME)
 
     @property
     def is_gaussian(self) -> bool:
         """Whether the plumes are about Gaussian. If not, a further source may only draw their shape."""
-        return self.usual.skew == _SLIGHT and self.sources.tails.max() < _HEAVY_TAILS
+        return self.usual.skew == _SLIGHT and self.sources.tails[self.is_shared].max(initial=0) < _HEAVY_TAILS
 
 
 def _alike(places: Array) -> Sources:
     """Usual plumes from these places, to start a fit."""
     ones = np.ones(len(places))
-    return Sources(places, USUAL_WIDTH * ones, ones, _UNLIKE_TAILS * ones)
+    return Sources(places, USUAL_WIDTH * ones, ones, _HEAVY_TAILS / 3 * ones)
+
+
+def _with_own_surroundings(curve: Curve, sources: Sources) -> Curve:
+    """The curve, with more harmonics left free if it has broad rises that the sources do not explain."""
+    freer = Curve(curve.sums, curve.place, _MOST_HARMONICS)
+    gain = curve.fit(sources, _NETWORKS[0]).squares - freer.fit(sources, _NETWORKS[0]).squares
+    return freer if gain > _HARMONICS_GAIN else curve
 
 
 class SourceSearch:
@@ -95,31 +113,45 @@ class SourceSearch:
         self.stations = stations
         self.candidates = candidates
         self.rivals = np.empty(0, complex)
-        """After `run`, the places of a model with one more source that fits better, but is not proved."""
-        self.towards = np.rint(np.angle(candidates - stations[:, None], deg=True)).astype(np.intp) % 360
+        """After `run`, the solid places of a model with one more source, which is better but not proved."""
+        self.towards = whole_bearings(candidates - stations[:, None])
 
     def run(self, first: complex, most: int) -> Model:
         """The sources, from the `first` place on. It stops at one plume more than the `most` wanted."""
-        model = self._best([_alike(np.array([first]))])
+        start = _alike(np.array([first]))
+        if self.is_long:
+            self.curves = [_with_own_surroundings(curve, start) for curve in self.curves]
+        model = self._best([start])
         while model.is_plume.sum() <= most and len(model.places) < most + 2:
             larger = self._best(self._starts(model))
-            evidence = self._evidence(larger, model) if self.is_long and self._are_solid(larger) else 0
-            is_likely = evidence >= _ENOUGH_EVIDENCE and larger.is_gaussian
-            if not (
-                (is_likely or self._is_proved(larger, model)) and self._are_distinct(larger, model.places)
-            ):
-                if evidence >= _RIVAL_EVIDENCE:
-                    self.rivals = larger.places
+            evidence, is_solid = self._evidence(larger, model), self._is_solid(larger)
+            is_likely = self.is_long and evidence >= _ENOUGH_EVIDENCE
+            if larger.is_shared.sum() <= model.is_shared.sum():
+                is_kept = is_likely  # a station's own source would hide the others
+            else:
+                is_pair = is_solid.sum() == larger.is_shared.sum() == 2
+                is_likely = is_likely and is_pair and larger.is_gaussian
+                is_kept = (is_likely or self._is_proved(larger, model)) and self._are_distinct(
+                    larger, model.places
+                )
+            if not is_kept:
+                self.rivals = larger.places[is_solid & (evidence >= _RIVAL_EVIDENCE)]
                 break
             model = larger
         return model
+
+    def rival_distances(self, places: Array) -> Floats:
+        """From each place, the distance to the farthest of the `rivals` that are nearest to it; or 0."""
+        distances = np.abs(self.rivals[:, None] - places)
+        is_nearest = distances == distances.min(axis=1, keepdims=True, initial=np.inf)
+        return np.max(distances * is_nearest, axis=0, initial=0)
 
     def _best(self, starts: list[Sources]) -> Model:
         """From the most promising starts, and then in each kind of network."""
         first, *others = _NETWORKS if self.is_long else _PLAIN_NETWORKS
 
         def squares(start: Sources) -> float:
-            return sum(np.square(curve.fit(start, first).residuals).sum() for curve in self.curves)
+            return sum(curve.fit(start, first).squares for curve in self.curves)
 
         polished = (self._polished(start, first) for start in sorted(starts, key=squares)[:_POLISHED_STARTS])
         best = min(polished, key=lambda each: each.misfit)
@@ -130,25 +162,30 @@ class SourceSearch:
     def _starts(self, model: Model) -> list[Sources]:
         """Sets with one more source: an old one split in two, or all of them placed again in turn."""
         n = len(model.places) + 1
-        starts = []
+        splits = []
         for number, (place, width) in enumerate(zip(model.places, model.sources.widths, strict=True)):
+            order = [*np.delete(np.arange(n - 1), number), number, number]
+            places, widths, strengths, tails = (each[order] for each in model.sources)
+            widths[-2:] = min(width, USUAL_WIDTH)
             reach = np.median(np.abs(place - self.stations)) * np.tan(0.7 * RADIAN * width)
             for step in reach * np.exp(1j * np.pi * np.arange(6) / 6):
-                starts.append(np.append(np.delete(model.places, number), [place - step, place + step]))
-        for places in (model.places, model.places[:-1], *(each[1:] for each in starts[::3])):
+                splits.append(
+                    Sources(np.append(places[:-2], [place - step, place + step]), widths, strengths, tails)
+                )
+        placed = []
+        for places in (model.places, model.places[:-1], *(each.places[1:] for each in splits[::3])):
             for _ in range(3 * n):
                 places = places[1:] if len(places) == n else places
                 gains = np.array([curve.gains(places) for curve in self.curves])
                 score = np.take_along_axis(gains, self.towards, axis=1).sum(axis=0)
                 places = np.append(places, self.candidates[score.argmax()])
-            starts.append(places)
-        return [_alike(np.array(places)) for places in dict.fromkeys(tuple(np.sort(each)) for each in starts)]
+            placed.append(tuple(np.sort(places)))
+        return splits + [_alike(np.array(places)) for places in dict.fromkeys(placed)]
 
     def _polished(self, start: Sources, usual: Distortion) -> Model:
         """By least squares in the northings, eastings, log widths, log strengths and tails."""
         n = len(start.places)
-        # Further residuals draw the plumes' shapes together, and weakly the strengths to 1 and the tails to
-        # 0.
+        # Further residuals draw the plumes' shapes together, the strengths to 1 and the tails to 0.
         each, spread = np.eye(n), np.eye(n) - 1 / n
         pulls = linalg.block_diag(
             np.zeros((0, 2 * n)),
@@ -177,20 +214,18 @@ class SourceSearch:
             max_nfev=15,
         )
         sources, fits = fitted(*solution.x)
-        return Model(
-            sources, usual, fits, solution.jac, 2 * solution.cost + sum(fit.complexity for fit in fits)
-        )
+        misfit = 2 * solution.cost + sum(fit.complexity for fit in fits)
+        return Model(sources, usual, fits, solution.jac, misfit, self._is_seen(fits))
 
     def _evidence(self, larger: Model, smaller: Model) -> float:
-        """The cut in the misfit from a further source, less where the curves are noisier or fit worse than
-        their standard errors allow.
+        """The cut in the misfit from a further source, less 2 for each station's new height, as in the AIC.
+
+        It counts for less if the curves are noisier, or fit worse, than their standard errors allow.
         """
         freedom = sum(len(curve.target) for curve in self.curves)
-        noise = sum(
-            np.square(curve.block_residuals(fit)).sum()
-            for curve, fit in zip(self.curves, larger.fits, strict=True)
-        )
-        return (smaller.misfit - larger.misfit) / max(noise / freedom, 1) / max(larger.misfit / freedom, 1)
+        noise = np.square(np.hstack([*map(Curve.block_residuals, self.curves, larger.fits)])).sum()
+        dispersion = max(noise / freedom, 1) * max(larger.misfit / freedom, 1)
+        return (smaller.misfit - larger.misfit) / dispersion - 2 * len(self.curves)
 
     def _is_proved(self, larger: Model, smaller: Model) -> bool:
         """Whether a further source cuts much of the misfit, steadily through the blocks of time."""
@@ -202,44 +237,48 @@ class SourceSearch:
         is_steady = gains.sum() > _STANDARD_ERRORS * gains.std(ddof=1) * np.sqrt(len(gains))
         return bool(is_steady and larger.misfit <= _REMAINING_MISFIT * smaller.misfit)
 
-    def _are_solid(self, model: Model) -> bool:
+    def _is_solid(self, model: Model) -> Array:
         """Whether each source is a plume that is strong, near the network, and seen by three stations."""
         strength = model.heights.sum(axis=0)
         middle = self.candidates.mean()
         is_near = np.abs(model.places - middle) <= np.abs(self.candidates - middle).max()
-        is_strong = strength >= _LEAST_STRENGTH * strength.max()
-        return bool(np.all(model.is_plume & is_strong & is_near & (self.is_seen(model).sum(axis=0) >= 3)))
+        is_strong = strength >= _LEAST_STRENGTH * strength[model.is_shared].max(initial=0)
+        return model.is_plume & is_strong & is_near & (model.is_seen.sum(axis=0) >= 3)
 
     def _are_distinct(self, model: Model, old_places: Array) -> bool:
-        """Whether two stations see each source, and two see what the `old_places` cannot give.
+        """Whether two stations tell each pair of shared sources apart, and see what `old_places` cannot give.
 
         That is a bump well away from them all, or two that are a width apart. Closer bumps only draw the
         shape of one plume, or follow a misaligned vane.
         """
-        is_seen, widths = self.is_seen(model), model.sources.widths
-        new, old = (np.angle(each - self.stations[:, None], deg=True) for each in (model.places, old_places))
+        is_seen, places, widths = (each[..., model.is_shared] for each in (model.is_seen, *model.sources[:2]))
+        new, old = (np.angle(each - self.stations[:, None], deg=True) for each in (places, old_places))
         from_old = np.abs(angle_difference(new[:, :, None], old[:, None])).min(axis=2)
         is_away = from_old > 1.5 * LARGEST_DISTORTION.turn
         is_apart = np.abs(angle_difference(new[:, :, None], new[:, None])) >= np.minimum.outer(widths, widths)
         sees_two = (is_apart & is_seen[:, :, None] & is_seen[:, None]).any(axis=(1, 2))
-        return bool(
-            (is_seen.sum(axis=0) >= 2).all() and np.sum(sees_two | (is_away & is_seen).any(axis=1)) >= 2
-        )
+        sees_new = sees_two | (is_away & is_seen).any(axis=1)
+        by_pair = is_apart.sum(axis=0)[np.triu_indices(len(widths), 1)]
+        return bool(min([*by_pair, sees_new.sum()]) >= 2)
 
-    def unexplained(self, model: Model) -> float:
-        """The share of the stations' curves that the sources' bumps leave, beyond noise."""
-        left = whole = 0.0
-        for curve, fit in zip(self.curves, model.fits, strict=True):
-            excess = fit.bumps.sum(axis=0)
-            left += curve.signal(excess)
-            whole += curve.signal(np.zeros_like(excess))
-        return left / whole if whole > 0 else 0.0
+    def unexplained(self, model: Model, has_signal: Array) -> float:
+        """The share of the curves that the shared sources leave, beyond noise, at stations with a signal.
 
-    def is_seen(self, model: Model) -> Array:
-        """(station, source): whether the station's curve has a part from the source."""
-        parts = [curve.of_excess @ fit.bumps.T for curve, fit in zip(self.curves, model.fits, strict=True)]
+        It is that of their sum or of the median station, whichever is less, so that no one station decides.
+        """
+        pairs = list(zip(self.curves, model.fits, strict=True))
+        parts = (model.is_shared, np.zeros(len(model.places)))
+        left, whole = np.array([[curve.signal(part @ fit.bumps) for curve, fit in pairs] for part in parts])[
+            :, has_signal
+        ]
+        whole = np.maximum(whole, 1)
+        return float(min(left.sum() / whole.sum(), np.median(left / whole)))
+
+    def _is_seen(self, fits: list[CurveFit]) -> Array:
+        heights = np.array([fit.heights for fit in fits])
+        parts = [curve.of_excess @ fit.bumps.T for curve, fit in zip(self.curves, fits, strict=True)]
         gain = np.array([np.square(each).sum(axis=0) for each in parts])
-        is_high = model.heights > _SEEN_HEIGHT * model.heights.max(axis=1, keepdims=True)
+        is_high = heights > _SEEN_HEIGHT * heights.max(axis=1, keepdims=True)
         return is_high & (gain > _SEEN_GAIN * gain.max(axis=0))
 
     def radii(self, model: Model, confidence: float, rng: np.random.Generator) -> Floats:

@@ -11,7 +11,7 @@ from scipy import special
 
 from cylgeo._util.arrays import Array, Floats, angle_difference
 from cylgeo.core.sources.bins import interpolate_maximum
-from cylgeo.core.sources.network import BEARINGS, WIDTHS, Matches, NetworkEvidence
+from cylgeo.core.sources.network import BEARINGS, WIDTHS, Matches, NetworkEvidence, whole_bearings
 from cylgeo.core.sources.several import USUAL_VANE_ERROR, Model, SourceSearch
 from cylgeo.core.sources.significance import N_BOOT, t_multiplier
 from cylgeo.core.sources.strata import resampling_weights
@@ -204,19 +204,20 @@ class Triangulation:
         model = search.run(place, max_sources)
         # A few hours show too little of each curve to judge how well it is fitted.
         is_diffuse = not model.is_plume.any() or (
-            self.evidence.is_long and search.unexplained(model) > _MOST_UNEXPLAINED
+            self.evidence.is_long and search.unexplained(model, self.has_signal) > _MOST_UNEXPLAINED
         )
-        if len(model.places) > 1 and not is_diffuse:
+        if model.is_shared.sum() > 1 and not is_diffuse:
             if model.is_plume.sum() > max_sources:
                 return found._replace(status=SEVERAL)
             return self._with_several(found, search, model, confidence, rng)
         one = self._with_one(found, place, ranked, confidence, rng)
-        if one.status == LOCATED and len(search.rivals) == 2:
-            radius = np.abs(search.rivals - place).max() + one.radii[0]
-            if radius > np.median(np.abs(place - self.stations)):
-                return found._replace(status=SEVERAL)
-            one = one._replace(radii=np.array([radius]))
-        return found._replace(status=DIFFUSE) if one.status == LOCATED and is_diffuse else one
+        if one.status != LOCATED:
+            return one
+        if is_diffuse:
+            return found._replace(status=DIFFUSE)
+        one = one._replace(radii=one.radii + search.rival_distances(one.places))
+        is_too_wide = len(search.rivals) and one.radii[0] > np.median(np.abs(place - self.stations))
+        return found._replace(status=SEVERAL) if is_too_wide else one
 
     def _scores(self, places: Array) -> Floats:
         return np.hstack([self.problem.score(part[None])[0] for part in _batches(places, 1)])
@@ -244,7 +245,7 @@ class Triangulation:
         self, found: Location, search: SourceSearch, model: Model, confidence: float, rng: np.random.Generator
     ) -> Location:
         """Any two bearings cross somewhere, so each of several sources needs three stations."""
-        is_seen = search.is_seen(model) & self.has_signal[:, None]
+        is_seen = model.is_seen & self.has_signal[:, None]
         radii = search.radii(model, confidence, rng)
         distances = np.abs(model.places - self.stations[:, None])
         is_placed = model.is_plume & (is_seen.sum(axis=0) >= 3) & (radii < np.median(distances, axis=0) / 2)
@@ -252,13 +253,13 @@ class Triangulation:
             each for each in np.argsort(-model.heights.sum(axis=0) * model.sources.widths) if is_placed[each]
         ]
         status = LOCATED if is_placed[model.is_plume].all() else SEVERAL
-        return found._replace(
-            status=status, places=model.places[kept], radii=radii[kept], agrees=is_seen[:, kept]
-        )
+        places = model.places[kept]
+        radii = radii[kept] + search.rival_distances(places)
+        return found._replace(status=status, places=places, radii=radii, agrees=is_seen[:, kept])
 
     def _towards(self, places: Array) -> Array:
         """(station, place): the whole degree in which each place lies."""
-        return np.rint(np.angle(places - self.stations[:, None], deg=True)).astype(np.intp) % 360
+        return whole_bearings(places - self.stations[:, None])
 
     def _has_any_signal(self) -> bool:
         """Whether the clearest station, or all together, stand out. The two tests share the level."""
