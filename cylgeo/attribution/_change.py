@@ -66,9 +66,10 @@ def change_doubts(found: Any) -> dict[str, Array]:
         return (column(f"{name}_low") > 0) | (column(f"{name}_high") < 0)
 
     is_significant = excludes_zero("from_level") | excludes_zero("total")
-    is_only_wind = excludes_zero("from_wind") & ~excludes_zero("from_level")
     is_answered = column("status") != TOO_FEW
     level = np.abs(column("from_level"))
+    is_mostly_wind = excludes_zero("from_wind") & (np.abs(column("from_wind")) > level)
+    is_only_wind = is_mostly_wind & ~excludes_zero("from_level")
     is_usual = level < _USUAL_CHANGES * column("placebo_level")
     is_undated = column("nearby_level") / (column("from_level") + 1e-300) > _AS_LARGE_NEARBY
     is_other_season = (column("status") == OK) & (column("season_mismatch") > _UNLIKE_SEASONS)
@@ -319,7 +320,9 @@ def _columns(records: Records, confidence: float) -> dict[str, Column]:
         "n_placebos": Column("number of other dates that were compared", dtype=np.int32, fill=0),
         "placebo_level": Column("root mean square of from_level at other dates of the series", units),
         "placebo_max": Column("greatest from_level at other dates, scaled to these periods' mean", units),
-        "previous_level": Column("from_level of the period before, against its dates a year earlier", units),
+        "previous_level": Column(
+            "from_level of the period before, against its dates in earlier years", units
+        ),
         "nearby_level": Column("greatest from_level if both periods are moved by a third or more", units),
         **COUNT_COLUMNS,
         "status": Column("outcome of the comparison", dtype=np.int8, fill=TOO_FEW, attrs=statuses),

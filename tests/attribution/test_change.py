@@ -328,7 +328,11 @@ def test_a_few_other_dates_are_enough_to_doubt_a_change_but_not_to_trust_it():
         ({"n_days": 70, "from_level_high": 5.0}, []),
         ({"n_days": 70, "season_mismatch": 0.5}, ["season"]),
         ({"from_level_low": -1.0, "from_level_high": 9.0}, ["unchecked"]),  # only the total is significant
-        ({"from_level_low": -1.0, "from_level_high": 9.0, "from_wind_low": 1.0}, []),
+        ({"from_level_low": -1.0, "from_level_high": 9.0, "from_wind_low": 1.0, "from_wind": 5.0}, []),
+        (
+            {"from_level_low": -1.0, "from_level_high": 9.0, "from_wind_low": 1.0, "from_wind": 3.0},
+            ["unchecked"],
+        ),
         ({"n_days": 70, "previous_level": -2.0}, ["rebound"]),
         ({"previous_level": -2.0, "placebo_max": 3.0}, ["episode"]),
         ({"previous_level": -1.0}, []),

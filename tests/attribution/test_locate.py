@@ -228,13 +228,28 @@ def test_a_close_pair_is_placed_though_it_cuts_little_of_the_misfit():
 
 
 @pytest.mark.parametrize("sources", [[200j], [-400j, 400j]], ids=["one", "two"])
-@pytest.mark.parametrize(("height", "width"), [(10, 35), (15, 10)], ids=["road", "boiler"])
+@pytest.mark.parametrize(("height", "width"), [(10, 35), (15, 10), (60, 10)], ids=["road", "boiler", "kiln"])
 def test_one_stations_own_source_gets_no_place_and_hides_none(sources, height, width):
     ds = around(sources)
     ds["nox"] = ds.nox + height * (ds.latitude == ds.latitude[0]) * xr.apply_ufunc(bump, ds.wd, 20, width)
     found = ds.cyl.locate(linear="nox", max_sources=3)
     assert status(found) == "ok" and int(found.n_sources) == len(sources)
     assert (np.abs(places(found)[: len(sources), None] - sources).min(axis=0) < 60).all()
+
+
+def test_two_sources_far_apart_are_no_roads_to_a_coarse_vane():
+    sources = np.array([-900j, 900j])
+    ds = around(sources)
+    found = ds.assign(wd=(ds.wd / 45).round() * 45 % 360).cyl.locate(linear="nox", max_sources=2)
+    assert (np.abs(places(found)[:, None] - sources).min(axis=0) < 300).all()
+
+
+def test_a_likely_third_source_is_not_placed_but_widens_the_radii():
+    sources = np.array([-400j, 400j, 600])
+    ds = around(sources)
+    found = ds.assign(nox=ds.nox - 0.85 * ds.plume).cyl.locate(linear="nox", max_sources=3)
+    assert int(found.n_sources) == 2
+    assert (np.abs(places(found)[:2] - sources[:, None]) < found.uncertainty.values[:2]).any(axis=1).all()
 
 
 def test_many_stations_do_not_add_a_source():

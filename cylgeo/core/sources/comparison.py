@@ -189,7 +189,7 @@ def nearby_change(days: Days, before: slice, after: slice, sign: float) -> float
 def previous_change(days: Days, period: slice, year_days: float) -> float:
     """The change in level up to a period, from its own dates a year earlier, or as many years as it lasts.
 
-    NaN if the series lacks them. It may start a fortnight too late.
+    NaN if the series lacks more than a fortnight of those dates.
     """
     years = max(np.ceil((period.stop - period.start - _PLACEBO_STEP) / year_days), 1)
     back = round(years * year_days)

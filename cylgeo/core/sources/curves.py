@@ -6,7 +6,7 @@ Places are complex numbers, as in `Plane.project`.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from cylgeo._util.arrays import RADIAN, Array, Floats, angle_difference
 from cylgeo.core.sources.bins import bump
@@ -83,10 +83,6 @@ class CurveFit(NamedTuple):
     """Of the residuals, by the sources' northings, eastings, log widths, log strengths and tails."""
     complexity: float
     """The squared error that the freedom to distort is worth: twice the log of its Occam factor."""
-
-    @property
-    def squares(self) -> float:
-        return float(self.residuals @ self.residuals)
 
 
 class Curve:
@@ -167,8 +163,16 @@ class Curve:
         by_block = (self.sums.contrast - self.sums.gram @ excess) @ self.standardised.T
         return float(np.square(by_block.sum(axis=0)).sum() - np.square(by_block).sum())
 
+    def _span(self, places: Array) -> Floats:
+        """Orthonormal columns that span the usual bumps towards some places."""
+        return linalg.orth(self.usual_bumps[:, whole_bearings(places - self.place)], 1e-6)
+
+    def squares_beside(self, places: Array) -> float:
+        """The squared error that bumps towards some places leave, whatever their signs."""
+        return float(self.target @ self.target - np.square(self.target @ self._span(places)).sum())
+
     def gains(self, places: Array) -> Floats:
         """For each whole degree, the fall in squared error from one more bump there, beside the `places`."""
-        others = np.linalg.qr(self.usual_bumps[:, whole_bearings(places - self.place)])[0]
+        others = self._span(places)
         new = self.usual_bumps - others @ (others.T @ self.usual_bumps)
         return np.maximum(self.target @ new, 0) ** 2 / ((new**2).sum(axis=0) + 1)

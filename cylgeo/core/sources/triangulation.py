@@ -11,8 +11,9 @@ from scipy import special
 
 from cylgeo._util.arrays import Array, Floats, angle_difference
 from cylgeo.core.sources.bins import interpolate_maximum
+from cylgeo.core.sources.model import USUAL_VANE_ERROR, Model
 from cylgeo.core.sources.network import BEARINGS, WIDTHS, Matches, NetworkEvidence, whole_bearings
-from cylgeo.core.sources.several import USUAL_VANE_ERROR, Model, SourceSearch
+from cylgeo.core.sources.several import SourceSearch
 from cylgeo.core.sources.significance import N_BOOT, t_multiplier
 from cylgeo.core.sources.strata import resampling_weights
 
@@ -204,9 +205,11 @@ class Triangulation:
         model = search.run(place, max_sources)
         # A few hours show too little of each curve to judge how well it is fitted.
         is_diffuse = not model.is_plume.any() or (
-            self.evidence.is_long and search.unexplained(model, self.has_signal) > _MOST_UNEXPLAINED
+            self.evidence.is_long and model.unexplained(self.has_signal) > _MOST_UNEXPLAINED
         )
-        if model.is_shared.sum() > 1 and not is_diffuse:
+        # A station's own source would draw the search for one place towards itself.
+        has_others = len(model.places) > 1 and model.is_seen.sum(axis=0).max() >= 3
+        if (model.is_shared.sum() > 1 or has_others) and not is_diffuse:
             if model.is_plume.sum() > max_sources:
                 return found._replace(status=SEVERAL)
             return self._with_several(found, search, model, confidence, rng)
@@ -246,16 +249,17 @@ class Triangulation:
     ) -> Location:
         """Any two bearings cross somewhere, so each of several sources needs three stations."""
         is_seen = model.is_seen & self.has_signal[:, None]
-        radii = search.radii(model, confidence, rng)
+        radii = model.radii(confidence, rng)
+        radii[model.is_plume] += search.rival_distances(model.places[model.is_plume])
         distances = np.abs(model.places - self.stations[:, None])
         is_placed = model.is_plume & (is_seen.sum(axis=0) >= 3) & (radii < np.median(distances, axis=0) / 2)
         kept = [
             each for each in np.argsort(-model.heights.sum(axis=0) * model.sources.widths) if is_placed[each]
         ]
         status = LOCATED if is_placed[model.is_plume].all() else SEVERAL
-        places = model.places[kept]
-        radii = radii[kept] + search.rival_distances(places)
-        return found._replace(status=status, places=places, radii=radii, agrees=is_seen[:, kept])
+        return found._replace(
+            status=status, places=model.places[kept], radii=radii[kept], agrees=is_seen[:, kept]
+        )
 
     def _towards(self, places: Array) -> Array:
         """(station, place): the whole degree in which each place lies."""
