@@ -6,7 +6,7 @@ Places are complex numbers, as in `Plane.project`.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from cylgeo._util.arrays import RADIAN, Array, Floats, angle_difference
 from cylgeo.core.sources.bins import bump
@@ -165,7 +165,9 @@ class Curve:
 
     def _span(self, places: Array) -> Floats:
         """Orthonormal columns that span the usual bumps towards some places."""
-        return linalg.orth(self.usual_bumps[:, whole_bearings(places - self.place)], 1e-6)
+        bumps = self.usual_bumps[:, whole_bearings(places - self.place)]
+        axes, sizes, _ = np.linalg.svd(bumps, full_matrices=False)
+        return axes[:, sizes > 1e-6 * sizes.max(initial=0)]
 
     def squares_beside(self, places: Array) -> float:
         """The squared error that bumps towards some places leave, whatever their signs."""

@@ -107,7 +107,7 @@ def usual_sources(places: Array) -> Sources:
 
 
 def fit_model(curves: list[Curve], start: Sources, usual: Distortion) -> Model:
-    """By least squares in the northings, eastings, log widths, log strengths and tails."""
+    """Fit the curves by least squares in the northings, eastings, log widths, log strengths and tails."""
     n = len(start.places)
     # Further residuals draw the plumes' shapes together, the strengths to 1 and the tails to 0.
     each, spread = np.eye(n), np.eye(n) - 1 / n
@@ -130,7 +130,7 @@ def fit_model(curves: list[Curve], start: Sources, usual: Distortion) -> Model:
     logs = np.log([start.widths, start.strengths])
     solution = optimize.least_squares(
         lambda flat: np.concatenate([*(fit.residuals for fit in fitted(*flat)[1]), pulls @ flat]),
-        np.concatenate([start.places.real, start.places.imag, *logs, start.tails]),
+        np.concatenate([start.places.real, start.places.imag, *logs, start.tails]).clip(*limits.T),
         lambda flat: np.vstack([*(fit.jacobian for fit in fitted(*flat)[1]), pulls]),
         bounds=tuple(limits.T),
         x_scale=np.concatenate([reach, reach, np.ones(3 * n)]),
