@@ -8,7 +8,7 @@ import cylgeo
 from cylgeo import CylgeoError, CylgeoWarning, narrative
 from cylgeo.attribution import Plane
 from cylgeo.core.sources.bins import bump
-from cylgeo.core.sources.curves import Curve, Distortion, Sources
+from cylgeo.core.sources.curves import Curve, Distortion, Plumes
 from cylgeo.core.sources.network import StationSums, match_stations
 
 
@@ -204,7 +204,7 @@ def test_the_slopes_of_a_stations_fit_are_those_of_its_residuals(turn):
 
     def fit(flat):
         north, east, log_width, log_strength, tails = flat.reshape(5, 2)
-        sources = Sources(north + 1j * east, np.exp(log_width), np.exp(log_strength), tails)
+        sources = Plumes(north + 1j * east, np.exp(log_width), np.exp(log_strength), tails)
         return curve.fit(sources, Distortion(2, 0.2, 0.02))
 
     flat = np.array([760, 270, 650, 960, 2.3, 2.6, 0.2, 0, 0.05, 0.1])

@@ -23,7 +23,9 @@ _LOWEST_HEIGHT = 0.05
 """In units of the station's scatter. Lower bumps are noise, whose proportions mean nothing."""
 
 
-class Sources(NamedTuple):
+class Plumes(NamedTuple):
+    """What all stations share of some sources."""
+
     places: Array
     widths: Floats
     """Of their plumes, in degrees, at a usual station."""
@@ -47,7 +49,7 @@ class Distortion(NamedTuple):
 LARGEST_DISTORTION = Distortion(8.0, 0.7, 0.7)
 
 
-def _plumes(offsets: Floats, sources: Sources, distortion: Distortion) -> tuple[Floats, Floats]:
+def _plumes(offsets: Floats, sources: Plumes, distortion: Distortion) -> tuple[Floats, Floats]:
     """Bumps of height 1 at (source, bin) degrees from their axes; and their slopes by turn, stretch, skew and
     tails.
 
@@ -110,7 +112,7 @@ class Curve:
         self.target = self.of_contrast @ sums.contrast.sum(axis=0)
         self.usual_bumps = self.of_excess @ bump(sums.direction, BEARINGS[:, None], USUAL_WIDTH).T
 
-    def fit(self, sources: Sources, usual: Distortion) -> CurveFit:
+    def fit(self, sources: Plumes, usual: Distortion) -> CurveFit:
         """The best heights and distortion, by Gauss-Newton steps. The `usual` one costs a standard error."""
         n = len(sources.places)
         towards = np.where(sources.places == self.place, 1, sources.places - self.place)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from cylgeo._util.arrays import Array, Floats
-from cylgeo.core.sources.curves import USUAL_WIDTH, Curve, CurveFit, Distortion, Sources
+from cylgeo.core.sources.curves import USUAL_WIDTH, Curve, CurveFit, Distortion, Plumes
 from cylgeo.core.sources.significance import N_BOOT, t_multiplier
 from cylgeo.core.sources.strata import resampling_weights
 
@@ -35,7 +35,7 @@ class Model(NamedTuple):
     """Some sources, fitted to every station."""
 
     curves: list[Curve]
-    sources: Sources
+    sources: Plumes
     usual: Distortion
     fits: list[CurveFit]
     jacobian: Floats
@@ -100,13 +100,13 @@ class Model(NamedTuple):
         )
 
 
-def usual_sources(places: Array) -> Sources:
+def usual_sources(places: Array) -> Plumes:
     """Usual plumes from these places, to start a fit."""
     ones = np.ones(len(places))
-    return Sources(places, USUAL_WIDTH * ones, ones, _HEAVY_TAILS / 3 * ones)
+    return Plumes(places, USUAL_WIDTH * ones, ones, _HEAVY_TAILS / 3 * ones)
 
 
-def fit_model(curves: list[Curve], start: Sources, usual: Distortion) -> Model:
+def fit_model(curves: list[Curve], start: Plumes, usual: Distortion) -> Model:
     """Fit the curves by least squares in the northings, eastings, log widths, log strengths and tails."""
     n = len(start.places)
     # Further residuals draw the plumes' shapes together, the strengths to 1 and the tails to 0.
@@ -119,9 +119,9 @@ def fit_model(curves: list[Curve], start: Sources, usual: Distortion) -> Model:
     )
 
     @lru_cache(1)  # the residuals and their Jacobian come from the same fits
-    def fitted(*flat: float) -> tuple[Sources, list[CurveFit]]:
+    def fitted(*flat: float) -> tuple[Plumes, list[CurveFit]]:
         north, east, log_width, log_strength, tails = np.reshape(flat, (5, n))
-        sources = Sources(north + 1j * east, np.exp(log_width), np.exp(log_strength), tails)
+        sources = Plumes(north + 1j * east, np.exp(log_width), np.exp(log_strength), tails)
         return sources, [curve.fit(sources, usual) for curve in curves]
 
     reach = np.median(np.abs(start.places - np.array([[curve.place] for curve in curves])), axis=0)

@@ -7,7 +7,7 @@ numbers, as in `Plane.project`.
 import numpy as np
 
 from cylgeo._util.arrays import RADIAN, Array, Floats, angle_difference
-from cylgeo.core.sources.curves import LARGEST_DISTORTION, USUAL_WIDTH, Curve, Distortion, Sources
+from cylgeo.core.sources.curves import LARGEST_DISTORTION, USUAL_WIDTH, Curve, Distortion, Plumes
 from cylgeo.core.sources.model import SLIGHT, Model, fit_model, usual_sources
 from cylgeo.core.sources.network import BEARINGS, NetworkEvidence, whole_bearings
 
@@ -88,11 +88,11 @@ class SourceSearch:
         is_nearest = distances == distances.min(axis=1, keepdims=True, initial=np.inf)
         return np.max(distances * is_nearest, axis=0, initial=0)
 
-    def _best(self, starts: list[Sources]) -> Model:
+    def _best(self, starts: list[Plumes]) -> Model:
         """From the most promising starts, and then in each kind of network."""
         first, *others = _NETWORKS if self.is_long else _PLAIN_NETWORKS
 
-        def squares(start: Sources) -> float:
+        def squares(start: Plumes) -> float:
             return sum(np.square(curve.fit(start, first).residuals).sum() for curve in self.curves)
 
         polished = (
@@ -105,7 +105,7 @@ class SourceSearch:
             key=lambda each: each.misfit,
         )
 
-    def _starts(self, model: Model) -> list[Sources]:
+    def _starts(self, model: Model) -> list[Plumes]:
         """Sets with one more source: an old one split, all placed again in turn, or a station's own."""
         n = len(model.places) + 1
         splits = []
@@ -116,7 +116,7 @@ class SourceSearch:
             reach = np.median(np.abs(place - self.stations)) * np.tan(0.7 * RADIAN * width)
             for step in reach * np.exp(1j * np.pi * np.arange(6) / 6):
                 splits.append(
-                    Sources(np.append(places[:-2], [place - step, place + step]), widths, strengths, tails)
+                    Plumes(np.append(places[:-2], [place - step, place + step]), widths, strengths, tails)
                 )
         placed = []
         for places in (model.places, model.places[:-1], *(each.places[1:] for each in splits[::3])):
@@ -132,7 +132,7 @@ class SourceSearch:
             + [self._with_own_source(model)]
         )
 
-    def _with_own_source(self, model: Model) -> Sources:
+    def _with_own_source(self, model: Model) -> Plumes:
         """The sources, and a weak one beside the station that has the clearest bump away from them."""
         bearings = whole_bearings(model.places - self.stations[:, None])
         is_away = (np.abs(angle_difference(bearings[:, :, None], BEARINGS)) > 2 * USUAL_WIDTH).all(axis=1)
@@ -140,7 +140,7 @@ class SourceSearch:
         station, degree = np.unravel_index(gains.argmax(), gains.shape)
         distance = _OWN_SHARE * np.median(np.abs(model.places - self.stations[:, None]))
         own = usual_sources(self.stations[[station]] + distance * np.exp(1j * RADIAN * degree))
-        return Sources(*map(np.append, model.sources, own._replace(strengths=_OWN_SHARE * own.strengths)))
+        return Plumes(*map(np.append, model.sources, own._replace(strengths=_OWN_SHARE * own.strengths)))
 
     def _evidence(self, larger: Model, smaller: Model) -> float:
         """The cut in the misfit from a further source, less 2 for each station's new height, as in the AIC.
